@@ -1,0 +1,78 @@
+//! Arguments in, text out.
+
+mod arguments;
+mod folders;
+mod run;
+mod submit;
+mod terminal;
+
+use std::process::ExitCode;
+
+use arguments::{Arguments, Command, Source, Work};
+use clap::Parser;
+
+use crate::error::{Error, Result};
+use crate::experiment::{Catalogue, Experiment, Overrides};
+use crate::numerics::simd;
+use crate::runner::Options;
+use crate::store::files::safe_name;
+
+pub fn main(catalogue: &Catalogue) -> ExitCode {
+    let command = Arguments::parse().command;
+    match simd::check_environment().map_err(Error::Input).and_then(|()| execute(command, catalogue))
+    {
+        Ok(status) => status,
+        Err(error) => {
+            terminal::tell(format!("error: {error}"));
+            ExitCode::from(if let Error::Input(_) = error { 2 } else { 1 })
+        }
+    }
+}
+
+fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
+    match command {
+        Command::Run(arguments) => return run::run(&arguments, catalogue),
+        Command::Check(arguments) => run::check(&arguments, catalogue),
+        Command::Simulate(arguments) => run::simulate(&arguments, catalogue),
+        Command::Replay(arguments) => folders::replay(&arguments, catalogue),
+        Command::Status(arguments) => folders::status(&arguments),
+        Command::Report(arguments) => folders::report(&arguments),
+        Command::Merge(arguments) => folders::merge(&arguments),
+        Command::Submit(arguments) => submit::submit(&arguments, catalogue),
+    }
+    .map(|()| ExitCode::SUCCESS)
+}
+
+impl Source {
+    /// Loads the experiment, and tells what was read and what looks wrong.
+    fn load(&self, catalogue: &Catalogue, quiet: bool) -> Result<Experiment> {
+        let overrides = Overrides { set: self.set.clone(), data: self.data.clone() };
+        let experiment = Experiment::load(&self.file, &overrides, catalogue)?;
+        experiment.notes.iter().filter(|_| !quiet).for_each(terminal::tell);
+        experiment.warnings.iter().for_each(terminal::warn);
+        Ok(experiment)
+    }
+}
+
+impl Work {
+    fn options(&self, experiment: &Experiment) -> Options {
+        // Capitals are kept here, since the manifest tells experiments apart by their exact names.
+        let (name, lower) = (&experiment.name, experiment.name.to_ascii_lowercase());
+        let default = if safe_name(&lower) == lower { name.clone() } else { safe_name(name) };
+        Options {
+            out: self.out.clone().unwrap_or_else(|| std::path::Path::new("results").join(default)),
+            threads: self.threads,
+            methods: self.methods.clone(),
+            shard: None,
+            redo: self.redo,
+        }
+    }
+}
+
+/// Fails if every fit of a method that was asked for has failed.
+fn require_some_success(hopeless: &[String], asked: &[String]) -> Result<()> {
+    match hopeless.iter().find(|label| asked.is_empty() || asked.contains(label)) {
+        Some(label) => Err(Error::Incomplete(format!("every fit of method \"{label}\" failed"))),
+        None => Ok(()),
+    }
+}

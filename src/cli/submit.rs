@@ -1,0 +1,64 @@
+//! The command `submit`.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::arguments::Submit;
+use super::folders::{conclude, summarise};
+use super::terminal::{Terminal, print, warn};
+use crate::error::Result;
+use crate::experiment::Catalogue;
+use crate::report::numbers::counted;
+use crate::runner::slurm::{self, Submission};
+
+pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
+    let terminal = Terminal::new(arguments.work.quiet, None)?;
+    let experiment = arguments.source.load(catalogue, arguments.work.quiet)?;
+    let options = arguments.work.options(&experiment);
+    let submission = Submission::plan(
+        &experiment,
+        &options,
+        arguments.shards,
+        &arguments.sbatch,
+        arguments.dry_run,
+        &mut warn,
+    )?;
+    if arguments.dry_run {
+        return print(submission.describe());
+    }
+    let (shards, is_complete) = (counted(submission.shards.len(), "shard"), submission.is_complete);
+    terminal.note(match submission.submit()? {
+        (Some(array), Some(merge)) => format!(
+            "Submitted {shards} of {} as job {array}, and the merge as job {merge}.",
+            arguments.shards
+        ),
+        (_, Some(merge)) => {
+            format!("No shard needs submitting. Submitted the merge as job {merge}.")
+        }
+        _ if is_complete => "Nothing is missing.".into(),
+        _ => "All that is missing is in the queue already.".into(),
+    });
+    if !arguments.wait {
+        terminal.note(format!("Follow it with: switchlab status {}", options.out.display()));
+        return Ok(());
+    }
+    wait(&options.out)?;
+    conclude(&summarise(&options.out)?, &options.methods)
+}
+
+/// Polls the queue, quickly at first and then gently, until the folder's jobs have left it.
+fn wait(folder: &Path) -> Result<()> {
+    const TOLERATED_FAILURES: usize = 5;
+    let (mut pause, mut failures) = (Duration::from_millis(250), 0);
+    loop {
+        match slurm::queue(folder) {
+            Ok(tasks) if tasks.is_empty() => return Ok(()),
+            Ok(_) => failures = 0,
+            // A busy controller times out now and then.
+            Err(_) if failures < TOLERATED_FAILURES => failures += 1,
+            Err(error) => return Err(error),
+        }
+        std::thread::sleep(pause);
+        pause = pause.mul_f64(1.1).min(Duration::from_secs(20));
+    }
+}

@@ -1,0 +1,105 @@
+//! The observations that a model is fitted to.
+
+use ndarray::{Array2, ArrayView2};
+use sha2::{Digest, Sha256};
+
+use crate::numerics::{mean, variance};
+
+/// The most observations that a data set may have.
+pub const MAX_OBSERVATIONS: usize = 100_000_000;
+
+/// One or more series, observed at the same times.
+#[derive(Clone, Debug)]
+pub struct Dataset {
+    values: Array2<f64>,
+    step: f64,
+    pub(crate) names: Vec<String>,
+    /// The time that each observation covers, where that is not always `step`.
+    pub(crate) intervals: Option<Vec<f64>>,
+    /// The labels of the rows in the user's file.
+    pub(crate) times: Option<Vec<String>>,
+}
+
+/// What is known of a data set before it exists.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Design {
+    /// The number of rows, gaps included.
+    pub rows: usize,
+    /// The number of rows with at least one value.
+    pub observations: usize,
+    /// The number of series.
+    pub series: usize,
+    /// The time between observations.
+    pub step: f64,
+    /// Whether some observations are not `step` apart.
+    pub uneven: bool,
+}
+
+impl Design {
+    /// Evenly spaced observations without gaps.
+    pub fn new(observations: usize, series: usize, step: f64) -> Self {
+        Self { rows: observations, observations, series, step, uneven: false }
+    }
+}
+
+impl Dataset {
+    /// Takes a row per observation and a column per series, with NaN for gaps.
+    pub fn new(values: Array2<f64>, step: f64) -> Self {
+        let names = (1..=values.ncols()).map(|i| format!("series{i}")).collect();
+        Self { values, step, names, intervals: None, times: None }
+    }
+
+    /// A row per observation and a column per series. Gaps are NaN.
+    pub fn values(&self) -> ArrayView2<'_, f64> {
+        self.values.view()
+    }
+
+    /// The time between observations.
+    pub fn step(&self) -> f64 {
+        self.step
+    }
+
+    /// The time that one observation covers.
+    pub fn interval(&self, row: usize) -> f64 {
+        self.intervals.as_ref().map_or(self.step, |intervals| intervals[row])
+    }
+
+    /// The sizes and the spacing.
+    pub fn design(&self) -> Design {
+        let (rows, series) = self.values.dim();
+        let seen = self.values.rows().into_iter().filter(|row| row.iter().any(|x| !x.is_nan()));
+        let uneven = self.intervals.iter().flatten().any(|&interval| interval != self.step);
+        Design { rows, observations: seen.count(), series, step: self.step, uneven }
+    }
+
+    /// One series without its gaps.
+    pub(crate) fn observed(&self, series: usize) -> Vec<f64> {
+        self.values.column(series).iter().copied().filter(|x| !x.is_nan()).collect()
+    }
+
+    /// The sample mean and standard deviation of one series.
+    pub(crate) fn location_and_scale(&self, series: usize) -> (f64, f64) {
+        let observed = self.observed(series);
+        (mean(&observed), variance(&observed).sqrt())
+    }
+
+    /// A hash of the numbers alone, so that it is the same however the file was saved.
+    pub(crate) fn hash(&self) -> String {
+        let mut hasher = Sha256::new().chain_update((self.names.len() as u64).to_le_bytes());
+        for &value in self.values.iter().chain([&self.step]).chain(self.intervals.iter().flatten())
+        {
+            hasher.update(if value.is_nan() { [0xff; 8] } else { (value + 0.0).to_le_bytes() });
+        }
+        hex(&hasher.finalize())
+    }
+}
+
+fn hex(bytes: &[u8]) -> String {
+    bytes.iter().map(|byte| format!("{byte:02x}")).collect()
+}
+
+/// The SHA-256 hash in hexadecimal.
+pub fn sha256(bytes: impl AsRef<[u8]>) -> String {
+    hex(&Sha256::digest(bytes))
+}

@@ -1,0 +1,335 @@
+//! The `[data]` table of an experiment: which columns of a file, in what order and form.
+
+use std::path::{Path, PathBuf};
+
+use ndarray::Array2;
+
+use super::numbers::{self, Decimal};
+use super::sheet::Sheet;
+use super::times::{self, DateOrder, Times};
+use super::transform::Transform;
+use super::{Dataset, MAX_OBSERVATIONS};
+use crate::error::{Error, Result};
+use crate::numerics::{MAX_SERIES, mean};
+use crate::settings::text::read_bytes;
+use crate::settings::{Section, Value};
+
+const KEYS: [&str; 12] = [
+    "file",
+    "columns",
+    "time",
+    "step",
+    "spacing",
+    "unit",
+    "transform",
+    "missing",
+    "demean",
+    "holdout",
+    "decimal",
+    "date_order",
+];
+const DAY: f64 = 86_400.0;
+const UNITS: [(&str, f64); 8] = [
+    ("second", 1.0),
+    ("minute", 60.0),
+    ("hour", 3600.0),
+    ("day", DAY),
+    ("week", 7.0 * DAY),
+    ("month", 365.25 * DAY / 12.0),
+    ("quarter", 365.25 * DAY / 4.0),
+    ("year", 365.25 * DAY),
+];
+
+/// A data file as it was read.
+#[derive(Debug)]
+pub struct DataFile {
+    pub path: PathBuf,
+    pub bytes: Vec<u8>,
+}
+
+impl DataFile {
+    /// Reads the file that `data.file` names, relative to `folder`.
+    pub fn open(data: &Section, folder: &Path) -> Result<Self> {
+        data.allow(&KEYS)?;
+        let Some(name) = data.optional::<String>("file")? else {
+            return Err(
+                data.error("file", "no data file is named; pass --data FILE or set data.file")
+            );
+        };
+        let path = folder.join(name);
+        Ok(Self { bytes: read_bytes(&path).map_err(|cause| data.error("file", cause))?, path })
+    }
+}
+
+/// What to do about missing values.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Missing {
+    /// Drop rows with no value at all if the columns are differenced, and keep other gaps.
+    Auto,
+    Drop,
+    Carry,
+    Keep,
+    Error,
+}
+
+/// The chosen columns, in time order.
+struct Frame<'a> {
+    sheet: &'a Sheet,
+    /// For each series, its column of the sheet, and for each observation, its row.
+    columns: Vec<usize>,
+    rows: Vec<usize>,
+    values: Vec<Vec<f64>>,
+}
+
+/// Builds the data set, adding to `notes` what the user should know of it.
+pub fn load(data: &Section, file: &DataFile, notes: &mut Vec<String>) -> Result<Dataset> {
+    data.allow(&KEYS)?;
+    let sheet = Sheet::parse(&file.bytes, &file.path.display().to_string())?;
+    let time_column = time_column(data, &sheet)?;
+    let orders = [
+        ("auto", None),
+        ("month-first", Some(DateOrder::MonthFirst)),
+        ("day-first", Some(DateOrder::DayFirst)),
+    ];
+    let order = data.choice("date_order", &orders)?;
+    let times = time_column.map(|column| times::read(&sheet, column, order)).transpose()?;
+
+    let rows = match time_column.zip(times.as_ref()) {
+        Some((column, times)) => rows_by_time(&sheet, column, times)?,
+        None => (0..sheet.rows()).collect(),
+    };
+    let mut frame = Frame::read(data, &sheet, choose_columns(data, &sheet, time_column)?, rows)?;
+    let transforms = read_transforms(data, &frame)?;
+    let lost = transforms.iter().map(Transform::lost_rows).max().unwrap_or(0);
+    frame.treat_gaps(data, lost > 0, notes)?;
+    let step = data.positive("step", 1.0)?;
+    let intervals = intervals(data, &frame, times.as_ref(), step, lost)?;
+    frame.transform(&transforms)?;
+
+    let holdout = data.count("holdout", Some(0), 0..=MAX_OBSERVATIONS)?;
+    let kept = lost..frame.rows.len().saturating_sub(holdout);
+    if !(2..=MAX_OBSERVATIONS).contains(&kept.len()) {
+        let amount = if kept.len() < 2 { "few" } else { "many" };
+        let cause = format!("too {amount} observations: {} are left to fit", kept.len());
+        return Err(Error::input(&sheet.name, cause));
+    }
+    if data.or("demean", false)? {
+        for series in &mut frame.values {
+            let seen: Vec<f64> =
+                series[kept.clone()].iter().copied().filter(|x| !x.is_nan()).collect();
+            let centre = mean(&seen);
+            series.iter_mut().for_each(|value| *value -= centre);
+        }
+    }
+
+    let shape = (kept.len(), frame.columns.len());
+    let mut dataset =
+        Dataset::new(Array2::from_shape_fn(shape, |(t, i)| frame.values[i][lost + t]), step);
+    dataset.names = frame.columns.iter().map(|&column| sheet.header[column].clone()).collect();
+    dataset.intervals = intervals.map(|intervals| intervals[kept.clone()].to_vec());
+    dataset.times = times.map(|mut times| {
+        frame.rows[kept].iter().map(|&row| std::mem::take(&mut times.labels[row])).collect()
+    });
+    if let Some((series, cause)) = dataset.defect() {
+        return Err(sheet.column_error(frame.columns[series], cause));
+    }
+    notes.push(describe(&dataset, &sheet.name));
+    Ok(dataset)
+}
+
+fn time_column(data: &Section, sheet: &Sheet) -> Result<Option<usize>> {
+    match data.node("time").map(|node| &node.value) {
+        Some(Value::Bool(false)) => Ok(None),
+        None => {
+            // A column that the user chose as a series is no time column, whatever its name.
+            let chosen = data.optional::<Vec<String>>("columns")?.unwrap_or_default();
+            let is_chosen =
+                |column: usize| chosen.iter().any(|name| sheet.find(name) == Ok(column));
+            Ok(times::detect(sheet).filter(|&column| !is_chosen(column)))
+        }
+        Some(_) => {
+            let name: String = data.required("time")?;
+            sheet.find(&name).map(Some).map_err(|cause| data.error("time", cause))
+        }
+    }
+}
+
+fn rows_by_time(sheet: &Sheet, column: usize, times: &Times) -> Result<Vec<usize>> {
+    let mut rows: Vec<usize> = (0..sheet.rows()).collect();
+    rows.sort_by(|&a, &b| times.instants[a].total_cmp(&times.instants[b]));
+    match rows.windows(2).find(|pair| times.instants[pair[0]] == times.instants[pair[1]]) {
+        None => Ok(rows),
+        Some(pair) => {
+            let (label, line) = (&times.labels[pair[1]], sheet.line(pair[0]));
+            let advice = "remove one, or set data.time = false to take the rows in order";
+            Err(sheet.error(pair[1], column, format!("{label} is also on line {line}; {advice}")))
+        }
+    }
+}
+
+fn choose_columns(data: &Section, sheet: &Sheet, time: Option<usize>) -> Result<Vec<usize>> {
+    let columns: Vec<usize> = match data.optional::<Vec<String>>("columns")? {
+        Some(names) => {
+            let find =
+                |name: &String| sheet.find(name).map_err(|cause| data.error("columns", cause));
+            names.iter().map(find).collect::<Result<_>>()?
+        }
+        // A column without a name is the row index that pandas and R write.
+        None => (0..sheet.header.len())
+            .filter(|&column| Some(column) != time && !times::has_time_name(sheet, column))
+            .filter(|&column| !sheet.header[column].is_empty())
+            .filter(|&column| sheet.mostly(column, numbers::is_numeric))
+            .collect(),
+    };
+    match columns.len() {
+        1..=MAX_SERIES => Ok(columns),
+        0 => Err(data.error("columns", format!("{} has no column of numbers to fit", sheet.name))),
+        count => {
+            let cause = format!("{count} series are more than the limit of {MAX_SERIES}");
+            Err(data.error("columns", format!("{cause}; choose some with data.columns")))
+        }
+    }
+}
+
+fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
+    let by_column =
+        data.node("transform").is_some_and(|node| node.is_table() && node.get("kind").is_none());
+    if !by_column {
+        return Ok(vec![Transform::read(data, "transform")?; frame.columns.len()]);
+    }
+    let (table, mut transforms) =
+        (data.section("transform")?, vec![Transform::NONE; frame.columns.len()]);
+    for name in table.keys() {
+        let column = frame.sheet.find(name).map_err(|cause| table.error(name, cause))?;
+        let transform = Transform::read(&table, name)?;
+        if let Some(series) = frame.columns.iter().position(|&chosen| chosen == column) {
+            transforms[series] = transform;
+        }
+    }
+    Ok(transforms)
+}
+
+/// With `spacing = "time"`, the time from each row's predecessor. The first is taken as `step`.
+fn intervals(
+    data: &Section,
+    frame: &Frame,
+    times: Option<&Times>,
+    step: f64,
+    lost: usize,
+) -> Result<Option<Vec<f64>>> {
+    if !data.choice("spacing", &[("even", false), ("time", true)])? {
+        return match data.has("unit") {
+            true => Err(data.error("unit", "a unit applies only with spacing = \"time\"")),
+            false => Ok(None),
+        };
+    }
+    let times = times
+        .ok_or_else(|| data.error("spacing", "there is no time column; name one with data.time"))?;
+    if lost > 1 {
+        return Err(data.error(
+            "spacing",
+            "true gaps need changes from one row to the next, at lag and order 1",
+        ));
+    }
+    let unit = match (times.are_dates, data.optional::<String>("unit")?) {
+        (true, Some(name)) => data.pick("unit", &name, &UNITS)?,
+        (true, None) => {
+            return Err(data.error("spacing", "dates need a unit, such as unit = \"day\""));
+        }
+        (false, _) => 1.0,
+    };
+    let gaps = frame
+        .rows
+        .windows(2)
+        .map(|pair| (times.instants[pair[1]] - times.instants[pair[0]]) / unit);
+    Ok(Some([step].into_iter().chain(gaps).collect()))
+}
+
+impl<'a> Frame<'a> {
+    fn read(
+        data: &Section,
+        sheet: &'a Sheet,
+        columns: Vec<usize>,
+        rows: Vec<usize>,
+    ) -> Result<Self> {
+        let marks = [("auto", None), (".", Some(Decimal::Point)), (",", Some(Decimal::Comma))];
+        let decimal = data.choice("decimal", &marks)?;
+        let read = |&column: &usize| {
+            let numbers = numbers::read_column(sheet, column, decimal)?;
+            Ok(rows.iter().map(|&row| numbers[row]).collect())
+        };
+        Ok(Self { sheet, values: columns.iter().map(read).collect::<Result<_>>()?, columns, rows })
+    }
+
+    /// The first value in time that passes a test, as an error.
+    fn refuse(&self, series: usize, test: impl Fn(f64) -> bool, cause: &str) -> Result<()> {
+        match self.values[series].iter().position(|&value| test(value)) {
+            Some(t) => Err(self.sheet.error(self.rows[t], self.columns[series], cause)),
+            None => Ok(()),
+        }
+    }
+
+    fn treat_gaps(
+        &mut self,
+        data: &Section,
+        differenced: bool,
+        notes: &mut Vec<String>,
+    ) -> Result<()> {
+        use Missing::*;
+        let choices =
+            [("auto", Auto), ("drop", Drop), ("carry", Carry), ("keep", Keep), ("error", Error)];
+        let series = self.columns.len();
+        let most_gaps = match data.choice("missing", &choices)? {
+            Auto if differenced => series - 1,
+            Auto | Keep => return Ok(()),
+            Drop => 0,
+            Carry => {
+                for values in &mut self.values {
+                    for t in 1..values.len() {
+                        values[t] = if values[t].is_nan() { values[t - 1] } else { values[t] };
+                    }
+                }
+                return Ok(());
+            }
+            Error => {
+                let cause = "the value is missing, and data.missing is \"error\"";
+                return (0..series).try_for_each(|i| self.refuse(i, f64::is_nan, cause));
+            }
+        };
+        let gaps = |t: usize| self.values.iter().filter(|values| values[t].is_nan()).count();
+        let kept: Vec<usize> = (0..self.rows.len()).filter(|&t| gaps(t) <= most_gaps).collect();
+        if kept.len() < self.rows.len() {
+            let dropped = self.rows.len() - kept.len();
+            notes.push(format!(
+                "dropped {dropped} rows with missing values; data.missing chooses otherwise"
+            ));
+        }
+        self.rows = kept.iter().map(|&t| self.rows[t]).collect();
+        self.values
+            .iter_mut()
+            .for_each(|values| *values = kept.iter().map(|&t| values[t]).collect());
+        Ok(())
+    }
+
+    fn transform(&mut self, transforms: &[Transform]) -> Result<()> {
+        for (series, transform) in transforms.iter().enumerate() {
+            if transform.needs_positive_values() {
+                let cause =
+                    "returns and logarithms need values above zero; try transform = \"difference\"";
+                self.refuse(series, |value| value <= 0.0, cause)?;
+            }
+            transform.apply(&mut self.values[series]);
+        }
+        Ok(())
+    }
+}
+
+fn describe(dataset: &Dataset, file: &str) -> String {
+    let span = dataset
+        .times
+        .as_ref()
+        .map(|times| format!(" from {} to {}", times[0], times[times.len() - 1]));
+    let gaps = dataset.values().iter().filter(|value| value.is_nan()).count();
+    let (rows, names) = (dataset.values().nrows(), dataset.names.join(", "));
+    format!("read {file}: {rows} rows{}; columns {names}; {gaps} gaps", span.unwrap_or_default())
+}

@@ -1,0 +1,133 @@
+//! One table under `[methods]`, within one scenario.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::Scenario;
+use super::catalogue::MODEL_KEYS;
+use super::scenario::{Shared, as_text};
+use crate::data::sha256;
+use crate::diagnostics::Windows;
+use crate::error::Result;
+use crate::inference::outcome::Finish;
+use crate::inference::{Estimator, Model, PriorSettings};
+use crate::settings::{Canonical, Section};
+
+const KEYS: [&str; 4] = ["algorithm", "model", "order", "time_limit"];
+
+pub struct Method {
+    pub label: String,
+    pub algorithm: String,
+    pub model: Arc<dyn Model>,
+    pub estimator: Box<dyn Estimator>,
+    pub finish: Finish,
+    pub keep_draws: bool,
+    pub keep_states: bool,
+    pub time_limit: Option<Duration>,
+    /// All that determines a fit but its replication.
+    pub settings: Canonical,
+    /// A hash of the settings and the label.
+    pub fingerprint: String,
+}
+
+impl Method {
+    pub(super) fn read(
+        label: &str,
+        root: &Section,
+        scenario: &Scenario,
+        shared: &mut Shared,
+    ) -> Result<Self> {
+        let root = root.recorded_apart();
+        let method = root.section("methods")?.section(label)?.sharing(&KEYS);
+        if label.trim().is_empty() || label.contains(char::is_control) {
+            return Err(method.error("", "a label needs some text, and no control characters"));
+        }
+        let (model_keys, prior_keys) = inherit(&root, &method, label)?;
+        let model = shared.catalogue.family(&model_keys)?.model(&model_keys, &scenario.design)?;
+        prior_keys.allow(model.prior_keys())?;
+        let prior = PriorSettings { section: &prior_keys, data_free: scenario.calibrates() };
+        let algorithm = method.or("algorithm", label.to_owned())?;
+        let estimator =
+            shared.catalogue.estimator(&algorithm, &model, &scenario.design, &method, prior)?;
+
+        if algorithm != "fixed" {
+            check_size(&root, scenario, &*model, label)?;
+        }
+        if let Some(data) = scenario.observed_data() {
+            let warnings = model.inspect(data).map_err(|cause| root.error("data", cause))?;
+            let new: Vec<String> =
+                warnings.into_iter().filter(|warning| !shared.warnings.contains(warning)).collect();
+            shared.warnings.extend(new);
+        }
+
+        let analysis = root.section("analysis")?;
+        analysis.allow(&["inefficiency", "bartlett_lags", "states"])?;
+        let finish =
+            Finish::read(&method, model.layout(), read_windows(&analysis)?, scenario.calibrates())?;
+        let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
+        let keep_draws = method.or("keep_draws", false)?;
+        let seconds = method
+            .has("time_limit")
+            .then(|| method.positive("time_limit", f64::INFINITY))
+            .transpose()?;
+
+        let mut settings = scenario.settings.clone();
+        settings.extend(root.canonical());
+        if keep_draws {
+            // Draws are filed under the scenario's name, so no other scenario can reuse the fit.
+            settings.insert("scenario".into(), scenario.name.clone());
+        }
+        Ok(Self {
+            fingerprint: sha256(format!("{label}\n{}", as_text(&settings)))[..32].to_owned(),
+            time_limit: seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))),
+            label: label.to_owned(),
+            algorithm,
+            model,
+            estimator,
+            finish,
+            keep_draws,
+            keep_states,
+            settings,
+        })
+    }
+}
+
+/// The method's model and prior: the experiment's, with the method's own keys laid over them.
+/// A method of another family inherits only what all families have.
+fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Section)> {
+    let (mut model, mut prior, own) =
+        (root.section("model")?, root.section("prior")?, method.section("model")?);
+    let family = |model: &Section| model.node("family").map(ToString::to_string);
+    if own.has("family") && family(&own) != family(&model) {
+        (model, prior) = (model.restricted_to(&MODEL_KEYS), prior.restricted_to(&[]));
+    }
+    let under = |section: Section, key: &str| {
+        section.recorded_with(root, &format!("methods.{label}.{key}."))
+    };
+    Ok((
+        under(model.overridden_by(&own)?, "model").sharing(&MODEL_KEYS),
+        under(prior.overridden_by(&method.section("prior")?)?, "prior"),
+    ))
+}
+
+fn check_size(root: &Section, scenario: &Scenario, model: &dyn Model, label: &str) -> Result<()> {
+    let (design, parameters) = (&scenario.design, model.free_parameters());
+    let needed = (parameters / design.series + 1).max(design.series + 2);
+    if design.observations >= needed {
+        return Ok(());
+    }
+    let cause = format!(
+        "too few observations: {} cannot determine the {parameters} parameters of method \
+         \"{label}\", which need at least {needed}",
+        design.observations
+    );
+    Err(match scenario.observed_data() {
+        Some(_) => root.section("data")?.error("file", cause),
+        None => root.section("simulate")?.error("observations", cause),
+    })
+}
+
+fn read_windows(analysis: &Section) -> Result<Windows> {
+    let [bartlett, parzen] = analysis.subset("inefficiency", ["bartlett", "parzen"], [false; 2])?;
+    Ok(Windows { bartlett, bartlett_lags: analysis.optional("bartlett_lags")?, parzen })
+}

@@ -1,0 +1,185 @@
+//! An experiment file to a validated [`Experiment`].
+
+mod catalogue;
+mod grid;
+mod method;
+mod scenario;
+
+use std::path::{Path, PathBuf};
+
+pub use catalogue::Catalogue;
+pub use method::Method;
+pub use scenario::Scenario;
+use scenario::Shared;
+
+use crate::data::DataFile;
+use crate::error::{Error, Result};
+use crate::settings::text::{decode, read_bytes};
+use crate::settings::{Node, Section, Value, key_path};
+
+/// The most fits that one experiment may have.
+pub const MAX_FITS: usize = 100_000_000;
+const KEYS: [&str; 10] = [
+    "name",
+    "seed",
+    "replications",
+    "model",
+    "simulate",
+    "data",
+    "prior",
+    "methods",
+    "analysis",
+    "grid",
+];
+
+/// What the command line changes in an experiment file.
+#[derive(Clone, Debug, Default)]
+pub struct Overrides {
+    /// Each like `key.path=value`.
+    pub set: Vec<String>,
+    /// A data file, relative to the working directory.
+    pub data: Option<PathBuf>,
+}
+
+/// A study or a fit, checked in full and ready to run.
+pub struct Experiment {
+    pub(crate) name: String,
+    pub(crate) seed: u64,
+    pub(crate) replications: usize,
+    pub(crate) grid_keys: Vec<String>,
+    pub(crate) scenarios: Vec<Scenario>,
+    pub(crate) data_file: Option<DataFile>,
+    /// What was read, and what looks wrong without being an error.
+    pub(crate) notes: Vec<String>,
+    pub(crate) warnings: Vec<String>,
+    /// The file with all overrides applied.
+    resolved: Node,
+}
+
+impl Experiment {
+    pub(crate) fn load(path: &Path, overrides: &Overrides, catalogue: &Catalogue) -> Result<Self> {
+        Self::parse(&decode(&read_bytes(path)?), path, overrides, catalogue)
+    }
+
+    /// `path` names the text in messages, and its folder is where other files are looked for.
+    pub(crate) fn parse(
+        text: &str,
+        path: &Path,
+        overrides: &Overrides,
+        catalogue: &Catalogue,
+    ) -> Result<Self> {
+        let mut tree = Node::parse(text, &path.display().to_string())?;
+        overrides.apply(&mut tree)?;
+        let root = Section::root(tree.clone());
+        root.allow(&KEYS)?;
+        let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
+        let name = root.or("name", stem)?;
+        tree.set(&key_path("name"), Node::new(Value::Text(name.clone()), "name"))?;
+
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let data_file = match (root.has("simulate"), root.has("data")) {
+            (true, false) => None,
+            (false, true) => Some(DataFile::open(&root.section("data")?, folder)?),
+            (true, true) => {
+                return Err(
+                    root.error("data", "give [simulate] for a study or [data] for a fit, not both")
+                );
+            }
+            (false, false) => {
+                return Err(root.error("data", "give [simulate] for a study or [data] for a fit"));
+            }
+        };
+        let seed = root.or("seed", 1usize)? as u64;
+        let mut shared = Shared::new(seed, catalogue, data_file.as_ref());
+        let grid = grid::Grid::read(&root.section("grid")?)?;
+        let scenarios = grid.points(&tree).map(|point| Scenario::read(point?, &mut shared));
+        let scenarios: Vec<Scenario> = scenarios.collect::<Result<_>>()?;
+
+        let cells: usize = scenarios.iter().map(|scenario| scenario.methods.len()).sum();
+        let replications = root.count("replications", Some(1), 1..=MAX_FITS)?;
+        if cells * replications > MAX_FITS {
+            let cause =
+                format!("{} fits are more than the limit of {MAX_FITS}", cells * replications);
+            return Err(root.error("replications", cause));
+        }
+        let (notes, warnings) = (shared.notes, shared.warnings);
+        Ok(Self {
+            name,
+            seed,
+            replications,
+            grid_keys: grid.keys(),
+            scenarios,
+            data_file,
+            notes,
+            warnings,
+            resolved: tree,
+        })
+    }
+
+    /// The name of the data file's copy in a results folder.
+    pub(crate) fn data_copy_name(&self) -> Option<String> {
+        let extension = self.data_file.as_ref()?.path.extension().and_then(|text| text.to_str());
+        let plain = extension
+            .filter(|text| text.len() < 9 && text.chars().all(|c| c.is_ascii_alphanumeric()));
+        Some(format!("data.{}", plain.unwrap_or("csv").to_ascii_lowercase()))
+    }
+
+    /// The experiment as a file that runs from inside its results folder.
+    pub(crate) fn to_toml(&self) -> Result<String> {
+        let mut tree = self.resolved.clone();
+        if let Some(name) = self.data_copy_name() {
+            tree.set(&key_path("data.file"), Node::new(Value::Text(name), "data.file"))?;
+        }
+        toml::to_string(&tree.to_toml()).map_err(|cause| Error::Incomplete(cause.to_string()))
+    }
+
+    /// The scenario of this name. With no name, there must be only one.
+    pub(crate) fn scenario(&self, name: Option<&str>) -> Result<&Scenario> {
+        let names: Vec<&str> =
+            self.scenarios.iter().map(|scenario| scenario.name.as_str()).collect();
+        match (name, &self.scenarios[..]) {
+            (None, [only]) => Ok(only),
+            (None, _) => Err(Error::Input(format!("choose a --scenario of: {}", names.join("; ")))),
+            (Some(name), all) => {
+                all.iter().find(|scenario| scenario.name == name).ok_or_else(|| {
+                    Error::input(
+                        "--scenario",
+                        format!("there is no \"{name}\"; {}", crate::error::suggest(name, &names)),
+                    )
+                })
+            }
+        }
+    }
+}
+
+impl Overrides {
+    fn apply(&self, tree: &mut Node) -> Result<()> {
+        for setting in &self.set {
+            let place = format!("--set {setting}");
+            let (key, value) = setting
+                .split_once('=')
+                .ok_or_else(|| Error::input(&place, "write it as KEY=VALUE"))?;
+            let (path, value) = (key_path(key), Node::parse_value(value.trim(), &place));
+            match path.split_first() {
+                // The keys of the grid are themselves dotted.
+                Some((first, rest)) if first == "grid" && !rest.is_empty() => {
+                    grid::set(tree, &rest.join("."), Some(value))?
+                }
+                _ => {
+                    // One value takes the place of the grid's levels, which would override it.
+                    grid::set(tree, &path.join("."), None)?;
+                    tree.set(&path, value)?;
+                }
+            }
+        }
+        if let Some(file) = &self.data {
+            let absolute =
+                std::path::absolute(file).map_err(|cause| Error::input("--data", cause))?;
+            let text = absolute
+                .to_str()
+                .ok_or_else(|| Error::input("--data", "the path is not valid Unicode"))?;
+            tree.set(&key_path("data.file"), Node::new(Value::Text(text.into()), "--data"))?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,212 @@
+//! One point of the grid: where its data come from, and the methods that fit them.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::catalogue::MODEL_KEYS;
+use super::grid::Point;
+use super::{Catalogue, Method};
+use crate::data::{self, DataFile, Dataset, Design, MAX_OBSERVATIONS, sha256};
+use crate::error::Result;
+use crate::inference::{FitError, Model, PriorSettings, Simulator, Truth};
+use crate::numerics::MAX_SERIES;
+use crate::numerics::random::Seed;
+use crate::settings::{Canonical, Node, Section};
+
+/// What the scenarios of an experiment have in common while they are read.
+pub struct Shared<'a> {
+    seed: u64,
+    pub catalogue: &'a Catalogue,
+    file: Option<&'a DataFile>,
+    /// By the text of their `[data]` table, with what identifies them.
+    datasets: HashMap<String, (Arc<Dataset>, Canonical)>,
+    pub notes: Vec<String>,
+    pub warnings: Vec<String>,
+}
+
+impl<'a> Shared<'a> {
+    pub fn new(seed: u64, catalogue: &'a Catalogue, file: Option<&'a DataFile>) -> Self {
+        Self {
+            seed,
+            catalogue,
+            file,
+            datasets: HashMap::new(),
+            notes: Vec::new(),
+            warnings: Vec::new(),
+        }
+    }
+}
+
+pub enum Source {
+    Simulated { model: Arc<dyn Model>, simulator: Box<dyn Simulator>, from_prior: bool },
+    Observed(Arc<Dataset>),
+}
+
+pub struct Scenario {
+    pub name: String,
+    /// The value of each key of the grid.
+    pub levels: Vec<Node>,
+    pub source: Source,
+    pub design: Design,
+    /// The settings that shape the data.
+    pub settings: Canonical,
+    pub methods: Vec<Method>,
+    seed: Seed,
+}
+
+/// The data of one replication.
+pub struct Replication {
+    pub data: Arc<Dataset>,
+    /// In the layout of the simulated model.
+    pub truth: Option<Vec<f64>>,
+}
+
+/// One line per setting, which is what seeds and fingerprints hash.
+pub fn as_text(settings: &Canonical) -> String {
+    settings.iter().map(|(key, value)| format!("{key}={value}\n")).collect()
+}
+
+impl Scenario {
+    pub(super) fn read(point: Point, shared: &mut Shared) -> Result<Self> {
+        let root = Section::root(point.tree);
+        root.allow(&super::KEYS)?;
+        let (source, design, mut settings) = match shared.file {
+            Some(file) => observe(&root, file, shared)?,
+            None => simulate(&root, shared.catalogue)?,
+        };
+        // The labels of the rows reach the results, but must not reach the random numbers.
+        let labels = settings.remove("data.time");
+        let seed = Seed::new(shared.seed).child(&as_text(&settings));
+        settings.extend(labels.map(|hash| ("data.time".to_owned(), hash)));
+        settings.insert("seed".into(), shared.seed.to_string());
+        let mut scenario = Self {
+            name: point.name,
+            levels: point.levels,
+            source,
+            design,
+            settings,
+            methods: Vec::new(),
+            seed,
+        };
+
+        let methods = root.section("methods")?;
+        for label in methods.keys() {
+            let method = Method::read(label, &root, &scenario, shared)?;
+            scenario.methods.push(method);
+        }
+        if scenario.methods.is_empty() {
+            return Err(
+                root.error("methods", "there is no method; add a table such as [methods.dmcmc]")
+            );
+        }
+        Ok(scenario)
+    }
+
+    /// The seed of one replication, counted from 1.
+    pub fn seed(&self, replication: usize) -> Seed {
+        self.seed.child(&format!("replication {replication}"))
+    }
+
+    pub fn replication(&self, replication: usize) -> Result<Replication, FitError> {
+        match &self.source {
+            Source::Observed(data) => Ok(Replication { data: data.clone(), truth: None }),
+            Source::Simulated { simulator, .. } => {
+                let (truth, data) =
+                    simulator.simulate(&mut self.seed(replication).child("data").stream())?;
+                Ok(Replication { data: Arc::new(data), truth: Some(truth) })
+            }
+        }
+    }
+
+    /// The model that makes the data of a study.
+    pub fn simulated_model(&self) -> Option<&dyn Model> {
+        if let Source::Simulated { model, .. } = &self.source { Some(&**model) } else { None }
+    }
+
+    pub fn observed_data(&self) -> Option<&Dataset> {
+        if let Source::Observed(data) = &self.source { Some(data) } else { None }
+    }
+
+    /// Whether the truth is drawn from the prior.
+    pub fn calibrates(&self) -> bool {
+        matches!(self.source, Source::Simulated { from_prior: true, .. })
+    }
+
+    pub fn remarks(&self) -> Vec<String> {
+        if let Source::Simulated { simulator, .. } = &self.source {
+            simulator.remarks()
+        } else {
+            Vec::new()
+        }
+    }
+
+    pub fn method(&self, label: &str) -> Result<&Method> {
+        self.methods.iter().find(|method| method.label == label).ok_or_else(|| {
+            let labels: Vec<&str> =
+                self.methods.iter().map(|method| method.label.as_str()).collect();
+            crate::Error::input(
+                "--method",
+                format!("there is no \"{label}\"; {}", crate::error::suggest(label, &labels)),
+            )
+        })
+    }
+}
+
+fn observe(
+    root: &Section,
+    file: &DataFile,
+    shared: &mut Shared,
+) -> Result<(Source, Design, Canonical)> {
+    let key = root.node("data").map(Node::to_string).unwrap_or_default();
+    if !shared.datasets.contains_key(&key) {
+        let data = data::load(&root.recorded_apart().section("data")?, file, &mut shared.notes)?;
+        let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
+        identity.extend(
+            data.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),
+        );
+        shared.datasets.insert(key.clone(), (Arc::new(data), identity));
+    }
+    let (data, identity) = shared.datasets[&key].clone();
+    Ok((Source::Observed(data.clone()), data.design(), identity))
+}
+
+fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Canonical)> {
+    const KEYS: [&str; 4] = ["observations", "step", "series", "truth"];
+    let root = root.recorded_apart();
+    let (model, simulate) =
+        (root.section("model")?.sharing(&MODEL_KEYS), root.section("simulate")?.sharing(&KEYS));
+    let family = catalogue.family(&model)?;
+    simulate.allow_misspelt(&KEYS)?;
+    let from_prior = match simulate.node("truth") {
+        None => return Err(simulate.missing("truth")),
+        Some(node) if node.is_table() => false,
+        Some(_) => {
+            simulate.pick("truth", &simulate.required::<String>("truth")?, &[("prior", true)])?
+        }
+    };
+    let series = match from_prior {
+        true => simulate.count("series", Some(1), 1..=MAX_SERIES)?,
+        false if simulate.has("series") => {
+            return Err(simulate.error(
+                "series",
+                "this applies only with truth = \"prior\"; a given truth shows its own size",
+            ));
+        }
+        false => family.series(&model, &simulate.section("truth")?)?,
+    };
+    if !(1..=MAX_SERIES).contains(&series) {
+        return Err(simulate
+            .error("truth", format!("there must be from 1 to {MAX_SERIES} series, not {series}")));
+    }
+    let observations = simulate.count("observations", None, 2..=MAX_OBSERVATIONS)?;
+    let mut design = Design::new(observations, series, simulate.positive("step", 1.0)?);
+
+    let (model, prior) = (family.model(&model, &design)?, root.section("prior")?);
+    let truth = match from_prior {
+        true => Truth::Prior(PriorSettings { section: &prior, data_free: true }),
+        false => Truth::Given(model.read_values(&simulate.section("truth")?)?),
+    };
+    let simulator = model.simulator(&simulate, truth)?;
+    design.uneven = simulator.is_uneven();
+    Ok((Source::Simulated { model, simulator, from_prior }, design, root.canonical()))
+}

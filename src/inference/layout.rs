@@ -1,0 +1,273 @@
+//! The names and the order of a model's parameters, and what relabelling the states does to them.
+
+use std::ops::Range;
+
+/// Parameters that share a name, like all `drift[k,i]`.
+///
+/// Indices follow in the order of the calls that add them, after any state indices.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Block {
+    name: String,
+    meaning: String,
+    state_indices: usize,
+    cells: Vec<Cell>,
+    marker: Option<Marker>,
+}
+
+/// The indices of a parameter other than its states, counted from 1.
+#[derive(Clone, Debug, Default, PartialEq)]
+struct Cell {
+    indices: Vec<usize>,
+    lag: Option<usize>,
+    series: Option<usize>,
+}
+
+/// How a parameter that tells states apart is made free of units.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Marker {
+    pub data_power: f64,
+    pub step_power: f64,
+}
+
+impl Block {
+    /// One parameter. In another model, a block of the same name and shape is taken for the same
+    /// quantity only if its `meaning` is the same too.
+    pub fn new(name: &str, meaning: &str) -> Self {
+        let (name, meaning) = (name.to_owned(), meaning.to_owned());
+        Self { name, meaning, state_indices: 0, cells: vec![Cell::default()], marker: None }
+    }
+
+    /// Adds a state index if the parameter `switches`. A transition matrix has two.
+    #[must_use]
+    pub fn by_state(mut self, switches: bool) -> Self {
+        self.state_indices += usize::from(switches);
+        self
+    }
+
+    /// Adds a series index, unless there is only one series.
+    #[must_use]
+    pub fn by_series(self, series: usize) -> Self {
+        self.expand(1..series + 1, |cell, i| {
+            cell.indices.extend((series > 1).then_some(i));
+            cell.series.get_or_insert(i);
+        })
+    }
+
+    /// Adds two series indices, the first below the second.
+    #[must_use]
+    pub fn by_pair(self, series: usize) -> Self {
+        let mut block = self.by_series(series).by_index(1..series + 1);
+        block.cells.retain(|cell| cell.series < cell.indices.last().copied());
+        block
+    }
+
+    /// Adds an index over a range.
+    #[must_use]
+    pub fn by_index(self, range: Range<usize>) -> Self {
+        self.expand(range, |cell, index| cell.indices.push(index))
+    }
+
+    /// Uses the parameter to tell states apart. Its unit is the series' unit to `data_power`,
+    /// over the time unit to `step_power`.
+    #[must_use]
+    pub fn marks_states(self, data_power: f64, step_power: f64) -> Self {
+        Self { marker: Some(Marker { data_power, step_power }), ..self }
+    }
+
+    fn expand(mut self, range: Range<usize>, add: impl Fn(&mut Cell, usize)) -> Self {
+        let extended = |cell: &Cell, index| {
+            let mut cell = cell.clone();
+            add(&mut cell, index);
+            cell
+        };
+        let all =
+            self.cells.iter().flat_map(|cell| range.clone().map(|index| extended(cell, index)));
+        self.cells = all.collect();
+        self
+    }
+}
+
+/// One number that a fit reports.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Parameter {
+    /// Like `drift[2,1]`.
+    pub name: String,
+    /// The first state index, from 1.
+    pub state: Option<usize>,
+    /// The lag, from 1.
+    pub lag: Option<usize>,
+    /// The first series index, from 1.
+    pub series: Option<usize>,
+}
+
+/// A quantity that every state has: where state 1's value is, and how far apart the states' are.
+#[derive(Clone, Debug)]
+pub(crate) struct Trait {
+    /// The name without its state index, like `drift[2]`.
+    pub name: String,
+    pub first: usize,
+    pub stride: usize,
+    pub series: Option<usize>,
+    pub marker: Option<Marker>,
+}
+
+/// All parameters of a model: block after block, and within a block in the order of the indices.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    states: usize,
+    blocks: Vec<(Block, Range<usize>)>,
+    parameters: Vec<Parameter>,
+    default_order: Vec<String>,
+}
+
+fn indexed(name: &str, indices: &[usize]) -> String {
+    let list: Vec<String> = indices.iter().map(usize::to_string).collect();
+    if list.is_empty() { name.to_owned() } else { format!("{name}[{}]", list.join(",")) }
+}
+
+impl Layout {
+    /// With one state, state indices are left out. With no truth to match, states are ordered
+    /// by the first block named in `default_order` that switches.
+    pub fn new(states: usize, blocks: Vec<Block>, default_order: &[&str]) -> Self {
+        let default_order = default_order.iter().map(|&name| name.to_owned()).collect();
+        let mut layout = Self { states, blocks: Vec::new(), parameters: Vec::new(), default_order };
+        for mut block in blocks {
+            block.state_indices = if states == 1 { 0 } else { block.state_indices.min(2) };
+            let start = layout.parameters.len();
+            for code in 0..states.pow(block.state_indices as u32) {
+                let labels = &[code / states + 1, code % states + 1][2 - block.state_indices..];
+                layout.parameters.extend(block.cells.iter().map(|cell| Parameter {
+                    name: indexed(&block.name, &[labels, &cell.indices].concat()),
+                    state: labels.first().copied(),
+                    lag: cell.lag,
+                    series: cell.series,
+                }));
+            }
+            layout.blocks.push((block, start..layout.parameters.len()));
+        }
+        layout
+    }
+
+    /// The number of states.
+    pub fn states(&self) -> usize {
+        self.states
+    }
+
+    /// The parameters in order.
+    pub fn parameters(&self) -> &[Parameter] {
+        &self.parameters
+    }
+
+    /// Where a block's values are. The range is empty if there is no such block.
+    pub fn block(&self, name: &str) -> Range<usize> {
+        let found = self.blocks.iter().find(|(block, _)| block.name == name);
+        found.map_or(0..0, |(_, range)| range.clone())
+    }
+
+    pub(crate) fn len(&self) -> usize {
+        self.parameters.len()
+    }
+
+    /// Writes the values with state `origin[k]` renamed to `k`.
+    pub(crate) fn permute<T: Copy>(&self, values: &[T], origin: &[usize], out: &mut [T]) {
+        for (block, range) in &self.blocks {
+            let (width, states) = (block.cells.len(), self.states);
+            let (values, out) = (&values[range.clone()], &mut out[range.clone()]);
+            let mut copy = |to: usize, from: usize| {
+                (0..width).for_each(|cell| out[to * width + cell] = values[from * width + cell]);
+            };
+            match block.state_indices {
+                0 => copy(0, 0),
+                1 => (0..states).for_each(|k| copy(k, origin[k])),
+                _ => (0..states).for_each(|k| {
+                    (0..states).for_each(|l| copy(k * states + l, origin[k] * states + origin[l]));
+                }),
+            }
+        }
+    }
+
+    /// The quantities with exactly one state index.
+    pub(crate) fn traits(&self) -> impl Iterator<Item = Trait> + '_ {
+        let switching = self.blocks.iter().filter(|(block, _)| block.state_indices == 1);
+        switching.flat_map(|(block, range)| {
+            block.cells.iter().enumerate().map(|(offset, cell)| Trait {
+                name: indexed(&block.name, &cell.indices),
+                first: range.start + offset,
+                stride: block.cells.len(),
+                series: cell.series,
+                marker: block.marker,
+            })
+        })
+    }
+
+    /// The trait of this name. A bare block name stands for the block's first trait.
+    pub(crate) fn find_trait(&self, name: &str) -> Option<Trait> {
+        self.traits().find(|found| found.name == name || found.name.split('[').next() == Some(name))
+    }
+
+    pub(crate) fn default_order(&self) -> Option<Trait> {
+        self.default_order.iter().find_map(|name| self.find_trait(name))
+    }
+
+    /// The values of another model's parameters, wherever they have the same meaning and shape.
+    pub(crate) fn import(&self, other: &Self, values: &[f64]) -> Vec<Option<f64>> {
+        let mut imported = vec![None; self.len()];
+        for (block, range) in &self.blocks {
+            let same =
+                |(theirs, at): &&(Block, Range<usize>)| theirs == block && at.len() == range.len();
+            if let Some((_, at)) = other.blocks.iter().find(same) {
+                for (to, from) in range.clone().zip(at.clone()) {
+                    imported[to] = crate::numerics::finite(values[from]);
+                }
+            }
+        }
+        imported
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn layout(states: usize, series: usize, switches: bool) -> Layout {
+        let blocks = vec![
+            Block::new("level", "").by_state(switches).by_series(series),
+            Block::new("pair", "").by_pair(series),
+            Block::new("move", "").by_state(true).by_state(true),
+        ];
+        Layout::new(states, blocks, &[])
+    }
+
+    fn names(layout: &Layout) -> String {
+        layout.parameters().iter().map(|p| p.name.as_str()).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn names_have_no_index_for_one_state_or_one_series() {
+        let moves = "move[1,1] move[1,2] move[2,1] move[2,2]";
+        assert_eq!(names(&layout(2, 1, true)), format!("level[1] level[2] {moves}"));
+        assert_eq!(
+            names(&layout(1, 3, true)),
+            "level[1] level[2] level[3] pair[1,2] pair[1,3] pair[2,3] move"
+        );
+    }
+
+    #[test]
+    fn a_matrix_is_permuted_on_both_axes() {
+        let mut out = [0; 12];
+        layout(3, 1, true).permute(
+            &[1, 2, 3, 11, 12, 13, 21, 22, 23, 31, 32, 33],
+            &[2, 0, 1],
+            &mut out,
+        );
+        assert_eq!(out, [3, 1, 2, 33, 31, 32, 13, 11, 12, 23, 21, 22]);
+    }
+
+    #[test]
+    fn the_same_name_with_another_shape_has_no_truth() {
+        let (by_state, by_series) = (layout(2, 1, true), layout(2, 2, false));
+        let imported = by_state.import(&by_series, &[1., 2., 3., 4., 5., 6., 7.]);
+        assert_eq!(imported, [None, None, Some(4.), Some(5.), Some(6.), Some(7.)]);
+    }
+}

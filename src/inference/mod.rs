@@ -1,0 +1,24 @@
+//! What all families share: the traits, chains, labels, and the drivers of EM and ML.
+
+pub mod bfgs;
+pub mod chains;
+mod context;
+pub mod em;
+mod fit;
+pub mod fixed;
+#[cfg(test)]
+pub mod geweke;
+pub mod labels;
+mod layout;
+mod model;
+pub mod outcome;
+pub mod standard_errors;
+pub mod starts;
+pub mod tables;
+
+pub use context::{Context, Control, Timing};
+pub use fit::{Fit, FitError, StateProbabilities, Statistic};
+pub use layout::{Block, Layout, Parameter};
+pub use model::{
+    Estimator, Family, Likelihood, Model, PriorSettings, Simulator, Truth, read_states,
+};

@@ -1,0 +1,276 @@
+//! From an estimator's raw fit to what is reported: labels, diagnostics, flags and states.
+
+use ndarray::{Array2, Axis};
+
+use super::fit::Output;
+use super::labels::{self, Order, Signature};
+use super::{Context, Fit, FitError, Layout, Model, StateProbabilities};
+use crate::data::Dataset;
+use crate::diagnostics::{Estimate, NormalScores, Windows};
+use crate::error::Result;
+use crate::numerics::finite;
+use crate::settings::Section;
+
+/// The keys of a method that apply only where it gives draws.
+pub const DRAWS_KEYS: [&str; 4] = ["relabel", "keep_draws", "max_rhat", "min_ess"];
+/// State probabilities are averaged over at most this many evenly spaced draws.
+const STATE_DRAWS: usize = 400;
+
+/// How draws are made consistent with each other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Relabel {
+    KMeans,
+    Order,
+    None,
+}
+
+/// How one method's fits are finished.
+#[derive(Clone, Debug)]
+pub struct Finish {
+    relabel: Relabel,
+    order: Option<Order>,
+    max_rhat: f64,
+    min_ess: f64,
+    windows: Windows,
+    /// The truth is drawn from the prior, so one order rules it and every draw.
+    calibrating: bool,
+}
+
+/// A fit with its states in their final order.
+#[derive(Debug)]
+pub struct Outcome {
+    pub fit: Fit,
+    pub truth: Vec<Option<f64>>,
+    pub estimates: Vec<Estimate>,
+    pub max_rhat: Option<f64>,
+    pub min_ess: Option<f64>,
+    pub states: Option<StateProbabilities>,
+}
+
+impl Outcome {
+    pub fn draws(&self) -> Option<&[Array2<f64>]> {
+        if let Output::Draws(chains) = &self.fit.output { Some(chains) } else { None }
+    }
+}
+
+impl Finish {
+    pub fn read(
+        method: &Section,
+        layout: &Layout,
+        windows: Windows,
+        calibrating: bool,
+    ) -> Result<Self> {
+        let choices =
+            [("kmeans", Relabel::KMeans), ("order", Relabel::Order), ("none", Relabel::None)];
+        let relabel = method.choice("relabel", &choices)?;
+        if calibrating && method.has("relabel") && relabel != Relabel::Order {
+            let cause = "with truth = \"prior\" every draw is ordered; any other rule would spoil the ranks";
+            return Err(method.error("relabel", cause));
+        }
+        Ok(Self {
+            relabel: if calibrating { Relabel::Order } else { relabel },
+            order: Order::read(method, layout)?,
+            max_rhat: method.positive("max_rhat", 1.05)?,
+            min_ess: method.or("min_ess", 100.0)?,
+            windows,
+            calibrating,
+        })
+    }
+
+    /// `truth` is in the order of the model's layout, and `None` where it has no counterpart.
+    pub fn apply(
+        &self,
+        mut fit: Fit,
+        model: &dyn Model,
+        data: &Dataset,
+        mut truth: Vec<Option<f64>>,
+        context: &Context,
+    ) -> Result<Outcome, FitError> {
+        let layout = model.layout();
+        check_shape(&mut fit.output, layout)?;
+        if layout.states() > 1 && !fit.keeps_labels {
+            self.settle_labels(&mut fit, layout, data, &mut truth);
+        }
+        let estimates = match &fit.output {
+            Output::Point { estimates, errors } => estimates
+                .iter()
+                .zip(errors)
+                .map(|(&x, &se)| Estimate::from_point(x, Some(se)))
+                .collect(),
+            Output::Draws(chains) => self.summarise(chains, context)?,
+        };
+        let (max_rhat, min_ess) = self.judge(&mut fit, layout, &estimates);
+        let states =
+            context.wants_states.then(|| state_probabilities(&mut fit, model, data, context));
+        fit.log_likelihood = fit.log_likelihood.and_then(finite);
+        Ok(Outcome {
+            states: states.transpose()?.flatten(),
+            fit,
+            truth,
+            estimates,
+            max_rhat,
+            min_ess,
+        })
+    }
+
+    fn settle_labels(
+        &self,
+        fit: &mut Fit,
+        layout: &Layout,
+        data: &Dataset,
+        truth: &mut [Option<f64>],
+    ) {
+        let mut signature = Signature::new(layout, data);
+        let centre = match &mut fit.output {
+            Output::Point { estimates, .. } => estimates.clone(),
+            Output::Draws(chains) => {
+                let ambiguous = (self.relabel == Relabel::KMeans)
+                    .then(|| labels::kmeans(layout, &mut signature, chains));
+                if let (Relabel::Order, Some(order)) = (self.relabel, &self.order) {
+                    labels::relabel(layout, chains, |draw, origin| order.sort(draw, origin));
+                }
+                let centre = labels::mean_draw(chains);
+                if let Some(share) = ambiguous {
+                    fit.add_statistic("ambiguous_labels", share, None);
+                }
+                centre
+            }
+        };
+
+        let known: Vec<f64> = truth.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+        let mut origin: Vec<usize> = (0..layout.states()).collect();
+        if !self.calibrating && signature.restrict_to(&known) && signature.restrict_to(&centre) {
+            signature.matching(&centre, &known, &mut origin);
+        } else if let Some(order) = &self.order {
+            // Nothing to match by, so one rule orders the truth and the fit.
+            order.sort(&known, &mut origin);
+            layout.permute(&truth.to_vec(), &origin, truth);
+            order.sort(&centre, &mut origin);
+        }
+        match &mut fit.output {
+            Output::Point { estimates, errors } => {
+                layout.permute(&centre, &origin, estimates);
+                layout.permute(&errors.clone(), &origin, errors);
+            }
+            Output::Draws(chains) => {
+                labels::relabel(layout, chains, |_, chosen| chosen.copy_from_slice(&origin));
+            }
+        }
+    }
+
+    fn summarise(
+        &self,
+        chains: &[Array2<f64>],
+        context: &Context,
+    ) -> Result<Vec<Estimate>, FitError> {
+        let scores = NormalScores::new(chains.len(), chains[0].nrows());
+        let summaries = context.parallel(chains[0].ncols(), |parameter| {
+            let mut draws = Vec::with_capacity(chains.len() * chains[0].nrows());
+            chains
+                .iter()
+                .for_each(|chain| chain.column(parameter).for_each(|&draw| draws.push(draw)));
+            context.check().map(|()| Estimate::from_draws(&draws, &scores, self.windows))
+        });
+        summaries.into_iter().collect()
+    }
+
+    /// Flags draws that have not converged, and returns the worst R-hat and bulk effective size.
+    fn judge(
+        &self,
+        fit: &mut Fit,
+        layout: &Layout,
+        estimates: &[Estimate],
+    ) -> (Option<f64>, Option<f64>) {
+        let Output::Draws(_) = fit.output else { return (None, None) };
+        let named = |figure: fn(&Estimate) -> Option<f64>| {
+            let pairs = estimates.iter().zip(layout.parameters());
+            pairs
+                .filter_map(move |(estimate, parameter)| Some((figure(estimate)?, &parameter.name)))
+        };
+        let worst_rhat = named(|estimate| estimate.rhat).max_by(|a, b| a.0.total_cmp(&b.0));
+        let worst_ess = named(|estimate| estimate.ess_bulk).min_by(|a, b| a.0.total_cmp(&b.0));
+        if let Some((rhat, name)) = worst_rhat.filter(|worst| worst.0 > self.max_rhat) {
+            fit.flag(format!("R-hat of {name} is {rhat:.3}, above {}", self.max_rhat));
+        }
+        match worst_ess {
+            Some((ess, name)) if ess < self.min_ess => {
+                fit.flag(format!("effective size of {name} is {ess:.0}, below {}", self.min_ess));
+            }
+            Some(_) => {}
+            None => {
+                fit.flag("the draws are too few, or never move, so convergence cannot be judged")
+            }
+        }
+        (worst_rhat.map(|worst| worst.0), worst_ess.map(|worst| worst.0))
+    }
+}
+
+/// Estimators may be users' code, so their output is checked before it is indexed.
+fn check_shape(output: &mut Output, layout: &Layout) -> Result<(), FitError> {
+    let width = layout.len();
+    let fits = match output {
+        Output::Point { estimates, errors } => estimates.len() == width && errors.len() == width,
+        Output::Draws(chains) => {
+            for chain in chains.iter_mut().filter(|chain| !chain.is_standard_layout()) {
+                *chain = chain.as_standard_layout().into_owned();
+            }
+            let length = chains.first().map_or(0, Array2::nrows);
+            length > 0 && chains.iter().all(|chain| chain.dim() == (length, width))
+        }
+    };
+    let cause = || format!("a fit must hold {width} parameters, and chains of one length");
+    fits.then_some(()).ok_or_else(|| FitError::Failed(cause()))
+}
+
+/// At the estimate, or averaged over draws. `None` where the fit's values define no likelihood.
+fn state_probabilities(
+    fit: &mut Fit,
+    model: &dyn Model,
+    data: &Dataset,
+    context: &Context,
+) -> Result<Option<StateProbabilities>, FitError> {
+    let (mut mean, mut count): (Option<StateProbabilities>, f64) = (None, 0.0);
+    let mut add = |states: StateProbabilities| {
+        count += 1.0;
+        match &mut mean {
+            Some(mean) => mean.blend(1.0 / count, &states),
+            None => mean = Some(states),
+        }
+    };
+    let points: Vec<Vec<f64>> = match &fit.output {
+        Output::Point { estimates, .. } => vec![estimates.clone()],
+        Output::Draws(chains) if fit.own_states.is_empty() => {
+            evenly_spaced(chains, STATE_DRAWS).collect()
+        }
+        Output::Draws(chains) => {
+            let (layout, centre) = (model.layout(), labels::mean_draw(chains));
+            let (mut signature, mut origin) =
+                (Signature::new(layout, data), vec![0; layout.states()]);
+            for (values, states) in fit.own_states.drain(..) {
+                signature.matching(&values, &centre, &mut origin);
+                add(StateProbabilities {
+                    smoothed: states.smoothed.select(Axis(1), &origin),
+                    ..states
+                });
+            }
+            return Ok(mean);
+        }
+    };
+    let mut likelihood = model.likelihood(data)?;
+    for values in points {
+        context.check()?;
+        if likelihood.log_likelihood(&values).is_finite() {
+            add(likelihood.state_probabilities());
+        }
+    }
+    Ok(mean)
+}
+
+/// At most `count` draws, evenly spaced over the chains laid end to end.
+pub fn evenly_spaced(chains: &[Array2<f64>], count: usize) -> impl Iterator<Item = Vec<f64>> + '_ {
+    let length = chains[0].nrows();
+    let (total, count) = (chains.len() * length, count.min(chains.len() * length));
+    (1..=count)
+        .map(move |pick| pick * total / count - 1)
+        .map(move |at| chains[at / length].row(at % length).to_vec())
+}

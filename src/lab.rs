@@ -1,0 +1,62 @@
+//! The way in for programs.
+
+use std::path::Path;
+use std::process::ExitCode;
+use std::sync::Arc;
+
+use crate::error::{Error, Result};
+use crate::experiment::{Catalogue, Experiment, Overrides};
+use crate::report::Report;
+use crate::runner::{self, Ending, Options, Watcher};
+
+/// The families and algorithms that experiments may name, and the means to run them.
+#[derive(Default)]
+pub struct Lab {
+    catalogue: Catalogue,
+}
+
+struct Unwatched;
+
+impl Watcher for Unwatched {}
+
+impl Lab {
+    /// Knows all that the `switchlab` command knows.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Runs an experiment file, or what the folder `out` lacks of it, on all available threads.
+    pub fn run_file(&self, file: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Report> {
+        finish(
+            Experiment::load(file.as_ref(), &Overrides::default(), &self.catalogue)?,
+            out.as_ref(),
+        )
+    }
+
+    /// Like [`Self::run_file`], for an experiment given as TOML text. Files that it names are
+    /// relative to the working directory.
+    pub fn run(&self, experiment: &str, out: impl AsRef<Path>) -> Result<Report> {
+        finish(
+            Experiment::parse(
+                experiment,
+                Path::new("experiment"),
+                &Overrides::default(),
+                &self.catalogue,
+            )?,
+            out.as_ref(),
+        )
+    }
+
+    /// Acts as the `switchlab` command, on this process's arguments.
+    pub fn main(&self) -> ExitCode {
+        crate::cli::main(&self.catalogue)
+    }
+}
+
+fn finish(experiment: Experiment, out: &Path) -> Result<Report> {
+    let options = Options { out: out.to_owned(), ..Options::default() };
+    match runner::run(&Arc::new(experiment), &options, &mut Unwatched)? {
+        Ending::Finished(summary) => Ok(Report::of(&summary)),
+        _ => Err(Error::Incomplete("an estimator stopped the run".into())),
+    }
+}

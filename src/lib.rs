@@ -1,0 +1,62 @@
+//! Monte Carlo studies and fits of Markov-switching time-series models.
+//!
+//! An experiment is a TOML document. Running it fills a folder with Parquet tables and returns
+//! a [`Report`]:
+//!
+//! ```
+//! let experiment = r#"
+//!     replications = 20
+//!     model = { family = "diffusion", states = 2 }
+//!
+//!     [simulate]
+//!     observations = 500
+//!     truth = { drift = [0.1, -0.2], volatility = [1, 3], rate = [[-0.05, 0.05], [0.1, -0.1]] }
+//!
+//!     [methods.dem]
+//!     [methods.dmcmc]
+//!     chains = 2
+//! "#;
+//! let folder = tempfile::tempdir()?;
+//! let report = switchlab::Lab::new().run(experiment, &folder)?;
+//! println!("{report}");
+//! assert!(folder.path().join("performance.parquet").exists());
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+// From the top layer down: a module uses only those listed after it.
+mod lab;
+
+mod cli;
+
+mod report;
+
+mod runner;
+
+mod summary;
+
+mod store;
+
+mod experiment;
+
+mod models;
+
+mod inference;
+
+mod data;
+
+mod settings;
+
+mod diagnostics;
+
+mod markov;
+
+mod numerics;
+
+mod error;
+
+#[cfg(test)]
+mod testing;
+
+pub use error::{Error, Result};
+pub use lab::Lab;
+pub use report::Report;

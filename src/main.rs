@@ -1,0 +1,5 @@
+//! The `switchlab` command.
+
+fn main() -> std::process::ExitCode {
+    switchlab::Lab::new().main()
+}

@@ -1,0 +1,135 @@
+//! The embedding problem: which rate matrix, if any, has a given transition matrix?
+
+use super::{RateMatrix, TransitionMatrix};
+use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix_functions::MatrixFunctions;
+
+/// Entries of a logarithm this far below zero are rounding errors of a zero rate.
+const ROUNDING: f64 = 1e-15;
+
+/// How a rate matrix was found for an estimated transition matrix.
+#[derive(Clone, Debug)]
+pub enum Embedded {
+    /// It is the principal logarithm.
+    Exactly(RateMatrix),
+    /// The logarithm has negative rates; this is the rate matrix nearest to it.
+    Regularised(RateMatrix),
+    /// There is no real principal logarithm.
+    Impossible,
+}
+
+/// Scratch space for embedding matrices of one size.
+#[derive(Clone, Debug)]
+pub struct Embedder {
+    functions: MatrixFunctions,
+    logarithm: Matrix,
+}
+
+impl Embedder {
+    pub fn new(states: usize) -> Self {
+        Self { functions: MatrixFunctions::new(states), logarithm: Matrix::zeros(states) }
+    }
+
+    /// Whether the matrix is regular: its principal logarithm is real and has no negative entry
+    /// off the diagonal. If so, `rate` is set to it.
+    pub fn embed(&mut self, transition: &TransitionMatrix, rate: &mut RateMatrix) -> bool {
+        let regular = self.functions.logarithm(transition, &mut self.logarithm) && self.is_valid();
+        if regular {
+            rate.set(|k, l| self.logarithm[(k, l)]);
+        }
+        regular
+    }
+
+    /// The rate matrix nearest to the logarithm, row by row (Kreinin and Sidelnikova 2001).
+    pub fn nearest(&mut self, transition: &TransitionMatrix) -> Embedded {
+        if !self.functions.logarithm(transition, &mut self.logarithm) {
+            return Embedded::Impossible;
+        }
+        let (states, logarithm) = (transition.size(), &self.logarithm);
+        if self.is_valid() {
+            return Embedded::Exactly(RateMatrix::from_fn(states, |k, l| logarithm[(k, l)]));
+        }
+        let shifts: Vec<f64> = (0..states).map(|k| projection_shift(logarithm.row(k), k)).collect();
+        Embedded::Regularised(RateMatrix::from_fn(states, |k, l| logarithm[(k, l)] - shifts[k]))
+    }
+
+    fn is_valid(&self) -> bool {
+        let states = self.logarithm.size();
+        (0..states).all(|k| (0..states).all(|l| k == l || self.logarithm[(k, l)] >= -ROUNDING))
+    }
+}
+
+/// The nearest valid row lowers every entry by one amount, stopping rates at zero. This is the
+/// amount that makes it sum to zero.
+fn projection_shift(row: &[f64], diagonal: usize) -> f64 {
+    let mut shift = 0.0;
+    // Each round stops at least one more rate at zero, or changes nothing.
+    for _ in 0..row.len() {
+        let free = row.iter().enumerate().filter(|&(l, &entry)| l == diagonal || entry > shift);
+        let (sum, count) = free.fold((0.0, 0.0), |(sum, count), (_, x)| (sum + x, count + 1.0));
+        shift = sum / count;
+    }
+    shift
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::{SIGMAS, assert_close};
+
+    /// The paper does not give its number of draws. Its figures are rounded to 0.1%, which
+    /// suggests at least this many.
+    const PAPER_DRAWS: f64 = 10_000.0;
+
+    #[test]
+    fn the_shares_of_regular_matrices_are_those_of_table_1_of_hahn_et_al() {
+        const DRAWS: usize = 20_000;
+        let counts = [[816, 65, 4, 12], [52, 213, 12, 3], [13, 1, 536, 22], [16, 1, 20, 797]];
+        let table = [
+            (4.0, 2.1, 50.1),
+            (5.0, 3.7, 55.5),
+            (10.0, 17.3, 76.9),
+            (20.0, 52.8, 94.5),
+            (50.0, 95.1, 99.9),
+            (75.0, 99.3, 100.0),
+        ];
+        let (mut embedder, mut stream) = (Embedder::new(4), Seed::new(1).stream());
+        let (mean, mut rate) =
+            (TransitionMatrix::with_staying(4, 0.6), RateMatrix::with_staying(4, 0.6));
+        for (strength, prior, posterior) in table {
+            for (data, percent) in [(0, prior), (1, posterior)] {
+                let regular = (0..DRAWS).filter(|_| {
+                    let draw = TransitionMatrix::from_weights(4, |k, l| {
+                        stream.gamma(strength * mean[(k, l)] + f64::from(data * counts[k][l]))
+                    });
+                    embedder.embed(&draw, &mut rate)
+                });
+                let (ours, paper): (f64, f64) =
+                    (regular.count() as f64 / DRAWS as f64, percent / 100.0);
+                let variance = paper * (1.0 - paper) * (1.0 / DRAWS as f64 + 1.0 / PAPER_DRAWS);
+                let tolerance = SIGMAS * variance.sqrt() + 0.0005;
+                println!("c = {strength}: {:.2}% against {percent}%", 100.0 * ours);
+                assert_close(ours, paper, tolerance);
+            }
+        }
+    }
+
+    #[test]
+    fn a_negative_rate_is_projected_onto_zero() {
+        // Minimising the squared distance by hand: the other two entries each give up 0.01.
+        assert_close(projection_shift(&[-0.28, 0.3, -0.02], 0), 0.01, 1e-15);
+        // Here the first shift pushes a second rate below zero.
+        assert_close(projection_shift(&[-0.21, 0.3, 0.01, -0.1], 0), 0.045, 1e-15);
+    }
+
+    #[test]
+    fn a_chain_that_reaches_a_state_only_indirectly_must_be_regularised() {
+        let rows = [[0.9, 0.1, 0.0], [0.1, 0.8, 0.1], [0.0, 0.1, 0.9]];
+        let transition = TransitionMatrix::from_weights(3, |k, l| rows[k][l]);
+        let Embedded::Regularised(rate) = Embedder::new(3).nearest(&transition) else {
+            panic!("a zero entry of an irreducible chain cannot be embedded");
+        };
+        assert_eq!((rate[(0, 2)], rate[(2, 0)]), (0.0, 0.0));
+    }
+}

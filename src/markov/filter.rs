@@ -1,0 +1,138 @@
+//! The filter, smoother and path sampler of a hidden Markov chain, over a table of log densities.
+//!
+//! The series is cut into eight stretches, one to a vector lane. A stretch needs the result of
+//! its neighbour to begin, so every recursion first runs from a guess. It then runs again from
+//! the neighbour's result, but only until it agrees with what is stored: the chain forgets its
+//! start, so from there on the stored values stand. If a stretch ends before that, the round is
+//! repeated, and after seven rounds the recursion is simply the sequential one. The cost is K^2
+//! a step, against K^3 for multiplying up each stretch's transfer matrix.
+
+use ndarray::Array2;
+
+use super::{TransitionMatrix, backward, forward, log_space};
+use crate::numerics::MAX_STATES;
+use crate::numerics::matrix::Matrix;
+use crate::numerics::random::Stream;
+use crate::numerics::simd::*;
+use crate::numerics::table::{Slot, Table};
+use crate::numerics::vector_random::LaneSeeds;
+
+/// With no probability below this, the scaled recursions can neither underflow nor overflow.
+/// Any other chain is handled in log space.
+const SMALLEST_PROBABILITY: f64 = 1e-60;
+
+/// The workspace for one series length and one number of states.
+///
+/// Fill [`Self::log_densities`], call [`Self::run`], then [`Self::smooth`] or
+/// [`Self::sample_path`], as often as needed. Nothing here allocates after [`Self::new`].
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub(super) observations: usize,
+    pub(super) transition: Matrix,
+    pub(super) initial: Vec<f64>,
+    /// Log densities on entry. The scaled recursion replaces them by relative densities.
+    pub(super) densities: Table,
+    /// P(state at t | observations up to t), or its logarithm in log space.
+    pub(super) filtered: Table,
+    /// What each step of the scaled filter was divided by.
+    pub(super) scales: Table,
+    pub(super) weights: Table,
+    pub(super) counts: Matrix,
+    in_log_space: bool,
+}
+
+impl Filter {
+    /// A workspace for at least one observation.
+    pub fn new(observations: usize, states: usize) -> Self {
+        let table = |width| Table::zeros(observations, width);
+        Self {
+            observations,
+            transition: Matrix::zeros(states),
+            initial: vec![0.0; states],
+            densities: table(states),
+            filtered: table(states),
+            scales: table(1),
+            weights: table(states),
+            counts: Matrix::zeros(states),
+            in_log_space: false,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn states(&self) -> usize {
+        self.initial.len()
+    }
+
+    /// Where an observation lives in this filter's tables.
+    pub fn slot(&self, time: usize) -> Slot {
+        Slot::in_stretches(time, self.observations.div_ceil(LANES))
+    }
+
+    /// The log density of each observation in each state, to be filled before every
+    /// [`Self::run`]. Gaps and padding must be 0 in every state.
+    pub fn log_densities(&mut self) -> &mut Table {
+        &mut self.densities
+    }
+
+    /// Filters forward and returns the log-likelihood. If that is not finite, nothing else is
+    /// meaningful.
+    pub fn run(&mut self, transition: &TransitionMatrix, initial: &[f64]) -> f64 {
+        self.transition.copy_from(transition);
+        self.initial.copy_from_slice(initial);
+        let mut probabilities = transition.entries().iter().chain(initial);
+        self.in_log_space = !probabilities.all(|&p| p >= SMALLEST_PROBABILITY);
+        if self.in_log_space {
+            return log_space::filter(self);
+        }
+        vectorized!(simd, K = self.states(), up to MAX_STATES => forward::filter::<_, K>(simd, self))
+    }
+
+    /// Sets the weights to P(state at t | all observations), and the counts to their means.
+    pub fn smooth(&mut self) {
+        if self.in_log_space {
+            return log_space::smooth(self);
+        }
+        vectorized!(simd, K = self.states(), up to MAX_STATES => backward::smooth::<_, K>(simd, self));
+    }
+
+    /// Draws a path given all observations. Its states get weight 1, and its moves are counted.
+    pub fn sample_path(&mut self, stream: &mut Stream) {
+        if self.in_log_space {
+            return log_space::sample(self, stream);
+        }
+        let seeds = LaneSeeds::from_stream(stream);
+        vectorized!(simd, K = self.states(), up to MAX_STATES => {
+            backward::sample::<_, K>(simd, self, &seeds)
+        });
+    }
+
+    /// The weight of each state at each time.
+    pub fn weights(&self) -> &Table {
+        &self.weights
+    }
+
+    /// Entry (k, l) counts the moves from state k to state l.
+    pub fn counts(&self) -> &Matrix {
+        &self.counts
+    }
+
+    /// The weights at the first observation.
+    pub fn first_weights(&self) -> Vec<f64> {
+        self.weights.step(0).iter().map(|state| state.0[0]).collect()
+    }
+
+    /// P(state at t | observations up to t), with a row per observation.
+    pub fn filtered_probabilities(&self) -> Array2<f64> {
+        let stored = self.by_time(&self.filtered);
+        if self.in_log_space { stored.mapv(libm::exp) } else { stored }
+    }
+
+    /// The weights, with a row per observation.
+    pub fn weights_by_time(&self) -> Array2<f64> {
+        self.by_time(&self.weights).mapv(|weight| weight.min(1.0))
+    }
+
+    fn by_time(&self, table: &Table) -> Array2<f64> {
+        Array2::from_shape_fn((self.observations, self.states()), |(t, k)| table[(self.slot(t), k)])
+    }
+}

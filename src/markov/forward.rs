@@ -1,0 +1,140 @@
+//! The vector kernel of the forward filter, and the pieces that the backward kernels share.
+
+use std::f64::consts::LN_2;
+
+use super::Filter;
+use crate::numerics::elementary::{exp, ln, split_exponent};
+use crate::numerics::matrix::Matrix;
+use crate::numerics::simd::*;
+
+/// Densities are raised to e^-400 times the step's largest. That keeps every product a normal
+/// number, and changes no predicted probability by more than 1e-53 of itself.
+const LOWEST_LOG_RATIO: f64 = -400.0;
+/// Two runs of a recursion have merged when they differ by this share or less in every state.
+const MERGED: f64 = 1e-14;
+
+/// One vector for each state.
+pub(super) type States<S, const K: usize> = [Vector<S>; K];
+
+/// A matrix that multiplies the state vectors of all lanes.
+pub(super) struct Operator<const K: usize> {
+    entries: [[f64; K]; K],
+    states: usize,
+}
+
+impl<const K: usize> Operator<K> {
+    #[inline(always)]
+    pub fn new(matrix: &Matrix, transposed: bool) -> Self {
+        let (mut entries, states) = ([[0.0; K]; K], size::<K>(matrix.size()));
+        for k in 0..states {
+            for l in 0..states {
+                entries[k][l] = if transposed { matrix[(l, k)] } else { matrix[(k, l)] };
+            }
+        }
+        Self { entries, states }
+    }
+
+    #[inline(always)]
+    pub fn apply<S: Simd>(&self, input: &States<S, K>, out: &mut States<S, K>) {
+        let states = size::<K>(self.states);
+        for k in 0..states {
+            let mut sum = input[0] * self.entries[k][0];
+            for l in 1..states {
+                sum = fma(input[l], self.entries[k][l], sum);
+            }
+            out[k] = sum;
+        }
+    }
+}
+
+/// Stores one step, and tells whether it has merged with what was there in every lane.
+#[inline(always)]
+pub(super) fn replace<S: Simd>(stored: &mut [Lanes], new: &[Vector<S>]) -> bool {
+    let mut excess = splat(new[0].simd, 0.0);
+    for (cell, &value) in stored.iter_mut().zip(new) {
+        excess += ((cell.load(value.simd) - value).abs() - value * MERGED).max(0.0);
+        cell.store(value);
+    }
+    excess.simd_eq(0.0).all_true()
+}
+
+/// Multiplies predicted probabilities by densities and normalises. Returns the normaliser.
+#[inline(always)]
+fn update<S: Simd>(
+    predicted: &[Vector<S>],
+    densities: &[Lanes],
+    out: &mut [Vector<S>],
+) -> Vector<S> {
+    let simd = predicted[0].simd;
+    for k in 0..out.len() {
+        out[k] = predicted[k] * densities[k].load(simd);
+    }
+    let mut total = out[0];
+    for &joint in &out[1..] {
+        total += joint;
+    }
+    let inverse = splat(simd, 1.0) / total;
+    for joint in out {
+        *joint *= inverse;
+    }
+    total
+}
+
+/// Fills the filtered probabilities and returns the log-likelihood.
+#[inline(always)]
+pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64 {
+    let states = size::<K>(work.states());
+    let predict = Operator::<K>::new(&work.transition, true);
+    let zero = splat(simd, 0.0);
+    let (mut predicted, mut filtered) = ([zero; K], [zero; K]);
+
+    // The guess: every stretch begins like the first. The exponentials are taken in this pass,
+    // where they fill the time that the recursion spends waiting for its previous step.
+    for k in 0..states {
+        predicted[k] = splat(simd, work.initial[k]);
+    }
+    let mut shifts = zero;
+    let steps = work.densities.iter_mut().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
+    for ((densities, stored), scale) in steps {
+        let (densities, stored) = (&mut densities[..states], &mut stored[..states]);
+        let mut largest = densities[0].load(simd);
+        for density in &densities[1..] {
+            largest = largest.max(density.load(simd));
+        }
+        shifts += largest;
+        for density in densities.iter_mut() {
+            density.store(exp((density.load(simd) - largest).max(LOWEST_LOG_RATIO)));
+        }
+        scale[0].store(update(&predicted, densities, &mut filtered[..states]));
+        for k in 0..states {
+            stored[k].store(filtered[k]);
+        }
+        predict.apply(&filtered, &mut predicted);
+    }
+
+    'rounds: for _ in 1..LANES {
+        // `predicted` is each stretch's forecast for the first step of the next one.
+        for k in 0..states {
+            predicted[k] = predicted[k].shift_elements_right::<1>(work.initial[k]);
+        }
+        let steps = work.densities.iter().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
+        for ((densities, stored), scale) in steps {
+            scale[0].store(update(&predicted, &densities[..states], &mut filtered[..states]));
+            if replace(&mut stored[..states], &filtered[..states]) {
+                break 'rounds;
+            }
+            predict.apply(&filtered, &mut predicted);
+        }
+    }
+
+    // Four scales are at least 1e-240 together, so their product can wait to be renormalised.
+    let (mut product, mut powers) = (splat(simd, 1.0), zero);
+    for (step, scale) in work.scales.iter().enumerate() {
+        product *= scale[0].load(simd);
+        if step % 4 == 3 {
+            let (mantissa, exponent) = split_exponent(product);
+            (product, powers) = (mantissa, powers + exponent);
+        }
+    }
+    (fma(powers, LN_2, ln(product)) + shifts).reduce_sum()
+}

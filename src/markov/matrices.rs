@@ -1,0 +1,117 @@
+//! Transition and rate matrices, whose rows always add up as they should.
+
+use std::ops::Deref;
+
+use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix_functions::MatrixFunctions;
+
+/// Entry (k, l) is the probability that state k is followed by state l. Rows sum to 1.
+#[derive(Clone, Debug)]
+pub struct TransitionMatrix(Matrix);
+
+impl TransitionMatrix {
+    /// Stays with the given probability, and otherwise moves to any other state alike.
+    pub fn with_staying(states: usize, staying: f64) -> Self {
+        let moving = (1.0 - staying) / (states as f64 - 1.0);
+        Self::from_weights(states, |k, l| if k == l { staying } else { moving })
+    }
+
+    /// Rows proportional to non-negative weights.
+    pub fn from_weights(states: usize, weight: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut transition = Self(Matrix::zeros(states));
+        transition.set_weights(weight);
+        transition
+    }
+
+    pub fn set_weights(&mut self, mut weight: impl FnMut(usize, usize) -> f64) {
+        for k in 0..self.size() {
+            self.set_row(k, |l| weight(k, l));
+        }
+    }
+
+    /// Makes one row proportional to non-negative weights. With no weight at all, it stays put.
+    pub fn set_row(&mut self, k: usize, mut weight: impl FnMut(usize) -> f64) {
+        let row = self.0.row_mut(k);
+        row.iter_mut().enumerate().for_each(|(l, entry)| *entry = weight(l));
+        let total: f64 = row.iter().sum();
+        for (l, entry) in row.iter_mut().enumerate() {
+            *entry = if total > 0.0 { *entry / total } else { f64::from(k == l) };
+        }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.0.copy_from(other);
+    }
+
+    /// Sets this to exp(Q), the transitions over one unit of time.
+    pub fn set_exponential(&mut self, rate: &RateMatrix, functions: &mut MatrixFunctions) {
+        functions.exponential(rate, &mut self.0);
+        for k in 0..self.size() {
+            // Each squaring doubles the rounding error in a row's sum.
+            let total: f64 = self.row(k).iter().sum();
+            self.0.row_mut(k).iter_mut().for_each(|entry| *entry /= total);
+        }
+    }
+}
+
+impl Deref for TransitionMatrix {
+    type Target = Matrix;
+
+    #[inline]
+    fn deref(&self) -> &Matrix {
+        &self.0
+    }
+}
+
+/// Entry (k, l) is the rate of jumps from state k to state l, never negative. Rows sum to 0.
+#[derive(Clone, Debug)]
+pub struct RateMatrix(Matrix);
+
+impl RateMatrix {
+    /// `rate` is asked for the entries off the diagonal.
+    pub fn from_fn(states: usize, rate: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut matrix = Self(Matrix::zeros(states));
+        matrix.set(rate);
+        matrix
+    }
+
+    /// The logarithm of [`TransitionMatrix::with_staying`], for `staying` above 1 / `states`.
+    pub fn with_staying(states: usize, staying: f64) -> Self {
+        let count = states as f64;
+        Self::from_fn(states, |_, _| -libm::log((count * staying - 1.0) / (count - 1.0)) / count)
+    }
+
+    pub fn set(&mut self, mut rate: impl FnMut(usize, usize) -> f64) {
+        self.0.fill_with(|k, l| if k == l { 0.0 } else { rate(k, l).max(0.0) });
+        for k in 0..self.size() {
+            self.0[(k, k)] -= self.row(k).iter().sum::<f64>();
+        }
+    }
+
+    /// The total rate of leaving state k.
+    #[inline]
+    pub fn leaving(&self, k: usize) -> f64 {
+        self[(k, k)].abs()
+    }
+
+    /// The mean length of a stay in state k.
+    pub fn duration(&self, k: usize) -> f64 {
+        1.0 / self.leaving(k)
+    }
+
+    /// The transitions over one unit of time.
+    pub fn transition(&self) -> TransitionMatrix {
+        let mut transition = TransitionMatrix(Matrix::zeros(self.size()));
+        transition.set_exponential(self, &mut MatrixFunctions::new(self.size()));
+        transition
+    }
+}
+
+impl Deref for RateMatrix {
+    type Target = Matrix;
+
+    #[inline]
+    fn deref(&self) -> &Matrix {
+        &self.0
+    }
+}

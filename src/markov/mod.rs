@@ -1,0 +1,20 @@
+//! Markov chains: transition and rate matrices, and the filter, smoother and path sampler.
+
+mod backward;
+pub mod chart;
+pub mod embedding;
+mod filter;
+mod forward;
+mod log_space;
+mod matrices;
+pub mod occupation;
+pub mod oracle;
+pub mod path;
+pub mod stationary;
+#[cfg(test)]
+mod tests;
+pub mod timeline;
+
+pub use filter::Filter;
+pub use matrices::{RateMatrix, TransitionMatrix};
+pub use stationary::Initial;

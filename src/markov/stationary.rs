@@ -1,0 +1,87 @@
+//! The distribution of the first state, and what it adds to a likelihood's gradient.
+
+use crate::numerics::MAX_STATES;
+use crate::numerics::dot;
+use crate::numerics::matrix::Matrix;
+
+/// The law of the first state.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Initial {
+    /// The chain's stationary distribution.
+    Stationary,
+    /// All states alike.
+    Uniform,
+}
+
+/// The chain has several closed classes, so its stationary distribution is not unique.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NotUnique;
+
+impl Initial {
+    /// Writes the distribution for a chain given by its transition or its rate matrix.
+    pub fn distribution(self, chain: &Matrix, out: &mut [f64]) -> Result<(), NotUnique> {
+        match self {
+            Self::Stationary => stationary(chain, out),
+            Self::Uniform => {
+                out.fill(1.0 / out.len() as f64);
+                Ok(())
+            }
+        }
+    }
+
+    /// The gradient of the sum of `first[k] * ln(initial[k])` with respect to the transition
+    /// matrix, up to a constant in each row, which is chosen to make the row's minimum zero.
+    pub fn gradient(self, transition: &Matrix, initial: &[f64], first: &[f64]) -> Matrix {
+        let states = transition.size();
+        if self == Self::Uniform {
+            return Matrix::zeros(states);
+        }
+        // d(pi) = pi d(X) Z, with the fundamental matrix Z = (I - X + 1 pi)^-1.
+        let mut fundamental = Matrix::identity(states);
+        let mut system =
+            Matrix::from_fn(states, |k, l| f64::from(k == l) - transition[(k, l)] + initial[l]);
+        if system.solve(&mut fundamental) == 0.0 {
+            return Matrix::zeros(states);
+        }
+        let ratio = |k: usize| if first[k] > 0.0 { first[k] / initial[k] } else { 0.0 };
+        let ratios: Vec<f64> = (0..states).map(ratio).collect();
+        let pull: Vec<f64> = (0..states).map(|l| dot(fundamental.row(l), &ratios)).collect();
+        let least = pull.iter().copied().fold(f64::INFINITY, f64::min);
+        Matrix::from_fn(states, |k, l| initial[k] * (pull[l] - least))
+    }
+}
+
+/// The state-reduction algorithm of Grassmann, Taksar and Heyman (1985). It reads only entries
+/// off the diagonal and never subtracts, so it is accurate however slowly the chain moves.
+fn stationary(chain: &Matrix, out: &mut [f64]) -> Result<(), NotUnique> {
+    let states = chain.size();
+    let mut flow = [[0.0; MAX_STATES]; MAX_STATES];
+    (0..states).for_each(|k| flow[k][..states].copy_from_slice(chain.row(k)));
+    let mut order: [usize; MAX_STATES] = std::array::from_fn(|k| k);
+    let mut exits = [0.0; MAX_STATES];
+    for last in (1..states).rev() {
+        // Removing the state that is left fastest never removes an absorbing one.
+        let exit = |k: usize| order[..=last].iter().filter(|&&l| l != k).map(|&l| flow[k][l]).sum();
+        let candidates = (0..=last).map(|place| (place, exit(order[place])));
+        let (place, total): (usize, f64) =
+            candidates.fold((last, 0.0), |best, next| if next.1 > best.1 { next } else { best });
+        if total <= 0.0 {
+            return Err(NotUnique);
+        }
+        order.swap(place, last);
+        exits[last] = total;
+        let removed = order[last];
+        for &l in &order[..last] {
+            let share = flow[removed][l] / total;
+            order[..last].iter().for_each(|&k| flow[k][l] += flow[k][removed] * share);
+        }
+    }
+    out[order[0]] = 1.0;
+    for place in 1..states {
+        let inflow: f64 = order[..place].iter().map(|&k| out[k] * flow[k][order[place]]).sum();
+        out[order[place]] = inflow / exits[place];
+    }
+    let total: f64 = out.iter().sum();
+    out.iter_mut().for_each(|probability| *probability /= total);
+    Ok(())
+}

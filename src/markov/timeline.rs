@@ -1,0 +1,82 @@
+//! The observation intervals on the time axis, and how a path fills them.
+
+use super::path::Path;
+use crate::numerics::table::{Slot, Table};
+
+#[derive(Clone, Debug)]
+pub struct Timeline {
+    /// Interval t runs from `bounds[t]` to `bounds[t + 1]`.
+    bounds: Vec<f64>,
+    inverse_lengths: Vec<f64>,
+    even: bool,
+}
+
+impl Timeline {
+    pub fn new(lengths: &[f64]) -> Self {
+        let mut bounds = vec![0.0];
+        lengths.iter().for_each(|length| bounds.push(bounds[bounds.len() - 1] + length));
+        let inverse_lengths = bounds.windows(2).map(|pair| 1.0 / (pair[1] - pair[0])).collect();
+        Self { bounds, inverse_lengths, even: lengths.iter().all(|&length| length == 1.0) }
+    }
+
+    pub fn observations(&self) -> usize {
+        self.inverse_lengths.len()
+    }
+
+    /// When an interval begins. The one past the last begins at the horizon.
+    #[inline]
+    pub fn start(&self, interval: usize) -> f64 {
+        self.bounds[interval]
+    }
+
+    pub fn horizon(&self) -> f64 {
+        self.start(self.observations())
+    }
+
+    #[inline]
+    fn interval_of(&self, time: f64) -> usize {
+        let interval = if self.even {
+            time as i64 as usize
+        } else {
+            self.bounds.partition_point(|&bound| bound <= time) - 1
+        };
+        interval.min(self.observations() - 1)
+    }
+
+    /// Writes, in sequence, the share of each interval that the path spends in each state. An
+    /// interval without a jump gets exactly 1 and 0.
+    pub fn fill_shares(&self, path: &Path, shares: &mut Table) {
+        shares.reset(self.observations());
+        let (mut state, mut filled) = (path.first, 0);
+        for jump in &path.jumps {
+            // The old state is first given the jump's whole interval, then hands over the rest.
+            let interval = self.interval_of(jump.time);
+            shares.fill_ones(filled..interval + 1, state);
+            let (slot, rest) = (
+                Slot::in_sequence(interval),
+                (self.bounds[interval + 1] - jump.time) * self.inverse_lengths[interval],
+            );
+            shares[(slot, state)] = (shares[(slot, state)] - rest).max(0.0);
+            shares[(slot, jump.state)] += rest;
+            (state, filled) = (jump.state, interval + 1);
+        }
+        shares.fill_ones(filled..self.observations(), state);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::markov::path::Jump;
+
+    #[test]
+    fn shares_are_occupation_times_over_lengths() {
+        let jumps =
+            [(1.5, 1), (2.0, 0), (2.75, 1), (4.25, 0)].map(|(time, state)| Jump { time, state });
+        let mut shares = Table::zeros(5, 2);
+        Timeline::new(&[1.0, 2.0, 1.0, 1.0, 0.5])
+            .fill_shares(&Path { first: 0, jumps: jumps.to_vec() }, &mut shares);
+        assert_eq!(shares.step(0)[0].0, [1.0, 0.625, 0.0, 0.75, 1.0, 0.0, 0.0, 0.0]);
+        assert_eq!(shares.step(0)[1].0, [0.0, 0.375, 1.0, 0.25, 0.0, 0.0, 0.0, 0.0]);
+    }
+}

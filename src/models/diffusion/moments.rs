@@ -1,0 +1,46 @@
+//! The sufficient statistics of one state.
+
+use crate::numerics::matrix::Matrix;
+
+/// Weighted sums over observations y, each with the root r of its length.
+#[derive(Clone, Debug)]
+pub struct Moments {
+    /// Of 1.
+    pub count: f64,
+    /// Of r^2.
+    pub time: f64,
+    /// Of r y.
+    pub sum: Vec<f64>,
+    /// Of y y'.
+    pub products: Matrix,
+}
+
+impl Moments {
+    pub fn zeros(series: usize) -> Self {
+        Self { count: 0.0, time: 0.0, sum: vec![0.0; series], products: Matrix::zeros(series) }
+    }
+
+    pub fn add(&mut self, weight: f64, root: f64, row: &[f64]) {
+        self.count += weight;
+        self.time += weight * root * root;
+        for (i, &y) in row.iter().enumerate() {
+            self.sum[i] += weight * root * y;
+            self.products
+                .row_mut(i)
+                .iter_mut()
+                .zip(row)
+                .for_each(|(sum, other)| *sum += weight * (y * other));
+        }
+    }
+
+    /// Adds `factor` times the sum of squared residuals around a drift.
+    pub fn add_scatter(&self, drift: &[f64], factor: f64, total: &mut Matrix) {
+        for i in 0..drift.len() {
+            for j in 0..drift.len() {
+                let cross = self.sum[i] * drift[j] + drift[i] * self.sum[j];
+                total[(i, j)] +=
+                    factor * (self.products[(i, j)] - cross + self.time * (drift[i] * drift[j]));
+            }
+        }
+    }
+}

@@ -1,0 +1,3 @@
+//! The families: each folder holds a model and its estimators.
+
+pub mod diffusion;

@@ -1,0 +1,89 @@
+//! The exponential and the logarithm on vectors, accurate to a few units in the last place.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+
+use super::simd::*;
+
+/// What `LN_2` lost in rounding.
+const LN_2_REST: f64 = 2.319_046_813_846_299_6e-17;
+/// Adding this rounds a small number to an integer and leaves it in the low mantissa bits.
+const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
+const MANTISSA_BITS: u32 = 52;
+const MANTISSA: u64 = (1 << MANTISSA_BITS) - 1;
+
+/// Chebyshev interpolant of (e^r - 1 - r) / r^2 on |r| <= ln(2) / 2, highest power first.
+const EXP_SERIES: [f64; 10] = [
+    2.5100375832561234e-08,
+    2.7620075879983367e-07,
+    2.7557268480310024e-06,
+    2.4801521322368692e-05,
+    0.00019841269863040545,
+    0.0013888888917196719,
+    0.008333333333330065,
+    0.041666666666624164,
+    0.16666666666666669,
+    0.5000000000000001,
+];
+
+/// e^x for x between -708 and 709.
+#[inline(always)]
+pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let rounded = fma(x, LOG2_E, ROUNDER);
+    let power = rounded - ROUNDER;
+    let r = fma(power, -LN_2_REST, fma(power, -LN_2, x));
+    let mut series = splat(x.simd, EXP_SERIES[0]);
+    for &coefficient in &EXP_SERIES[1..] {
+        series = fma(series, r, coefficient);
+    }
+    let fraction = fma(fma(series, r, 1.0), r, 1.0);
+    (fraction.bitcast::<Bits<S>>() + (rounded.bitcast::<Bits<S>>() << MANTISSA_BITS)).bitcast()
+}
+
+/// Writes a positive, normal x as mantissa * 2^exponent, the mantissa within a factor √2 of 1.
+#[inline(always)]
+pub fn split_exponent<S: Simd>(x: Vector<S>) -> (Vector<S>, Vector<S>) {
+    let lowest = FRAC_1_SQRT_2.to_bits();
+    let shifted = x.bitcast::<Bits<S>>() + (1f64.to_bits() - lowest);
+    let mantissa = (shifted & MANTISSA) + lowest;
+    let exponent = (shifted >> MANTISSA_BITS) | ROUNDER.to_bits();
+    (mantissa.bitcast(), exponent.bitcast::<Vector<S>>() - (ROUNDER + 1023.0))
+}
+
+/// The natural logarithm of a positive, normal number.
+#[inline(always)]
+pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let (mantissa, exponent) = split_exponent(x);
+    // ln m = 2 artanh(s), and |s| < 0.172, so ten terms reach full precision.
+    let s = (mantissa - 1.0) / (mantissa + 1.0);
+    let s_squared = s * s;
+    let mut series = splat(x.simd, 2.0 / 19.0);
+    for odd in [17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
+        series = fma(series, s_squared, 2.0 / odd);
+    }
+    fma(exponent, LN_2, s * series)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::seeded;
+
+    proptest! {
+        #![proptest_config(seeded(2000))]
+
+        #[test]
+        fn exp_is_within_two_ulps_of_libm(x in prop_oneof![-708.0..709.0, -1.0..1.0]) {
+            let ours = vectorized!(simd => exp(splat(simd, x))[3]);
+            prop_assert!((ours / libm::exp(x) - 1.0).abs() <= 2.0 * f64::EPSILON);
+        }
+
+        #[test]
+        fn ln_is_within_three_ulps_of_libm(power in prop_oneof![-700.0..700.0, -1.0..1.0]) {
+            let x = libm::exp(power);
+            let ours = vectorized!(simd => ln(splat(simd, x))[5]);
+            prop_assert!((ours - libm::log(x)).abs() <= 3.0 * f64::EPSILON * power.abs());
+        }
+    }
+}

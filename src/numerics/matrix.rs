@@ -1,0 +1,239 @@
+//! Small square matrices whose operations work in place.
+//!
+//! Linear algebra crates allocate for run-time sizes and pick kernels by processor. Sweeps may
+//! not allocate, and results may not depend on the processor.
+
+use std::ops::{Index, IndexMut};
+
+use super::dot;
+
+/// The matrix has no Cholesky factor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct NotPositiveDefinite;
+
+/// A square matrix, stored by rows.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Matrix {
+    size: usize,
+    entries: Vec<f64>,
+}
+
+impl Matrix {
+    pub fn zeros(size: usize) -> Self {
+        Self { size, entries: vec![0.0; size * size] }
+    }
+
+    pub fn identity(size: usize) -> Self {
+        Self::from_fn(size, |i, j| f64::from(i == j))
+    }
+
+    pub fn from_fn(size: usize, entry: impl FnMut(usize, usize) -> f64) -> Self {
+        let mut matrix = Self::zeros(size);
+        matrix.fill_with(entry);
+        matrix
+    }
+
+    pub fn from_entries(size: usize, entries: &[f64]) -> Self {
+        Self::from_fn(size, |i, j| entries[i * size + j])
+    }
+
+    #[inline]
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    #[inline]
+    pub fn entries(&self) -> &[f64] {
+        &self.entries
+    }
+
+    #[inline]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.entries[i * self.size..][..self.size]
+    }
+
+    #[inline]
+    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.entries[i * self.size..][..self.size]
+    }
+
+    pub fn fill(&mut self, value: f64) {
+        self.entries.fill(value);
+    }
+
+    #[inline]
+    pub fn fill_with(&mut self, mut entry: impl FnMut(usize, usize) -> f64) {
+        for i in 0..self.size {
+            for (j, cell) in self.row_mut(i).iter_mut().enumerate() {
+                *cell = entry(i, j);
+            }
+        }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.entries.copy_from_slice(&other.entries);
+    }
+
+    pub fn scale(&mut self, factor: f64) {
+        self.entries.iter_mut().for_each(|entry| *entry *= factor);
+    }
+
+    pub fn add_scaled(&mut self, factor: f64, other: &Self) {
+        for (entry, added) in self.entries.iter_mut().zip(&other.entries) {
+            *entry += factor * added;
+        }
+    }
+
+    pub fn add_to_diagonal(&mut self, value: f64) {
+        (0..self.size).for_each(|i| self[(i, i)] += value);
+    }
+
+    /// The largest sum of absolute values in a row; infinite if any entry is NaN.
+    pub fn norm(&self) -> f64 {
+        let sums = (0..self.size).map(|i| self.row(i).iter().map(|x| x.abs()).sum::<f64>());
+        sums.fold(0.0, |largest, sum| if sum.is_nan() { f64::INFINITY } else { sum.max(largest) })
+    }
+
+    pub fn set_product(&mut self, left: &Self, right: &Self) {
+        #[inline(always)]
+        fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
+            let cells = size * size;
+            let (out, left, right) = (&mut out[..cells], &left[..cells], &right[..cells]);
+            out.fill(0.0);
+            for i in 0..size {
+                for k in 0..size {
+                    for j in 0..size {
+                        out[i * size + j] += left[i * size + k] * right[k * size + j];
+                    }
+                }
+            }
+        }
+        let (out, left, right) = (&mut self.entries, &left.entries, &right.entries);
+        // Constant sizes unroll; the embedding check of every sweep is a dozen such products.
+        match self.size {
+            2 => multiply(2, out, left, right),
+            3 => multiply(3, out, left, right),
+            4 => multiply(4, out, left, right),
+            5 => multiply(5, out, left, right),
+            size => multiply(size, out, left, right),
+        }
+    }
+
+    /// Sets this to `root * root'`.
+    pub fn set_outer_square(&mut self, root: &Self) {
+        self.fill_with(|i, j| dot(root.row(i), root.row(j)));
+    }
+
+    /// Replaces a symmetric matrix, of which the lower triangle is read, by its Cholesky factor.
+    pub fn cholesky(&mut self) -> Result<(), NotPositiveDefinite> {
+        for i in 0..self.size {
+            for j in 0..=i {
+                let rest = self[(i, j)] - dot(&self.row(i)[..j], &self.row(j)[..j]);
+                if i > j {
+                    self[(i, j)] = rest / self[(j, j)];
+                } else if rest > 0.0 && rest.is_finite() {
+                    self[(i, i)] = rest.sqrt();
+                } else {
+                    return Err(NotPositiveDefinite);
+                }
+            }
+            self.row_mut(i)[i + 1..].fill(0.0);
+        }
+        Ok(())
+    }
+
+    /// Solves `L x = b` in place, for this lower triangular `L` or its leading block.
+    #[inline]
+    pub fn solve_lower(&self, vector: &mut [f64]) {
+        for i in 0..vector.len() {
+            vector[i] = (vector[i] - dot(&self.row(i)[..i], &vector[..i])) / self[(i, i)];
+        }
+    }
+
+    /// Solves `L' x = b` in place, for this lower triangular `L`.
+    #[inline]
+    pub fn solve_lower_transposed(&self, vector: &mut [f64]) {
+        for i in (0..self.size).rev() {
+            vector[i] /= self[(i, i)];
+            for j in 0..i {
+                vector[j] -= self[(i, j)] * vector[i];
+            }
+        }
+    }
+
+    /// Replaces `right` by `self^-1 * right` and returns the determinant, destroying `self`.
+    /// A singular matrix gives zero and leaves `right` undefined.
+    pub fn solve(&mut self, right: &mut Self) -> f64 {
+        let size = self.size;
+        let mut determinant = 1.0;
+        for column in 0..size {
+            let magnitude = |row: &usize| self[(*row, column)].abs();
+            let best = (column..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b)));
+            let best = best.unwrap_or(column);
+            if best != column {
+                self.swap_rows(best, column);
+                right.swap_rows(best, column);
+                determinant = -determinant;
+            }
+            let pivot = self[(column, column)];
+            if pivot == 0.0 || !pivot.is_finite() {
+                return 0.0;
+            }
+            determinant *= pivot;
+            for j in 0..size {
+                self[(column, j)] /= pivot;
+                right[(column, j)] /= pivot;
+            }
+            for row in (0..size).filter(|&row| row != column) {
+                let factor = self[(row, column)];
+                for j in 0..size {
+                    self[(row, j)] -= factor * self[(column, j)];
+                    right[(row, j)] -= factor * right[(column, j)];
+                }
+            }
+        }
+        determinant
+    }
+
+    fn swap_rows(&mut self, a: usize, b: usize) {
+        (0..self.size).for_each(|j| self.entries.swap(a * self.size + j, b * self.size + j));
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.entries[i * self.size + j]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    #[inline]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.entries[i * self.size + j]
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_all_close;
+
+    #[test]
+    fn the_cholesky_factor_of_a_known_square_is_its_root() {
+        let mut matrix = Matrix::from_entries(3, &[4., 2., -6., 2., 10., 9., -6., 9., 50.]);
+        matrix.cholesky().unwrap();
+        assert_eq!(matrix.entries(), [2., 0., 0., 1., 3., 0., -3., 4., 5.]);
+        let mut indefinite = Matrix::from_entries(2, &[1., 2., 2., 1.]);
+        assert_eq!(indefinite.cholesky(), Err(NotPositiveDefinite));
+    }
+
+    #[test]
+    fn solving_pivots_past_a_zero() {
+        let mut inverse = Matrix::identity(2);
+        assert_eq!(Matrix::from_entries(2, &[0., 2., 4., 6.]).solve(&mut inverse), -8.0);
+        assert_all_close(inverse.entries(), &[-0.75, 0.25, 0.5, 0.0], 1e-15);
+    }
+}

@@ -1,0 +1,195 @@
+//! The matrix exponential, its derivative, and the principal logarithm.
+
+use std::mem::swap;
+
+use super::matrix::Matrix;
+
+/// Scratch space for functions of matrices of one size.
+#[derive(Clone, Debug)]
+pub struct MatrixFunctions {
+    argument: Matrix,
+    term: Matrix,
+    spare: Matrix,
+    other: Matrix,
+}
+
+impl MatrixFunctions {
+    pub fn new(size: usize) -> Self {
+        let zeros = || Matrix::zeros(size);
+        Self { argument: zeros(), term: zeros(), spare: zeros(), other: zeros() }
+    }
+
+    /// e^A by scaling and squaring.
+    ///
+    /// The diagonal is first shifted to be non-negative. For a rate matrix every term of the
+    /// series is then non-negative, so no probability comes out below zero.
+    pub fn exponential(&mut self, matrix: &Matrix, out: &mut Matrix) {
+        let shift = (0..matrix.size()).map(|i| -matrix[(i, i)]).fold(0.0, f64::max);
+        self.argument.copy_from(matrix);
+        self.argument.add_to_diagonal(shift);
+        let norm = self.argument.norm().max(shift);
+        if !norm.is_finite() {
+            return out.fill(f64::NAN);
+        }
+        let squarings = (libm::frexp(norm).1 + 1).max(0);
+        let scale = libm::ldexp(1.0, -squarings);
+        self.argument.scale(scale);
+
+        // With a norm below 1/2, the terms after the 15th are lost in rounding.
+        out.fill_with(|i, j| f64::from(i == j));
+        for order in (1..=15).rev() {
+            self.spare.set_product(&self.argument, out);
+            swap(out, &mut self.spare);
+            out.scale(1.0 / f64::from(order));
+            out.add_to_diagonal(1.0);
+        }
+        out.scale(libm::exp(-shift * scale));
+        for _ in 0..squarings {
+            self.spare.set_product(out, out);
+            swap(out, &mut self.spare);
+        }
+    }
+
+    /// The real principal logarithm by inverse scaling and squaring. Returns false where there
+    /// is none, that is, where an eigenvalue lies on the closed negative real axis.
+    #[must_use]
+    pub fn logarithm(&mut self, matrix: &Matrix, out: &mut Matrix) -> bool {
+        out.copy_from(matrix);
+        let mut factor = 2.0;
+        for _ in 0..40 {
+            // log A = 2 artanh(Z), with Z = (A + I)^-1 (A - I).
+            self.spare.copy_from(out);
+            self.spare.add_to_diagonal(1.0);
+            self.term.copy_from(out);
+            self.term.add_to_diagonal(-1.0);
+            if self.spare.solve(&mut self.term) != 0.0 && self.term.norm() < 0.6 {
+                self.artanh(out);
+                out.scale(factor);
+                return true;
+            }
+            if !self.square_root(out) {
+                return false;
+            }
+            factor *= 2.0;
+        }
+        false
+    }
+
+    /// Sums Z + Z^3 / 3 + Z^5 / 5 + ... for the Z in `self.term`.
+    fn artanh(&mut self, out: &mut Matrix) {
+        out.copy_from(&self.term);
+        self.argument.set_product(&self.term, &self.term);
+        let (ratio, mut bound, mut odd) = (self.argument.norm(), 1.0, 1.0);
+        while bound * ratio > f64::EPSILON * odd / 4.0 {
+            (bound, odd) = (bound * ratio, odd + 2.0);
+            self.spare.set_product(&self.term, &self.argument);
+            swap(&mut self.term, &mut self.spare);
+            out.add_scaled(1.0 / odd, &self.term);
+        }
+    }
+
+    /// The principal square root in place, by the product form of the Denman-Beavers iteration.
+    fn square_root(&mut self, root: &mut Matrix) -> bool {
+        let Self { argument: product, term: inverse, spare, other } = self;
+        product.copy_from(root);
+        for _ in 0..60 {
+            spare.copy_from(product);
+            inverse.fill_with(|i, j| f64::from(i == j));
+            if spare.solve(inverse) <= 0.0 {
+                return false;
+            }
+            spare.copy_from(product);
+            spare.add_to_diagonal(-1.0);
+            // Convergence is quadratic, so the step below is the last one needed.
+            let converged = spare.norm() < 1e-8;
+            other.set_product(root, inverse);
+            root.add_scaled(1.0, other);
+            root.scale(0.5);
+            if converged {
+                return true;
+            }
+            product.add_scaled(1.0, inverse);
+            product.scale(0.25);
+            product.add_to_diagonal(0.5);
+        }
+        false
+    }
+}
+
+/// e^A, allocating its own scratch space.
+pub fn exponential(matrix: &Matrix) -> Matrix {
+    let mut out = Matrix::zeros(matrix.size());
+    MatrixFunctions::new(matrix.size()).exponential(matrix, &mut out);
+    out
+}
+
+/// The integral of e^(A s0) B1 e^(A s1) B2 ... e^(A sn) over all s >= 0 that sum to 1, by the
+/// block matrix of Van Loan (1978). With one `B` it is the derivative of e^A in that direction.
+pub fn exponential_integral(matrix: &Matrix, inserted: &[&Matrix]) -> Matrix {
+    let size = matrix.size();
+    // The result is linear in each B, so a large one need not force extra squarings.
+    let norms: Vec<f64> = inserted.iter().map(|b| b.norm().max(1.0)).collect();
+    let blocks = Matrix::from_fn(size * (inserted.len() + 1), |i, j| {
+        let (row, column, inner) = (i / size, j / size, (i % size, j % size));
+        match column.checked_sub(row) {
+            Some(0) => matrix[inner],
+            Some(1) => inserted[row][inner] / norms[row],
+            _ => 0.0,
+        }
+    });
+    let (whole, scale) = (exponential(&blocks), norms.iter().product::<f64>());
+    Matrix::from_fn(size, |i, j| scale * whole[(i, inserted.len() * size + j)])
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::testing::{assert_all_close, seeded};
+
+    fn logarithm(matrix: &Matrix) -> Option<Matrix> {
+        let mut out = Matrix::zeros(matrix.size());
+        MatrixFunctions::new(matrix.size()).logarithm(matrix, &mut out).then_some(out)
+    }
+
+    #[test]
+    fn the_exponential_of_a_two_state_rate_matrix_has_its_closed_form() {
+        for (a, b) in [(1e-9, 3e-9), (0.3, 0.1), (40.0, 25.0)] {
+            let moved = -libm::expm1(-(a + b)) / (a + b);
+            let expected = [1.0 - a * moved, a * moved, b * moved, 1.0 - b * moved];
+            let ours = exponential(&Matrix::from_entries(2, &[-a, a, b, -b]));
+            assert_all_close(ours.entries(), &expected, 1e-13);
+        }
+    }
+
+    #[test]
+    fn the_logarithm_of_a_rotation_is_its_angle() {
+        for angle in [0.1, 1.5, 3.0] {
+            let (sin, cos) = libm::sincos(angle);
+            let ours = logarithm(&Matrix::from_entries(2, &[cos, -sin, sin, cos])).unwrap();
+            assert_all_close(ours.entries(), &[0.0, -angle, angle, 0.0], 1e-12);
+        }
+    }
+
+    #[test]
+    fn negative_and_zero_eigenvalues_leave_no_logarithm() {
+        assert!(logarithm(&Matrix::from_entries(2, &[0.2, 0.8, 0.7, 0.3])).is_none());
+        assert!(logarithm(&Matrix::from_entries(2, &[0.5, 0.5, 0.5, 0.5])).is_none());
+        assert!(logarithm(&Matrix::from_entries(2, &[-0.3, 0.0, 0.0, -0.7])).is_none());
+    }
+
+    proptest! {
+        #![proptest_config(seeded(200))]
+
+        #[test]
+        fn the_logarithm_undoes_the_exponential(
+            size in 1..7usize,
+            entries in prop::collection::vec(-0.5..0.5, 36),
+        ) {
+            let matrix = Matrix::from_entries(size, &entries);
+            let back = logarithm(&exponential(&matrix)).unwrap();
+            assert_all_close(back.entries(), matrix.entries(), 1e-12);
+        }
+    }
+}

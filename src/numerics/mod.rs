@@ -1,0 +1,49 @@
+//! Vector maths, small matrices and random numbers, with the same bits on every machine.
+
+pub mod assignment;
+pub mod covariance;
+pub mod elementary;
+pub mod fft;
+pub mod matrix;
+pub mod matrix_functions;
+pub mod normal;
+pub mod random;
+pub mod simd;
+pub mod table;
+pub mod vector_random;
+pub mod wishart;
+
+/// The most states that a model may have. Kernels size their stack arrays by it.
+pub const MAX_STATES: usize = 16;
+/// The most series that a data set may have. Kernels size their stack arrays by it.
+pub const MAX_SERIES: usize = 64;
+
+pub fn square(x: f64) -> f64 {
+    x * x
+}
+
+pub fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// The sample variance, with divisor n - 1.
+pub fn variance(values: &[f64]) -> f64 {
+    let centre = mean(values);
+    values.iter().map(|x| square(x - centre)).sum::<f64>() / (values.len() as f64 - 1.0)
+}
+
+/// The quantile of sorted values by linear interpolation (type 7 of Hyndman and Fan).
+pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
+    let position = probability * (sorted.len() - 1) as f64;
+    let (low, high) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    low + position.fract() * (high - low)
+}
+
+/// Turns NaN and the infinities into "undefined".
+pub fn finite(x: f64) -> Option<f64> {
+    x.is_finite().then_some(x)
+}

@@ -1,0 +1,150 @@
+//! Named random streams and scalar distributions.
+//!
+//! The distributions are written here because `rand_distr` calls the system's `exp` and `ln`,
+//! whose last bits differ between machines.
+
+use rand_xoshiro::Xoshiro256PlusPlus;
+use rand_xoshiro::rand_core::{RngCore, SeedableRng};
+use sha2::{Digest, Sha256};
+
+/// A path of names, hashed. Equal paths give equal streams on every machine and in every release.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Seed([u8; 32]);
+
+impl Seed {
+    /// The SHA-256 hash of the number's eight little-endian bytes.
+    pub fn new(seed: u64) -> Self {
+        Self(Sha256::digest(seed.to_le_bytes()).into())
+    }
+
+    /// The SHA-256 hash of this seed followed by the name.
+    pub fn child(&self, name: &str) -> Self {
+        Self(Sha256::new().chain_update(self.0).chain_update(name).finalize().into())
+    }
+
+    /// The xoshiro256++ generator whose state is this hash.
+    pub fn stream(&self) -> Stream {
+        Stream(Xoshiro256PlusPlus::from_seed(self.0))
+    }
+}
+
+/// A stream of random numbers.
+#[derive(Clone, Debug)]
+pub struct Stream(Xoshiro256PlusPlus);
+
+impl Stream {
+    /// 64 random bits.
+    #[inline]
+    pub fn bits(&mut self) -> u64 {
+        self.0.next_u64()
+    }
+
+    /// Uniform on the open interval from 0 to 1.
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        ((self.bits() >> 12) as f64 + 0.5) * f64::EPSILON
+    }
+
+    /// Uniform on the integers from 0 to `bound - 1`, up to a bias of `bound` / 2^64.
+    pub fn below(&mut self, bound: usize) -> usize {
+        ((u128::from(self.bits()) * bound as u128) >> 64) as usize
+    }
+
+    /// Exponential with mean 1.
+    pub fn exponential(&mut self) -> f64 {
+        -libm::log(self.uniform())
+    }
+
+    /// Standard normal, by Marsaglia's polar method.
+    pub fn normal(&mut self) -> f64 {
+        loop {
+            let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            let radius = x * x + y * y;
+            if radius < 1.0 {
+                return x * (-2.0 * libm::log(radius) / radius).sqrt();
+            }
+        }
+    }
+
+    /// Gamma with scale 1, by the method of Marsaglia and Tsang (2000). Never exactly zero.
+    pub fn gamma(&mut self, shape: f64) -> f64 {
+        if !shape.is_finite() {
+            return shape;
+        }
+        if shape < 1.0 {
+            let shrink = libm::exp(-self.exponential() / shape);
+            return (self.gamma(shape + 1.0) * shrink).max(1e-280);
+        }
+        let centre = shape - 1.0 / 3.0;
+        let spread = 1.0 / (9.0 * centre).sqrt();
+        loop {
+            let z = self.normal();
+            let root = 1.0 + spread * z;
+            if root <= 0.0 {
+                continue;
+            }
+            let (cube, z_squared, u) = (root * root * root, z * z, self.uniform());
+            if u < 1.0 - 0.0331 * z_squared * z_squared
+                || libm::log(u) < 0.5 * z_squared + centre * (1.0 - cube + libm::log(cube))
+            {
+                return centre * cube;
+            }
+        }
+    }
+
+    /// An index with probability proportional to its weight.
+    pub fn categorical(&mut self, weights: &[f64]) -> usize {
+        let target = self.uniform() * weights.iter().sum::<f64>();
+        let mut reached = 0.0;
+        let passed = weights[..weights.len() - 1].iter().filter(|&weight| {
+            reached += weight;
+            reached <= target
+        });
+        passed.count()
+    }
+
+    /// Puts the items in a uniformly random order.
+    pub fn shuffle<T>(&mut self, items: &mut [T]) {
+        for last in (1..items.len()).rev() {
+            items.swap(last, self.below(last + 1));
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_mean;
+
+    #[test]
+    fn a_seed_is_the_documented_hash() {
+        // From Python: sha256(sha256((3).to_bytes(8, "little")).digest() + b"data")
+        assert_eq!(Seed::new(3).child("data").0[..6], [174, 71, 150, 88, 29, 21]);
+    }
+
+    #[test]
+    fn gamma_draws_have_the_laplace_transform_of_their_shape() {
+        let mut stream = Seed::new(1).stream();
+        for shape in [0.05, 0.4, 1.0, 2.5, 300.0] {
+            let draws = (0..50_000).map(|_| libm::exp(-stream.gamma(shape) / shape));
+            assert_mean(draws, libm::pow(1.0 + 1.0 / shape, -shape), "gamma");
+        }
+    }
+
+    #[test]
+    fn normal_draws_have_the_moments_of_a_standard_normal() {
+        let mut stream = Seed::new(1).stream();
+        for (power, moment) in [(1.0, 0.0), (2.0, 1.0), (3.0, 0.0), (4.0, 3.0)] {
+            assert_mean((0..100_000).map(|_| libm::pow(stream.normal(), power)), moment, "normal");
+        }
+    }
+
+    #[test]
+    fn an_index_of_weight_zero_is_never_drawn() {
+        let mut stream = Seed::new(1).stream();
+        let draws: Vec<usize> =
+            (0..20_000).map(|_| stream.categorical(&[0.0, 3.0, 0.0, 1.0, 0.0])).collect();
+        assert!(draws.iter().all(|index| [1, 3].contains(index)));
+        assert_mean(draws.iter().map(|&index| f64::from(index == 1)), 0.75, "share");
+    }
+}

@@ -1,0 +1,114 @@
+//! A table with a row per observation, stored eight rows to a vector.
+
+use std::ops::{Index, IndexMut, Range};
+use std::slice::{ChunksExact, ChunksExactMut};
+
+use super::simd::{LANES, Lanes};
+
+/// Where one observation lives in a [`Table`].
+#[derive(Clone, Copy, Debug)]
+pub struct Slot {
+    pub step: usize,
+    pub lane: usize,
+}
+
+impl Slot {
+    /// Each lane holds one stretch of `steps` successive observations, as recursions need.
+    #[inline]
+    pub fn in_stretches(time: usize, steps: usize) -> Self {
+        Self { step: time % steps, lane: time / steps }
+    }
+
+    /// Each vector holds eight successive observations, which is cheaper to address.
+    #[inline]
+    pub fn in_sequence(time: usize) -> Self {
+        Self { step: time / LANES, lane: time % LANES }
+    }
+}
+
+/// `steps` groups of `width` vectors. The slots beyond the last observation are padding.
+#[derive(Clone, Debug)]
+pub struct Table {
+    cells: Vec<Lanes>,
+    steps: usize,
+    width: usize,
+}
+
+impl Table {
+    pub fn zeros(observations: usize, width: usize) -> Self {
+        let steps = observations.div_ceil(LANES);
+        Self { cells: vec![Lanes::default(); steps * width], steps, width }
+    }
+
+    #[inline]
+    pub fn width(&self) -> usize {
+        self.width
+    }
+
+    #[inline]
+    pub fn steps(&self) -> usize {
+        self.steps
+    }
+
+    /// The number of rows, padding included.
+    #[inline]
+    pub fn slots(&self) -> usize {
+        self.steps * LANES
+    }
+
+    /// Sets a column to 1 over a range of rows that are in sequence.
+    #[inline]
+    pub fn fill_ones(&mut self, times: Range<usize>, column: usize) {
+        times.for_each(|time| self[(Slot::in_sequence(time), column)] = 1.0);
+    }
+
+    #[inline]
+    pub fn copy_row(&mut self, to: Slot, source: &Self, from: Slot) {
+        for (cell, source) in self.step_mut(to.step).iter_mut().zip(source.step(from.step)) {
+            cell.0[to.lane] = source.0[from.lane];
+        }
+    }
+
+    /// Zeroes the table and resizes it, without allocating unless it outgrows its first size.
+    pub fn reset(&mut self, observations: usize) {
+        self.cells.clear();
+        self.steps = observations.div_ceil(LANES);
+        self.cells.resize(self.steps * self.width, Lanes::default());
+    }
+
+    #[inline(always)]
+    pub fn step(&self, step: usize) -> &[Lanes] {
+        &self.cells[step * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn step_mut(&mut self, step: usize) -> &mut [Lanes] {
+        &mut self.cells[step * self.width..][..self.width]
+    }
+
+    #[inline(always)]
+    pub fn iter(&self) -> ChunksExact<'_, Lanes> {
+        self.cells.chunks_exact(self.width)
+    }
+
+    #[inline(always)]
+    pub fn iter_mut(&mut self) -> ChunksExactMut<'_, Lanes> {
+        self.cells.chunks_exact_mut(self.width)
+    }
+}
+
+impl Index<(Slot, usize)> for Table {
+    type Output = f64;
+
+    #[inline]
+    fn index(&self, (slot, column): (Slot, usize)) -> &f64 {
+        &self.cells[slot.step * self.width + column].0[slot.lane]
+    }
+}
+
+impl IndexMut<(Slot, usize)> for Table {
+    #[inline]
+    fn index_mut(&mut self, (slot, column): (Slot, usize)) -> &mut f64 {
+        &mut self.cells[slot.step * self.width + column].0[slot.lane]
+    }
+}

@@ -1,0 +1,95 @@
+//! Wishart and inverted Wishart draws, by Bartlett's decomposition.
+//!
+//! W(S, v) has density proportional to |P|^(v - (n + 1) / 2) exp(-tr(S P)), and IW(S, v) is the
+//! law of its inverse. In the more common notation that is 2v degrees of freedom and scale 2S.
+
+use std::f64::consts::FRAC_1_SQRT_2;
+
+use super::matrix::{Matrix, NotPositiveDefinite};
+use super::random::Stream;
+
+/// Scratch space for draws of one size.
+#[derive(Clone, Debug)]
+pub struct Wishart {
+    root: Matrix,
+    bartlett: Matrix,
+    draw: Matrix,
+}
+
+impl Wishart {
+    pub fn new(size: usize) -> Self {
+        Self { root: Matrix::zeros(size), bartlett: Matrix::zeros(size), draw: Matrix::zeros(size) }
+    }
+
+    /// A draw from W(`scale`, `shape`), whose mean is `shape * scale^-1`.
+    pub fn draw(
+        &mut self,
+        scale: &Matrix,
+        shape: f64,
+        stream: &mut Stream,
+    ) -> Result<&Matrix, NotPositiveDefinite> {
+        self.prepare(scale, shape, stream)?;
+        // P = M M' with M = L^-T A, found column by column.
+        self.draw.fill_with(|i, j| self.bartlett[(j, i)]);
+        for i in 0..scale.size() {
+            self.root.solve_lower_transposed(self.draw.row_mut(i));
+        }
+        self.root.fill_with(|i, j| self.draw[(j, i)]);
+        self.draw.set_outer_square(&self.root);
+        Ok(&self.draw)
+    }
+
+    /// A draw from IW(`scale`, `shape`), whose mean is `scale / (shape - (n + 1) / 2)`.
+    pub fn draw_inverted(
+        &mut self,
+        scale: &Matrix,
+        shape: f64,
+        stream: &mut Stream,
+    ) -> Result<&Matrix, NotPositiveDefinite> {
+        self.prepare(scale, shape, stream)?;
+        // C = M M' with M = L A^-T, found row by row.
+        for i in 0..scale.size() {
+            self.bartlett.solve_lower(self.root.row_mut(i));
+        }
+        self.draw.set_outer_square(&self.root);
+        Ok(&self.draw)
+    }
+
+    /// Factors the scale as L L', and draws a lower triangular A with A A' ~ W(I, `shape`).
+    fn prepare(
+        &mut self,
+        scale: &Matrix,
+        shape: f64,
+        stream: &mut Stream,
+    ) -> Result<(), NotPositiveDefinite> {
+        self.bartlett.fill_with(|i, j| match j.cmp(&i) {
+            std::cmp::Ordering::Less => FRAC_1_SQRT_2 * stream.normal(),
+            std::cmp::Ordering::Equal => stream.gamma(shape - 0.5 * i as f64).sqrt(),
+            std::cmp::Ordering::Greater => 0.0,
+        });
+        self.root.copy_from(scale);
+        self.root.cholesky()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::assert_mean;
+
+    #[test]
+    fn draws_have_the_documented_means() {
+        let scale = Matrix::from_entries(3, &[2., -1., 0., -1., 2., -1., 0., -1., 2.]);
+        let inverse = [0.75, 0.5, 0.25, 0.5, 1.0, 0.5, 0.25, 0.5, 0.75];
+        let (mut wishart, mut stream) = (Wishart::new(3), Seed::new(1).stream());
+        for entry in 0..9 {
+            let plain = (0..20_000)
+                .map(|_| wishart.draw(&scale, 1.5, &mut stream).unwrap().entries()[entry]);
+            assert_mean(plain, 1.5 * inverse[entry], "Wishart");
+            let inverted = (0..20_000)
+                .map(|_| wishart.draw_inverted(&scale, 6.0, &mut stream).unwrap().entries()[entry]);
+            assert_mean(inverted, scale.entries()[entry] / 4.0, "inverted Wishart");
+        }
+    }
+}

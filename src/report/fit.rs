@@ -1,0 +1,92 @@
+//! The tables of fits to a user's data.
+
+use super::numbers::{significant, with_error};
+use super::table::Table;
+use super::{Block, ByParameter, Report};
+use crate::store::Record;
+use crate::summary::{MethodSummary, ScenarioSummary, Summary};
+
+pub fn estimates(scenario: &ScenarioSummary) -> Table {
+    let mut estimates = ByParameter::new("Estimates", scenario);
+    estimates
+        .side_by_side("estimate (standard error)", |row| Some(with_error(row.mean?, row.mean_se)));
+    estimates.side_by_side("inefficiency", |row| Some(format!("{:.1}", row.inefficiency?)));
+    estimates.side_by_side("R-hat", |row| Some(format!("{:.3}", row.rhat?)));
+    estimates.table
+}
+
+/// Every fit's criteria. A star marks each method's lowest BIC among fits to the same observations.
+pub fn criteria(summary: &Summary) -> Table {
+    let samples = summary.manifest.cells().map(|(_, entry)| entry.settings.get("data"));
+    let fits: Vec<_> =
+        summary.methods().zip(samples).filter(|((_, method), _)| method.bic.is_some()).collect();
+    let is_best = |method: &MethodSummary, sample| {
+        let rivals = fits.iter().filter(|((_, other), other_sample)| {
+            (&other.label, other.observations, *other_sample)
+                == (&method.label, method.observations, sample)
+        });
+        rivals.clone().count() > 1
+            && rivals.into_iter().all(|((_, other), _)| other.bic >= method.bic)
+    };
+    let starred = fits.iter().any(|((_, method), sample)| is_best(method, *sample));
+    let mut table =
+        Table::new(if starred { "Criteria (* marks a method's lowest BIC)" } else { "Criteria" });
+    if !summary.manifest.grid.is_empty() {
+        table.text_column("scenario", fits.iter().map(|((scenario, _), _)| scenario.name.clone()));
+    }
+    let methods = || fits.iter().map(|((_, method), _)| *method);
+    table.text_column("method", methods().map(|method| method.label.clone()));
+    table.column(
+        "",
+        "observations",
+        methods().map(|method| Some(method.observations?.to_string())),
+    );
+    table.column(
+        "",
+        "parameters",
+        methods().map(|method| Some(method.free_parameters?.to_string())),
+    );
+    table.column(
+        "",
+        "log-likelihood",
+        methods().map(|method| Some(format!("{:.2}", method.log_likelihood?))),
+    );
+    table.column("", "AIC", methods().map(|method| Some(format!("{:.1}", method.aic?))));
+    let bic = fits.iter().map(|((_, method), sample)| {
+        let mark = if is_best(method, *sample) {
+            "*"
+        } else if starred {
+            " "
+        } else {
+            ""
+        };
+        Some(format!("{:.1}{mark}", method.bic?))
+    });
+    table.column("", "BIC", bic);
+    table
+}
+
+/// One fit in detail.
+pub fn one_fit(title: &str, record: &Record) -> Report {
+    let mut table = Table::new(title);
+    let rows = || record.estimates.iter();
+    let number = |value: Option<f64>| Some(significant(value?, 4));
+    table.text_column("parameter", rows().map(|row| row.parameter.clone()));
+    table.column("", "truth", rows().map(|row| number(row.truth)));
+    table.column(
+        "",
+        "estimate (se)",
+        rows().map(|row| Some(with_error(row.summary.estimate?, row.summary.se))),
+    );
+    table.column("95% interval", "from", rows().map(|row| number(row.summary.ci_low)));
+    table.column("95% interval", "to", rows().map(|row| number(row.summary.ci_high)));
+    table.column("", "ESS", rows().map(|row| Some(format!("{:.0}", row.summary.ess_bulk?))));
+    table.column("", "R-hat", rows().map(|row| Some(format!("{:.3}", row.summary.rhat?))));
+    let reason = record.message.as_ref().map(|message| format!(": {message}")).unwrap_or_default();
+    Report {
+        blocks: vec![
+            Block::Table(table),
+            Block::Lines(vec![format!("{}{reason}", record.status.name())]),
+        ],
+    }
+}

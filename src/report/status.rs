@@ -1,0 +1,99 @@
+//! What `switchlab status` prints.
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+
+use super::table::Table;
+use super::{Block, Report};
+use crate::runner::slurm::QueuedTask;
+use crate::store::{Folder, Index, Tally};
+
+/// The progress of a folder. This is also the schema of `--format json`.
+#[derive(Debug, Serialize)]
+pub struct Status {
+    name: String,
+    /// No fit is missing.
+    complete: bool,
+    /// The tables hold every fit.
+    merged: bool,
+    total: usize,
+    /// The fits with a result: ok, flagged or failed.
+    done: usize,
+    #[serde(flatten)]
+    tally: Tally,
+    methods: Vec<MethodStatus>,
+    damaged: Vec<String>,
+    slurm: Vec<QueuedTask>,
+}
+
+#[derive(Debug, Serialize)]
+struct MethodStatus {
+    scenario: String,
+    method: String,
+    done: usize,
+    #[serde(flatten)]
+    tally: Tally,
+}
+
+impl Status {
+    pub fn new(folder: &Folder, index: &Index, slurm: Vec<QueuedTask>) -> Self {
+        let manifest = &folder.manifest;
+        let methods = Vec::from_iter(manifest.cells().map(|(scenario, method)| {
+            let tally = index.tally(method, scenario.replications);
+            MethodStatus {
+                scenario: scenario.name.clone(),
+                method: method.label.clone(),
+                done: tally.done(),
+                tally,
+            }
+        }));
+        let tally = Tally::sum(methods.iter().map(|method| method.tally));
+        Self {
+            name: manifest.name.clone(),
+            complete: tally.missing == 0,
+            merged: manifest.complete,
+            total: manifest.fits(),
+            done: tally.done(),
+            tally,
+            methods,
+            damaged: index.damage().collect(),
+            slurm,
+        }
+    }
+
+    pub fn report(&self) -> Report {
+        let Tally { failed, missing, .. } = self.tally;
+        let mut lines = vec![format!(
+            "{}: {} of {} fits done, {failed} failed, {missing} missing",
+            self.name, self.done, self.total
+        )];
+        if self.complete && !self.merged {
+            lines.push("The tables are not written yet; `switchlab merge` writes them.".into());
+        }
+        lines.extend(self.damaged.iter().cloned());
+        let mut states = BTreeMap::<(u64, &str), usize>::new();
+        self.slurm.iter().for_each(|task| *states.entry((task.job, &task.state)).or_default() += 1);
+        lines.extend(states.iter().map(|((job, state), tasks)| {
+            format!("Slurm job {job}: {tasks} {}", state.to_lowercase())
+        }));
+
+        let mut table = Table::new("Fits");
+        table.text_column("scenario", self.methods.iter().map(|row| row.scenario.clone()));
+        table.text_column("method", self.methods.iter().map(|row| row.method.clone()));
+        let counts: [(&str, fn(&Tally) -> usize); 4] = [
+            ("ok", |t| t.ok),
+            ("flagged", |t| t.flagged),
+            ("failed", |t| t.failed),
+            ("missing", |t| t.missing),
+        ];
+        for (name, count) in counts {
+            table.column(
+                "",
+                name,
+                self.methods.iter().map(|row| Some(count(&row.tally).to_string())),
+            );
+        }
+        Report { blocks: vec![Block::Lines(lines), Block::Table(table)] }
+    }
+}

@@ -1,0 +1,102 @@
+//! Estimating a run's time and disk space from short trials.
+
+use std::sync::mpsc::channel;
+use std::time::Duration;
+
+use super::fit::Job;
+use super::pool::new_pool;
+use crate::error::Result;
+use crate::experiment::{Experiment, Method, Scenario};
+use crate::inference::Control;
+use crate::store::{Frame, Status};
+
+/// The trials of a whole experiment take about this long.
+const BUDGET: Duration = Duration::from_secs(3);
+/// Of a larger grid, evenly spaced scenarios stand for their neighbours.
+const TRIED_SCENARIOS: usize = 8;
+
+/// What one fit of a method costs, on average over the scenarios.
+#[derive(Debug)]
+pub struct Cost {
+    pub label: String,
+    pub algorithm: String,
+    pub cpu_seconds: f64,
+    /// The trial was cut off before it could tell how far it was.
+    pub is_lower_bound: bool,
+    pub bytes: f64,
+    pub failure: Option<String>,
+}
+
+pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
+    let stride = experiment.scenarios.len().div_ceil(TRIED_SCENARIOS);
+    let tried: Vec<&Scenario> = experiment.scenarios.iter().step_by(stride).collect();
+    let (methods, share) = (&tried[0].methods, 1.0 / tried.len() as f64);
+    let allowed = BUDGET.div_f64((tried.len() * methods.len()) as f64);
+    let mut costs = Vec::new();
+    for (at, first) in methods.iter().enumerate() {
+        let (label, algorithm) = (first.label.clone(), first.algorithm.clone());
+        let mut cost = Cost {
+            label,
+            algorithm,
+            cpu_seconds: 0.0,
+            is_lower_bound: false,
+            bytes: 0.0,
+            failure: None,
+        };
+        for scenario in &tried {
+            let method = scenario.methods.get(at).unwrap_or(first);
+            trial(scenario, method, allowed, share, &mut cost)?;
+        }
+        costs.push(cost);
+    }
+    Ok(costs)
+}
+
+/// Runs the first replication for a while on one thread, and adds `share` of its cost.
+fn trial(
+    scenario: &Scenario,
+    method: &Method,
+    allowed: Duration,
+    share: f64,
+    cost: &mut Cost,
+) -> Result<()> {
+    let (job, control, pool) =
+        (Job { scenario, method, replication: 1 }, Control::default(), new_pool(1)?);
+    let (context, start) = (job.context(&control), std::time::Instant::now());
+    let (done, finished) = channel();
+    let (record, progress) = std::thread::scope(|scope| {
+        let timer = scope.spawn({
+            let (control, context) = (&control, &context);
+            move || {
+                let _: std::result::Result<(), _> = finished.recv_timeout(allowed);
+                control.stop();
+                context.progress()
+            }
+        });
+        let record = pool.install(|| job.run(&context, None));
+        drop::<std::sync::mpsc::Sender<()>>(done);
+        (record, timer.join().unwrap_or(0.0))
+    });
+    let seconds = start.elapsed().as_secs_f64();
+    cost.cpu_seconds += share * if progress > 0.0 { seconds / progress } else { seconds };
+    cost.is_lower_bound |= progress == 0.0;
+
+    let layout = method.model.layout();
+    let stored = match record? {
+        Some(record) if record.status == Status::Failed => {
+            cost.failure = record.message;
+            0
+        }
+        Some(record) => Frame::new(&method.fingerprint, 1, &record)?.size(),
+        None => {
+            150 * layout.len()
+                + usize::from(method.keep_states)
+                    * scenario.design.rows
+                    * (11 + 16 * layout.states())
+        }
+    };
+    // The tables repeat the parts in about as much space.
+    let draws = usize::from(method.keep_draws) * method.estimator.kept_draws() * layout.len() * 8;
+    cost.bytes += share * (2 * stored + draws) as f64;
+    Ok(())
+}

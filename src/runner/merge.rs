@@ -1,0 +1,46 @@
+//! Joining folders of one experiment.
+
+use std::path::{Path, PathBuf};
+
+use crate::error::{Error, Result};
+use crate::store::{Folder, Index};
+use crate::summary::Summary;
+
+/// Copies the fits of the sources into `out`, which may be one of them, and writes its tables.
+/// The source that plans the most fits says what the experiment is.
+pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> Result<Summary> {
+    let mut folders: Vec<Folder> =
+        sources.iter().map(|path| Folder::open(path)).collect::<Result<_>>()?;
+    folders.extend(Folder::open(out).ok());
+    let widest = folders.iter().max_by_key(|folder| folder.manifest.fits());
+    let widest = widest.ok_or_else(|| Error::Input("name at least one folder to merge".into()))?;
+    let known = widest.manifest.by_name();
+    for folder in &folders {
+        let mut differences = widest.manifest.changes_from(&folder.manifest);
+        if folder.manifest.name != widest.manifest.name {
+            differences.push(format!(
+                "one is named \"{}\", the other \"{}\"",
+                folder.manifest.name, widest.manifest.name
+            ));
+        }
+        let extra =
+            folder.manifest.by_name().into_keys().filter(|key| !known.contains_key(key)).min();
+        differences.extend(extra.map(|(scenario, label)| {
+            format!("only the first has method \"{label}\" in scenario {scenario}")
+        }));
+        if !differences.is_empty() {
+            let (one, other) = (folder.path.display(), widest.path.display());
+            return Err(Error::Input(format!(
+                "{one} and {other} hold different experiments:\n  {}",
+                differences.join("\n  ")
+            )));
+        }
+    }
+
+    let (mut merged, _) = Folder::plan(out, widest.manifest.clone(), false)?;
+    merged.adopt(widest)?;
+    folders.iter().try_for_each(|folder| merged.absorb(folder, warn))?;
+    let mut index = Index::scan(&merged)?;
+    index.damage().for_each(warn);
+    Summary::tabulate(&mut merged, &mut index)
+}

@@ -1,0 +1,124 @@
+//! The threads that fit, and the one that saves their results.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
+use std::time::{Duration, Instant};
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::Watcher;
+use super::fit::Job;
+use super::plan::Plan;
+use crate::error::{Error, Result};
+use crate::experiment::Experiment;
+use crate::inference::Control;
+use crate::store::{Folder, Frame, PartWriter};
+
+/// How often the watcher is consulted.
+const TICK: Duration = Duration::from_millis(50);
+/// How long a stopping run waits for its threads. One that is deep in a sweep is left behind.
+const GRACE: Duration = Duration::from_millis(700);
+
+pub fn new_pool(threads: usize) -> Result<ThreadPool> {
+    // The kernels for many series keep their matrices on the stack.
+    let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20);
+    builder
+        .build()
+        .map_err(|cause| Error::Incomplete(format!("cannot start {threads} threads: {cause}")))
+}
+
+struct Work {
+    experiment: Arc<Experiment>,
+    plan: Plan,
+    folder: PathBuf,
+    next: AtomicUsize,
+    control: Control,
+}
+
+impl Work {
+    /// Takes fits until there are none. A thread that returns then helps with others' chains.
+    fn serve(&self, results: &SyncSender<Result<Frame>>) {
+        while let Some(task) = self.plan.tasks.get(self.next.fetch_add(1, Ordering::Relaxed)) {
+            let scenario = &self.experiment.scenarios[task.scenario as usize];
+            let (method, replication) =
+                (&scenario.methods[task.method as usize], task.replication as usize);
+            let job = Job { scenario, method, replication };
+            let record =
+                job.run(&job.context(&self.control), method.keep_draws.then_some(&self.folder));
+            let Some(record) = record.transpose() else { return };
+            let frame =
+                record.and_then(|record| Frame::new(&method.fingerprint, replication, &record));
+            if results.send(frame).is_err() || self.control.is_stopped() {
+                return;
+            }
+        }
+    }
+}
+
+/// Does the plan, or as much of it as the watcher allows. Returns how many fits were saved.
+pub fn work(
+    experiment: &Arc<Experiment>,
+    plan: Plan,
+    folder: &Folder,
+    threads: usize,
+    watcher: &mut dyn Watcher,
+) -> Result<usize> {
+    let pool = new_pool(threads)?;
+    watcher.begin(plan.len());
+    let (experiment, path) = (experiment.clone(), folder.path.clone());
+    let work = Arc::new(Work {
+        experiment,
+        plan,
+        folder: path,
+        next: AtomicUsize::new(0),
+        control: Control::default(),
+    });
+    let (sender, results) = sync_channel(256);
+    // A broadcast gives each thread its own loop, which no other can steal. So a thread that
+    // waits for its chains never starts a second fit, and memory follows the threads.
+    pool.spawn_broadcast({
+        let work = work.clone();
+        move |_| work.serve(&sender)
+    });
+
+    let mut writer = PartWriter::new(folder.parts());
+    let collected = collect(&results, &mut writer, &work.control, watcher);
+    work.control.stop();
+    let saved = writer.save();
+    watcher.end();
+    match collected.and(saved) {
+        Ok(()) => Ok(writer.saved),
+        Err(cause) => Err(Error::Incomplete(format!(
+            "{cause}\n{} fits of this run are saved; mend the cause and run it again for the rest",
+            writer.saved
+        ))),
+    }
+}
+
+fn collect(
+    results: &Receiver<Result<Frame>>,
+    writer: &mut PartWriter,
+    control: &Control,
+    watcher: &mut dyn Watcher,
+) -> Result<()> {
+    let (mut last_tick, mut stopped): (Instant, Option<Instant>) = (Instant::now(), None);
+    while stopped.is_none_or(|since| since.elapsed() < GRACE) {
+        match results.recv_timeout(TICK) {
+            Ok(frame) => writer.push(&frame?)?,
+            Err(RecvTimeoutError::Timeout) => {}
+            Err(RecvTimeoutError::Disconnected) => break,
+        }
+        if last_tick.elapsed() >= TICK {
+            last_tick = Instant::now();
+            writer.save_if_due()?;
+            watcher.progress(control.progress());
+            if stopped.is_none() && watcher.wants_to_stop() {
+                control.stop();
+                stopped = Some(last_tick);
+            }
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,77 @@
+//! Calling `sbatch` and `squeue`.
+
+use std::process::{Command, Stdio};
+
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+
+/// A job, or one task of an array job, that Slurm still lists.
+#[derive(Clone, Debug, Serialize)]
+pub struct QueuedTask {
+    pub job: u64,
+    pub index: Option<usize>,
+    /// Like `PENDING` or `RUNNING`.
+    pub state: String,
+}
+
+impl QueuedTask {
+    /// Whether it may still do fits. A cancelled task is listed while it is being cleaned up.
+    pub fn is_alive(&self) -> bool {
+        self.state != "COMPLETING"
+    }
+}
+
+fn call(program: &str, arguments: &[impl AsRef<std::ffi::OsStr>]) -> Result<String> {
+    let mut command = Command::new(program);
+    // These variables filter the listing, and would hide our jobs.
+    for filter in
+        ["SQUEUE_STATES", "SQUEUE_PARTITION", "SQUEUE_NAMES", "SQUEUE_ACCOUNT", "SQUEUE_QOS"]
+    {
+        command.env_remove(filter);
+    }
+    let output = command.args(arguments).stdin(Stdio::null()).output().map_err(|cause| match cause.kind() {
+        std::io::ErrorKind::NotFound => Error::Incomplete(format!(
+            "`{program}` is not on the PATH, so this machine cannot reach Slurm; use `run`, with \
+             --shard under another scheduler, or see the scripts with --dry-run"
+        )),
+        _ => Error::Incomplete(format!("cannot run {program}: {cause}")),
+    })?;
+    if output.status.success() {
+        return Ok(String::from_utf8_lossy(&output.stdout).into_owned());
+    }
+    Err(Error::Incomplete(format!(
+        "{program} failed: {}",
+        String::from_utf8_lossy(&output.stderr).trim()
+    )))
+}
+
+pub fn require_sbatch() -> Result<()> {
+    call("sbatch", &["--version"]).map(drop)
+}
+
+/// Submits a script and returns the job's number.
+pub fn sbatch(arguments: &[String]) -> Result<u64> {
+    let reply = call("sbatch", &[&["--parsable".to_owned()], arguments].concat())?;
+    // The number is followed by ";cluster" where there are several, and sites print banners first.
+    let number = reply.lines().rev().find_map(|line| line.split(';').next()?.trim().parse().ok());
+    number.ok_or_else(|| Error::Incomplete(format!("sbatch gave no job number: {}", reply.trim())))
+}
+
+/// All of this user's tasks. Asking for jobs by number fails once Slurm has forgotten them.
+pub fn queue() -> Result<Vec<QueuedTask>> {
+    let task = |line: &str| {
+        let [job, index, state] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+            return None;
+        };
+        Some(QueuedTask {
+            job: job.parse().ok()?,
+            index: index.parse().ok(),
+            state: state.to_owned(),
+        })
+    };
+    Ok(call("squeue", &["--me", "--all", "--noheader", "--array", "--format=%F %K %T"])?
+        .lines()
+        .filter_map(task)
+        .collect())
+}

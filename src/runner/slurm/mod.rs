@@ -1,0 +1,202 @@
+//! Running an experiment as a Slurm array job, followed by a job that merges.
+//!
+//! Progress always comes from the results folder: `sacct` needs a database, and `squeue` forgets
+//! a job within minutes.
+
+mod client;
+mod scripts;
+
+use std::collections::BTreeSet;
+use std::path::{Path, PathBuf};
+
+pub use client::QueuedTask;
+use scripts::Scripts;
+use serde::{Deserialize, Serialize};
+
+use super::{Options, Plan, check_labels};
+use crate::error::{Error, Result};
+use crate::experiment::Experiment;
+use crate::store::{Folder, Index, Manifest, files};
+
+/// Slurm's default `MaxArraySize` allows indices up to this.
+pub const MAX_SHARDS: usize = 1000;
+
+/// What was submitted for a folder, kept in `slurm/jobs.json`.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+struct Submitted {
+    array: Option<u64>,
+    merge: Option<u64>,
+    /// Tasks cover the same fits only if they agree in these.
+    shards: usize,
+    methods: Vec<String>,
+    plan: String,
+}
+
+/// The jobs that would finish a folder.
+#[derive(Debug)]
+pub struct Submission {
+    /// The shards that lack fits and are not in the queue already.
+    pub shards: Vec<usize>,
+    /// The array jobs in the queue that the merge must also wait for.
+    pub waiting_for: Vec<u64>,
+    /// Nothing is missing, and the tables are written.
+    pub is_complete: bool,
+    /// A merge job is in the queue.
+    has_merge: bool,
+    scripts: Scripts,
+    folder: PathBuf,
+    entry: Submitted,
+    arguments: Vec<String>,
+}
+
+fn history_file(folder: &Path) -> PathBuf {
+    folder.join("slurm").join("jobs.json")
+}
+
+fn history(folder: &Path) -> Vec<Submitted> {
+    // Without it the worst outcome is a shard that runs twice, which does no harm.
+    std::fs::read(history_file(folder))
+        .ok()
+        .and_then(|bytes| serde_json::from_slice(&bytes).ok())
+        .unwrap_or_default()
+}
+
+/// The tasks of a folder's jobs that are still pending or running.
+pub fn queue(folder: &Path) -> Result<Vec<QueuedTask>> {
+    let jobs: Vec<u64> =
+        history(folder).iter().flat_map(|entry| [entry.array, entry.merge]).flatten().collect();
+    if jobs.is_empty() {
+        return Ok(Vec::new());
+    }
+    let mut tasks = client::queue()?;
+    tasks.retain(|task| jobs.contains(&task.job));
+    Ok(tasks)
+}
+
+impl Submission {
+    /// Works out what is missing. Unless this is a dry run, it also prepares the folder.
+    pub fn plan(
+        experiment: &Experiment,
+        options: &Options,
+        shards: usize,
+        arguments: &[String],
+        dry_run: bool,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Self> {
+        check_labels(experiment, options)?;
+        let out =
+            std::path::absolute(&options.out).map_err(|cause| Error::input("--out", cause))?;
+        let scripts = Scripts::new(&experiment.name, &out, shards, options)?;
+        let folder = if dry_run {
+            Folder::plan(&out, Manifest::of(experiment), options.redo)?.0
+        } else {
+            client::require_sbatch()?;
+            Folder::prepare(&out, experiment, options.redo, warn)?
+        };
+        // The queue is read first, so a task that ends meanwhile has its fits seen by the scan.
+        let queued = if dry_run { queue(&out).unwrap_or_default() } else { queue(&out)? };
+        let index = Index::scan(&folder)?;
+        index.damage().for_each(warn);
+        let tasks = Plan::new(experiment, &folder, &index, options).tasks;
+        let mut missing: BTreeSet<usize> =
+            tasks.iter().map(|task| task.shard(experiment, shards)).collect();
+
+        let plan = crate::data::sha256(serde_json::json!(folder.manifest.scenarios).to_string());
+        let entry =
+            Submitted { array: None, merge: None, shards, methods: options.methods.clone(), plan };
+        let (mut waiting_for, mut has_merge) = (BTreeSet::new(), false);
+        for earlier in history(&out) {
+            let covers = (earlier.shards, &earlier.methods, &earlier.plan)
+                == (shards, &entry.methods, &entry.plan);
+            has_merge |= queued.iter().any(|task| Some(task.job) == earlier.merge);
+            for task in queued.iter().filter(|task| Some(task.job) == earlier.array) {
+                waiting_for.insert(task.job);
+                missing.retain(|&shard| !(covers && task.is_alive() && task.index == Some(shard)));
+            }
+        }
+        Ok(Self {
+            is_complete: tasks.is_empty() && folder.manifest.complete,
+            shards: missing.into_iter().collect(),
+            waiting_for: waiting_for.into_iter().collect(),
+            has_merge,
+            scripts,
+            folder: out,
+            entry,
+            arguments: arguments.to_vec(),
+        })
+    }
+
+    /// The scripts and the commands that [`Self::submit`] would run.
+    pub fn describe(&self) -> String {
+        let command = |arguments: Vec<String>| {
+            let words: Vec<String> = arguments.iter().map(|word| scripts::quote(word)).collect();
+            format!("sbatch {}", words.join(" "))
+        };
+        let mut text = format!(
+            "# ---- shard.sh\n{}\n# ---- merge.sh\n{}\n# ---- commands\n",
+            self.scripts.shard, self.scripts.merge
+        );
+        let mut after: Vec<String> = self.waiting_for.iter().map(u64::to_string).collect();
+        if !self.shards.is_empty() {
+            text += &(command(self.array_arguments()) + "\n");
+            after.push("ARRAY_JOB_ID".into());
+        }
+        if self.needs_merge() {
+            text += &(command(self.merge_arguments(&after)) + "\n");
+        }
+        text
+    }
+
+    fn needs_merge(&self) -> bool {
+        !self.is_complete && (!self.shards.is_empty() || !self.has_merge)
+    }
+
+    fn arguments(&self, own: Option<String>, script: &str) -> Vec<String> {
+        let slurm = self.folder.join("slurm");
+        let ours = own.into_iter().chain([
+            format!("--chdir={}", slurm.display()),
+            slurm.join(script).display().to_string(),
+        ]);
+        self.arguments.iter().cloned().chain(ours).collect()
+    }
+
+    fn array_arguments(&self) -> Vec<String> {
+        let runs = self.shards.chunk_by(|a, b| a + 1 == *b).map(|run| match run {
+            [only] => only.to_string(),
+            _ => format!("{}-{}", run[0], run[run.len() - 1]),
+        });
+        self.arguments(Some(format!("--array={}", runs.collect::<Vec<_>>().join(","))), "shard.sh")
+    }
+
+    /// With `afterok`, one failed task would leave the merge pending for ever.
+    fn merge_arguments(&self, after: &[String]) -> Vec<String> {
+        self.arguments(
+            (!after.is_empty()).then(|| format!("--dependency=afterany:{}", after.join(":"))),
+            "merge.sh",
+        )
+    }
+
+    /// Writes the scripts and submits them. Returns the numbers of the array and the merge job.
+    pub fn submit(mut self) -> Result<(Option<u64>, Option<u64>)> {
+        if !self.needs_merge() {
+            return Ok((None, None));
+        }
+        let (slurm, mut entries) = (self.folder.join("slurm"), history(&self.folder));
+        files::write(&slurm.join("shard.sh"), self.scripts.shard.as_bytes())?;
+        files::write(&slurm.join("merge.sh"), self.scripts.merge.as_bytes())?;
+        if !self.shards.is_empty() {
+            self.entry.array = Some(client::sbatch(&self.array_arguments())?);
+        }
+        let after: Vec<String> =
+            self.waiting_for.iter().chain(&self.entry.array).map(u64::to_string).collect();
+        // The array job is recorded even if the merge job is refused.
+        let merge = client::sbatch(&self.merge_arguments(&after));
+        self.entry.merge = merge.as_ref().ok().copied();
+        entries.push(self.entry.clone());
+        files::write(
+            &history_file(&self.folder),
+            serde_json::json!(entries).to_string().as_bytes(),
+        )?;
+        Ok((self.entry.array, Some(merge?)))
+    }
+}

@@ -1,0 +1,88 @@
+//! The two batch scripts.
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+use crate::runner::Options;
+use crate::store::files::safe_name;
+
+#[derive(Debug)]
+pub struct Scripts {
+    pub shard: String,
+    pub merge: String,
+}
+
+/// Any text as one word of a POSIX shell.
+pub fn quote(text: &str) -> String {
+    let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_./=:,".contains(c);
+    if !text.is_empty() && text.chars().all(is_plain) {
+        text.to_owned()
+    } else {
+        format!("'{}'", text.replace('\'', r"'\''"))
+    }
+}
+
+fn quote_path(path: &Path) -> Result<String> {
+    path.to_str().map(quote).ok_or_else(|| {
+        Error::input(path.display(), "a batch script needs a path that is valid Unicode")
+    })
+}
+
+impl Scripts {
+    pub fn new(name: &str, folder: &Path, shards: usize, options: &Options) -> Result<Self> {
+        let program = std::env::current_exe()
+            .map_err(|cause| Error::Incomplete(format!("cannot find this program: {cause}")))?;
+        let (program, folder, name) = (quote_path(&program)?, quote_path(folder)?, safe_name(name));
+        let cpus = options
+            .threads
+            .map(|threads| format!("#SBATCH --cpus-per-task={threads}\n"))
+            .unwrap_or_default();
+        let methods: String = options
+            .methods
+            .iter()
+            .map(|label| format!(" {}", quote(&format!("--method={label}"))))
+            .collect();
+        let shard = format!(
+            r#"#!/bin/sh
+#SBATCH --job-name={name}
+#SBATCH --output=shard-%a.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+{cpus}
+# One shard of the experiment. It does only what the folder lacks, so it may be requeued.
+# The shard count is written out, since Slurm's own counts only the tasks submitted together.
+# With exec, the program itself gets Slurm's SIGTERM and saves its finished fits.
+folder={folder}
+exec {program} run "$folder/experiment.toml" --out "$folder"{methods} \
+    --shard "$SLURM_ARRAY_TASK_ID/{shards}" \
+    --threads "${{SLURM_CPUS_PER_TASK:-${{SLURM_CPUS_ON_NODE:-1}}}}"
+"#
+        );
+        let merge = format!(
+            r#"#!/bin/sh
+#SBATCH --job-name={name}-merge
+#SBATCH --output=merge.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+
+# Writes the tables from whatever the shards have finished.
+exec {program} merge {folder}
+"#
+        );
+        Ok(Self { shard, merge })
+    }
+}
+
+#[cfg(all(test, unix))]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_shell_reads_quoted_text_back_unchanged() {
+        for text in ["plain", "", "a b", "it's", "\"$HOME\" `id` $(id); *", "line\nbreak\\"] {
+            let script = format!("printf %s {}", quote(text));
+            let output = std::process::Command::new("sh").args(["-c", &script]).output().unwrap();
+            assert_eq!(String::from_utf8(output.stdout).unwrap(), text);
+        }
+    }
+}

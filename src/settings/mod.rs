@@ -1,0 +1,8 @@
+//! The values of an experiment file, each knowing where it was written.
+
+mod node;
+mod section;
+pub mod text;
+
+pub use node::{Node, Value, key_path};
+pub use section::{Canonical, Section, Setting};

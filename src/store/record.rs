@@ -1,0 +1,73 @@
+//! Everything that is stored of one fit. The order of the fields is part of the format.
+
+use serde::{Deserialize, Serialize};
+
+use crate::diagnostics::Estimate;
+use crate::inference::Statistic;
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Status {
+    Ok,
+    /// There are estimates, and a reason to doubt them.
+    Flagged,
+    #[default]
+    Failed,
+}
+
+impl Status {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Ok => "ok",
+            Self::Flagged => "flagged",
+            Self::Failed => "failed",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Record {
+    pub status: Status,
+    pub message: Option<String>,
+    pub observations: Option<usize>,
+    pub free_parameters: Option<usize>,
+    pub iterations: Option<usize>,
+    pub log_likelihood: Option<f64>,
+    pub aic: Option<f64>,
+    pub bic: Option<f64>,
+    pub dic: Option<f64>,
+    pub log_evidence: Option<f64>,
+    pub log_evidence_se: Option<f64>,
+    pub max_rhat: Option<f64>,
+    pub min_ess: Option<f64>,
+    /// In the order of the model's layout.
+    pub estimates: Vec<EstimateRow>,
+    pub statistics: Vec<Statistic>,
+    pub states: Option<StateRows>,
+    pub cpu_seconds: f64,
+    pub estimation_seconds: f64,
+    pub host: String,
+    pub simd: String,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct EstimateRow {
+    pub parameter: String,
+    pub state: Option<usize>,
+    pub lag: Option<usize>,
+    pub series: Option<usize>,
+    pub truth: Option<f64>,
+    pub summary: Estimate,
+}
+
+/// State probabilities, time after time.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct StateRows {
+    /// The observation of the first row, from 0.
+    pub first: usize,
+    pub states: usize,
+    /// The labels of the rows; empty if the data have none.
+    pub times: Vec<String>,
+    /// Empty if the method has no filter.
+    pub filtered: Vec<f64>,
+    pub smoothed: Vec<f64>,
+}

@@ -1,0 +1,233 @@
+//! The schemas of the tables that have rows per fit, per scenario or per draw.
+
+use std::path::{Path, PathBuf};
+
+use ndarray::Array2;
+use serde_json::Value;
+
+use super::folder::draws_folder;
+use super::{Cell, EstimateRow, Manifest, Record, StateRows, TableWriter};
+use crate::error::Result;
+use crate::inference::{Layout, Statistic};
+
+/// Every table that is derived from the parts.
+pub const NAMES: [&str; 8] = [
+    "fits",
+    "estimates",
+    "statistics",
+    "states",
+    "timings",
+    "scenarios",
+    "performance",
+    "efficiency",
+];
+
+pub type Row<'a, const N: usize> = [(&'static str, Cell<'a>); N];
+
+pub fn path(folder: &Path, name: &str) -> PathBuf {
+    folder.join(format!("{name}.parquet"))
+}
+
+/// Which fit a row belongs to.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct FitKey<'a> {
+    pub scenario: &'a str,
+    pub replication: usize,
+    pub method: &'a str,
+}
+
+impl<'a> FitKey<'a> {
+    fn with<const N: usize>(self, rest: Row<'a, N>) -> impl Iterator<Item = (&'a str, Cell<'a>)> {
+        let keys = [
+            ("scenario", self.scenario.into()),
+            ("replication", self.replication.into()),
+            ("method", self.method.into()),
+        ];
+        keys.into_iter().chain(rest)
+    }
+
+    pub fn draws_file(&self, folder: &Path) -> PathBuf {
+        path(&draws_folder(folder, self.scenario, self.method), &self.replication.to_string())
+    }
+}
+
+fn fit_row(fit: &Record) -> Row<'_, 13> {
+    [
+        ("status", fit.status.name().into()),
+        ("message", Cell::Text(fit.message.as_deref())),
+        ("observations", fit.observations.into()),
+        ("free_parameters", fit.free_parameters.into()),
+        ("iterations", fit.iterations.into()),
+        ("log_likelihood", fit.log_likelihood.into()),
+        ("aic", fit.aic.into()),
+        ("bic", fit.bic.into()),
+        ("dic", fit.dic.into()),
+        ("log_evidence", fit.log_evidence.into()),
+        ("log_evidence_se", fit.log_evidence_se.into()),
+        ("max_rhat", fit.max_rhat.into()),
+        ("min_ess", fit.min_ess.into()),
+    ]
+}
+
+fn estimate_row(row: &EstimateRow) -> Row<'_, 20> {
+    let summary = &row.summary;
+    [
+        ("parameter", row.parameter.as_str().into()),
+        ("state", row.state.into()),
+        ("lag", row.lag.into()),
+        ("series", row.series.into()),
+        ("truth", row.truth.into()),
+        ("estimate", summary.estimate.into()),
+        ("se", summary.se.into()),
+        ("median", summary.median.into()),
+        ("ci_low", summary.ci_low.into()),
+        ("ci_high", summary.ci_high.into()),
+        ("hpd_low", summary.hpd_low.into()),
+        ("hpd_high", summary.hpd_high.into()),
+        ("mcse_mean", summary.mcse_mean.into()),
+        ("rhat", summary.rhat.into()),
+        ("gelman_rubin", summary.gelman_rubin.into()),
+        ("ess_bulk", summary.ess_bulk.into()),
+        ("ess_tail", summary.ess_tail.into()),
+        ("inefficiency", summary.inefficiency.into()),
+        ("inefficiency_bartlett", summary.inefficiency_bartlett.into()),
+        ("inefficiency_parzen", summary.inefficiency_parzen.into()),
+    ]
+}
+
+fn statistic_row(row: &Statistic) -> Row<'_, 3> {
+    [
+        ("statistic", row.name.as_str().into()),
+        ("value", row.value.into()),
+        ("p_value", row.p_value.into()),
+    ]
+}
+
+fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 5> {
+    let at = t * rows.states + state;
+    [
+        ("t", (rows.first + t + 1).into()),
+        ("state", (state + 1).into()),
+        ("time", Cell::Text(rows.times.get(t).map(String::as_str))),
+        ("filtered", rows.filtered.get(at).copied().into()),
+        ("smoothed", rows.smoothed.get(at).copied().into()),
+    ]
+}
+
+fn timing_row(fit: &Record) -> Row<'_, 4> {
+    [
+        ("cpu_seconds", fit.cpu_seconds.into()),
+        ("estimation_seconds", fit.estimation_seconds.into()),
+        ("host", fit.host.as_str().into()),
+        ("simd", fit.simd.as_str().into()),
+    ]
+}
+
+/// The tables with rows per fit. Fits must come in the order of their keys.
+pub struct FitTables {
+    folder: PathBuf,
+    fits: TableWriter,
+    estimates: TableWriter,
+    statistics: TableWriter,
+    timings: TableWriter,
+    /// Made when the first fit has state probabilities.
+    states: Option<TableWriter>,
+}
+
+impl FitTables {
+    pub fn create(folder: &Path) -> Result<Self> {
+        let (key, fit) = (FitKey::default(), Record::default());
+        Ok(Self {
+            folder: folder.to_owned(),
+            fits: TableWriter::create(&path(folder, "fits"), key.with(fit_row(&fit)))?,
+            estimates: TableWriter::create(
+                &path(folder, "estimates"),
+                key.with(estimate_row(&EstimateRow::default())),
+            )?,
+            statistics: TableWriter::create(
+                &path(folder, "statistics"),
+                key.with(statistic_row(&Statistic::default())),
+            )?,
+            timings: TableWriter::create(&path(folder, "timings"), key.with(timing_row(&fit)))?,
+            states: None,
+        })
+    }
+
+    pub fn push(&mut self, key: FitKey, fit: &Record) -> Result<()> {
+        self.fits.push(key.with(fit_row(fit)))?;
+        self.timings.push(key.with(timing_row(fit)))?;
+        for row in sorted(&fit.estimates, |row| &row.parameter) {
+            self.estimates.push(key.with(estimate_row(row)))?;
+        }
+        for row in sorted(&fit.statistics, |row| &row.name) {
+            self.statistics.push(key.with(statistic_row(row)))?;
+        }
+        let Some(rows) = &fit.states else { return Ok(()) };
+        let table = match &mut self.states {
+            Some(table) => table,
+            none => none.insert(TableWriter::create(
+                &path(&self.folder, "states"),
+                key.with(state_row(rows, 0, 0)),
+            )?),
+        };
+        (0..rows.smoothed.len()).try_for_each(|at| {
+            table.push(key.with(state_row(rows, at / rows.states, at % rows.states)))
+        })
+    }
+
+    pub fn finish(self) -> Result<()> {
+        let always = [self.fits, self.estimates, self.statistics, self.timings];
+        always.into_iter().chain(self.states).try_for_each(TableWriter::finish)
+    }
+}
+
+/// In the order of the tables: by name, byte for byte.
+pub fn sorted<T>(items: &[T], name: impl Fn(&T) -> &String) -> Vec<&T> {
+    let mut sorted: Vec<&T> = items.iter().collect();
+    sorted.sort_by(|a, b| name(a).cmp(name(b)));
+    sorted
+}
+
+/// A column per key of the grid, of the narrowest type that holds all its levels.
+pub fn write_scenarios(folder: &Path, manifest: &Manifest) -> Result<()> {
+    let scenarios = sorted(&manifest.scenarios, |scenario| &scenario.name);
+    let as_text = |level: &Value| level.as_str().map_or_else(|| level.to_string(), str::to_owned);
+    let texts: Vec<Vec<String>> =
+        scenarios.iter().map(|scenario| scenario.levels.iter().map(as_text).collect()).collect();
+    let kinds: Vec<[bool; 3]> = (0..manifest.grid.len())
+        .map(|key| {
+            [Value::is_boolean, Value::is_i64, Value::is_number]
+                .map(|is| scenarios.iter().all(|s| is(&s.levels[key])))
+        })
+        .collect();
+    let row = |at: usize| {
+        let levels = scenarios[at].levels.iter().zip(&texts[at]).zip(&kinds);
+        let cells = levels.map(|((level, text), kind)| match kind {
+            [true, ..] => Cell::Bool(level.as_bool()),
+            [_, true, _] => Cell::Integer(level.as_i64()),
+            [.., true] => Cell::Float(level.as_f64()),
+            _ => text.as_str().into(),
+        });
+        [("scenario", scenarios[at].name.as_str().into())]
+            .into_iter()
+            .chain(manifest.grid.iter().map(String::as_str).zip(cells))
+    };
+    let mut table = TableWriter::create(&path(folder, "scenarios"), row(0))?;
+    (0..scenarios.len()).try_for_each(|at| table.push(row(at)))?;
+    table.finish()
+}
+
+/// One fit's draws, as R's posterior package reads them.
+pub fn write_draws(file: &Path, layout: &Layout, chains: &[Array2<f64>]) -> Result<()> {
+    let length = chains[0].nrows();
+    let row = |draw: usize| {
+        let (chain, iteration) = (draw / length, draw % length);
+        let keys = [(".chain", chain + 1), (".iteration", iteration + 1), (".draw", draw + 1)];
+        let names = layout.parameters().iter().map(|parameter| parameter.name.as_str());
+        let values = chains[chain].row(iteration).into_iter().map(|&value| Cell::from(value));
+        keys.map(|(name, count)| (name, count.into())).into_iter().chain(names.zip(values))
+    };
+    let mut table = TableWriter::create(file, row(0))?;
+    (0..chains.len() * length).try_for_each(|draw| table.push(row(draw)))?;
+    table.finish()
+}

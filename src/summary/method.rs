@@ -1,0 +1,137 @@
+//! All fits of one method in one scenario.
+
+use hdrhistogram::Histogram;
+
+use super::performance::{ParameterTotals, Performance};
+use super::running::Running;
+use crate::numerics::finite;
+use crate::store::{MethodEntry, Record, Status, Tally};
+
+/// How many messages of each status are kept as examples.
+const EXAMPLES: usize = 2;
+
+#[derive(Clone, Debug)]
+pub struct Example {
+    pub replication: usize,
+    pub status: Status,
+    pub message: String,
+}
+
+#[derive(Debug, Default)]
+pub struct MethodSummary {
+    pub label: String,
+    pub tally: Tally,
+    /// In the order of the model's layout.
+    pub parameters: Vec<Performance>,
+    /// CPU seconds per fit: the median, and the 90% and 99% points.
+    pub seconds: [Option<f64>; 3],
+    pub total_seconds: f64,
+    /// Effective draws of each fit's slowest parameter, over the CPU time of those fits.
+    pub ess_per_second: Option<f64>,
+    /// The means over the fits.
+    pub max_rhat: Option<f64>,
+    pub min_ess: Option<f64>,
+    pub log_likelihood: Option<f64>,
+    pub aic: Option<f64>,
+    pub bic: Option<f64>,
+    pub observations: Option<usize>,
+    pub free_parameters: Option<usize>,
+    /// Whether its draws came from a single chain.
+    pub has_one_chain: bool,
+    pub examples: Vec<Example>,
+}
+
+pub struct MethodTotals {
+    summary: MethodSummary,
+    parameters: Vec<ParameterTotals>,
+    nanoseconds: Histogram<u32>,
+    sampling_seconds: Running,
+    max_rhat: Running,
+    min_ess: Running,
+    criteria: [Running; 3],
+}
+
+impl MethodTotals {
+    pub fn new(method: &MethodEntry) -> Self {
+        Self {
+            summary: MethodSummary { label: method.label.clone(), ..MethodSummary::default() },
+            parameters: Vec::new(),
+            nanoseconds: Histogram::new(3).expect("three digits are a valid precision"),
+            sampling_seconds: Running::default(),
+            max_rhat: Running::default(),
+            min_ess: Running::default(),
+            criteria: Default::default(),
+        }
+    }
+
+    pub fn add(&mut self, replication: usize, record: Option<&Record>) {
+        let summary = &mut self.summary;
+        summary.tally.count(record.map(|record| record.status));
+        let Some(record) = record else { return };
+        if self.parameters.is_empty() {
+            self.parameters =
+                record.estimates.iter().map(|row| ParameterTotals::new(&row.parameter)).collect();
+        }
+        self.parameters.iter_mut().zip(&record.estimates).for_each(|(totals, row)| totals.add(row));
+
+        // The histogram grows to hold any value, so recording cannot fail.
+        let _ = self.nanoseconds.record((record.cpu_seconds * 1e9) as u64);
+        summary.total_seconds += record.cpu_seconds;
+        self.sampling_seconds.add(record.min_ess.map(|_| record.cpu_seconds));
+        self.max_rhat.add(record.max_rhat);
+        self.min_ess.add(record.min_ess);
+        self.criteria
+            .iter_mut()
+            .zip([record.log_likelihood, record.aic, record.bic])
+            .for_each(|(mean, value)| mean.add(value));
+        summary.observations = summary.observations.or(record.observations);
+        summary.free_parameters = summary.free_parameters.or(record.free_parameters);
+        summary.has_one_chain |= record.max_rhat.is_some()
+            && record.estimates.iter().all(|row| row.summary.gelman_rubin.is_none());
+
+        let alike = || summary.examples.iter().filter(|example| example.status == record.status);
+        if let Some(message) = &record.message
+            && alike().count() < EXAMPLES
+            && alike().all(|example| example.message != *message)
+        {
+            summary.examples.push(Example {
+                replication,
+                status: record.status,
+                message: message.clone(),
+            });
+        }
+    }
+
+    /// Keeps for their medians the errors of the parameters that `wanted` picks by position.
+    pub fn keep_errors(&mut self, record: &Record, wanted: impl Fn(usize) -> bool) {
+        let rows = self.parameters.iter_mut().zip(&record.estimates).enumerate();
+        rows.filter(|(at, _)| wanted(*at)).for_each(|(_, (totals, row))| totals.keep_error(row));
+    }
+
+    pub fn settle_medians(&mut self) {
+        self.parameters.iter_mut().for_each(ParameterTotals::settle_median);
+    }
+
+    pub fn finish(self) -> MethodSummary {
+        let seconds = |level| {
+            (!self.nanoseconds.is_empty())
+                .then(|| self.nanoseconds.value_at_quantile(level) as f64 * 1e-9)
+        };
+        let [log_likelihood, aic, bic] = self.criteria.map(|criterion| criterion.mean());
+        MethodSummary {
+            seconds: [0.5, 0.9, 0.99].map(seconds),
+            parameters: self.parameters.into_iter().map(ParameterTotals::finish).collect(),
+            ess_per_second: self
+                .min_ess
+                .mean()
+                .zip(self.sampling_seconds.mean())
+                .and_then(|(ess, time)| finite(ess / time)),
+            max_rhat: self.max_rhat.mean(),
+            min_ess: self.min_ess.mean(),
+            log_likelihood,
+            aic,
+            bic,
+            ..self.summary
+        }
+    }
+}
