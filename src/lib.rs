@@ -57,6 +57,13 @@ mod error;
 #[cfg(test)]
 mod testing;
 
+/// What the benchmarks measure. It is no part of the API, and may change in any release.
+#[doc(hidden)]
+pub mod internals {
+    pub use crate::markov::{Filter, TransitionMatrix, oracle};
+    pub use crate::numerics::random::Seed;
+}
+
 pub use error::{Error, Result};
 pub use lab::Lab;
 pub use report::Report;

@@ -65,7 +65,9 @@ pub fn merge(arguments: &Merge) -> Result<()> {
     let out = match (&arguments.out, &arguments.folders[..]) {
         (Some(out), _) | (None, [out]) => out,
         (None, _) => {
-            return Err(Error::Input("with several folders, name the merged one with --out".into()));
+            return Err(Error::Input(
+                "with several folders, name the merged one with --out".into(),
+            ));
         }
     };
     conclude(&runner::merge(&arguments.folders, out, &mut warn)?, &[])

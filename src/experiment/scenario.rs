@@ -176,7 +176,7 @@ fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Ca
     let (model, simulate) =
         (root.section("model")?.sharing(&MODEL_KEYS), root.section("simulate")?.sharing(&KEYS));
     let family = catalogue.family(&model)?;
-    simulate.allow_misspelt(&KEYS)?;
+    simulate.allow(family.simulate_keys())?;
     let from_prior = match simulate.node("truth") {
         None => return Err(simulate.missing("truth")),
         Some(node) if node.is_table() => false,

@@ -16,9 +16,9 @@ pub mod standard_errors;
 pub mod starts;
 pub mod tables;
 
-pub use context::{Context, Control, Timing};
+pub use context::{Context, Control};
 pub use fit::{Fit, FitError, StateProbabilities, Statistic};
-pub use layout::{Block, Layout, Parameter};
+pub use layout::{Block, Layout};
 pub use model::{
     Estimator, Family, Likelihood, Model, PriorSettings, Simulator, Truth, read_states,
 };

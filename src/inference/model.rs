@@ -17,6 +17,11 @@ pub trait Family: Send + Sync {
     /// The value of `model.family`.
     fn name(&self) -> &str;
 
+    /// The keys of `[simulate]` that [`Model::simulator`] reads.
+    fn simulate_keys(&self) -> &[&str] {
+        &[]
+    }
+
     /// How many series a `[simulate.truth]` table describes.
     fn series(&self, _model: &Section, _truth: &Section) -> Result<usize> {
         Ok(1)

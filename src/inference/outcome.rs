@@ -144,7 +144,8 @@ impl Finish {
         } else if let Some(order) = &self.order {
             // Nothing to match by, so one rule orders the truth and the fit.
             order.sort(&known, &mut origin);
-            layout.permute(&truth.to_vec(), &origin, truth);
+            let unordered = truth.to_vec();
+            layout.permute(&unordered, &origin, truth);
             order.sort(&centre, &mut origin);
         }
         match &mut fit.output {

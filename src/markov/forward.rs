@@ -80,6 +80,30 @@ fn update<S: Simd>(
     total
 }
 
+/// Replaces log densities by densities relative to the largest, whose logarithm is returned.
+///
+/// The largest becomes 1, so K - 1 exponentials suffice: each state in turn challenges the largest
+/// so far, the loser is exponentiated, and retracing the contests puts each result in its place.
+#[inline(always)]
+fn exponentiate<S: Simd>(densities: &mut [Lanes], holders: &mut [Vector<S>]) -> Vector<S> {
+    let simd = holders[0].simd;
+    let mut largest = densities[0].load(simd);
+    for k in 1..holders.len() {
+        holders[k] = largest;
+        largest = largest.max(densities[k].load(simd));
+    }
+    let mut winner = splat(simd, 1.0);
+    for k in (1..holders.len()).rev() {
+        let challenger = densities[k].load(simd);
+        let loser = exp((holders[k].min(challenger) - largest).max(LOWEST_LOG_RATIO));
+        let won = challenger.simd_gt(holders[k]);
+        densities[k].store(won.select(winner, loser));
+        winner = won.select(loser, winner);
+    }
+    densities[0].store(winner);
+    largest
+}
+
 /// Fills the filtered probabilities and returns the log-likelihood.
 #[inline(always)]
 pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64 {
@@ -97,14 +121,7 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
     let steps = work.densities.iter_mut().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
     for ((densities, stored), scale) in steps {
         let (densities, stored) = (&mut densities[..states], &mut stored[..states]);
-        let mut largest = densities[0].load(simd);
-        for density in &densities[1..] {
-            largest = largest.max(density.load(simd));
-        }
-        shifts += largest;
-        for density in densities.iter_mut() {
-            density.store(exp((density.load(simd) - largest).max(LOWEST_LOG_RATIO)));
-        }
+        shifts += exponentiate(densities, &mut filtered[..states]);
         scale[0].store(update(&predicted, densities, &mut filtered[..states]));
         for k in 0..states {
             stored[k].store(filtered[k]);

@@ -23,6 +23,7 @@ impl TransitionMatrix {
         transition
     }
 
+    /// Like [`Self::from_weights`], in place.
     pub fn set_weights(&mut self, mut weight: impl FnMut(usize, usize) -> f64) {
         for k in 0..self.size() {
             self.set_row(k, |l| weight(k, l));
@@ -39,6 +40,7 @@ impl TransitionMatrix {
         }
     }
 
+    /// Takes another's value without allocating.
     pub fn copy_from(&mut self, other: &Self) {
         self.0.copy_from(other);
     }

@@ -51,7 +51,7 @@ impl Timeline {
         for jump in &path.jumps {
             // The old state is first given the jump's whole interval, then hands over the rest.
             let interval = self.interval_of(jump.time);
-            shares.fill_ones(filled..interval + 1, state);
+            shares.add_ones(filled..interval + 1, state);
             let (slot, rest) = (
                 Slot::in_sequence(interval),
                 (self.bounds[interval + 1] - jump.time) * self.inverse_lengths[interval],
@@ -60,7 +60,7 @@ impl Timeline {
             shares[(slot, jump.state)] += rest;
             (state, filled) = (jump.state, interval + 1);
         }
-        shares.fill_ones(filled..self.observations(), state);
+        shares.add_ones(filled..self.observations(), state);
     }
 }
 

@@ -31,11 +31,13 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let rounded = fma(x, LOG2_E, ROUNDER);
     let power = rounded - ROUNDER;
     let r = fma(power, -LN_2_REST, fma(power, -LN_2, x));
-    let mut series = splat(x.simd, EXP_SERIES[0]);
-    for &coefficient in &EXP_SERIES[1..] {
-        series = fma(series, r, coefficient);
+    // Odd and even powers are summed side by side, which halves the chain of dependent steps.
+    let r_squared = r * r;
+    let (mut odd, mut even) = (splat(x.simd, EXP_SERIES[0]), splat(x.simd, EXP_SERIES[1]));
+    for pair in EXP_SERIES[2..].as_chunks::<2>().0 {
+        (odd, even) = (fma(odd, r_squared, pair[0]), fma(even, r_squared, pair[1]));
     }
-    let fraction = fma(fma(series, r, 1.0), r, 1.0);
+    let fraction = fma(fma(odd, r, even), r_squared, r) + 1.0;
     (fraction.bitcast::<Bits<S>>() + (rounded.bitcast::<Bits<S>>() << MANTISSA_BITS)).bitcast()
 }
 

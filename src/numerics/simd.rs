@@ -43,7 +43,16 @@ pub fn fma<S: Simd>(
     b: impl SimdInto<Vector<S>, S>,
     c: impl SimdInto<Vector<S>, S>,
 ) -> Vector<S> {
-    a.mul_add_precise(b, c)
+    /// Out of line, since a copy at every use would take longer to compile than all the rest.
+    #[inline(never)]
+    fn in_software<S: Simd>(a: Vector<S>, b: Vector<S>, c: Vector<S>) -> Vector<S> {
+        a.mul_add_precise(b, c)
+    }
+    if const { cfg!(target_arch = "x86_64") && S::f64s::LEN == 2 } {
+        in_software(a, b.simd_into(a.simd), c.simd_into(a.simd))
+    } else {
+        a.mul_add_precise(b, c)
+    }
 }
 
 const VARIABLE: &str = "SWITCHLAB_SIMD";

@@ -56,10 +56,20 @@ impl Table {
         self.steps * LANES
     }
 
-    /// Sets a column to 1 over a range of rows that are in sequence.
+    /// Adds 1 to a column over a range of rows that are in sequence.
     #[inline]
-    pub fn fill_ones(&mut self, times: Range<usize>, column: usize) {
-        times.for_each(|time| self[(Slot::in_sequence(time), column)] = 1.0);
+    pub fn add_ones(&mut self, times: Range<usize>, column: usize) {
+        // A window into this is 1 from some lane on. Whole vectors keep the loop short and predictable.
+        const RAMP: [[f64; LANES]; 2] = [[0.0; LANES], [1.0; LANES]];
+        for step in times.start / LANES..times.end.div_ceil(LANES) {
+            let from = |time: usize| {
+                &RAMP.as_flattened()[LANES - time.saturating_sub(step * LANES).min(LANES)..]
+                    [..LANES]
+            };
+            let (on, off, cell) =
+                (from(times.start), from(times.end), &mut self.cells[step * self.width + column].0);
+            (0..LANES).for_each(|lane| cell[lane] += on[lane] - off[lane]);
+        }
     }
 
     #[inline]

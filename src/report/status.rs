@@ -81,13 +81,9 @@ impl Status {
         let mut table = Table::new("Fits");
         table.text_column("scenario", self.methods.iter().map(|row| row.scenario.clone()));
         table.text_column("method", self.methods.iter().map(|row| row.method.clone()));
-        let counts: [(&str, fn(&Tally) -> usize); 4] = [
-            ("ok", |t| t.ok),
-            ("flagged", |t| t.flagged),
-            ("failed", |t| t.failed),
-            ("missing", |t| t.missing),
-        ];
-        for (name, count) in counts {
+        let counts: [fn(&Tally) -> usize; 4] =
+            [|t| t.ok, |t| t.flagged, |t| t.failed, |t| t.missing];
+        for (name, count) in ["ok", "flagged", "failed", "missing"].into_iter().zip(counts) {
             table.column(
                 "",
                 name,

@@ -107,7 +107,7 @@ impl<'a> Job<'a> {
         });
         Record {
             status: if fit.flags.is_empty() { Status::Ok } else { Status::Flagged },
-            message: Some([&fit.flags[..], &fit.notes].concat().join(". "))
+            message: Some([&fit.flags[..], &fit.notes].concat().join("; "))
                 .filter(|message| !message.is_empty()),
             observations: Some(observations),
             free_parameters: Some(parameters),

@@ -47,6 +47,10 @@ impl Family for Diffusion {
         "diffusion"
     }
 
+    fn simulate_keys(&self) -> &[&str] {
+        &["discrete", "spacing"]
+    }
+
     fn series(&self, model: &Section, truth: &Section) -> Result<usize> {
         values::count_series(&Shape::read(model, 1)?, truth)
     }

@@ -34,7 +34,6 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn read(model: &DiffusionModel, simulate: &Section, truth: Truth) -> Result<Self> {
-        simulate.allow(&["discrete", "spacing"])?;
         let (shape, discrete) = (&model.shape, simulate.or("discrete", false)?);
         let spacing: Vec<f64> = simulate.or("spacing", vec![1.0])?;
         if spacing.is_empty() || spacing.iter().any(|length| !(1e-6..=1e4).contains(length)) {

@@ -4,6 +4,7 @@
 //! times the blocks are independent, so all are proposed first, their densities are found in one
 //! vector pass, and then each is accepted or not.
 
+use super::forcing::Forcing;
 use super::kernel::Packed;
 use super::occupation::Occupation;
 use crate::inference::FitError;
@@ -31,8 +32,6 @@ struct Change {
     /// Where the block's jumps are in the current and in the proposed path.
     current: (usize, usize),
     proposed: (usize, usize),
-    /// The factor that corrects for forcing the last state.
-    correction: f64,
 }
 
 pub struct Blocks {
@@ -46,6 +45,7 @@ pub struct Blocks {
     proposal: Path,
     merged: Vec<Jump>,
     changes: Vec<Change>,
+    forcing: Forcing,
     packed: Packed,
     shares: Table,
     densities: [Table; 2],
@@ -63,6 +63,7 @@ impl Blocks {
             proposal: Path::with_capacity(capacity),
             merged: Vec::with_capacity(capacity),
             changes: Vec::with_capacity(observations),
+            forcing: Forcing::new(observations),
             packed: Packed::new(states, parameters.drift[0].len()),
             shares: Table::zeros(observations, states),
             densities: [Table::zeros(observations, 1), Table::zeros(observations, 1)],
@@ -94,6 +95,7 @@ impl Blocks {
         {
             self.packed.log_densities(parameters, &occupation.rows, shares, densities);
         }
+        self.forcing.weigh(&parameters.rate);
         let accepted = blocks - self.decide(path, stream);
         self.acceptance.accepted += accepted as u64;
         self.acceptance.proposed += blocks as u64;
@@ -118,6 +120,7 @@ impl Blocks {
         self.law.set(rate);
         self.proposal.jumps.clear();
         self.changes.clear();
+        self.forcing.clear();
         // One length serves the whole sweep; a random first block moves all the ends.
         let length = 2 + (stream.uniform() * (2.0 * self.mean_length - 3.0)) as usize;
         let (mut low, mut high) = (0, 1 + stream.below(length));
@@ -136,21 +139,15 @@ impl Blocks {
             let proposed_from = if low == 0 {
                 self.propose_first(path.first, current, span, target, initial, stream)?
             } else {
-                self.propose_block(from, span, target, rate, stream)?;
+                self.propose_block(from, span, target, stream)?;
                 from
             };
             let proposed = &self.proposal.jumps[mark..];
             if inside + proposed.len() > 0 || proposed_from != from {
-                let correction = match is_last {
-                    true => 1.0,
-                    false => {
-                        overweight(rate, from, current, span)
-                            / overweight(rate, proposed_from, proposed, span)
-                    }
-                };
+                self.forcing.push((from, current), (proposed_from, proposed), span, is_last);
                 let (current, proposed) =
                     ((next, next + inside), (mark, self.proposal.jumps.len()));
-                self.changes.push(Change { intervals: (low, high), current, proposed, correction });
+                self.changes.push(Change { intervals: (low, high), current, proposed });
             }
             (from, next, blocks) = (to, next + inside, blocks + 1);
             (low, high) = (high, high + length);
@@ -188,19 +185,16 @@ impl Blocks {
         from: usize,
         (start, end): (f64, f64),
         target: Option<usize>,
-        rate: &RateMatrix,
         stream: &mut Stream,
     ) -> Result<(), FitError> {
         let mut time = start + self.exponentials.draw(stream) * self.law.duration(from);
         if time >= end && target.is_some_and(|target| target != from) {
-            // Starting over until there is a jump gives a truncated exponential time.
-            let mass = -libm::expm1(-rate.leaving(from) * (end - start));
-            let wait = if mass > 0.0 {
-                -libm::log1p(-stream.uniform() * mass) * self.law.duration(from)
-            } else {
-                0.0
-            };
-            time = (start + wait).min(end.next_down());
+            // Starting over until there is a jump gives a truncated exponential time, and so does
+            // the remainder of the long wait. After a very long one it is uniform.
+            let blocks = (time - start) / (end - start);
+            let share =
+                if blocks < 1e9 { blocks - (blocks as i64) as f64 } else { stream.uniform() };
+            time = (start + share * (end - start)).min(end.next_down());
         }
         self.simulate(from, time, end, target, stream)
     }
@@ -241,10 +235,10 @@ impl Blocks {
         let [current, proposed] = &self.densities;
         let (mut copied, mut rejected) = (0, 0);
         self.merged.clear();
-        for change in &self.changes {
+        for (index, change) in self.changes.iter().enumerate() {
             let slots = (change.intervals.0..change.intervals.1).map(Slot::in_sequence);
             let gain: f64 = slots.map(|slot| proposed[(slot, 0)] - current[(slot, 0)]).sum();
-            if stream.uniform() < change.correction * libm::exp(gain) {
+            if gain + self.forcing.log_correction(index) > -self.exponentials.draw(stream) {
                 self.merged.extend(&path.jumps[copied..change.current.0]);
                 self.merged.extend(&self.proposal.jumps[change.proposed.0..change.proposed.1]);
                 copied = change.current.1;
@@ -259,30 +253,4 @@ impl Blocks {
         std::mem::swap(&mut path.jumps, &mut self.merged);
         rejected
     }
-}
-
-/// A block's density under the proposal over its density under the chain, up to a factor that
-/// depends only on the block's ends: equations (9) and (10) over (7).
-///
-/// Let the block end in state b, with time r after its last jump, which came from a. The same
-/// block results if that jump went to any other j and was redirected, or if a later jump from b
-/// to j was dropped.
-#[inline]
-fn overweight(rate: &RateMatrix, from: usize, jumps: &[Jump], (start, end): (f64, f64)) -> f64 {
-    let (origin, last) = match jumps {
-        [] => (None, Jump { time: start, state: from }),
-        [last] => (Some(from), *last),
-        [.., before, last] => (Some(before.state), *last),
-    };
-    let (b, rest) = (last.state, end - last.time);
-    let (mut redirected, mut dropped) = (0.0, 0.0);
-    for j in (0..rate.size()).filter(|&j| j != b) {
-        let exponent = (rate.leaving(b) - rate.leaving(j)) * rest;
-        let growth = libm::expm1(exponent);
-        dropped += rate[(b, j)] * rest * if exponent == 0.0 { 1.0 } else { growth / exponent };
-        if let Some(a) = origin.filter(|&a| a != j) {
-            redirected += rate[(a, j)] * (1.0 + growth);
-        }
-    }
-    1.0 + dropped + origin.map_or(0.0, |a| redirected / rate[(a, b)])
 }

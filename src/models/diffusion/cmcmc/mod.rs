@@ -1,6 +1,7 @@
 //! CMCMC: the exact sampler in continuous time (section 3 of the paper).
 
 mod blocks;
+mod forcing;
 mod kernel;
 mod occupation;
 

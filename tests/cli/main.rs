@@ -1,0 +1,12 @@
+//! Tests of the real binary, each in a scratch folder.
+
+mod bad_input;
+#[cfg(unix)]
+mod cluster;
+mod experiments;
+mod fitting;
+mod harness;
+#[cfg(unix)]
+mod interruptions;
+mod resuming;
+mod studies;
