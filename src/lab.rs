@@ -6,6 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
+use crate::inference::{Estimator, Family, Request};
 use crate::report::Report;
 use crate::runner::{self, Ending, Options, Watcher};
 
@@ -23,6 +24,27 @@ impl Lab {
     /// Knows all that the `switchlab` command knows.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// Adds a family, for `model.family` to name.
+    #[must_use]
+    pub fn with_family(mut self, family: impl Family + 'static) -> Self {
+        self.catalogue.families.insert(0, Box::new(family));
+        self
+    }
+
+    /// Adds an algorithm, for a method's `algorithm` to name. `read` is called for each such
+    /// method in each scenario, before any work.
+    #[must_use]
+    pub fn with_algorithm<E: Estimator + 'static>(
+        mut self,
+        name: &str,
+        read: impl Fn(&Request) -> Result<E> + 'static,
+    ) -> Self {
+        self.catalogue
+            .algorithms
+            .push((name.to_owned(), Box::new(move |request| Ok(Box::new(read(request)?)))));
+        self
     }
 
     /// Runs an experiment file, or what the folder `out` lacks of it, on all available threads.

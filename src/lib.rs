@@ -57,6 +57,23 @@ mod error;
 #[cfg(test)]
 mod testing;
 
+/// The traits and types with which to add an estimator or a model to a [`Lab`].
+///
+/// The programs in the repository's `examples/` folder do both.
+pub mod extend {
+    pub use ndarray;
+
+    pub use crate::data::{Dataset, Design};
+    pub use crate::inference::chains::{Chains, Sampler};
+    pub use crate::inference::{
+        Block, Context, Estimator, Family, Fit, FitError, Layout, Likelihood, Model, Parameter,
+        PriorSettings, Request, Simulator, StateProbabilities, Truth, read_states,
+    };
+    pub use crate::markov::{HiddenChain, Initial};
+    pub use crate::numerics::random::Stream;
+    pub use crate::settings::{Section, Setting};
+}
+
 /// What the benchmarks measure. It is no part of the API, and may change in any release.
 #[doc(hidden)]
 pub mod internals {

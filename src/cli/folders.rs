@@ -8,8 +8,8 @@ use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::report::status::Status;
 use crate::report::{Report, one_fit};
 use crate::runner::{self, slurm};
-use crate::store::{Folder, Index};
-use crate::summary::Summary;
+use crate::store::Folder;
+use crate::summary::{Summary, survey};
 
 pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
     let (folder, which) = (Folder::open(&arguments.folder)?, &arguments.which);
@@ -39,10 +39,11 @@ pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
 }
 
 pub fn status(arguments: &arguments::Status) -> Result<()> {
-    let folder = Folder::open(&arguments.folder)?;
+    let mut folder = Folder::open(&arguments.folder)?;
     // Away from the cluster there is no queue to ask, and the folder tells all the rest.
     let queue = slurm::queue(&folder.path).unwrap_or_default();
-    let status = Status::new(&folder, &Index::scan(&folder)?, queue);
+    let index = survey(&mut folder)?;
+    let status = Status::new(&folder, &index, queue);
     match arguments.format {
         StatusFormat::Text => print(status.report()),
         StatusFormat::Json => print(format!("{:#}\n", serde_json::json!(status))),
@@ -55,8 +56,8 @@ pub fn report(arguments: &arguments::Report) -> Result<()> {
 }
 
 pub fn summarise(path: &std::path::Path) -> Result<Summary> {
-    let folder = Folder::open(path)?;
-    let mut index = Index::scan(&folder)?;
+    let mut folder = Folder::open(path)?;
+    let mut index = survey(&mut folder)?;
     index.damage().for_each(warn);
     Summary::read(&folder, &mut index)
 }

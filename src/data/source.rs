@@ -102,8 +102,11 @@ pub fn load(data: &Section, file: &DataFile, notes: &mut Vec<String>) -> Result<
     let transforms = read_transforms(data, &frame)?;
     let lost = transforms.iter().map(Transform::lost_rows).max().unwrap_or(0);
     frame.treat_gaps(data, lost > 0, notes)?;
-    let step = data.positive("step", 1.0)?;
-    let intervals = intervals(data, &frame, times.as_ref(), step, lost)?;
+    let gaps = true_gaps(data, &frame, times.as_ref(), lost)?;
+    // Priors count in steps, so the step must be a typical gap, whatever the unit.
+    let step = data.positive("step", gaps.as_deref().map_or(1.0, median))?;
+    // Nothing says when the first row began.
+    let intervals = gaps.map(|gaps| [&[step], &gaps[..]].concat());
     frame.transform(&transforms)?;
 
     let holdout = data.count("holdout", Some(0), 0..=MAX_OBSERVATIONS)?;
@@ -209,12 +212,11 @@ fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
     Ok(transforms)
 }
 
-/// With `spacing = "time"`, the time from each row's predecessor. The first is taken as `step`.
-fn intervals(
+/// With `spacing = "time"`, the times between the rows.
+fn true_gaps(
     data: &Section,
     frame: &Frame,
     times: Option<&Times>,
-    step: f64,
     lost: usize,
 ) -> Result<Option<Vec<f64>>> {
     if !data.choice("spacing", &[("even", false), ("time", true)])? {
@@ -242,7 +244,14 @@ fn intervals(
         .rows
         .windows(2)
         .map(|pair| (times.instants[pair[1]] - times.instants[pair[0]]) / unit);
-    Ok(Some([step].into_iter().chain(gaps).collect()))
+    Ok(Some(gaps.collect()))
+}
+
+/// The lower median, which is one of the gaps.
+fn median(gaps: &[f64]) -> f64 {
+    let mut sorted = gaps.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted.get(sorted.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
 }
 
 impl<'a> Frame<'a> {

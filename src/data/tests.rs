@@ -116,6 +116,12 @@ fn gaps_are_dropped_carried_kept_or_refused() {
 fn true_spacing_counts_the_days_between_rows() {
     let data = read(CLEAN, "transform = 'difference'\nspacing = 'time'\nunit = 'day'").unwrap();
     assert_eq!(data.intervals.unwrap(), [1.0, 3.0, 3.0]);
+    // The step is a typical gap in any unit, so priors that count in steps mean the same.
+    let in_hours = read(CLEAN, "spacing = 'time'\nunit = 'hour'").unwrap();
+    assert_eq!(
+        (in_hours.step(), in_hours.intervals.unwrap()),
+        (72.0, vec![72.0, 24.0, 72.0, 72.0])
+    );
 }
 
 proptest! {

@@ -1,24 +1,26 @@
 //! The list of families, and of the algorithms that serve them all.
 
-use std::sync::Arc;
-
-use crate::data::Design;
 use crate::error::{Result, suggest};
+use crate::inference::command::Programs;
 use crate::inference::fixed::Fixed;
-use crate::inference::{Estimator, Family, Model, PriorSettings};
+use crate::inference::{Estimator, Family, Request};
 use crate::models::diffusion::Diffusion;
 use crate::settings::Section;
 
 /// The keys of `[model]` that every family has.
 pub const MODEL_KEYS: [&str; 3] = ["family", "states", "initial"];
 
+type ReadEstimator = dyn Fn(&Request) -> Result<Box<dyn Estimator>>;
+
 pub struct Catalogue {
     pub families: Vec<Box<dyn Family>>,
+    /// Those that a library user has added.
+    pub algorithms: Vec<(String, Box<ReadEstimator>)>,
 }
 
 impl Default for Catalogue {
     fn default() -> Self {
-        Self { families: vec![Box::new(Diffusion)] }
+        Self { families: vec![Box::new(Diffusion)], algorithms: Vec::new() }
     }
 }
 
@@ -36,19 +38,27 @@ impl Catalogue {
     pub fn estimator(
         &self,
         algorithm: &str,
-        model: &Arc<dyn Model>,
-        design: &Design,
-        method: &Section,
-        prior: PriorSettings,
+        request: &Request,
+        programs: &mut Programs,
     ) -> Result<Box<dyn Estimator>> {
+        let Request { model, method, prior, .. } = *request;
+        if let Some((_, read)) = self.algorithms.iter().find(|(name, _)| name == algorithm) {
+            return read(request);
+        }
         match algorithm {
-            "fixed" => Ok(Box::new(Fixed::read(method, model.clone(), design)?)),
+            "fixed" => Ok(Box::new(Fixed::read(request)?)),
+            "command" => Ok(Box::new(programs.estimator(request)?)),
             _ if model.algorithms().contains(&algorithm) => {
                 model.estimator(algorithm, method, prior)
             }
             _ => {
                 method.allow_misspelt(&["algorithm"])?;
-                let hint = suggest(algorithm, &[model.algorithms(), &["fixed"]].concat());
+                let added: Vec<&str> =
+                    self.algorithms.iter().map(|(name, _)| name.as_str()).collect();
+                let hint = suggest(
+                    algorithm,
+                    &[model.algorithms(), &["fixed", "command"], &added].concat(),
+                );
                 let label = if method.has("algorithm") {
                     ""
                 } else {

@@ -7,7 +7,17 @@ use crate::settings::{Node, Section, Value, key_path};
 const MAX_SCENARIOS: usize = 100_000;
 /// A scenario's name has the level's number in place of a value longer than this.
 const LONGEST_LEVEL: usize = 40;
-const FIXED_KEYS: [&str; 6] = ["name", "seed", "replications", "grid", "data.file", "methods"];
+/// These, and the keys within them, belong to the whole experiment.
+const FIXED_KEYS: [&str; 8] = [
+    "name",
+    "seed",
+    "replications",
+    "grid",
+    "data.file",
+    "precision",
+    "directory",
+    "analysis.reference",
+];
 
 pub struct Grid {
     axes: Vec<(String, Vec<Node>)>,
@@ -60,7 +70,10 @@ impl Grid {
                 .items()
                 .filter(|levels| !levels.is_empty())
                 .ok_or_else(|| node.expected("a list of levels"))?;
-            if FIXED_KEYS.contains(&key.as_str()) || key == "data" || key.starts_with("grid.") {
+            let within = |fixed: &&str| {
+                key.strip_prefix(fixed).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+            };
+            if FIXED_KEYS.iter().any(within) || ["data", "methods"].contains(&key.as_str()) {
                 return Err(node.error(format!("`{key}` cannot vary over a grid")));
             }
             if axes.iter().any(|(known, _)| *known == key) {

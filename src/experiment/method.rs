@@ -10,7 +10,7 @@ use crate::data::sha256;
 use crate::diagnostics::Windows;
 use crate::error::Result;
 use crate::inference::outcome::Finish;
-use crate::inference::{Estimator, Model, PriorSettings};
+use crate::inference::{Estimator, Model, PriorSettings, Request, command};
 use crate::settings::{Canonical, Section};
 
 const KEYS: [&str; 4] = ["algorithm", "model", "order", "time_limit"];
@@ -47,8 +47,14 @@ impl Method {
         prior_keys.allow(model.prior_keys())?;
         let prior = PriorSettings { section: &prior_keys, data_free: scenario.calibrates() };
         let algorithm = method.or("algorithm", label.to_owned())?;
-        let estimator =
-            shared.catalogue.estimator(&algorithm, &model, &scenario.design, &method, prior)?;
+        let request = Request {
+            model: &model,
+            model_keys: &model_keys,
+            design: &scenario.design,
+            method: &method,
+            prior,
+        };
+        let estimator = shared.catalogue.estimator(&algorithm, &request, &mut shared.programs)?;
 
         if algorithm != "fixed" {
             check_size(&root, scenario, &*model, label)?;
@@ -61,7 +67,7 @@ impl Method {
         }
 
         let analysis = root.section("analysis")?;
-        analysis.allow(&["inefficiency", "bartlett_lags", "states"])?;
+        analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
         let finish =
             Finish::read(&method, model.layout(), read_windows(&analysis)?, scenario.calibrates())?;
         let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
@@ -70,6 +76,7 @@ impl Method {
             .has("time_limit")
             .then(|| method.positive("time_limit", f64::INFINITY))
             .transpose()?;
+        let seconds = seconds.or(estimator.is_external().then_some(command::DEFAULT_TIME_LIMIT));
 
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());

@@ -11,15 +11,17 @@ pub use catalogue::Catalogue;
 pub use method::Method;
 pub use scenario::Scenario;
 use scenario::Shared;
+use serde::{Deserialize, Serialize};
 
 use crate::data::DataFile;
 use crate::error::{Error, Result};
+use crate::inference::command::Programs;
 use crate::settings::text::{decode, read_bytes};
 use crate::settings::{Node, Section, Value, key_path};
 
 /// The most fits that one experiment may have.
 pub const MAX_FITS: usize = 100_000_000;
-const KEYS: [&str; 10] = [
+const KEYS: [&str; 12] = [
     "name",
     "seed",
     "replications",
@@ -30,6 +32,8 @@ const KEYS: [&str; 10] = [
     "methods",
     "analysis",
     "grid",
+    "precision",
+    "directory",
 ];
 
 /// What the command line changes in an experiment file.
@@ -41,11 +45,41 @@ pub struct Overrides {
     pub data: Option<PathBuf>,
 }
 
+/// The `[precision]` table: replicate until every RMSE is known well enough.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Precision {
+    /// The largest Monte Carlo error of an RMSE, as a share of it.
+    pub rmse: f64,
+    pub batch: usize,
+}
+
+impl Precision {
+    fn read(root: &Section) -> Result<Self> {
+        let table = root.section("precision")?;
+        table.allow(&["rmse", "batch"])?;
+        if root.has("data") || !root.has("replications") {
+            return Err(root.error(
+                "precision",
+                "a target needs [simulate], and `replications` as the most to do",
+            ));
+        }
+        let rmse: f64 = table.required("rmse")?;
+        if !(rmse > 0.0 && rmse < 1.0) {
+            return Err(table.error("rmse", "must be a share between 0 and 1, such as 0.05"));
+        }
+        Ok(Self { rmse, batch: table.count("batch", Some(50), 2..=MAX_FITS)? })
+    }
+}
+
 /// A study or a fit, checked in full and ready to run.
 pub struct Experiment {
     pub(crate) name: String,
     pub(crate) seed: u64,
+    /// With a precision target, the most that are done.
     pub(crate) replications: usize,
+    pub(crate) precision: Option<Precision>,
+    /// The label of the method that the others are compared with.
+    pub(crate) reference: String,
     pub(crate) grid_keys: Vec<String>,
     pub(crate) scenarios: Vec<Scenario>,
     pub(crate) data_file: Option<DataFile>,
@@ -90,7 +124,12 @@ impl Experiment {
             }
         };
         let seed = root.or("seed", 1usize)? as u64;
-        let mut shared = Shared::new(seed, catalogue, data_file.as_ref());
+        let directory = std::path::absolute(
+            Path::new(".").join(folder).join(root.or("directory", String::new())?),
+        );
+        let directory = directory.map_err(|cause| root.error("directory", cause))?;
+        let mut shared =
+            Shared::new(seed, catalogue, Programs::new(directory.clone()), data_file.as_ref());
         let grid = grid::Grid::read(&root.section("grid")?)?;
         let scenarios = grid.points(&tree).map(|point| Scenario::read(point?, &mut shared));
         let scenarios: Vec<Scenario> = scenarios.collect::<Result<_>>()?;
@@ -102,11 +141,31 @@ impl Experiment {
                 format!("{} fits are more than the limit of {MAX_FITS}", cells * replications);
             return Err(root.error("replications", cause));
         }
+        if scenarios
+            .iter()
+            .flat_map(|scenario| &scenario.methods)
+            .any(|method| method.estimator.is_external())
+        {
+            // The copy in the results folder must start its commands in the same place.
+            tree.set(
+                &key_path("directory"),
+                Node::new(Value::Text(directory.display().to_string()), "directory"),
+            )?;
+        }
+        let labels: Vec<_> = scenarios[0]
+            .methods
+            .iter()
+            .map(|method| (method.label.as_str(), method.label.clone()))
+            .collect();
+        let reference = root.section("analysis")?.choice("reference", &labels)?;
+        let precision = root.has("precision").then(|| Precision::read(&root)).transpose()?;
         let (notes, warnings) = (shared.notes, shared.warnings);
         Ok(Self {
             name,
             seed,
             replications,
+            precision,
+            reference,
             grid_keys: grid.keys(),
             scenarios,
             data_file,

@@ -8,6 +8,7 @@ use super::grid::Point;
 use super::{Catalogue, Method};
 use crate::data::{self, DataFile, Dataset, Design, MAX_OBSERVATIONS, sha256};
 use crate::error::Result;
+use crate::inference::command::Programs;
 use crate::inference::{FitError, Model, PriorSettings, Simulator, Truth};
 use crate::numerics::MAX_SERIES;
 use crate::numerics::random::Seed;
@@ -17,6 +18,7 @@ use crate::settings::{Canonical, Node, Section};
 pub struct Shared<'a> {
     seed: u64,
     pub catalogue: &'a Catalogue,
+    pub programs: Programs,
     file: Option<&'a DataFile>,
     /// By the text of their `[data]` table, with what identifies them.
     datasets: HashMap<String, (Arc<Dataset>, Canonical)>,
@@ -25,10 +27,16 @@ pub struct Shared<'a> {
 }
 
 impl<'a> Shared<'a> {
-    pub fn new(seed: u64, catalogue: &'a Catalogue, file: Option<&'a DataFile>) -> Self {
+    pub fn new(
+        seed: u64,
+        catalogue: &'a Catalogue,
+        programs: Programs,
+        file: Option<&'a DataFile>,
+    ) -> Self {
         Self {
             seed,
             catalogue,
+            programs,
             file,
             datasets: HashMap::new(),
             notes: Vec::new(),

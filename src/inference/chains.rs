@@ -54,6 +54,11 @@ pub trait Sampler {
         None
     }
 
+    /// Whether a variance has gone to zero, as it can under a prior with mass there.
+    fn has_collapsed(&self) -> bool {
+        false
+    }
+
     /// Whether the current path leaves a state with less than one observation.
     fn has_empty_state(&self) -> bool {
         false
@@ -131,25 +136,28 @@ impl Chains {
         Ok(self.combine(chains.into_iter().collect::<Result<_, _>>()?))
     }
 
-    fn run_one(
+    fn run_one<S: Sampler>(
         &self,
-        sampler: &mut impl Sampler,
+        sampler: &mut S,
         layout: &Layout,
         signature: Option<&Signature>,
         context: &Context,
         stream: &mut Stream,
     ) -> Result<Chain, FitError> {
         let (report_every, mut swept) = (self.sweeps().div_ceil(200), 0usize);
-        let mut before_sweep = || {
+        let mut sweep = |sampler: &mut S, stream: &mut Stream| {
             swept += 1;
             if swept.is_multiple_of(report_every) {
                 context.advance(report_every as f64 / (self.chains * self.sweeps()) as f64);
             }
-            context.check()
+            context.check()?;
+            sampler.sweep(stream)?;
+            // There the posterior is improper, so no draw of this chain means anything.
+            let cause = "a variance collapsed to zero, as on repeated values; try a prior that is not hierarchical";
+            if sampler.has_collapsed() { Err(FitError::Failed(cause.into())) } else { Ok(()) }
         };
         for _ in 0..self.warmup {
-            before_sweep()?;
-            sampler.sweep(stream)?;
+            sweep(sampler, stream)?;
         }
         sampler.end_warmup();
 
@@ -159,8 +167,7 @@ impl Chains {
         let mut draws = Array2::zeros((self.draws, layout.len()));
         for (index, mut row) in draws.rows_mut().into_iter().enumerate() {
             for _ in 0..self.thin {
-                before_sweep()?;
-                sampler.sweep(stream)?;
+                sweep(sampler, stream)?;
             }
             sampler.record(&mut values);
             best = best.max(sampler.log_likelihood().unwrap_or(f64::NAN));
@@ -204,7 +211,7 @@ impl Chains {
 
         let mut fit = Fit::from_draws(draws);
         fit.log_likelihood = finite(best);
-        fit.iterations = self.chains * self.sweeps();
+        fit.iterations = Some(self.chains * self.sweeps());
         fit.own_states = states.into_iter().filter_map(RunningStates::finish).collect();
         for (name, value) in statistics.into_iter().filter(|(_, value)| !value.is_nan()) {
             fit.add_statistic(name, value, None);

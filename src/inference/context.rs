@@ -83,9 +83,9 @@ impl<'a> Context<'a> {
     pub fn check(&self) -> Result<(), FitError> {
         match self.limit {
             _ if self.control.is_stopped() => Err(FitError::Stopped),
-            Some((start, limit)) if start.elapsed() > limit => {
-                Err(FitError::Failed(format!("the time limit of {limit:?} for one fit ran out")))
-            }
+            Some((start, limit)) if start.elapsed() > limit => Err(FitError::Failed(format!(
+                "no result within the method's time_limit of {limit:?}"
+            ))),
             _ => Ok(()),
         }
     }
@@ -112,6 +112,12 @@ impl<'a> Context<'a> {
         let (result, nanoseconds) = timed(work);
         self.estimation.fetch_add(nanoseconds, Relaxed);
         result
+    }
+
+    /// Adds the CPU time of another process that has estimated for this fit.
+    pub(crate) fn charge(&self, seconds: f64) {
+        self.elsewhere.fetch_add((seconds * 1e9) as i64, Relaxed);
+        self.estimation.fetch_add((seconds * 1e9) as i64, Relaxed);
     }
 
     /// Reports that another share of the fit is done.

@@ -3,8 +3,8 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use crate::markov::Filter;
 use crate::markov::stationary::NotUnique;
+use crate::markov::{Filter, HiddenChain};
 use crate::numerics::finite;
 use crate::numerics::matrix::NotPositiveDefinite;
 
@@ -55,8 +55,13 @@ pub struct StateProbabilities {
 }
 
 impl StateProbabilities {
-    /// Smooths a filter that has been run. Its rows are the last ones of the data set.
-    pub fn from_filter(filter: &mut Filter, first: usize) -> Self {
+    /// Smooths a chain that has been filtered.
+    pub fn from_chain(chain: &mut HiddenChain) -> Self {
+        Self::from_filter(&mut chain.filter, 0)
+    }
+
+    /// Smooths a filter that has been run, whose rows begin at observation `first`.
+    pub(crate) fn from_filter(filter: &mut Filter, first: usize) -> Self {
         filter.smooth();
         Self {
             first,
@@ -92,7 +97,7 @@ pub struct Fit {
     /// At the estimate, or the best over the draws; `None` where there is no closed form.
     pub log_likelihood: Option<f64>,
     /// Sweeps or iterations, over all chains or starts.
-    pub iterations: usize,
+    pub iterations: Option<usize>,
     pub(crate) statistics: Vec<Statistic>,
     pub(crate) flags: Vec<String>,
     pub(crate) notes: Vec<String>,
@@ -119,7 +124,7 @@ impl Fit {
         Self {
             output,
             log_likelihood: None,
-            iterations: 0,
+            iterations: None,
             statistics: Vec::new(),
             flags: Vec::new(),
             notes: Vec::new(),

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{Context, Estimator, Fit, FitError, Model};
-use crate::data::{Dataset, Design};
+use super::{Context, Estimator, Fit, FitError, Model, Request};
+use crate::data::Dataset;
 use crate::error::Result;
-use crate::settings::Section;
 
 pub struct Fixed {
     model: Arc<dyn Model>,
@@ -13,7 +12,8 @@ pub struct Fixed {
 }
 
 impl Fixed {
-    pub fn read(method: &Section, model: Arc<dyn Model>, design: &Design) -> Result<Self> {
+    pub fn read(request: &Request) -> Result<Self> {
+        let (method, model, design) = (request.method, request.model.clone(), request.design);
         method.allow(&["values"])?;
         if method.has("order") {
             return Err(method.error("order", "`fixed` keeps the states in the order given"));

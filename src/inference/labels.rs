@@ -86,6 +86,10 @@ impl Order {
         Ok(Some(Self { by, falling: text.starts_with('-') }))
     }
 
+    pub fn is_defined(&self, values: &[f64]) -> bool {
+        !values[self.by.first].is_nan()
+    }
+
     /// Lists the states in this order.
     pub fn sort(&self, values: &[f64], origin: &mut [usize]) {
         let sign = if self.falling { -1.0 } else { 1.0 };

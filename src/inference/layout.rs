@@ -165,6 +165,11 @@ impl Layout {
         found.map_or(0..0, |(_, range)| range.clone())
     }
 
+    /// Where the parameter of this name is.
+    pub fn position(&self, name: &str) -> Option<usize> {
+        self.parameters.iter().position(|parameter| parameter.name == name)
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.parameters.len()
     }

@@ -2,6 +2,7 @@
 
 pub mod bfgs;
 pub mod chains;
+pub mod command;
 mod context;
 pub mod em;
 mod fit;
@@ -12,13 +13,14 @@ pub mod labels;
 mod layout;
 mod model;
 pub mod outcome;
+pub mod ranks;
 pub mod standard_errors;
 pub mod starts;
 pub mod tables;
 
 pub use context::{Context, Control};
 pub use fit::{Fit, FitError, StateProbabilities, Statistic};
-pub use layout::{Block, Layout};
+pub use layout::{Block, Layout, Parameter};
 pub use model::{
-    Estimator, Family, Likelihood, Model, PriorSettings, Simulator, Truth, read_states,
+    Estimator, Family, Likelihood, Model, PriorSettings, Request, Simulator, Truth, read_states,
 };

@@ -80,6 +80,21 @@ pub struct PriorSettings<'a> {
     pub data_free: bool,
 }
 
+/// All that an algorithm which serves any family is told of a method.
+#[non_exhaustive]
+pub struct Request<'a> {
+    /// The model to fit.
+    pub model: &'a Arc<dyn Model>,
+    /// The `[model]` table that describes it.
+    pub model_keys: &'a Section,
+    /// The data to come.
+    pub design: &'a Design,
+    /// The method's own table. Call [`Section::allow`] on it, to refuse unknown keys.
+    pub method: &'a Section,
+    /// The method's prior.
+    pub prior: PriorSettings<'a>,
+}
+
 /// Where a simulation's parameters come from.
 #[derive(Clone, Debug)]
 pub enum Truth<'a> {
@@ -122,6 +137,11 @@ pub trait Estimator: Send + Sync {
     /// How many draws a fit holds in memory, over all chains.
     fn kept_draws(&self) -> usize {
         0
+    }
+
+    /// Whether a fit starts another program, which `switchlab check` must not do.
+    fn is_external(&self) -> bool {
+        false
     }
 }
 

@@ -4,6 +4,7 @@ use ndarray::{Array2, Axis};
 
 use super::fit::Output;
 use super::labels::{self, Order, Signature};
+use super::ranks::Ranks;
 use super::{Context, Fit, FitError, Layout, Model, StateProbabilities};
 use crate::data::Dataset;
 use crate::diagnostics::{Estimate, NormalScores, Windows};
@@ -45,6 +46,7 @@ pub struct Outcome {
     pub max_rhat: Option<f64>,
     pub min_ess: Option<f64>,
     pub states: Option<StateProbabilities>,
+    pub ranks: Ranks,
 }
 
 impl Outcome {
@@ -103,14 +105,12 @@ impl Finish {
         let states =
             context.wants_states.then(|| state_probabilities(&mut fit, model, data, context));
         fit.log_likelihood = fit.log_likelihood.and_then(finite);
-        Ok(Outcome {
-            states: states.transpose()?.flatten(),
-            fit,
-            truth,
-            estimates,
-            max_rhat,
-            min_ess,
-        })
+        let (states, ranks) = (states.transpose()?.flatten(), Ranks::default());
+        let mut outcome = Outcome { fit, truth, estimates, max_rhat, min_ess, states, ranks };
+        if self.calibrating {
+            outcome.ranks = Ranks::of(&outcome, model, data, context)?;
+        }
+        Ok(outcome)
     }
 
     fn settle_labels(
@@ -143,6 +143,12 @@ impl Finish {
             signature.matching(&centre, &known, &mut origin);
         } else if let Some(order) = &self.order {
             // Nothing to match by, so one rule orders the truth and the fit.
+            if !(order.is_defined(&known) && order.is_defined(&centre)) {
+                // Which true state is which cannot be said, so no state has a truth.
+                let by_state =
+                    truth.iter_mut().zip(layout.parameters()).filter(|(_, p)| p.state.is_some());
+                by_state.for_each(|(value, _)| *value = None);
+            }
             order.sort(&known, &mut origin);
             let unordered = truth.to_vec();
             layout.permute(&unordered, &origin, truth);

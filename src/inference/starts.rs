@@ -116,7 +116,7 @@ impl<P> Search<P> {
     /// A fit at the best climb's estimates, flagged unless that climb converged.
     pub fn fit(&self, estimates: Vec<f64>, errors: Option<Vec<f64>>) -> Fit {
         let mut fit = Fit::from_point(estimates, errors);
-        fit.iterations = self.iterations;
+        fit.iterations = Some(self.iterations);
         fit.log_likelihood =
             (self.best.ending != Ending::Collapsed).then_some(self.best.log_likelihood);
         fit.add_statistic("starts_at_best", self.at_best as f64, None);

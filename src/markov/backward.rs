@@ -55,34 +55,38 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
 #[inline(always)]
 pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds: &LaneSeeds) {
     let states = size::<K>(work.states());
-    let back = Operator::<K>::new(&work.transition, false);
+    let transition = Operator::<K>::new(&work.transition, false).entries;
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
 
-    // Indicators that are all 1 say nothing of the next state, since the rows of the transition
-    // matrix sum to 1. That is right for the last stretch and the guess for the others.
-    let mut chosen: States<S, K> = [one; K];
-    let mut cumulative = [zero; K];
+    // The probability of moving from each state to the one drawn last. With nothing drawn it is 1,
+    // which is right for the last stretch and the guess for the others.
+    let mut onward: States<S, K> = [one; K];
+    let (mut cumulative, mut chosen) = ([zero; K], [zero; K]);
     'rounds: for round in 0..LANES {
         for k in 0..states {
-            chosen[k] = chosen[k].shift_elements_left::<1>(1.0);
+            onward[k] = onward[k].shift_elements_left::<1>(1.0);
         }
         let mut stream = seeds.start(simd);
-        for step in (0..work.scales.steps()).rev() {
-            let filtered = &work.filtered.step(step)[..states];
-            back.apply(&chosen, &mut cumulative);
-            cumulative[0] *= filtered[0].load(simd);
+        for (filtered, stored) in work.filtered.iter().rev().zip(work.weights.iter_mut().rev()) {
+            let (filtered, stored) = (&filtered[..states], &mut stored[..states]);
+            cumulative[0] = onward[0] * filtered[0].load(simd);
             for k in 1..states {
-                cumulative[k] = fma(cumulative[k], filtered[k].load(simd), cumulative[k - 1]);
+                cumulative[k] = fma(onward[k], filtered[k].load(simd), cumulative[k - 1]);
             }
             let target = stream.uniform() * cumulative[states - 1];
-            let mut unplaced = one;
-            for k in 0..states - 1 {
-                let later = cumulative[k].simd_le(target).select(one, zero);
-                (chosen[k], unplaced) = (unplaced - later, later);
+            for k in 0..states {
+                onward[k] = splat(simd, transition[k][0]);
             }
-            chosen[states - 1] = unplaced;
+            chosen[0] = one;
+            for l in 1..states {
+                let reached = cumulative[l - 1].simd_le(target);
+                chosen[l] = reached.select(one, zero);
+                chosen[l - 1] -= chosen[l];
+                for k in 0..states {
+                    onward[k] = reached.select(splat(simd, transition[k][l]), onward[k]);
+                }
+            }
 
-            let stored = &mut work.weights.step_mut(step)[..states];
             if round == 0 {
                 for k in 0..states {
                     stored[k].store(chosen[k]);

@@ -116,6 +116,12 @@ impl Filter {
         &self.counts
     }
 
+    /// The state at one time on the sampled path.
+    pub fn sampled_state(&self, time: usize) -> usize {
+        let slot = self.slot(time);
+        (0..self.states()).find(|&k| self.weights[(slot, k)] == 1.0).unwrap_or(0)
+    }
+
     /// The weights at the first observation.
     pub fn first_weights(&self) -> Vec<f64> {
         self.weights.step(0).iter().map(|state| state.0[0]).collect()

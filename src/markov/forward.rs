@@ -18,7 +18,7 @@ pub(super) type States<S, const K: usize> = [Vector<S>; K];
 
 /// A matrix that multiplies the state vectors of all lanes.
 pub(super) struct Operator<const K: usize> {
-    entries: [[f64; K]; K],
+    pub entries: [[f64; K]; K],
     states: usize,
 }
 
@@ -58,24 +58,28 @@ pub(super) fn replace<S: Simd>(stored: &mut [Lanes], new: &[Vector<S>]) -> bool 
     excess.simd_eq(0.0).all_true()
 }
 
-/// Multiplies predicted probabilities by densities and normalises. Returns the normaliser.
+/// One step: from predicted to filtered probabilities, and on to the next predicted ones. Returns
+/// what it divided by. The prediction is made while the division is still under way.
 #[inline(always)]
-fn update<S: Simd>(
-    predicted: &[Vector<S>],
+fn advance<S: Simd, const K: usize>(
+    predict: &Operator<K>,
     densities: &[Lanes],
-    out: &mut [Vector<S>],
+    predicted: &mut States<S, K>,
+    filtered: &mut States<S, K>,
 ) -> Vector<S> {
-    let simd = predicted[0].simd;
-    for k in 0..out.len() {
-        out[k] = predicted[k] * densities[k].load(simd);
+    let (simd, states) = (predicted[0].simd, size::<K>(predict.states));
+    for k in 0..states {
+        filtered[k] = predicted[k] * densities[k].load(simd);
     }
-    let mut total = out[0];
-    for &joint in &out[1..] {
-        total += joint;
+    let mut total = filtered[0];
+    for k in 1..states {
+        total += filtered[k];
     }
     let inverse = splat(simd, 1.0) / total;
-    for joint in out {
-        *joint *= inverse;
+    predict.apply(filtered, predicted);
+    for k in 0..states {
+        filtered[k] *= inverse;
+        predicted[k] *= inverse;
     }
     total
 }
@@ -112,21 +116,34 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
     let zero = splat(simd, 0.0);
     let (mut predicted, mut filtered) = ([zero; K], [zero; K]);
 
-    // The guess: every stretch begins like the first. The exponentials are taken in this pass,
-    // where they fill the time that the recursion spends waiting for its previous step.
+    // The guess: every stretch begins like the first. The exponentials are taken in this pass, a
+    // little ahead, where they fill the time that the recursion spends waiting for itself.
+    const AHEAD: usize = 2;
     for k in 0..states {
         predicted[k] = splat(simd, work.initial[k]);
     }
-    let mut shifts = zero;
-    let steps = work.densities.iter_mut().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
-    for ((densities, stored), scale) in steps {
-        let (densities, stored) = (&mut densities[..states], &mut stored[..states]);
-        shifts += exponentiate(densities, &mut filtered[..states]);
-        scale[0].store(update(&predicted, densities, &mut filtered[..states]));
-        for k in 0..states {
-            stored[k].store(filtered[k]);
+    let (mut shifts, steps) = (zero, work.scales.steps());
+    for step in 0..AHEAD.min(steps) {
+        shifts +=
+            exponentiate(&mut work.densities.step_mut(step)[..states], &mut filtered[..states]);
+    }
+    for (step, (stored, scale)) in work.filtered.iter_mut().zip(work.scales.iter_mut()).enumerate()
+    {
+        scale[0].store(advance(
+            &predict,
+            &work.densities.step(step)[..states],
+            &mut predicted,
+            &mut filtered,
+        ));
+        for (stored, &filtered) in stored[..states].iter_mut().zip(&filtered) {
+            stored.store(filtered);
         }
-        predict.apply(&filtered, &mut predicted);
+        if step + AHEAD < steps {
+            shifts += exponentiate(
+                &mut work.densities.step_mut(step + AHEAD)[..states],
+                &mut filtered[..states],
+            );
+        }
     }
 
     'rounds: for _ in 1..LANES {
@@ -136,11 +153,10 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
         }
         let steps = work.densities.iter().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
         for ((densities, stored), scale) in steps {
-            scale[0].store(update(&predicted, &densities[..states], &mut filtered[..states]));
+            scale[0].store(advance(&predict, &densities[..states], &mut predicted, &mut filtered));
             if replace(&mut stored[..states], &filtered[..states]) {
                 break 'rounds;
             }
-            predict.apply(&filtered, &mut predicted);
         }
     }
 

@@ -5,6 +5,7 @@ pub mod chart;
 pub mod embedding;
 mod filter;
 mod forward;
+mod hidden_chain;
 mod log_space;
 mod matrices;
 pub mod occupation;
@@ -16,5 +17,6 @@ mod tests;
 pub mod timeline;
 
 pub use filter::Filter;
+pub use hidden_chain::HiddenChain;
 pub use matrices::{RateMatrix, TransitionMatrix};
 pub use stationary::Initial;

@@ -19,7 +19,7 @@ pub struct NotUnique;
 
 impl Initial {
     /// Writes the distribution for a chain given by its transition or its rate matrix.
-    pub fn distribution(self, chain: &Matrix, out: &mut [f64]) -> Result<(), NotUnique> {
+    pub(crate) fn distribution(self, chain: &Matrix, out: &mut [f64]) -> Result<(), NotUnique> {
         match self {
             Self::Stationary => stationary(chain, out),
             Self::Uniform => {
@@ -31,7 +31,7 @@ impl Initial {
 
     /// The gradient of the sum of `first[k] * ln(initial[k])` with respect to the transition
     /// matrix, up to a constant in each row, which is chosen to make the row's minimum zero.
-    pub fn gradient(self, transition: &Matrix, initial: &[f64], first: &[f64]) -> Matrix {
+    pub(crate) fn gradient(self, transition: &Matrix, initial: &[f64], first: &[f64]) -> Matrix {
         let states = transition.size();
         if self == Self::Uniform {
             return Matrix::zeros(states);

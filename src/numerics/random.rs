@@ -24,19 +24,22 @@ impl Seed {
 
     /// The xoshiro256++ generator whose state is this hash.
     pub fn stream(&self) -> Stream {
-        Stream(Xoshiro256PlusPlus::from_seed(self.0))
+        Stream { generator: Xoshiro256PlusPlus::from_seed(self.0), spare_normal: None }
     }
 }
 
 /// A stream of random numbers.
 #[derive(Clone, Debug)]
-pub struct Stream(Xoshiro256PlusPlus);
+pub struct Stream {
+    generator: Xoshiro256PlusPlus,
+    spare_normal: Option<f64>,
+}
 
 impl Stream {
     /// 64 random bits.
     #[inline]
     pub fn bits(&mut self) -> u64 {
-        self.0.next_u64()
+        self.generator.next_u64()
     }
 
     /// Uniform on the open interval from 0 to 1.
@@ -55,13 +58,18 @@ impl Stream {
         -libm::log(self.uniform())
     }
 
-    /// Standard normal, by Marsaglia's polar method.
+    /// Standard normal, by Marsaglia's polar method, which makes two at a time.
     pub fn normal(&mut self) -> f64 {
+        if let Some(spare) = self.spare_normal.take() {
+            return spare;
+        }
         loop {
             let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
             let radius = x * x + y * y;
             if radius < 1.0 {
-                return x * (-2.0 * libm::log(radius) / radius).sqrt();
+                let stretch = (-2.0 * libm::log(radius) / radius).sqrt();
+                self.spare_normal = Some(y * stretch);
+                return x * stretch;
             }
         }
     }

@@ -1,7 +1,7 @@
 //! A table with a row per observation, stored eight rows to a vector.
 
 use std::ops::{Index, IndexMut, Range};
-use std::slice::{ChunksExact, ChunksExactMut};
+use std::slice::{Chunks, ChunksExact, ChunksExactMut};
 
 use super::simd::{LANES, Lanes};
 
@@ -48,6 +48,11 @@ impl Table {
     #[inline]
     pub fn steps(&self) -> usize {
         self.steps
+    }
+
+    /// Takes the cells of a table of the same size.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.cells.copy_from_slice(&other.cells);
     }
 
     /// The number of rows, padding included.
@@ -99,6 +104,12 @@ impl Table {
     #[inline(always)]
     pub fn iter(&self) -> ChunksExact<'_, Lanes> {
         self.cells.chunks_exact(self.width)
+    }
+
+    /// The cells of `steps` steps at a time.
+    #[inline(always)]
+    pub fn chunks(&self, steps: usize) -> Chunks<'_, Lanes> {
+        self.cells.chunks(steps * self.width)
     }
 
     #[inline(always)]

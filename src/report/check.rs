@@ -38,6 +38,9 @@ pub fn report(experiment: &Experiment, costs: &[Cost], threads: usize) -> Report
     );
 
     let time = |cost: &Cost, fits: usize| {
+        if cost.cpu_seconds == 0.0 {
+            return Some("not tried".into());
+        }
         Some(format!(
             "{}{}",
             if cost.is_lower_bound { "over " } else { "" },

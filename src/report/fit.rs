@@ -83,10 +83,12 @@ pub fn one_fit(title: &str, record: &Record) -> Report {
     table.column("", "ESS", rows().map(|row| Some(format!("{:.0}", row.summary.ess_bulk?))));
     table.column("", "R-hat", rows().map(|row| Some(format!("{:.3}", row.summary.rhat?))));
     let reason = record.message.as_ref().map(|message| format!(": {message}")).unwrap_or_default();
+    let verdict = Block::Lines(vec![format!("{}{reason}", record.status.name())]);
     Report {
-        blocks: vec![
-            Block::Table(table),
-            Block::Lines(vec![format!("{}{reason}", record.status.name())]),
-        ],
+        blocks: (!table.is_empty())
+            .then_some(Block::Table(table))
+            .into_iter()
+            .chain([verdict])
+            .collect(),
     }
 }

@@ -11,7 +11,7 @@ use std::fmt::{self, Display};
 
 use table::Table;
 
-use crate::store::Status;
+use crate::store::{Extent, Manifest, ScenarioEntry, Status};
 use crate::summary::{MethodSummary, Performance, ScenarioSummary, Summary};
 pub use fit::one_fit;
 
@@ -47,6 +47,8 @@ impl Report {
             tally.flagged, tally.failed
         ));
 
+        opening.extend(precision(manifest));
+
         let mut blocks = vec![Block::Lines(opening)];
         for scenario in &summary.scenarios {
             if !manifest.grid.is_empty() {
@@ -55,13 +57,18 @@ impl Report {
             let tables = if manifest.data_file.is_some() {
                 vec![fit::estimates(scenario)]
             } else {
-                study::tables(scenario)
+                study::tables(scenario, &manifest.reference)
             };
-            blocks.extend(tables.into_iter().filter(|table| !table.is_empty()).map(Block::Table));
-            blocks.push(Block::Table(methods(scenario)));
             blocks.extend(
-                Some(messages(scenario)).filter(|lines| !lines.is_empty()).map(Block::Lines),
+                tables
+                    .into_iter()
+                    .chain([study::calibration(scenario)])
+                    .filter(|table| !table.is_empty())
+                    .map(Block::Table),
             );
+            blocks.push(Block::Table(methods(scenario)));
+            let remarks = [messages(scenario), study::verdicts(scenario)];
+            blocks.extend(remarks.into_iter().filter(|lines| !lines.is_empty()).map(Block::Lines));
         }
         if manifest.data_file.is_some() {
             blocks.extend(
@@ -92,6 +99,40 @@ impl Display for Report {
         }
         Ok(())
     }
+}
+
+/// How each scenario stands toward the precision target, if there is one.
+fn precision(manifest: &Manifest) -> Vec<String> {
+    let Some(target) = manifest.precision.map(|precision| precision.rmse) else {
+        return Vec::new();
+    };
+    let percent = |share: f64| format!("{}%", numbers::significant(100.0 * share, 3));
+    let line = |scenario: &ScenarioEntry| {
+        let Extent { judged, worst_error, planned } = scenario.extent?;
+        let standing = match worst_error {
+            None if judged == 0 => {
+                return Some(format!(
+                    "Precision, {}: the first batch of {planned} replications is not done",
+                    scenario.name
+                ));
+            }
+            None => "there is no RMSE to judge".to_owned(),
+            Some(error) if error < target => format!("the target of {} is met", percent(target)),
+            Some(error) if planned == judged => format!(
+                "the maximum is reached at {}, short of the target of {}",
+                percent(error),
+                percent(target)
+            ),
+            Some(error) => format!(
+                "at {}, the target of {} needs about {} more replications",
+                percent(error),
+                percent(target),
+                planned - judged
+            ),
+        };
+        Some(format!("Precision, {}: after {judged} replications {standing}", scenario.name))
+    };
+    manifest.scenarios.iter().filter_map(line).collect()
 }
 
 /// A table with a row per parameter that any method of the scenario has.
@@ -144,6 +185,12 @@ fn methods(scenario: &ScenarioSummary) -> Table {
     });
     add("CPU time per fit", "median", &|method| method.seconds[0].map(numbers::duration));
     add("CPU time per fit", "90%", &|method| method.seconds[1].map(numbers::duration));
+    add("CPU time per fit", "speed", &|method| {
+        method
+            .relative_speed
+            .filter(|_| scenario.methods.len() > 1)
+            .map(|ratio| format!("{}x", numbers::significant(ratio, 2)))
+    });
     add("slowest parameter", "R-hat", &|method| method.max_rhat.map(|rhat| format!("{rhat:.3}")));
     add("slowest parameter", "ESS", &|method| method.min_ess.map(|ess| format!("{ess:.0}")));
     add("slowest parameter", "ESS/s", &|method| {

@@ -23,6 +23,7 @@ pub struct Status {
     #[serde(flatten)]
     tally: Tally,
     methods: Vec<MethodStatus>,
+    precision: Vec<String>,
     damaged: Vec<String>,
     slurm: Vec<QueuedTask>,
 }
@@ -40,7 +41,7 @@ impl Status {
     pub fn new(folder: &Folder, index: &Index, slurm: Vec<QueuedTask>) -> Self {
         let manifest = &folder.manifest;
         let methods = Vec::from_iter(manifest.cells().map(|(scenario, method)| {
-            let tally = index.tally(method, scenario.replications);
+            let tally = index.tally(method, scenario.planned());
             MethodStatus {
                 scenario: scenario.name.clone(),
                 method: method.label.clone(),
@@ -57,6 +58,7 @@ impl Status {
             done: tally.done(),
             tally,
             methods,
+            precision: super::precision(manifest),
             damaged: index.damage().collect(),
             slurm,
         }
@@ -71,7 +73,7 @@ impl Status {
         if self.complete && !self.merged {
             lines.push("The tables are not written yet; `switchlab merge` writes them.".into());
         }
-        lines.extend(self.damaged.iter().cloned());
+        lines.extend(self.precision.iter().chain(&self.damaged).cloned());
         let mut states = BTreeMap::<(u64, &str), usize>::new();
         self.slurm.iter().for_each(|task| *states.entry((task.job, &task.state)).or_default() += 1);
         lines.extend(states.iter().map(|((job, state), tasks)| {

@@ -47,8 +47,12 @@ impl Table {
         self.columns.iter().all(|column| column.is_text)
     }
 
-    pub fn rows(&self) -> usize {
-        self.columns.first().map_or(0, |column| column.cells.len())
+    /// The rows that have a number.
+    pub fn rows(&self) -> impl Iterator<Item = usize> {
+        let count = self.columns.first().map_or(0, |column| column.cells.len());
+        (0..count).filter(|&row| {
+            self.columns.iter().any(|column| !column.is_text && column.cells[row].is_some())
+        })
     }
 
     /// The runs of columns under one heading.
@@ -95,7 +99,6 @@ impl Display for Table {
             writeln!(out, "{}", cells.collect::<Vec<_>>().join(GAP).trim_end())
         };
         line(&|column| &column.name)?;
-        (0..self.rows())
-            .try_for_each(|row| line(&|column| column.cells[row].as_deref().unwrap_or("-")))
+        self.rows().try_for_each(|row| line(&|column| column.cells[row].as_deref().unwrap_or("-")))
     }
 }

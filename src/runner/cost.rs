@@ -21,7 +21,7 @@ pub struct Cost {
     pub label: String,
     pub algorithm: String,
     pub cpu_seconds: f64,
-    /// The trial was cut off before it could tell how far it was.
+    /// There was no trial, or it was cut off before it could tell how far it was.
     pub is_lower_bound: bool,
     pub bytes: f64,
     pub failure: Option<String>,
@@ -45,7 +45,11 @@ pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
         };
         for scenario in &tried {
             let method = scenario.methods.get(at).unwrap_or(first);
-            trial(scenario, method, allowed, share, &mut cost)?;
+            if method.estimator.is_external() {
+                cost.is_lower_bound = true;
+            } else {
+                trial(scenario, method, allowed, share, &mut cost)?;
+            }
         }
         costs.push(cost);
     }

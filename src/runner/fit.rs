@@ -97,7 +97,8 @@ impl<'a> Job<'a> {
             fit.log_likelihood.map(|value| penalty * parameters as f64 - 2.0 * value)
         };
         let rows = model.layout().parameters().iter().zip(&outcome.truth).zip(&outcome.estimates);
-        let estimates = rows.map(|((parameter, &truth), &summary)| EstimateRow {
+        let estimates = rows.enumerate().map(|(at, ((parameter, &truth), &summary))| EstimateRow {
+            rank: outcome.ranks.parameters.get(at).copied().flatten(),
             parameter: parameter.name.clone(),
             state: parameter.state,
             lag: parameter.lag,
@@ -111,12 +112,13 @@ impl<'a> Job<'a> {
                 .filter(|message| !message.is_empty()),
             observations: Some(observations),
             free_parameters: Some(parameters),
-            iterations: Some(fit.iterations),
+            iterations: fit.iterations,
             log_likelihood: fit.log_likelihood,
             aic: criterion(2.0),
             bic: criterion(libm::log(observations as f64)),
             max_rhat: outcome.max_rhat,
             min_ess: outcome.min_ess,
+            log_likelihood_rank: outcome.ranks.log_likelihood,
             estimates: estimates.collect(),
             statistics: fit.statistics.clone(),
             states: outcome.states.as_ref().map(|states| state_rows(states, data)),

@@ -3,8 +3,8 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::store::{Folder, Index};
-use crate::summary::Summary;
+use crate::store::Folder;
+use crate::summary::{Summary, survey};
 
 /// Copies the fits of the sources into `out`, which may be one of them, and writes its tables.
 /// The source that plans the most fits says what the experiment is.
@@ -40,7 +40,7 @@ pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> R
     let (mut merged, _) = Folder::plan(out, widest.manifest.clone(), false)?;
     merged.adopt(widest)?;
     folders.iter().try_for_each(|folder| merged.absorb(folder, warn))?;
-    let mut index = Index::scan(&merged)?;
+    let mut index = survey(&mut merged)?;
     index.damage().for_each(warn);
     Summary::tabulate(&mut merged, &mut index)
 }

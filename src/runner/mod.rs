@@ -19,8 +19,8 @@ pub use replay::replay;
 
 use crate::error::Result;
 use crate::experiment::Experiment;
-use crate::store::{Folder, Index};
-use crate::summary::Summary;
+use crate::store::Folder;
+use crate::summary::{Summary, survey};
 
 /// The most threads that a run may use.
 pub const MAX_THREADS: usize = 4096;
@@ -83,24 +83,35 @@ pub fn run(
     let mut folder = Folder::prepare(&options.out, experiment, options.redo, &mut |message| {
         watcher.warn(message)
     })?;
-    let mut index = Index::scan(&folder)?;
+    let mut index = survey(&mut folder)?;
     index.damage().for_each(|message| watcher.warn(message));
     index.set_aside_damaged();
 
-    let plan = Plan::new(experiment, &folder, &index, options);
-    let planned = plan.len();
-    if planned > 0 {
+    // Only a precision target ever takes more than one round.
+    let (is_shard, mut done) = (options.shard.is_some_and(|shard| shard.count > 1), 0);
+    loop {
+        let plan = Plan::new(experiment, &folder, &index, options, !is_shard);
+        let planned = done + plan.len();
+        if planned == done {
+            break;
+        }
         folder.set_complete(false)?;
         folder.remove_tables()?;
-        let saved = pool::work(experiment, plan, &folder, options.threads(), watcher)?;
-        if saved < planned {
-            return Ok(Ending::Stopped { saved, planned });
+        done += pool::work(experiment, plan, &folder, options.threads(), watcher)?;
+        if done < planned {
+            return Ok(Ending::Stopped { saved: done, planned });
         }
-        index = Index::scan(&folder)?;
+        index = survey(&mut folder)?;
+        if is_shard || experiment.precision.is_none() {
+            break;
+        }
+        if watcher.wants_to_stop() {
+            return Ok(Ending::Stopped { saved: done, planned });
+        }
     }
-    if options.shard.is_some_and(|shard| shard.count > 1) {
+    if is_shard {
         return Ok(Ending::ShardFinished {
-            fits: planned,
+            fits: done,
             hopeless_methods: index.hopeless_methods(&folder.manifest),
         });
     }

@@ -5,7 +5,7 @@ use std::str::FromStr;
 use super::Options;
 use crate::experiment::Experiment;
 use crate::store::tables::FitKey;
-use crate::store::{Folder, Index, Status};
+use crate::store::{Folder, Index, ScenarioEntry, Status};
 
 /// One of `count` parts of an experiment, numbered from 1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,18 +54,31 @@ pub struct Plan {
 }
 
 impl Plan {
-    pub fn new(experiment: &Experiment, folder: &Folder, index: &Index, options: &Options) -> Self {
+    /// Toward a precision target, a run that goes `batch_by_batch` plans only the next batch. A
+    /// shard cannot judge the target alone, and plans as far as the forecast.
+    pub fn new(
+        experiment: &Experiment,
+        folder: &Folder,
+        index: &Index,
+        options: &Options,
+        batch_by_batch: bool,
+    ) -> Self {
+        let reach = |scenario: &ScenarioEntry| match scenario
+            .extent
+            .zip(experiment.precision)
+            .filter(|_| batch_by_batch)
+        {
+            // Judging reads every fit, so a long study takes a twentieth more at a time.
+            Some((extent, precision)) => extent
+                .planned
+                .min((extent.judged + 1 + extent.judged / 20).next_multiple_of(precision.batch)),
+            None => scenario.planned(),
+        };
+        let reaches: Vec<usize> = folder.manifest.scenarios.iter().map(reach).collect();
         let mut tasks = Vec::new();
-        let most = folder
-            .manifest
-            .scenarios
-            .iter()
-            .map(|scenario| scenario.replications)
-            .max()
-            .unwrap_or(0);
-        for replication in 1..=most {
+        for replication in 1..=reaches.iter().copied().max().unwrap_or(0) {
             for (s, scenario) in experiment.scenarios.iter().enumerate() {
-                if replication > folder.manifest.scenarios[s].replications {
+                if replication > reaches[s] {
                     continue;
                 }
                 for (m, method) in scenario.methods.iter().enumerate() {
@@ -83,6 +96,7 @@ impl Plan {
                         FitKey { scenario: &scenario.name, replication, method: &method.label };
                     let lacks_draws = |status| {
                         method.keep_draws
+                            && method.estimator.kept_draws() > 0
                             && status != Status::Failed
                             && !key.draws_file(&folder.path).exists()
                     };

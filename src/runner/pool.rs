@@ -19,7 +19,7 @@ use crate::store::{Folder, Frame, PartWriter};
 /// How often the watcher is consulted.
 const TICK: Duration = Duration::from_millis(50);
 /// How long a stopping run waits for its threads. One that is deep in a sweep is left behind.
-const GRACE: Duration = Duration::from_millis(700);
+const GRACE: Duration = Duration::from_millis(300);
 
 pub fn new_pool(threads: usize) -> Result<ThreadPool> {
     // The kernels for many series keep their matrices on the stack.

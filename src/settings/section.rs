@@ -131,10 +131,19 @@ impl Section {
         self.node.entries().iter().map(|(key, _)| key.as_str())
     }
 
-    pub(crate) fn remember(&self, key: &str) {
-        if let Some(node) = self.node(key) {
-            self.record.borrow_mut().insert(format!("{}{key}", self.prefix), node.to_string());
-        }
+    fn remember(&self, key: &str) {
+        self.node(key).inspect(|node| self.remember_as(key, &node.to_string()));
+    }
+
+    /// Records something that determines the fits as if it were the value of a key.
+    pub(crate) fn remember_as(&self, key: &str, value: &str) {
+        self.record.borrow_mut().insert(format!("{}{key}", self.prefix), value.to_owned());
+    }
+
+    /// The whole table, all of which then counts as read.
+    pub(crate) fn to_json(&self) -> serde_json::Value {
+        self.keys().for_each(|key| self.remember(key));
+        serde_json::json!(self.node.to_toml())
     }
 
     /// Refuses any other key, suggesting the nearest of these.
@@ -256,7 +265,7 @@ impl Section {
         }
         if chosen != default {
             let listed: Vec<&str> = (0..N).filter(|&i| chosen[i]).map(|i| names[i]).collect();
-            self.record.borrow_mut().insert(format!("{}{key}", self.prefix), listed.join("+"));
+            self.remember_as(key, &listed.join("+"));
         }
         Ok(chosen)
     }

@@ -75,7 +75,7 @@ impl Folder {
                 );
                 return Err(Error::input(path.display(), cause));
             }
-            manifest.complete = old.complete && old.scenarios == manifest.scenarios;
+            manifest.complete = old.complete && old.same_plan(&manifest);
         }
         Ok((Self { path: path.to_owned(), manifest }, old))
     }
@@ -110,7 +110,7 @@ impl Folder {
                 old.program_version
             ));
         }
-        if old.scenarios == self.manifest.scenarios {
+        if old.same_plan(&self.manifest) {
             return Ok(());
         }
         self.remove_tables()?;

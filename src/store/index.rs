@@ -136,7 +136,7 @@ impl Index {
         let mut tallies = BTreeMap::<&String, Tally>::new();
         for (scenario, method) in manifest.cells() {
             let total = tallies.entry(&method.label).or_default();
-            *total = Tally::sum([*total, self.tally(method, scenario.replications)].into_iter());
+            *total = Tally::sum([*total, self.tally(method, scenario.planned())].into_iter());
         }
         let hopeless = tallies
             .into_iter()

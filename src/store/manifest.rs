@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::sha256;
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, MAX_FITS};
+use crate::experiment::{Experiment, MAX_FITS, Precision};
 use crate::settings::Canonical;
 
 /// The version of the folder's format.
@@ -27,6 +27,9 @@ pub struct Manifest {
     pub data_sha256: Option<String>,
     /// Every fit is done and the tables hold them all.
     pub complete: bool,
+    pub precision: Option<Precision>,
+    /// The label of the method that the others are compared with.
+    pub reference: String,
     pub grid: Vec<String>,
     pub scenarios: Vec<ScenarioEntry>,
 }
@@ -36,8 +39,30 @@ pub struct ScenarioEntry {
     pub name: String,
     /// The value of each key of the grid.
     pub levels: Vec<serde_json::Value>,
+    /// With a precision target, the most that are done.
     pub replications: usize,
     pub methods: Vec<MethodEntry>,
+    /// Found from the fits by each process for itself, and so never stored.
+    #[serde(skip)]
+    pub extent: Option<Extent>,
+}
+
+/// How far a scenario has come toward a precision target.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Extent {
+    /// The replications in the whole batches that are done and needed.
+    pub judged: usize,
+    /// The largest relative Monte Carlo error of an RMSE over those.
+    pub worst_error: Option<f64>,
+    /// The stopping point if that is `judged`, and otherwise a forecast of it.
+    pub planned: usize,
+}
+
+impl ScenarioEntry {
+    /// The replications that the tables are to hold.
+    pub fn planned(&self) -> usize {
+        self.extent.map_or(self.replications, |extent| extent.planned)
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -60,6 +85,7 @@ impl Manifest {
                 .map(|level| serde_json::json!(level.to_toml()))
                 .collect(),
             replications: experiment.replications,
+            extent: None,
             methods: Vec::from_iter(scenario.methods.iter().map(|method| MethodEntry {
                 label: method.label.clone(),
                 algorithm: method.algorithm.clone(),
@@ -77,6 +103,8 @@ impl Manifest {
             data_file: experiment.data_copy_name(),
             data_sha256: experiment.data_file.as_ref().map(|file| sha256(&file.bytes)),
             complete: false,
+            precision: experiment.precision,
+            reference: experiment.reference.clone(),
             grid: experiment.grid_keys.clone(),
             scenarios: scenarios.collect(),
         }
@@ -110,7 +138,9 @@ impl Manifest {
         };
         let inside =
             manifest.data_file.as_ref().is_none_or(|name| *name == super::files::safe_name(name));
+        let batched = manifest.precision.is_none_or(|precision| precision.batch > 0);
         if !(inside
+            && batched
             && !manifest.scenarios.is_empty()
             && manifest.scenarios.iter().all(sound)
             && manifest.fits() <= MAX_FITS)
@@ -128,10 +158,16 @@ impl Manifest {
     }
 
     pub fn fits(&self) -> usize {
-        self.cells().map(|(scenario, _)| scenario.replications).sum()
+        self.cells().map(|(scenario, _)| scenario.planned()).sum()
     }
 
-    /// The fingerprints by scenario and label.
+    /// Whether both ask for the same tables.
+    pub fn same_plan(&self, other: &Self) -> bool {
+        (&self.scenarios, self.precision, &self.reference)
+            == (&other.scenarios, other.precision, &other.reference)
+    }
+
+    /// The methods by scenario and label.
     pub fn by_name(&self) -> std::collections::HashMap<(&str, &str), &MethodEntry> {
         self.cells()
             .map(|(scenario, method)| ((scenario.name.as_str(), method.label.as_str()), method))
@@ -174,6 +210,9 @@ fn describe(key: &str, was: Option<&String>, is: Option<&String>) -> String {
     match key {
         "data" => "the data differ: the file or a key of [data] has changed".to_owned(),
         "data.time" => "the dates of the data differ".to_owned(),
+        _ if key.ends_with(".command.files") => {
+            format!("a file named in {} has changed", &key[..key.len() - ".files".len()])
+        }
         _ => format!("{key} was {} and is now {}", show(was), show(is)),
     }
 }

@@ -15,6 +15,6 @@ pub mod tables;
 pub use columns::{Cell, TableWriter};
 pub use folder::Folder;
 pub use index::{Index, Tally};
-pub use manifest::{Manifest, MethodEntry, ScenarioEntry};
+pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
 pub use parts::{Frame, PartWriter};
 pub use record::{EstimateRow, Record, StateRows, Status};

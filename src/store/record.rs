@@ -39,6 +39,7 @@ pub struct Record {
     pub log_evidence_se: Option<f64>,
     pub max_rhat: Option<f64>,
     pub min_ess: Option<f64>,
+    pub log_likelihood_rank: Option<f64>,
     /// In the order of the model's layout.
     pub estimates: Vec<EstimateRow>,
     pub statistics: Vec<Statistic>,
@@ -57,6 +58,8 @@ pub struct EstimateRow {
     pub series: Option<usize>,
     pub truth: Option<f64>,
     pub summary: Estimate,
+    /// Of a truth from the prior among the draws, from 0 to 1.
+    pub rank: Option<f64>,
 }
 
 /// State probabilities, time after time.

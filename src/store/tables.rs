@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::inference::{Layout, Statistic};
 
 /// Every table that is derived from the parts.
-pub const NAMES: [&str; 8] = [
+pub const NAMES: [&str; 9] = [
     "fits",
     "estimates",
     "statistics",
@@ -20,6 +20,7 @@ pub const NAMES: [&str; 8] = [
     "scenarios",
     "performance",
     "efficiency",
+    "calibration",
 ];
 
 pub type Row<'a, const N: usize> = [(&'static str, Cell<'a>); N];
@@ -51,7 +52,7 @@ impl<'a> FitKey<'a> {
     }
 }
 
-fn fit_row(fit: &Record) -> Row<'_, 13> {
+fn fit_row(fit: &Record) -> Row<'_, 14> {
     [
         ("status", fit.status.name().into()),
         ("message", Cell::Text(fit.message.as_deref())),
@@ -66,10 +67,11 @@ fn fit_row(fit: &Record) -> Row<'_, 13> {
         ("log_evidence_se", fit.log_evidence_se.into()),
         ("max_rhat", fit.max_rhat.into()),
         ("min_ess", fit.min_ess.into()),
+        ("log_likelihood_rank", fit.log_likelihood_rank.into()),
     ]
 }
 
-fn estimate_row(row: &EstimateRow) -> Row<'_, 20> {
+fn estimate_row(row: &EstimateRow) -> Row<'_, 21> {
     let summary = &row.summary;
     [
         ("parameter", row.parameter.as_str().into()),
@@ -92,6 +94,7 @@ fn estimate_row(row: &EstimateRow) -> Row<'_, 20> {
         ("inefficiency", summary.inefficiency.into()),
         ("inefficiency_bartlett", summary.inefficiency_bartlett.into()),
         ("inefficiency_parzen", summary.inefficiency_parzen.into()),
+        ("rank", row.rank.into()),
     ]
 }
 

@@ -2,6 +2,7 @@
 
 use hdrhistogram::Histogram;
 
+use super::calibration::{Calibration, Uniformity, test_all};
 use super::performance::{ParameterTotals, Performance};
 use super::running::Running;
 use crate::numerics::finite;
@@ -26,6 +27,8 @@ pub struct MethodSummary {
     /// CPU seconds per fit: the median, and the 90% and 99% points.
     pub seconds: [Option<f64>; 3],
     pub total_seconds: f64,
+    /// The reference method's median time over this one's.
+    pub relative_speed: Option<f64>,
     /// Effective draws of each fit's slowest parameter, over the CPU time of those fits.
     pub ess_per_second: Option<f64>,
     /// The means over the fits.
@@ -39,6 +42,8 @@ pub struct MethodSummary {
     /// Whether its draws came from a single chain.
     pub has_one_chain: bool,
     pub examples: Vec<Example>,
+    /// Empty unless the truth comes from the prior and the method gives draws.
+    pub calibration: Vec<Calibration>,
 }
 
 pub struct MethodTotals {
@@ -49,6 +54,7 @@ pub struct MethodTotals {
     max_rhat: Running,
     min_ess: Running,
     criteria: [Running; 3],
+    log_likelihood_ranks: Uniformity,
 }
 
 impl MethodTotals {
@@ -61,10 +67,12 @@ impl MethodTotals {
             max_rhat: Running::default(),
             min_ess: Running::default(),
             criteria: Default::default(),
+            log_likelihood_ranks: Uniformity::default(),
         }
     }
 
-    pub fn add(&mut self, replication: usize, record: Option<&Record>) {
+    /// `rival` is the reference method's fit to the same data.
+    pub fn add(&mut self, replication: usize, record: Option<&Record>, rival: Option<&Record>) {
         let summary = &mut self.summary;
         summary.tally.count(record.map(|record| record.status));
         let Some(record) = record else { return };
@@ -73,6 +81,18 @@ impl MethodTotals {
                 record.estimates.iter().map(|row| ParameterTotals::new(&row.parameter)).collect();
         }
         self.parameters.iter_mut().zip(&record.estimates).for_each(|(totals, row)| totals.add(row));
+
+        if let Some(rival) = rival {
+            for (at, (totals, row)) in self.parameters.iter_mut().zip(&record.estimates).enumerate()
+            {
+                // Methods mostly fit the same model, and then the search ends at its first guess.
+                let mut candidates = rival.estimates.get(at).into_iter().chain(&rival.estimates);
+                candidates
+                    .find(|other| other.parameter == row.parameter)
+                    .inspect(|other| totals.add_pair(row, other));
+            }
+        }
+        self.log_likelihood_ranks.add(record.log_likelihood_rank);
 
         // The histogram grows to hold any value, so recording cannot fail.
         let _ = self.nanoseconds.record((record.cpu_seconds * 1e9) as u64);
@@ -118,7 +138,9 @@ impl MethodTotals {
                 .then(|| self.nanoseconds.value_at_quantile(level) as f64 * 1e-9)
         };
         let [log_likelihood, aic, bic] = self.criteria.map(|criterion| criterion.mean());
+        let ranks = self.parameters.iter().map(|totals| (totals.name.as_str(), &totals.ranks));
         MethodSummary {
+            calibration: test_all(ranks.chain([("log_likelihood", &self.log_likelihood_ranks)])),
             seconds: [0.5, 0.9, 0.99].map(seconds),
             parameters: self.parameters.into_iter().map(ParameterTotals::finish).collect(),
             ess_per_second: self

@@ -3,18 +3,23 @@
 //! Summaries are always computed from the fits, in the order of their keys, and never from other
 //! summaries. So they are the same however the work was divided.
 
+pub mod calibration;
 mod method;
+mod paired;
 mod performance;
+mod precision;
 mod running;
 mod tables;
 
 pub use method::MethodSummary;
 use method::MethodTotals;
 pub use performance::Performance;
+pub use precision::survey;
 
 use crate::error::Result;
-use crate::store::tables::{FitKey, FitTables, sorted, write_scenarios};
-use crate::store::{Folder, Index, Manifest, ScenarioEntry, Tally};
+use crate::numerics::finite;
+use crate::store::tables::{FitKey, FitTables, write_scenarios};
+use crate::store::{Folder, Index, Manifest, Record, ScenarioEntry, Tally};
 
 /// Medians need every error at once. Beyond this many, the fits are read in several passes.
 const ERRORS_IN_MEMORY: usize = 16_000_000;
@@ -63,7 +68,12 @@ impl Summary {
         for at in order {
             scenarios.push((
                 at,
-                summarise(&manifest.scenarios[at], index, tables.as_deref_mut(), ERRORS_IN_MEMORY)?,
+                summarise(
+                    &manifest.scenarios[at],
+                    &manifest.reference,
+                    index,
+                    tables.as_deref_mut(),
+                )?,
             ));
         }
         scenarios.sort_by_key(|(at, _)| *at);
@@ -87,47 +97,58 @@ impl Summary {
 
 fn summarise(
     scenario: &ScenarioEntry,
+    reference: &str,
     index: &mut Index,
     mut tables: Option<&mut FitTables>,
-    budget: usize,
 ) -> Result<ScenarioSummary> {
-    let columns: usize = scenario.methods.iter().map(|method| method.parameters).sum();
-    let passes =
-        (columns.saturating_mul(scenario.replications)).div_ceil(budget).clamp(1, columns.max(1));
-    let mut totals: Vec<MethodTotals> = scenario.methods.iter().map(MethodTotals::new).collect();
-    let position =
-        |label: &String| scenario.methods.iter().position(|method| method.label == *label);
-    let order: Vec<usize> = sorted(&scenario.methods, |method| &method.label)
-        .iter()
-        .filter_map(|m| position(&m.label))
-        .collect();
+    let methods = &scenario.methods;
+    let columns: usize = methods.iter().map(|method| method.parameters).sum();
+    let passes = columns
+        .saturating_mul(scenario.planned())
+        .div_ceil(ERRORS_IN_MEMORY)
+        .clamp(1, columns.max(1));
+    let mut totals: Vec<MethodTotals> = methods.iter().map(MethodTotals::new).collect();
+    let mut order: Vec<usize> = (0..methods.len()).collect();
+    order.sort_by_key(|&at| &methods[at].label);
+    let reference = methods.iter().position(|method| method.label == reference);
     for pass in 0..passes {
-        for replication in 1..=scenario.replications {
+        for replication in 1..=scenario.planned() {
+            let records = methods.iter().map(|method| index.read(&method.fingerprint, replication));
+            let records: Vec<Option<Record>> = records.collect::<Result<_>>()?;
             let mut first_column = 0;
             for &at in &order {
-                let method = &scenario.methods[at];
-                let record = index.read(&method.fingerprint, replication)?;
+                let record = records[at].as_ref();
                 if pass == 0 {
-                    totals[at].add(replication, record.as_ref());
-                    if let Some((tables, record)) = tables.as_mut().zip(record.as_ref()) {
+                    let rival = reference
+                        .filter(|&other| other != at)
+                        .and_then(|other| records[other].as_ref());
+                    totals[at].add(replication, record, rival);
+                    if let Some((tables, record)) = tables.as_mut().zip(record) {
                         tables.push(
-                            FitKey { scenario: &scenario.name, replication, method: &method.label },
+                            FitKey {
+                                scenario: &scenario.name,
+                                replication,
+                                method: &methods[at].label,
+                            },
                             record,
                         )?;
                     }
                 }
-                if let Some(record) = &record {
+                if let Some(record) = record {
                     totals[at].keep_errors(record, |parameter| {
                         (first_column + parameter) % passes == pass
                     });
                 }
-                first_column += method.parameters;
+                first_column += methods[at].parameters;
             }
         }
         totals.iter_mut().for_each(MethodTotals::settle_medians);
     }
-    Ok(ScenarioSummary {
-        name: scenario.name.clone(),
-        methods: totals.into_iter().map(MethodTotals::finish).collect(),
-    })
+    let mut methods: Vec<MethodSummary> = totals.into_iter().map(MethodTotals::finish).collect();
+    let pace = reference.and_then(|at| methods[at].seconds[0]);
+    for method in &mut methods {
+        method.relative_speed =
+            pace.zip(method.seconds[0]).and_then(|(theirs, ours)| finite(theirs / ours));
+    }
+    Ok(ScenarioSummary { name: scenario.name.clone(), methods })
 }

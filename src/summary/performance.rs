@@ -1,6 +1,8 @@
 //! How well one method estimates one parameter, with the Monte Carlo errors of Morris, White and
 //! Crowther (2019).
 
+use super::calibration::Uniformity;
+use super::paired::{Paired, Ratio};
 use super::running::Running;
 use crate::numerics::quantile;
 use crate::store::EstimateRow;
@@ -26,6 +28,8 @@ pub struct Performance {
     pub empirical_se: Figure,
     pub coverage: Figure,
     pub median_abs_error: Option<f64>,
+    /// To the reference method's RMSE.
+    pub rmse_ratio: Ratio,
     /// The means over the fits of their own figures.
     pub mean_se: Option<f64>,
     pub inefficiency: Option<f64>,
@@ -34,7 +38,9 @@ pub struct Performance {
 
 #[derive(Clone, Debug, Default)]
 pub struct ParameterTotals {
-    name: String,
+    pub name: String,
+    pub ranks: Uniformity,
+    paired: Paired,
     truth: Running,
     estimate: Running,
     error: Running,
@@ -47,7 +53,7 @@ pub struct ParameterTotals {
     median_abs_error: Option<f64>,
 }
 
-pub fn error(row: &EstimateRow) -> Option<f64> {
+fn error(row: &EstimateRow) -> Option<f64> {
     Some(row.summary.estimate? - row.truth?)
 }
 
@@ -68,6 +74,22 @@ impl ParameterTotals {
         self.se.add(summary.se);
         self.inefficiency.add(summary.inefficiency);
         self.rhat.add(summary.rhat);
+        self.ranks.add(row.rank);
+    }
+
+    /// Sets a fit beside the reference method's fit to the same data.
+    pub fn add_pair(&mut self, row: &EstimateRow, rival: &EstimateRow) {
+        if let Some((ours, theirs)) =
+            error(row).zip(error(rival)).filter(|_| row.truth == rival.truth)
+        {
+            self.paired.add(ours, theirs);
+        }
+    }
+
+    /// The Monte Carlo error of the RMSE as a share of it; infinite with a single fit.
+    pub fn relative_rmse_error(&self) -> Option<f64> {
+        let mean = self.squared_error.mean().filter(|&mean| mean > 0.0)?;
+        Some(self.squared_error.error().map_or(f64::INFINITY, |error| error / (2.0 * mean)))
     }
 
     pub fn keep_error(&mut self, row: &EstimateRow) {
@@ -112,6 +134,7 @@ impl ParameterTotals {
                     .map(|share| (share * (1.0 - share) / intervals).sqrt()),
             },
             median_abs_error: self.median_abs_error,
+            rmse_ratio: self.paired.ratio(),
             mean_se: self.se.mean(),
             inefficiency: self.inefficiency.mean(),
             rhat: self.rhat.mean(),

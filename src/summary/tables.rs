@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::calibration::{Calibration, LEVEL};
 use super::{MethodSummary, Performance, Summary};
 use crate::error::Result;
 use crate::store::tables::{Row, path, sorted};
@@ -15,7 +16,7 @@ fn keyed<'a, const N: usize>(
     [("scenario", scenario.into()), ("method", method.into())].into_iter().chain(rest)
 }
 
-fn performance_row(row: &Performance) -> Row<'_, 17> {
+fn performance_row(row: &Performance) -> Row<'_, 21> {
     [
         ("parameter", row.parameter.as_str().into()),
         ("truth", row.truth.into()),
@@ -34,10 +35,14 @@ fn performance_row(row: &Performance) -> Row<'_, 17> {
         ("mean_se", row.mean_se.into()),
         ("inefficiency", row.inefficiency.into()),
         ("rhat", row.rhat.into()),
+        ("rmse_ratio", row.rmse_ratio.value.into()),
+        ("rmse_ratio_low", row.rmse_ratio.low.into()),
+        ("rmse_ratio_high", row.rmse_ratio.high.into()),
+        ("pairs", row.rmse_ratio.pairs.into()),
     ]
 }
 
-fn efficiency_row(method: &MethodSummary) -> Row<'_, 6> {
+fn efficiency_row(method: &MethodSummary) -> Row<'_, 7> {
     [
         ("fits", method.tally.done().into()),
         ("median_seconds", method.seconds[0].into()),
@@ -45,26 +50,54 @@ fn efficiency_row(method: &MethodSummary) -> Row<'_, 6> {
         ("p99_seconds", method.seconds[2].into()),
         ("total_seconds", method.total_seconds.into()),
         ("ess_per_second", method.ess_per_second.into()),
+        ("relative_speed", method.relative_speed.into()),
     ]
 }
 
-pub fn write(folder: &Path, summary: &Summary) -> Result<()> {
-    let mut performance = TableWriter::create(
-        &path(folder, "performance"),
-        keyed("", "", performance_row(&Performance::default())),
-    )?;
-    let mut efficiency = TableWriter::create(
-        &path(folder, "efficiency"),
-        keyed("", "", efficiency_row(&MethodSummary::default())),
-    )?;
+fn calibration_row(row: &Calibration) -> Row<'_, 7> {
+    [
+        ("parameter", row.parameter.as_str().into()),
+        ("ranks", row.ranks.into()),
+        ("shift", row.shift.into()),
+        ("narrowness", row.narrowness.into()),
+        ("p_value", row.p_value.into()),
+        ("adjusted_p_value", row.adjusted_p_value.into()),
+        ("passed", Cell::Bool(row.adjusted_p_value.map(|p| p >= LEVEL))),
+    ]
+}
+
+/// Writes the rows that each method has in one table, in the order of their keys.
+fn write_table<T: Default, const N: usize>(
+    file: &Path,
+    summary: &Summary,
+    items: fn(&MethodSummary) -> Vec<&T>,
+    row: fn(&T) -> Row<N>,
+) -> Result<()> {
+    let mut table = TableWriter::create(file, keyed("", "", row(&T::default())))?;
     for scenario in sorted(&summary.scenarios, |scenario| &scenario.name) {
         for method in sorted(&scenario.methods, |method| &method.label) {
-            efficiency.push(keyed(&scenario.name, &method.label, efficiency_row(method)))?;
-            for row in sorted(&method.parameters, |row| &row.parameter) {
-                performance.push(keyed(&scenario.name, &method.label, performance_row(row)))?;
-            }
+            items(method)
+                .into_iter()
+                .try_for_each(|item| table.push(keyed(&scenario.name, &method.label, row(item))))?;
         }
     }
-    performance.finish()?;
-    efficiency.finish()
+    table.finish()
+}
+
+pub fn write(folder: &Path, summary: &Summary) -> Result<()> {
+    if summary.methods().any(|(_, method)| !method.calibration.is_empty()) {
+        write_table(
+            &path(folder, "calibration"),
+            summary,
+            |method| sorted(&method.calibration, |row| &row.parameter),
+            calibration_row,
+        )?;
+    }
+    write_table(&path(folder, "efficiency"), summary, |method| vec![method], efficiency_row)?;
+    write_table(
+        &path(folder, "performance"),
+        summary,
+        |method| sorted(&method.parameters, |row| &row.parameter),
+        performance_row,
+    )
 }

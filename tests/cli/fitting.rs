@@ -102,9 +102,11 @@ fn too_many_states_and_a_lone_outlier_give_flagged_fits_without_nan() {
 #[test]
 fn a_variance_that_collapses_on_exact_zeros_never_wins() {
     let (scratch, mut y) = (Scratch::new(), regimes(200, 1));
-    (0..30).for_each(|zero| y[zero / 5 * 33 + zero % 5] = 0.0);
+    (0..30).for_each(|zero| y[zero * 6] = 0.0);
+    // The first start is placed on the zeros.
+    let start = "start = { drift = [0, 0], volatility = [0.01, 2] }";
     scratch
-        .fit("out", &[y], &(model(2) + "[methods.dem]\nstarts = 40\n[methods.dmlo]\nstarts = 40"))
+        .fit("out", &[y], &format!("{}[methods.dem]\n{start}\n[methods.dmlo]\n{start}", model(2)))
         .expect(0);
     for method in ["dem", "dmlo"] {
         let statistics = scratch.table("out/statistics").having("method", method);
@@ -197,4 +199,31 @@ fn chains_that_disagree_are_flagged() {
         .expect(0);
     let fit = scratch.table("out/fits").row("method", "dmcmc");
     assert!(fit.text("status") == "flagged" && fit.text("message").contains("R-hat of"), "{fit:?}");
+}
+
+#[test]
+fn a_sampler_that_collapses_under_the_hierarchical_prior_fails_with_the_reason() {
+    let (scratch, mut y) = (Scratch::new(), noise(200, 1));
+    y[50..80].fill(0.0);
+    let start = "start = { drift = [0, 0], volatility = [0.01, 1] }";
+    let methods =
+        format!("[prior]\nhierarchical = true\n[methods.dmcmc]\n{start}\n[methods.cmcmc]\n{start}");
+    scratch.fit("out", &[y], &(model(2) + &methods)).expect(1);
+    for fit in scratch.table("out/fits").0 {
+        assert!(fit.text("message").contains("collapsed") && fit.get("bic").is_none(), "{fit:?}");
+    }
+}
+
+#[test]
+fn a_collapse_on_one_far_outlier_is_recognised_in_a_long_sample() {
+    let (scratch, mut y) = (Scratch::new(), noise(30_000, 1));
+    y[20_000] = 1000.0;
+    scratch.fit("out", &[y], &(model(2) + MAXIMISERS)).expect(0);
+    for fit in scratch.table("out/fits").0 {
+        let calm = scratch
+            .table("out/estimates")
+            .having("method", &fit.text("method"))
+            .row("parameter", "volatility[1]");
+        assert!(fit.get("bic").is_none() || calm.number("estimate") > 0.1, "{fit:?}");
+    }
 }

@@ -3,6 +3,9 @@
 mod bad_input;
 #[cfg(unix)]
 mod cluster;
+#[cfg(unix)]
+mod commands;
+mod comparing;
 mod experiments;
 mod fitting;
 mod harness;

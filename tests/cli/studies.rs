@@ -86,6 +86,14 @@ fn a_parameter_has_a_truth_only_where_the_models_agree() {
 }
 
 #[test]
+fn states_that_cannot_be_matched_have_no_truth() {
+    let scratch = Scratch::new();
+    let models = "--set model.switching=['covariance'] --set simulate.truth.drift=[0,0] --set methods.dem.model.switching=['drift']";
+    scratch.ok(&format!("run study.toml --out out --method dem {models}"));
+    assert!(scratch.table("out/estimates").0.iter().all(|row| row.get("truth").is_none()));
+}
+
+#[test]
 fn cmcmc_recovers_the_truth_at_any_step_and_spacing() {
     let scratch = Scratch::new();
     let design = "--set simulate.step=0.5 --set simulate.spacing=[1,1,0.2,6] --set simulate.observations=1000";
@@ -143,7 +151,7 @@ fn a_failed_fit_is_a_row_and_a_method_that_always_fails_is_an_error() {
         fits.having("method", "dmcmc")
             .0
             .iter()
-            .all(|fit| fit.text("message").contains("time limit"))
+            .all(|fit| fit.text("message").contains("time_limit"))
     );
     assert_eq!(fits.having("status", "ok").0.len(), 4);
 }

@@ -1,7 +1,10 @@
-//! The covariance that CEM estimates before its EM iteration, from quadratic variation.
+//! What CEM adds to EM: a covariance from quadratic variation before, and the way back to
+//! continuous time after.
 
 use super::panel::Panel;
+use super::parameters::Parameters;
 use crate::inference::FitError;
+use crate::markov::{Initial, RateMatrix};
 use crate::numerics::matrix::Matrix;
 
 /// The estimate must exceed this share of the one-step covariance in every direction.
@@ -45,4 +48,29 @@ pub fn covariance(panel: &Panel) -> Result<(Matrix, f64), FitError> {
     };
     let share = (0..100).map(|percent| f64::from(percent) / 100.0).find(is_safe).unwrap_or(1.0);
     Ok((blend(share), share))
+}
+
+/// Turns EM's estimates into rates and drifts, to first order in the step.
+///
+/// The rates are X - I. EM's state stands for the middle of an interval, so its mean also holds a
+/// little of the other states' drifts: it is (I + (Q + Q*) / 8) B, with Q* the reversed chain's rates.
+pub fn to_continuous_time(parameters: &mut Parameters) {
+    let states = parameters.transition.size();
+    parameters.rate = RateMatrix::from_fn(states, |k, l| parameters.transition[(k, l)]);
+    let (rate, mut law) = (&parameters.rate, vec![0.0; states]);
+    if Initial::Stationary.distribution(rate, &mut law).is_err() || law.contains(&0.0) {
+        return;
+    }
+    // No rate exceeds 1, so this is diagonally dominant and can be inverted.
+    let mut mixing = Matrix::from_fn(states, |k, l| {
+        f64::from(k == l) + (rate[(k, l)] + law[l] * rate[(l, k)] / law[k]) / 8.0
+    });
+    let mut inverse = Matrix::identity(states);
+    mixing.solve(&mut inverse);
+    let means = parameters.drift.clone();
+    for (k, drift) in parameters.drift.iter_mut().enumerate() {
+        for (i, drift) in drift.iter_mut().enumerate() {
+            *drift = (0..states).map(|l| inverse[(k, l)] * means[l][i]).sum();
+        }
+    }
 }

@@ -136,6 +136,6 @@ impl Objective for Coordinates<'_> {
     }
 
     fn has_collapsed(&self) -> bool {
-        self.parameters.covariance.iter().any(|covariance| self.panel.has_collapsed(covariance))
+        self.panel.has_collapsed(&self.parameters)
     }
 }

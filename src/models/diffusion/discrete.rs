@@ -2,7 +2,7 @@
 
 use super::Shape;
 use super::gaps::Split;
-use super::kernel::{Densities, sum_moments};
+use super::kernel::{Densities, MomentSums};
 use super::moments::Moments;
 use super::panel::Panel;
 use super::parameters::Parameters;
@@ -21,6 +21,7 @@ pub struct Discrete {
     /// Each state's statistics, under the smoothed probabilities or the sampled path.
     pub moments: Vec<Moments>,
     densities: Densities,
+    sums: MomentSums,
     split: Split,
 }
 
@@ -32,6 +33,7 @@ impl Discrete {
             initial: vec![0.0; shape.states],
             moments: vec![Moments::zeros(shape.series); shape.states],
             densities: Densities::default(),
+            sums: MomentSums::new(shape.states, shape.series),
             split: Split::new(shape.series),
         }
     }
@@ -86,7 +88,7 @@ impl Discrete {
         parameters: &Parameters,
         mut stream: Option<&mut Stream>,
     ) -> Result<(), FitError> {
-        sum_moments(&panel.table, self.filter.weights(), &mut self.moments);
+        self.sums.fill(&panel.table, self.filter.weights(), &mut self.moments);
         for pattern in &panel.patterns {
             for (k, moments) in self.moments.iter_mut().enumerate() {
                 self.split.factor(pattern, |i, j| parameters.covariance[k][(i, j)])?;
@@ -114,12 +116,6 @@ impl Discrete {
         }
         Ok(())
     }
-
-    /// The state at one time on the sampled path.
-    pub fn sampled_state(&self, time: usize) -> usize {
-        let slot = self.filter.slot(time);
-        (0..self.shape.states).find(|&k| self.filter.weights()[(slot, k)] == 1.0).unwrap_or(0)
-    }
 }
 
 /// The discrete-time likelihood at reported values.
@@ -137,7 +133,7 @@ impl Evaluation {
 
 impl Likelihood for Evaluation {
     fn log_likelihood(&mut self, values: &[f64]) -> f64 {
-        let Ok(parameters) = self.panel.units.parameters(&self.discrete.shape, values) else {
+        let Some(parameters) = self.panel.units.parameters(&self.discrete.shape, values) else {
             return f64::NAN;
         };
         self.discrete.run_filter(&self.panel, &parameters).unwrap_or(f64::NAN)

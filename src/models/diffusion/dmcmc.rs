@@ -121,7 +121,7 @@ impl<'a> Dmcmc<'a> {
             if whole { self.regular.count(regular) } else { regular }
         })?;
 
-        let first = self.discrete.sampled_state(0);
+        let first = self.discrete.filter.sampled_state(0);
         let accepted =
             self.shape.initial.distribution(transition, &mut self.proposed_initial).is_ok()
                 && stream.uniform() * self.discrete.initial[first] < self.proposed_initial[first];
@@ -156,6 +156,10 @@ impl Sampler for Dmcmc<'_> {
 
     fn log_likelihood(&self) -> Option<f64> {
         Some(self.log_likelihood)
+    }
+
+    fn has_collapsed(&self) -> bool {
+        self.panel.has_collapsed(&self.parameters)
     }
 
     fn has_empty_state(&self) -> bool {

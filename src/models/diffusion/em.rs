@@ -58,10 +58,10 @@ impl Steps for Em<'_> {
                     &mut self.scatter,
                 );
             }
-            parameters.set_covariance(group.clone(), &self.scatter).map_err(|_| Collapsed)?;
-            if self.panel.has_collapsed(&parameters.covariance[group.start]) {
-                return Err(Collapsed);
-            }
+            parameters.set_covariance(group, &self.scatter).map_err(|_| Collapsed)?;
+        }
+        if self.panel.has_collapsed(parameters) {
+            return Err(Collapsed);
         }
         maximise_transition(
             &mut parameters.transition,

@@ -62,45 +62,83 @@ fn densities<S: Simd, const N: usize>(
     }
 }
 
-/// Sets each state's moments to the sums over the rows, under that state's weights.
-pub fn sum_moments(rows: &Table, weights: &Table, moments: &mut [Moments]) {
-    for (state, moments) in moments.iter_mut().enumerate() {
+/// Room for each state's running sums, lane by lane.
+#[derive(Clone, Debug)]
+pub struct MomentSums(Vec<Lanes>);
+
+impl MomentSums {
+    /// The states take turns on this many steps, whose rows then stay in the fastest cache.
+    const CHUNK: usize = 32;
+
+    pub fn new(states: usize, series: usize) -> Self {
+        Self(vec![Lanes::default(); states * (2 + series * (series + 3) / 2)])
+    }
+
+    /// Sets each state's moments to the sums over the rows, under that state's weights.
+    pub fn fill(&mut self, rows: &Table, weights: &Table, moments: &mut [Moments]) {
+        self.0.fill(Lanes::default());
         vectorized!(simd, N = rows.width() - 1, up to MAX_SERIES => {
-            state_moments::<_, N>(simd, rows, weights, state, moments)
+            sum_moments::<_, N>(simd, rows, weights, &mut self.0, moments)
         });
     }
 }
 
+/// A state's sums are the count, the time, and for each series its sum and its products.
 #[inline(always)]
-fn state_moments<S: Simd, const N: usize>(
+fn sum_moments<S: Simd, const N: usize>(
     simd: S,
     rows: &Table,
     weights: &Table,
-    state: usize,
-    out: &mut Moments,
+    totals: &mut [Lanes],
+    moments: &mut [Moments],
 ) {
     let series = size::<N>(rows.width() - 1);
+    let (per_state, start) = (2 + series * (series + 3) / 2, |i: usize| 2 + i * (i + 3) / 2);
     let zero = splat(simd, 0.0);
-    let (mut count, mut time, mut sums, mut products) = (zero, zero, [zero; N], [[zero; N]; N]);
-    for (row, weights) in rows.iter().zip(weights.iter()) {
-        let (root, values, weight) =
-            (row[0].load(simd), &row[1..=series], weights[state].load(simd));
-        count += root.simd_gt(0.0).select(weight, zero);
-        time = fma(weight * root, root, time);
-        for i in 0..series {
-            let weighted = weight * values[i].load(simd);
-            sums[i] = fma(weighted, root, sums[i]);
-            for j in 0..=i {
-                products[i][j] = fma(weighted, values[j].load(simd), products[i][j]);
+    let (mut sums, mut products) = ([zero; N], [[zero; N]; N]);
+    for (rows, weights_chunk) in
+        rows.chunks(MomentSums::CHUNK).zip(weights.chunks(MomentSums::CHUNK))
+    {
+        for (state, totals) in totals.chunks_exact_mut(per_state).enumerate() {
+            let (mut count, mut time) = (totals[0].load(simd), totals[1].load(simd));
+            for i in 0..series {
+                sums[i] = totals[start(i)].load(simd);
+                for j in 0..=i {
+                    products[i][j] = totals[start(i) + 1 + j].load(simd);
+                }
+            }
+            for (step, row) in rows.chunks_exact(1 + series).enumerate() {
+                let (root, weight) =
+                    (row[0].load(simd), weights_chunk[step * weights.width() + state].load(simd));
+                count += root.simd_gt(0.0).select(weight, zero);
+                time = fma(weight * root, root, time);
+                for i in 0..series {
+                    let weighted = weight * row[1 + i].load(simd);
+                    sums[i] = fma(weighted, root, sums[i]);
+                    for j in 0..=i {
+                        products[i][j] = fma(weighted, row[1 + j].load(simd), products[i][j]);
+                    }
+                }
+            }
+            totals[0].store(count);
+            totals[1].store(time);
+            for i in 0..series {
+                totals[start(i)].store(sums[i]);
+                for j in 0..=i {
+                    totals[start(i) + 1 + j].store(products[i][j]);
+                }
             }
         }
     }
-    (out.count, out.time) = (count.reduce_sum(), time.reduce_sum());
-    for i in 0..series {
-        out.sum[i] = sums[i].reduce_sum();
-        for j in 0..=i {
-            out.products[(i, j)] = products[i][j].reduce_sum();
-            out.products[(j, i)] = out.products[(i, j)];
+    for (totals, out) in totals.chunks_exact(per_state).zip(moments) {
+        (out.count, out.time) =
+            (totals[0].load(simd).reduce_sum(), totals[1].load(simd).reduce_sum());
+        for i in 0..series {
+            out.sum[i] = totals[start(i)].load(simd).reduce_sum();
+            for j in 0..=i {
+                out.products[(i, j)] = totals[start(i) + 1 + j].load(simd).reduce_sum();
+                out.products[(j, i)] = out.products[(i, j)];
+            }
         }
     }
 }

@@ -10,7 +10,6 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::inference::starts::{Climb, Ending, Search, Starts};
 use crate::inference::{Context, Estimator, Fit, FitError, bfgs, em, standard_errors};
-use crate::markov::RateMatrix;
 use crate::markov::chart::Chart;
 use crate::markov::embedding::{Embedded, Embedder};
 use crate::settings::Section;
@@ -24,7 +23,7 @@ enum Algorithm {
     Dem,
     /// BFGS over the transition matrices that have a rate matrix.
     Dmlo,
-    /// EM with the covariance held at an estimate from quadratic variation; Q = X - I.
+    /// EM with the covariance held at an estimate from quadratic variation.
     Cem,
 }
 
@@ -87,10 +86,7 @@ impl Maximiser {
         let (states, transition) = (self.model.shape.states, &parameters.transition);
         match self.algorithm {
             Algorithm::Dem => Embedder::new(states).nearest(transition),
-            Algorithm::Dmlo => Embedded::Exactly(parameters.rate.clone()),
-            Algorithm::Cem => {
-                Embedded::Exactly(RateMatrix::from_fn(states, |k, l| transition[(k, l)]))
-            }
+            Algorithm::Dmlo | Algorithm::Cem => Embedded::Exactly(parameters.rate.clone()),
         }
     }
 
@@ -129,6 +125,9 @@ impl Estimator for Maximiser {
             self.search(&panel, held.as_ref().map(|(covariance, _)| covariance), context)?;
 
         let mut parameters = search.best.point.clone();
+        if held.is_some() {
+            cem::to_continuous_time(&mut parameters);
+        }
         let embedded = self.embed(&parameters);
         if let Embedded::Exactly(rate) | Embedded::Regularised(rate) = &embedded {
             parameters.rate = rate.clone();

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::Array2;
 
 use super::gaps::Pattern;
+use super::parameters::Parameters;
 use super::units::Units;
 use crate::data::Dataset;
 use crate::inference::FitError;
@@ -104,10 +105,14 @@ impl Panel {
         values
     }
 
-    /// Whether, in some direction, a covariance is a vanishing part of the sample's.
-    pub fn has_collapsed(&self, covariance: &Covariance) -> bool {
+    /// Whether some state's variance is, in some direction, a vanishing part of the sample's, or
+    /// is lost in the rounding of that state's raw second moments.
+    pub fn has_collapsed(&self, parameters: &Parameters) -> bool {
         const VANISHING: f64 = 1e-12;
-        let share = |i: usize| square(covariance.root()[(i, i)] / self.covariance.root()[(i, i)]);
-        (0..covariance.size()).any(|i| share(i) < VANISHING)
+        parameters.covariance.iter().zip(&parameters.drift).any(|(covariance, drift)| {
+            let floor =
+                |i: usize| VANISHING * (square(self.covariance.root()[(i, i)]) + square(drift[i]));
+            (0..drift.len()).any(|i| square(covariance.root()[(i, i)]) < floor(i))
+        })
     }
 }

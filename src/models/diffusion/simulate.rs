@@ -44,14 +44,16 @@ impl Simulation {
         }
         let units = Units::of_step(shape.series, model.design.step);
         let singular =
-            |_| simulate.error("truth", "a covariance is not positive definite in floating point");
+            || simulate.error("truth", "a covariance is not positive definite in floating point");
         let source = match truth {
             Truth::Prior(prior) => Source::Prior(Box::new(
-                PriorChoice::read(shape, prior)?.without_data(shape, &units).map_err(singular)?,
+                PriorChoice::read(shape, prior)?
+                    .without_data(shape, &units)
+                    .map_err(|_| singular())?,
             )),
             Truth::Given(values) => {
                 let (parameters, truth) = (
-                    units.parameters(shape, &values).map_err(singular)?,
+                    units.parameters(shape, &values).ok_or_else(singular)?,
                     simulate.section("truth")?,
                 );
                 if !discrete && values[model.layout.block("rate")].iter().any(|rate| rate.is_nan())

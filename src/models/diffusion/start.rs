@@ -194,6 +194,9 @@ impl Given {
         for (name, given) in &self.blocks {
             values[layout.block(name).start..][..given.len()].copy_from_slice(given);
         }
-        Ok(panel.units.parameters(shape, &values)?)
+        panel
+            .units
+            .parameters(shape, &values)
+            .ok_or_else(|| FitError::Failed("the start is singular".into()))
     }
 }

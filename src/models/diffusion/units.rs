@@ -3,7 +3,7 @@
 use super::Shape;
 use super::parameters::Parameters;
 use crate::markov::{RateMatrix, TransitionMatrix};
-use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
+use crate::numerics::matrix::Matrix;
 
 /// An observation y over t steps is `(y - t * centre) / scale` in standard units.
 #[derive(Clone, Debug)]
@@ -52,12 +52,9 @@ impl Units {
         }
     }
 
-    /// The inverse of [`Self::report`]. Rates that are NaN are read as zero.
-    pub fn parameters(
-        &self,
-        shape: &Shape,
-        mut values: &[f64],
-    ) -> Result<Parameters, NotPositiveDefinite> {
+    /// The inverse of [`Self::report`]. Either the rates or the transitions may be NaN. `None` if
+    /// the values describe no model.
+    pub fn parameters(&self, shape: &Shape, mut values: &[f64]) -> Option<Parameters> {
         let mut take = |count: usize| values.split_off(..count).expect("the layout is complete");
         let (states, series) = (shape.states, shape.series);
         let mut parameters = Parameters::neutral(shape, 1.0);
@@ -80,14 +77,18 @@ impl Units {
                     correlation[(i, j)] * (volatility[i] * volatility[j]),
                 )
             };
-            parameters.set_covariance(group, &Matrix::from_fn(series, entry))?;
+            parameters.set_covariance(group, &Matrix::from_fn(series, entry)).ok()?;
         }
         if states > 1 {
             let (rate, transition) = (take(states * states), take(states * states));
             parameters.rate = RateMatrix::from_fn(states, |k, l| rate[k * states + l] * self.step);
-            parameters.transition =
-                TransitionMatrix::from_weights(states, |k, l| transition[k * states + l]);
+            parameters.transition = match transition.iter().any(|probability| probability.is_nan())
+            {
+                false => TransitionMatrix::from_weights(states, |k, l| transition[k * states + l]),
+                true if rate.iter().all(|rate| rate.is_finite()) => parameters.rate.transition(),
+                true => return None,
+            };
         }
-        Ok(parameters)
+        Some(parameters)
     }
 }

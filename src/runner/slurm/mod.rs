@@ -16,7 +16,8 @@ use serde::{Deserialize, Serialize};
 use super::{Options, Plan, check_labels};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::store::{Folder, Index, Manifest, files};
+use crate::store::{Folder, Manifest, files};
+use crate::summary::survey;
 
 /// Slurm's default `MaxArraySize` allows indices up to this.
 pub const MAX_SHARDS: usize = 1000;
@@ -87,7 +88,7 @@ impl Submission {
         let out =
             std::path::absolute(&options.out).map_err(|cause| Error::input("--out", cause))?;
         let scripts = Scripts::new(&experiment.name, &out, shards, options)?;
-        let folder = if dry_run {
+        let mut folder = if dry_run {
             Folder::plan(&out, Manifest::of(experiment), options.redo)?.0
         } else {
             client::require_sbatch()?;
@@ -95,9 +96,9 @@ impl Submission {
         };
         // The queue is read first, so a task that ends meanwhile has its fits seen by the scan.
         let queued = if dry_run { queue(&out).unwrap_or_default() } else { queue(&out)? };
-        let index = Index::scan(&folder)?;
+        let index = survey(&mut folder)?;
         index.damage().for_each(warn);
-        let tasks = Plan::new(experiment, &folder, &index, options).tasks;
+        let tasks = Plan::new(experiment, &folder, &index, options, false).tasks;
         let mut missing: BTreeSet<usize> =
             tasks.iter().map(|task| task.shard(experiment, shards)).collect();
 

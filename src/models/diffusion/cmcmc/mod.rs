@@ -60,10 +60,10 @@ impl<'a> Cmcmc<'a> {
         let mut discrete = Discrete::new(shape, panel);
         discrete.draw_path(panel, &parameters, stream)?;
         let (mut path, mut start) =
-            (Path { first: discrete.sampled_state(0), jumps: Vec::new() }, 0.0);
+            (Path { first: discrete.filter.sampled_state(0), jumps: Vec::new() }, 0.0);
         for t in 1..panel.rows() {
-            let state = discrete.sampled_state(t);
-            if state != discrete.sampled_state(t - 1) {
+            let state = discrete.filter.sampled_state(t);
+            if state != discrete.filter.sampled_state(t - 1) {
                 path.jumps.push(Jump {
                     time: start + panel.lengths[t - 1] * (0.5 + 0.5 * stream.uniform()),
                     state,
@@ -219,6 +219,10 @@ impl Sampler for Cmcmc<'_> {
     fn end_warmup(&mut self) {
         self.blocks.stop_tuning();
         (self.covariance_acceptance, self.rate_acceptance) = Default::default();
+    }
+
+    fn has_collapsed(&self) -> bool {
+        self.panel.has_collapsed(&self.parameters)
     }
 
     fn has_empty_state(&self) -> bool {

@@ -8,7 +8,7 @@ use crate::markov::path::Path;
 use crate::markov::timeline::Timeline;
 use crate::models::diffusion::Shape;
 use crate::models::diffusion::gaps::Split;
-use crate::models::diffusion::kernel::sum_moments;
+use crate::models::diffusion::kernel::MomentSums;
 use crate::models::diffusion::moments::Moments;
 use crate::models::diffusion::panel::Panel;
 use crate::models::diffusion::parameters::Parameters;
@@ -27,6 +27,7 @@ pub struct Occupation {
     /// The observations with a jump.
     pub mixed: Mixed,
     pure: Table,
+    sums: MomentSums,
     split: Split,
 }
 
@@ -44,6 +45,7 @@ impl Occupation {
             moments: vec![Moments::zeros(shape.series); shape.states],
             mixed: Mixed::new(shape, panel.rows()),
             pure: Table::zeros(panel.rows(), shape.states),
+            sums: MomentSums::new(shape.states, shape.series),
             split: Split::new(shape.series),
         }
     }
@@ -59,7 +61,7 @@ impl Occupation {
         self.timeline.fill_shares(path, &mut self.shares);
         self.draw_gaps(panel, parameters, stream)?;
         kernel::mark_pure(&self.shares, &mut self.pure);
-        sum_moments(&self.rows, &self.pure, &mut self.moments);
+        self.sums.fill(&self.rows, &self.pure, &mut self.moments);
         self.mixed.gather(&self.rows, &self.shares);
         Ok(())
     }

@@ -82,7 +82,7 @@ impl Setup {
             let mut sampler = Dmcmc::new(shape, panel, prior, state.parameters, stream).unwrap();
             sampler.covariances.prior_scale = state.scale;
             (0..SWEEPS).for_each(|_| sampler.sweep(stream).unwrap());
-            let at = |t| sampler.discrete.sampled_state(t);
+            let at = |t| sampler.discrete.filter.sampled_state(t);
             let jumps = (1..ROWS)
                 .filter(|&t| at(t) != at(t - 1))
                 .map(|t| Jump { time: t as f64, state: at(t) });

@@ -1,0 +1,137 @@
+"""Measures speed and memory as ratios in one run, and writes them into docs/performance.md.
+
+Usage: python scripts/benchmark.py [SECTION...]. It needs gcc, GNU time and an idle machine.
+"""
+
+import json
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+from collections import defaultdict
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+
+from common import ROOT, binary, experiment, markdown, publish, read, switchlab
+
+ROUNDS = 5
+TABLE_3 = experiment("hahn-table-3")
+CHEAP_STUDY = """
+model = { family = "diffusion", states = 1 }
+simulate = { observations = 16, truth = { drift = 0, volatility = 1 } }
+methods.dem.starts = 1
+"""
+
+
+def yardstick(scratch: Path) -> float:
+    """The seconds that one sweep of the scalar C sampler takes just now."""
+    program = scratch / "gibbs_baseline"
+    if not program.exists():
+        source = ROOT / "benches" / "gibbs_baseline.c"
+        subprocess.run(["gcc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
+    return float(json.loads(subprocess.check_output([program]))["sweep_us"]) * 1e-6
+
+
+def per_iteration(folder: Path, column: str) -> float:
+    """The median over a folder's fits, of CPU seconds per sweep or iteration."""
+    pairs = zip(read(folder, "timings"), read(folder, "fits"), strict=True)
+    return float(median(timing[column] / fit["iterations"] for timing, fit in pairs))
+
+
+def sweeps(scratch: Path) -> str:
+    """Alternates with the yardstick, since a shared machine's speed drifts within seconds."""
+    cases = [
+        ("`dmcmc` sweep", "dmcmc", 8, "", "estimation_seconds"),
+        ("`dmcmc` sweep with AVX2", "dmcmc", 8, "avx2", "estimation_seconds"),
+        ("`dmcmc` fit with diagnostics, per sweep", "dmcmc", 8, "", "cpu_seconds"),
+        ("`dem` iteration", "dem", 200, "", "estimation_seconds"),
+        ("`cmcmc` sweep", "cmcmc", 3, "", "estimation_seconds"),
+    ]
+    times, ratios, sticks = defaultdict(list), defaultdict(list), [yardstick(scratch)]
+    for turn in range(ROUNDS):
+        for at, (name, method, replications, simd, column) in enumerate(cases):
+            out = scratch / f"{turn}-{at}"
+            options = ["--method", method, "--set", f"replications={replications}", "--threads", 1]
+            switchlab("run", TABLE_3, "--out", out, *options, simd=simd)
+            times[name].append(per_iteration(out, column))
+        sticks.append(yardstick(scratch))
+        for name in times:
+            ratios[name].append(min(sticks[-2:]) / times[name][-1])
+    rows = [["baseline sweep", f"{median(sticks) * 1e6:.1f}", "1", ""]]
+    for name, each in ratios.items():
+        span = f"{min(each):.2f} to {max(each):.2f}"
+        rows.append([name, f"{median(times[name]) * 1e6:.1f}", f"{median(each):.2f}", span])
+    return markdown(["work", "µs", "speed against the baseline", f"over {ROUNDS} rounds"], rows)
+
+
+def threads(scratch: Path) -> str:
+    def run(count: int, turn: int) -> float:
+        options = ["--set", "replications=12", "--threads", count]
+        return switchlab("run", TABLE_3, "--out", scratch / f"{count}-{turn}", *options).seconds
+
+    gains = [run(1, turn) / run(2, turn) for turn in range(ROUNDS)]
+    whole = switchlab("run", TABLE_3, "--out", scratch / "whole", "--threads", 2)
+    rows = [
+        ["two threads against one", f"{median(gains):.2f} ({min(gains):.2f} to {max(gains):.2f})"],
+        ["the whole study on two threads", f"{whole.seconds:.0f} s, {whole.megabytes:.0f} MB"],
+    ]
+    return markdown(["measure", "result"], rows)
+
+
+def many_fits(scratch: Path) -> str:
+    study = scratch / "cheap.toml"
+    study.write_text(CHEAP_STUDY)
+    rows = []
+    for fits in (100_000, 1_000_000):
+        out = scratch / str(fits)
+        run = switchlab("run", study, "--out", out, "--set", f"replications={fits}")
+        merge = switchlab("merge", out, "--out", scratch / f"merged-{fits}")
+        files = [path for path in out.rglob("*") if path.is_file()]
+        disk = sum(path.stat().st_size for path in files) / 1e6
+        peak = max(run.megabytes, merge.megabytes)
+        rows.append([fits, run.seconds, merge.seconds, peak, disk, len(files)])
+    rows.append([large / small for small, large in zip(*rows, strict=True)])
+    cells = [[f"{x:,.0f}" if x >= 20 else f"{x:.1f}" for x in row] for row in rows]
+    cells[2][0] = "ratio"
+    return markdown(["fits", "run, s", "merge, s", "peak memory, MB", "disk, MB", "files"], cells)
+
+
+def overhead(scratch: Path) -> str:
+    out, fits = scratch / "out", 2000
+    options = ["--method", "dem", "--set", "methods.dem.starts=2", "--threads", 1]
+    options += ["--set", "simulate.observations=2000", "--set", f"replications={fits}"]
+    usage = switchlab("run", TABLE_3, "--out", out, *options)
+    in_fits = sum(row["cpu_seconds"] for row in read(out, "timings"))
+
+    command = [binary(), "run", TABLE_3, "--out", scratch / "stopped", "--quiet"]
+    command += ["--set", "simulate.observations=10000000", "--method", "cmcmc"]
+    with subprocess.Popen(list(map(str, command)), stderr=subprocess.DEVNULL) as process:
+        time.sleep(10)
+        start = time.perf_counter()
+        process.send_signal(signal.SIGTERM)
+    rows = [
+        ["CPU time of one fit", f"{in_fits / fits * 1e3:.1f} ms"],
+        ["wall time outside fits, simulation included", f"{1 - in_fits / usage.seconds:.1%}"],
+        ["SIGTERM to exit, with 10 million observations", f"{time.perf_counter() - start:.2f} s"],
+    ]
+    return markdown(["measure", "result"], rows)
+
+
+SECTIONS: dict[str, Callable[[Path], str]] = {
+    "sweeps": sweeps,
+    "threads": threads,
+    "many-fits": many_fits,
+    "overhead": overhead,
+}
+
+
+def main() -> None:
+    for name in sys.argv[1:] or SECTIONS:
+        with tempfile.TemporaryDirectory() as scratch:
+            publish("performance.md", name, SECTIONS[name](Path(scratch)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,70 @@
+"""What the measuring scripts share: the release binary, its tables, and the docs they write."""
+
+import os
+import re
+import subprocess
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+ROOT = Path(__file__).resolve().parent.parent
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Usage:
+    """What one run of the binary took."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+
+
+@cache
+def binary() -> Path:
+    subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
+    return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "switchlab"
+
+
+def switchlab(*arguments: object, simd: str = "") -> Usage:
+    """Runs the binary under GNU time, since a child of Python would inherit its peak memory."""
+    command = ["time", "--format", "%U %S %M", str(binary()), *map(str, arguments)]
+    environment = os.environ | {"SWITCHLAB_SIMD": simd}
+    start = time.perf_counter()
+    result = subprocess.run(command, env=environment, capture_output=True, text=True, check=False)
+    seconds = time.perf_counter() - start
+    if result.returncode != 0:
+        raise SystemExit(result.stderr)
+    user, system, kilobytes = map(float, result.stderr.splitlines()[-1].split())
+    return Usage(seconds, user + system, kilobytes * 1024 / 1e6)
+
+
+def experiment(name: str) -> Path:
+    return ROOT / "experiments" / f"{name}.toml"
+
+
+def read(folder: Path, table: str) -> list[Row]:
+    rows: list[Row] = pq.read_table(folder / f"{table}.parquet").to_pylist()
+    return rows
+
+
+def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    lines = [header, ["---"] * len(header), *rows]
+    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)
+
+
+def publish(page: str, section: str, text: str) -> None:
+    """Prints the text, and puts it between the section's markers in a page of the manual."""
+    print(text, flush=True)
+    path = ROOT / "docs" / page
+    begin, end = f"<!-- begin {section} -->", f"<!-- end {section} -->"
+    block = re.compile(f"{begin}.*?{end}", re.DOTALL)
+    updated, count = block.subn(lambda _: f"{begin}\n{text}\n{end}", path.read_text())
+    if count != 1:
+        raise SystemExit(f"{path} has no markers for {section}")
+    path.write_text(updated)

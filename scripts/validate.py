@@ -1,0 +1,104 @@
+"""Compares switchlab with published results, and writes the comparison into docs/validation.md.
+
+Usage: python scripts/validate.py [SECTION...]. It exits with 1 if any figure is out of bounds.
+"""
+
+import csv
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from common import ROOT, experiment, markdown, publish, read, switchlab
+
+MEAN_GAP = 0.75
+RMSE_RATIOS = (0.7, 1.35)
+
+
+def hahn_table(number: int, scratch: Path) -> bool:
+    """One of the two replication studies of Hahn et al., against the figures that they print."""
+    switchlab("run", experiment(f"hahn-table-{number}"), "--out", scratch)
+    ours = {(row["method"], row["parameter"]): row for row in read(scratch, "performance")}
+    with (ROOT / "scripts" / "hahn-tables.csv").open() as file:
+        paper = [row for row in csv.DictReader(file) if row["table"] == str(number)]
+
+    cells, summary, passed = [], [], True
+    for method in dict.fromkeys(row["method"] for row in paper):
+        gaps, ratios, inside = [], [], 0
+        for theirs in (row for row in paper if row["method"] == method):
+            row = ours[method, theirs["parameter"]]
+            mean, rmse = float(theirs["paper_mean"]), float(theirs["paper_rmse"])
+            gap, ratio = abs(row["mean"] - mean) / rmse, row["rmse"] / rmse
+            # The paper leaves out CEM's recipe, so ours need only be no worse.
+            close = method == "cem" or (gap <= MEAN_GAP and ratio >= RMSE_RATIOS[0])
+            inside += close and ratio <= RMSE_RATIOS[1]
+            gaps.append(gap)
+            ratios.append(ratio)
+            figures = [f"{x:.3g}" for x in (row["truth"], mean, row["mean"], rmse, row["rmse"])]
+            cells.append([method, f"`{row['parameter']}`", *figures, f"{gap:.2f}", f"{ratio:.2f}"])
+        passed &= inside == len(gaps)
+        span = f"{min(ratios):.2f} to {max(ratios):.2f}"
+        summary.append([method, f"{inside} of {len(gaps)}", f"{max(gaps):.2f}", span])
+
+    overview = markdown(["method", "cells in bounds", "largest gap", "RMSE ratios"], summary)
+    columns = ["truth", "paper's mean", "our mean", "paper's RMSE", "our RMSE", "gap", "ratio"]
+    details = markdown(["method", "parameter", *columns], cells)
+    text = f"{overview}\n\n<details><summary>Every cell</summary>\n\n{details}\n\n</details>"
+    publish("validation.md", f"table-{number}", text)
+    return passed
+
+
+def calibration(scratch: Path) -> bool:
+    """Runs every file of experiments/calibration, of which some are meant to fail."""
+    meant_to_fail = {("command", "narrow"), ("dmcmc-high-rates", "dmcmc")}
+    rows, as_expected = [], True
+    for file in sorted((ROOT / "experiments" / "calibration").glob("*.toml")):
+        switchlab("run", file, "--out", scratch / file.stem)
+        tests = read(scratch / file.stem, "calibration")
+        for key in dict.fromkeys((test["scenario"], test["method"]) for test in tests):
+            own = [test for test in tests if (test["scenario"], test["method"]) == key]
+            worst = min(own, key=lambda test: test["p_value"])
+            as_expected &= worst["passed"] != ((file.stem, key[1]) in meant_to_fail)
+            figures = [worst["ranks"], len(own), f"{worst['adjusted_p_value']:.2g}"]
+            name = f"`{file.name}`" + ("" if key[0] == "base" else f", {key[0]}")
+            rows.append([name, key[1], *figures, "passes" if worst["passed"] else "fails"])
+    header = ["file", "method", "replications", "tests", "smallest adjusted p", "verdict"]
+    publish("validation.md", "calibration", markdown(header, rows))
+    return as_expected
+
+
+def hmmlearn(scratch: Path) -> bool:
+    switchlab("run", experiment("hmmlearn"), "--out", scratch)
+    rows = [row for row in read(scratch, "performance") if row["method"] == "hmmlearn"]
+    ratios = [row["rmse_ratio"] for row in rows]
+    speed = {row["method"]: row["relative_speed"] for row in read(scratch, "efficiency")}
+    text = (
+        f"Over {len(rows)} parameters and {rows[0]['pairs']} replications, its RMSE is "
+        f"{min(ratios):.3f} to {max(ratios):.3f} times `dem`'s, and a fit takes "
+        f"{1 / speed['hmmlearn']:.0f} times as long."
+    )
+    publish("validation.md", "hmmlearn", text)
+    return all(abs(ratio - 1) < 0.05 for ratio in ratios)
+
+
+SECTIONS: dict[str, Callable[[Path], bool]] = {
+    "table-2": lambda scratch: hahn_table(2, scratch),
+    "table-3": lambda scratch: hahn_table(3, scratch),
+    "calibration": calibration,
+    "hmmlearn": hmmlearn,
+}
+
+
+def main() -> int:
+    failed = []
+    for name in sys.argv[1:] or SECTIONS:
+        with tempfile.TemporaryDirectory() as scratch:
+            if not SECTIONS[name](Path(scratch)):
+                failed.append(name)
+    if failed:
+        print("out of bounds:", *failed, file=sys.stderr)
+    return 1 if failed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
