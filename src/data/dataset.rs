@@ -18,6 +18,10 @@ pub struct Dataset {
     pub(crate) intervals: Option<Vec<f64>>,
     /// The labels of the rows in the user's file.
     pub(crate) times: Option<Vec<String>>,
+    /// By the names that models give them.
+    pub(crate) regressors: Vec<(String, Vec<f64>)>,
+    /// These rows followed by those that are kept out of estimation, if there are any.
+    pub(crate) with_holdout: Option<Box<Dataset>>,
 }
 
 /// What is known of a data set before it exists.
@@ -47,7 +51,15 @@ impl Dataset {
     /// Takes a row per observation and a column per series, with NaN for gaps.
     pub fn new(values: Array2<f64>, step: f64) -> Self {
         let names = (1..=values.ncols()).map(|i| format!("series{i}")).collect();
-        Self { values, step, names, intervals: None, times: None }
+        Self {
+            values,
+            step,
+            names,
+            intervals: None,
+            times: None,
+            regressors: Vec::new(),
+            with_holdout: None,
+        }
     }
 
     /// A row per observation and a column per series. Gaps are NaN.
@@ -84,15 +96,20 @@ impl Dataset {
         (mean(&observed), variance(&observed).sqrt())
     }
 
-    /// A hash of the numbers alone, so that it is the same however the file was saved.
+    /// A hash of the series alone, so that it is the same however the file was saved.
     pub(crate) fn hash(&self) -> String {
-        let mut hasher = Sha256::new().chain_update((self.names.len() as u64).to_le_bytes());
-        for &value in self.values.iter().chain([&self.step]).chain(self.intervals.iter().flatten())
-        {
-            hasher.update(if value.is_nan() { [0xff; 8] } else { (value + 0.0).to_le_bytes() });
-        }
-        hex(&hasher.finalize())
+        let width = [self.names.len() as f64, self.step];
+        hash_numbers(width.iter().chain(&self.values).chain(self.intervals.iter().flatten()))
     }
+}
+
+/// The SHA-256 hash of numbers, in which all gaps are alike.
+pub fn hash_numbers<'a>(numbers: impl IntoIterator<Item = &'a f64>) -> String {
+    let mut hasher = Sha256::new();
+    for &value in numbers {
+        hasher.update(if value.is_nan() { [0xff; 8] } else { (value + 0.0).to_le_bytes() });
+    }
+    hex(&hasher.finalize())
 }
 
 fn hex(bytes: &[u8]) -> String {

@@ -1,6 +1,7 @@
 //! Users' files to a [`Dataset`].
 
 mod checks;
+mod covariates;
 mod dataset;
 mod numbers;
 mod sheet;
@@ -10,5 +11,5 @@ mod tests;
 mod times;
 mod transform;
 
-pub use dataset::{Dataset, Design, MAX_OBSERVATIONS, sha256};
+pub use dataset::{Dataset, Design, MAX_OBSERVATIONS, hash_numbers, sha256};
 pub use source::{DataFile, load};

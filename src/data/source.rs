@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use ndarray::Array2;
 
+use super::covariates::column_and_lag;
 use super::numbers::{self, Decimal};
 use super::sheet::Sheet;
 use super::times::{self, DateOrder, Times};
@@ -75,14 +76,21 @@ enum Missing {
 /// The chosen columns, in time order.
 struct Frame<'a> {
     sheet: &'a Sheet,
-    /// For each series, its column of the sheet, and for each observation, its row.
+    /// How many columns are series. The others are regressors.
+    series: usize,
+    /// Where each column and each observation is in the sheet.
     columns: Vec<usize>,
     rows: Vec<usize>,
     values: Vec<Vec<f64>>,
 }
 
 /// Builds the data set, adding to `notes` what the user should know of it.
-pub fn load(data: &Section, file: &DataFile, notes: &mut Vec<String>) -> Result<Dataset> {
+pub fn load(
+    data: &Section,
+    file: &DataFile,
+    regressors: &[String],
+    notes: &mut Vec<String>,
+) -> Result<Dataset> {
     data.allow(&KEYS)?;
     let sheet = Sheet::parse(&file.bytes, &file.path.display().to_string())?;
     let time_column = time_column(data, &sheet)?;
@@ -98,10 +106,35 @@ pub fn load(data: &Section, file: &DataFile, notes: &mut Vec<String>) -> Result<
         Some((column, times)) => rows_by_time(&sheet, column, times)?,
         None => (0..sheet.rows()).collect(),
     };
-    let mut frame = Frame::read(data, &sheet, choose_columns(data, &sheet, time_column)?, rows)?;
+    let find = |name: &String| {
+        let (column, lag) = column_and_lag(name);
+        sheet
+            .find(column)
+            .map(|column| (column, lag))
+            .map_err(|cause| Error::input(format!("regressor \"{name}\""), cause))
+    };
+    let (extra, lags): (Vec<usize>, Vec<usize>) =
+        regressors.iter().map(find).collect::<Result<_>>()?;
+    let mut frame = Frame::read(
+        data,
+        &sheet,
+        choose_columns(data, &sheet, time_column, &extra)?,
+        &extra,
+        rows,
+    )?;
     let transforms = read_transforms(data, &frame)?;
-    let lost = transforms.iter().map(Transform::lost_rows).max().unwrap_or(0);
-    frame.treat_gaps(data, lost > 0, notes)?;
+    let lags = [vec![0; frame.series], lags].concat();
+    let lost = transforms
+        .iter()
+        .zip(&lags)
+        .map(|(transform, lag)| transform.lost_rows() + lag)
+        .max()
+        .unwrap_or(0);
+    frame.treat_gaps(
+        data,
+        transforms[..frame.series].iter().any(|transform| transform.lost_rows() > 0),
+        notes,
+    )?;
     let gaps = true_gaps(data, &frame, times.as_ref(), lost)?;
     // Priors count in steps, so the step must be a typical gap, whatever the unit.
     let step = data.positive("step", gaps.as_deref().map_or(1.0, median))?;
@@ -117,7 +150,7 @@ pub fn load(data: &Section, file: &DataFile, notes: &mut Vec<String>) -> Result<
         return Err(Error::input(&sheet.name, cause));
     }
     if data.or("demean", false)? {
-        for series in &mut frame.values {
+        for series in &mut frame.values[..frame.series] {
             let seen: Vec<f64> =
                 series[kept.clone()].iter().copied().filter(|x| !x.is_nan()).collect();
             let centre = mean(&seen);
@@ -125,14 +158,24 @@ pub fn load(data: &Section, file: &DataFile, notes: &mut Vec<String>) -> Result<
         }
     }
 
-    let shape = (kept.len(), frame.columns.len());
-    let mut dataset =
-        Dataset::new(Array2::from_shape_fn(shape, |(t, i)| frame.values[i][lost + t]), step);
-    dataset.names = frame.columns.iter().map(|&column| sheet.header[column].clone()).collect();
-    dataset.intervals = intervals.map(|intervals| intervals[kept.clone()].to_vec());
+    let all = lost..frame.rows.len();
+    let mut dataset = Dataset::new(
+        Array2::from_shape_fn((all.len(), frame.series), |(t, i)| frame.values[i][lost + t]),
+        step,
+    );
+    dataset.names =
+        frame.columns[..frame.series].iter().map(|&column| sheet.header[column].clone()).collect();
+    dataset.intervals = intervals.map(|intervals| intervals[all.clone()].to_vec());
     dataset.times = times.map(|mut times| {
-        frame.rows[kept].iter().map(|&row| std::mem::take(&mut times.labels[row])).collect()
+        frame.rows[all.clone()].iter().map(|&row| std::mem::take(&mut times.labels[row])).collect()
     });
+    for (name, at) in regressors.iter().zip(frame.series..) {
+        dataset.regressors.push((
+            name.clone(),
+            frame.values[at][all.start - lags[at]..all.end - lags[at]].to_vec(),
+        ));
+    }
+    let dataset = dataset.holding_out(holdout);
     if let Some((series, cause)) = dataset.defect() {
         return Err(sheet.column_error(frame.columns[series], cause));
     }
@@ -170,7 +213,12 @@ fn rows_by_time(sheet: &Sheet, column: usize, times: &Times) -> Result<Vec<usize
     }
 }
 
-fn choose_columns(data: &Section, sheet: &Sheet, time: Option<usize>) -> Result<Vec<usize>> {
+fn choose_columns(
+    data: &Section,
+    sheet: &Sheet,
+    time: Option<usize>,
+    regressors: &[usize],
+) -> Result<Vec<usize>> {
     let columns: Vec<usize> = match data.optional::<Vec<String>>("columns")? {
         Some(names) => {
             let find =
@@ -180,7 +228,7 @@ fn choose_columns(data: &Section, sheet: &Sheet, time: Option<usize>) -> Result<
         // A column without a name is the row index that pandas and R write.
         None => (0..sheet.header.len())
             .filter(|&column| Some(column) != time && !times::has_time_name(sheet, column))
-            .filter(|&column| !sheet.header[column].is_empty())
+            .filter(|&column| !sheet.header[column].is_empty() && !regressors.contains(&column))
             .filter(|&column| sheet.mostly(column, numbers::is_numeric))
             .collect(),
     };
@@ -198,15 +246,21 @@ fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
     let by_column =
         data.node("transform").is_some_and(|node| node.is_table() && node.get("kind").is_none());
     if !by_column {
-        return Ok(vec![Transform::read(data, "transform")?; frame.columns.len()]);
+        let mut transforms = vec![Transform::read(data, "transform")?; frame.series];
+        transforms.resize(frame.columns.len(), Transform::NONE);
+        return Ok(transforms);
     }
     let (table, mut transforms) =
         (data.section("transform")?, vec![Transform::NONE; frame.columns.len()]);
     for name in table.keys() {
         let column = frame.sheet.find(name).map_err(|cause| table.error(name, cause))?;
         let transform = Transform::read(&table, name)?;
-        if let Some(series) = frame.columns.iter().position(|&chosen| chosen == column) {
-            transforms[series] = transform;
+        // A column that is both is transformed as a series, and left as it is as a regressor.
+        let is_series = frame.columns[..frame.series].contains(&column);
+        for at in (0..frame.columns.len())
+            .filter(|&at| frame.columns[at] == column && (at < frame.series) == is_series)
+        {
+            transforms[at] = transform;
         }
     }
     Ok(transforms)
@@ -258,16 +312,24 @@ impl<'a> Frame<'a> {
     fn read(
         data: &Section,
         sheet: &'a Sheet,
-        columns: Vec<usize>,
+        series: Vec<usize>,
+        regressors: &[usize],
         rows: Vec<usize>,
     ) -> Result<Self> {
+        let (columns, series) = ([&series, regressors].concat(), series.len());
         let marks = [("auto", None), (".", Some(Decimal::Point)), (",", Some(Decimal::Comma))];
         let decimal = data.choice("decimal", &marks)?;
         let read = |&column: &usize| {
             let numbers = numbers::read_column(sheet, column, decimal)?;
             Ok(rows.iter().map(|&row| numbers[row]).collect())
         };
-        Ok(Self { sheet, values: columns.iter().map(read).collect::<Result<_>>()?, columns, rows })
+        Ok(Self {
+            sheet,
+            series,
+            values: columns.iter().map(read).collect::<Result<_>>()?,
+            columns,
+            rows,
+        })
     }
 
     /// The first value in time that passes a test, as an error.
@@ -288,10 +350,10 @@ impl<'a> Frame<'a> {
         let choices =
             [("auto", Auto), ("drop", Drop), ("carry", Carry), ("keep", Keep), ("error", Error)];
         let series = self.columns.len();
-        let most_gaps = match data.choice("missing", &choices)? {
-            Auto if differenced => series - 1,
+        let (columns, most_gaps) = match data.choice("missing", &choices)? {
+            Auto if differenced => (self.series, self.series - 1),
             Auto | Keep => return Ok(()),
-            Drop => 0,
+            Drop => (series, 0),
             Carry => {
                 for values in &mut self.values {
                     for t in 1..values.len() {
@@ -305,7 +367,8 @@ impl<'a> Frame<'a> {
                 return (0..series).try_for_each(|i| self.refuse(i, f64::is_nan, cause));
             }
         };
-        let gaps = |t: usize| self.values.iter().filter(|values| values[t].is_nan()).count();
+        let gaps =
+            |t: usize| self.values[..columns].iter().filter(|values| values[t].is_nan()).count();
         let kept: Vec<usize> = (0..self.rows.len()).filter(|&t| gaps(t) <= most_gaps).collect();
         if kept.len() < self.rows.len() {
             let dropped = self.rows.len() - kept.len();

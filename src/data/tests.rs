@@ -10,7 +10,7 @@ const CLEAN: &str =
 
 fn read(text: impl AsRef<[u8]>, keys: &str) -> Result<Dataset> {
     let file = DataFile { path: "f.csv".into(), bytes: text.as_ref().to_vec() };
-    load(&Section::root(Node::parse(keys, "a.toml")?), &file, &mut Vec::new())
+    load(&Section::root(Node::parse(keys, "a.toml")?), &file, &[], &mut Vec::new())
 }
 
 fn error(text: &str, keys: &str) -> String {
@@ -141,4 +141,19 @@ proptest! {
             Err(error) => prop_assert!(error.to_string().contains("f.csv")),
         }
     }
+}
+
+#[test]
+fn a_lagged_regressor_comes_from_earlier_rows_and_is_not_transformed_with_the_series() {
+    let file = DataFile { path: "f.csv".into(), bytes: CLEAN.into() };
+    let keys = Section::root(
+        Node::parse("columns = 'a'\ntransform = 'difference'\nholdout = 1", "a.toml").unwrap(),
+    );
+    let data = load(&keys, &file, &["a[-1]".into(), "b".into()], &mut Vec::new()).unwrap();
+    assert_eq!(data.observed(0), [0.75, -3.25]);
+    assert_eq!(
+        (data.regressor("a[-1]"), data.regressor("b")),
+        (Some(&[1.5, 2.25][..]), Some(&[3.0, 9.0][..]))
+    );
+    assert_eq!(data.with_holdout.unwrap().observed(0), [0.75, -3.25, 9.0]);
 }

@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use super::Scenario;
 use super::catalogue::MODEL_KEYS;
-use super::scenario::{Shared, as_text};
-use crate::data::sha256;
+use super::scenario::{Shared, as_text, regressors};
+use crate::data::{hash_numbers, sha256};
 use crate::diagnostics::Windows;
 use crate::error::Result;
 use crate::inference::outcome::Finish;
@@ -42,8 +42,17 @@ impl Method {
         if label.trim().is_empty() || label.contains(char::is_control) {
             return Err(method.error("", "a label needs some text, and no control characters"));
         }
-        let (model_keys, prior_keys) = inherit(&root, &method, label)?;
-        let model = shared.catalogue.family(&model_keys)?.model(&model_keys, &scenario.design)?;
+        let (mut model_keys, prior_keys) = inherit(&root, &method, label)?;
+        let family = shared.catalogue.family(&model_keys)?;
+        let mut model = family.model(&model_keys, &scenario.design)?;
+        if let Some((own, &common)) = model.conditioning().zip(shared.alignment.get(label))
+            && own < common
+            && !model_keys.has("condition_on")
+        {
+            model_keys = model_keys.with("condition_on", common)?;
+            model = family.model(&model_keys, &scenario.design)?;
+        }
+        bind_regressors(&root, &model_keys, scenario)?;
         prior_keys.allow(model.prior_keys())?;
         let prior = PriorSettings { section: &prior_keys, data_free: scenario.calibrates() };
         let algorithm = method.or("algorithm", label.to_owned())?;
@@ -117,15 +126,37 @@ fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Se
     ))
 }
 
+/// Makes the values of a method's regressors part of its fingerprint, or in a study, checks that
+/// they are simulated.
+fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Result<()> {
+    for name in regressors(model)? {
+        match scenario.observed_data().map(|data| data.with_holdout.as_deref().unwrap_or(data)) {
+            Some(data) => root.remember_as(
+                &format!("data.{name}"),
+                &hash_numbers(data.regressor(&name).unwrap_or_default()),
+            ),
+            None if regressors(&root.section("model")?)?.contains(&name) => {}
+            None => {
+                return Err(model.error(
+                    "regressors",
+                    format!("\"{name}\" is not simulated; name it in [model] too"),
+                ));
+            }
+        }
+    }
+    Ok(())
+}
+
 fn check_size(root: &Section, scenario: &Scenario, model: &dyn Model, label: &str) -> Result<()> {
     let (design, parameters) = (&scenario.design, model.free_parameters());
-    let needed = (parameters / design.series + 1).max(design.series + 2);
+    let needed =
+        (parameters / design.series + 1).max(design.series + 2) + model.conditioning().unwrap_or(0);
     if design.observations >= needed {
         return Ok(());
     }
     let cause = format!(
         "too few observations: {} cannot determine the {parameters} parameters of method \
-         \"{label}\", which need at least {needed}",
+         \"{label}\", which need at least {needed}; fit a smaller model or more data",
         design.observations
     );
     Err(match scenario.observed_data() {

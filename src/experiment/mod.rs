@@ -5,6 +5,7 @@ mod grid;
 mod method;
 mod scenario;
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 pub use catalogue::Catalogue;
@@ -131,8 +132,14 @@ impl Experiment {
         let mut shared =
             Shared::new(seed, catalogue, Programs::new(directory.clone()), data_file.as_ref());
         let grid = grid::Grid::read(&root.section("grid")?)?;
-        let scenarios = grid.points(&tree).map(|point| Scenario::read(point?, &mut shared));
-        let scenarios: Vec<Scenario> = scenarios.collect::<Result<_>>()?;
+        let read = |shared: &mut Shared| -> Result<Vec<Scenario>> {
+            grid.points(&tree).map(|point| Scenario::read(point?, shared)).collect()
+        };
+        let mut scenarios = read(&mut shared)?;
+        shared.alignment = alignment(&scenarios);
+        if !shared.alignment.is_empty() {
+            scenarios = read(&mut shared)?;
+        }
 
         let cells: usize = scenarios.iter().map(|scenario| scenario.methods.len()).sum();
         let replications = root.count("replications", Some(1), 1..=MAX_FITS)?;
@@ -209,6 +216,22 @@ impl Experiment {
             }
         }
     }
+}
+
+/// For each method whose models condition on different numbers of observations, the largest.
+fn alignment(scenarios: &[Scenario]) -> HashMap<String, usize> {
+    let mut ranges = HashMap::<&String, (usize, usize)>::new();
+    for method in scenarios.iter().flat_map(|scenario| &scenario.methods) {
+        if let Some(count) = method.model.conditioning() {
+            let (least, most) = ranges.entry(&method.label).or_insert((count, count));
+            (*least, *most) = (count.min(*least), count.max(*most));
+        }
+    }
+    ranges
+        .into_iter()
+        .filter(|(_, (least, most))| least < most)
+        .map(|(label, (_, most))| (label.clone(), most))
+        .collect()
 }
 
 impl Overrides {

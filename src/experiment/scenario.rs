@@ -22,6 +22,8 @@ pub struct Shared<'a> {
     file: Option<&'a DataFile>,
     /// By the text of their `[data]` table, with what identifies them.
     datasets: HashMap<String, (Arc<Dataset>, Canonical)>,
+    /// By label: how many observations a grid over lags makes that method condition on.
+    pub alignment: HashMap<String, usize>,
     pub notes: Vec<String>,
     pub warnings: Vec<String>,
 }
@@ -39,6 +41,7 @@ impl<'a> Shared<'a> {
             programs,
             file,
             datasets: HashMap::new(),
+            alignment: HashMap::new(),
             notes: Vec::new(),
             warnings: Vec::new(),
         }
@@ -82,10 +85,10 @@ impl Scenario {
             Some(file) => observe(&root, file, shared)?,
             None => simulate(&root, shared.catalogue)?,
         };
-        // The labels of the rows reach the results, but must not reach the random numbers.
-        let labels = settings.remove("data.time");
+        // These reach the results, but must not reach the estimates' random numbers.
+        let aside = ["data.time", "data.holdout"].map(|key| settings.remove_entry(key));
         let seed = Seed::new(shared.seed).child(&as_text(&settings));
-        settings.extend(labels.map(|hash| ("data.time".to_owned(), hash)));
+        settings.extend(aside.into_iter().flatten());
         settings.insert("seed".into(), shared.seed.to_string());
         let mut scenario = Self {
             name: point.name,
@@ -160,17 +163,34 @@ impl Scenario {
     }
 }
 
+/// The regressors that a `[model]` table names, in any family.
+pub fn regressors(model: &Section) -> Result<Vec<String>> {
+    let read = |key| model.recorded_apart().or(key, Vec::new());
+    Ok([read("regressors")?, read("transition_regressors")?].concat())
+}
+
 fn observe(
     root: &Section,
     file: &DataFile,
     shared: &mut Shared,
 ) -> Result<(Source, Design, Canonical)> {
-    let key = root.node("data").map(Node::to_string).unwrap_or_default();
+    let (methods, mut names) = (root.section("methods")?, regressors(&root.section("model")?)?);
+    for label in methods.keys() {
+        names.extend(regressors(&methods.section(label)?.section("model")?)?);
+    }
+    names.sort();
+    names.dedup();
+    let key = format!("{} {names:?}", root.node("data").map(Node::to_string).unwrap_or_default());
     if !shared.datasets.contains_key(&key) {
-        let data = data::load(&root.recorded_apart().section("data")?, file, &mut shared.notes)?;
+        let data =
+            data::load(&root.recorded_apart().section("data")?, file, &names, &mut shared.notes)?;
+        let whole = data.with_holdout.as_deref().unwrap_or(&data);
         let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
         identity.extend(
-            data.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),
+            whole.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),
+        );
+        identity.extend(
+            data.with_holdout.as_ref().map(|whole| ("data.holdout".to_owned(), whole.hash())),
         );
         shared.datasets.insert(key.clone(), (Arc::new(data), identity));
     }

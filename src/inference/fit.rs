@@ -48,6 +48,14 @@ pub struct Statistic {
 pub struct StateProbabilities {
     /// The first observation that has a row, from 0.
     pub(crate) first: usize,
+    /// P(state at t | observations before t), where the model has a filter.
+    pub(crate) predicted: Option<Array2<f64>>,
+    /// The standard deviation of each observation given the past and the state, where it varies.
+    pub(crate) volatility: Option<Array2<f64>>,
+    /// The most likely path, or nothing.
+    pub(crate) path: Vec<usize>,
+    /// In a model of growth, the state with the highest mean.
+    pub(crate) expansion: Option<usize>,
     /// P(state at t | observations up to t), where the model has a filter.
     pub(crate) filtered: Option<Array2<f64>>,
     /// P(state at t | all observations).
@@ -63,10 +71,20 @@ impl StateProbabilities {
     /// Smooths a filter that has been run, whose rows begin at observation `first`.
     pub(crate) fn from_filter(filter: &mut Filter, first: usize) -> Self {
         filter.smooth();
+        let (predicted, filtered) =
+            (Some(filter.predicted_probabilities()), Some(filter.filtered_probabilities()));
+        Self { first, predicted, filtered, ..Self::from_smoothed(filter.weights_by_time()) }
+    }
+
+    pub(crate) fn from_smoothed(smoothed: Array2<f64>) -> Self {
         Self {
-            first,
-            filtered: Some(filter.filtered_probabilities()),
-            smoothed: filter.weights_by_time(),
+            first: 0,
+            predicted: None,
+            volatility: None,
+            path: Vec::new(),
+            expansion: None,
+            filtered: None,
+            smoothed,
         }
     }
 
@@ -74,8 +92,13 @@ impl StateProbabilities {
     pub(crate) fn blend(&mut self, share: f64, other: &Self) {
         let step = |ours: &mut f64, theirs: &f64| *ours += share * (theirs - *ours);
         self.smoothed.zip_mut_with(&other.smoothed, step);
-        if let Some((ours, theirs)) = self.filtered.as_mut().zip(other.filtered.as_ref()) {
-            ours.zip_mut_with(theirs, step);
+        let ours = [&mut self.predicted, &mut self.filtered, &mut self.volatility];
+        for (ours, theirs) in
+            ours.into_iter().zip([&other.predicted, &other.filtered, &other.volatility])
+        {
+            if let Some((ours, theirs)) = ours.as_mut().zip(theirs.as_ref()) {
+                ours.zip_mut_with(theirs, step);
+            }
         }
     }
 }

@@ -161,7 +161,7 @@ impl RunningStates {
         values: &[f64],
         shares: &Array2<f64>,
     ) {
-        let as_states = |smoothed| StateProbabilities { first: 0, filtered: None, smoothed };
+        let as_states = StateProbabilities::from_smoothed;
         let (signature, centre, states) = self
             .means
             .get_or_insert_with(|| (signature.clone(), values.to_vec(), as_states(shares.clone())));

@@ -39,6 +39,12 @@ pub trait Model: Send + Sync {
     /// The number of parameters that AIC and BIC count.
     fn free_parameters(&self) -> usize;
 
+    /// How many first observations the likelihood conditions on. A model that gives a number
+    /// must also take the key `condition_on`, by which a grid aligns its samples.
+    fn conditioning(&self) -> Option<usize> {
+        None
+    }
+
     /// Reads a table shaped like `[simulate.truth]`.
     fn read_values(&self, values: &Section) -> Result<Vec<f64>>;
 
@@ -127,6 +133,11 @@ pub trait Likelihood {
 
     /// The state probabilities at the values last given to [`Self::log_likelihood`].
     fn state_probabilities(&mut self) -> StateProbabilities;
+
+    /// At those values, the most likely state of each row of the probabilities, jointly.
+    fn most_likely_path(&mut self) -> Option<Vec<usize>> {
+        None
+    }
 }
 
 /// Turns a data set into a fit.

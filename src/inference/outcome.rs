@@ -93,7 +93,7 @@ impl Finish {
         if layout.states() > 1 && !fit.keeps_labels {
             self.settle_labels(&mut fit, layout, data, &mut truth);
         }
-        let estimates = match &fit.output {
+        let estimates: Vec<Estimate> = match &fit.output {
             Output::Point { estimates, errors } => estimates
                 .iter()
                 .zip(errors)
@@ -102,8 +102,11 @@ impl Finish {
             Output::Draws(chains) => self.summarise(chains, context)?,
         };
         let (max_rhat, min_ess) = self.judge(&mut fit, layout, &estimates);
-        let states =
-            context.wants_states.then(|| state_probabilities(&mut fit, model, data, context));
+        let centre: Vec<f64> =
+            estimates.iter().map(|summary| summary.estimate.unwrap_or(f64::NAN)).collect();
+        let states = context
+            .wants_states
+            .then(|| state_probabilities(&mut fit, &centre, model, data, context));
         fit.log_likelihood = fit.log_likelihood.and_then(finite);
         let (states, ranks) = (states.transpose()?.flatten(), Ranks::default());
         let mut outcome = Outcome { fit, truth, estimates, max_rhat, min_ess, states, ranks };
@@ -232,6 +235,7 @@ fn check_shape(output: &mut Output, layout: &Layout) -> Result<(), FitError> {
 /// At the estimate, or averaged over draws. `None` where the fit's values define no likelihood.
 fn state_probabilities(
     fit: &mut Fit,
+    centre: &[f64],
     model: &dyn Model,
     data: &Dataset,
     context: &Context,
@@ -249,12 +253,12 @@ fn state_probabilities(
         Output::Draws(chains) if fit.own_states.is_empty() => {
             evenly_spaced(chains, STATE_DRAWS).collect()
         }
-        Output::Draws(chains) => {
-            let (layout, centre) = (model.layout(), labels::mean_draw(chains));
+        Output::Draws(_) => {
+            let layout = model.layout();
             let (mut signature, mut origin) =
                 (Signature::new(layout, data), vec![0; layout.states()]);
             for (values, states) in fit.own_states.drain(..) {
-                signature.matching(&values, &centre, &mut origin);
+                signature.matching(&values, centre, &mut origin);
                 add(StateProbabilities {
                     smoothed: states.smoothed.select(Axis(1), &origin),
                     ..states
@@ -269,6 +273,13 @@ fn state_probabilities(
         if likelihood.log_likelihood(&values).is_finite() {
             add(likelihood.state_probabilities());
         }
+    }
+    // A path cannot be averaged, so it is the one at the estimate.
+    if let Some(states) = &mut mean
+        && likelihood.log_likelihood(centre).is_finite()
+    {
+        states.path = likelihood.most_likely_path().unwrap_or_default();
+        states.expansion = likelihood.state_probabilities().expansion;
     }
     Ok(mean)
 }

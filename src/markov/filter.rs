@@ -133,6 +133,15 @@ impl Filter {
         if self.in_log_space { stored.mapv(libm::exp) } else { stored }
     }
 
+    /// P(state at t | observations before t), with a row per observation.
+    pub fn predicted_probabilities(&self) -> Array2<f64> {
+        let filtered = self.filtered_probabilities();
+        Array2::from_shape_fn(filtered.dim(), |(t, l)| match t {
+            0 => self.initial[l],
+            _ => (0..self.states()).map(|k| filtered[(t - 1, k)] * self.transition[(k, l)]).sum(),
+        })
+    }
+
     /// The weights, with a row per observation.
     pub fn weights_by_time(&self) -> Array2<f64> {
         self.by_time(&self.weights).mapv(|weight| weight.min(1.0))

@@ -3,6 +3,7 @@
 pub mod check;
 mod fit;
 pub mod numbers;
+mod statistics;
 pub mod status;
 mod study;
 pub mod table;
@@ -62,7 +63,7 @@ impl Report {
             blocks.extend(
                 tables
                     .into_iter()
-                    .chain([study::calibration(scenario)])
+                    .chain([statistics::table(scenario), study::calibration(scenario)])
                     .filter(|table| !table.is_empty())
                     .map(Block::Table),
             );

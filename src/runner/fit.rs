@@ -91,8 +91,10 @@ impl<'a> Job<'a> {
 
     fn record(&self, outcome: Outcome, data: &Dataset) -> Record {
         let (Outcome { fit, .. }, model) = (&outcome, &self.method.model);
-        let (observations, parameters) =
-            (self.scenario.design.observations, model.free_parameters());
+        let (observations, parameters) = (
+            self.scenario.design.observations.saturating_sub(model.conditioning().unwrap_or(0)),
+            model.free_parameters(),
+        );
         let criterion = |penalty: f64| {
             fit.log_likelihood.map(|value| penalty * parameters as f64 - 2.0 * value)
         };
@@ -132,6 +134,10 @@ fn state_rows(states: &StateProbabilities, data: &Dataset) -> StateRows {
         first: states.first,
         states: states.smoothed.ncols(),
         times: data.times.iter().flatten().skip(states.first).cloned().collect(),
+        predicted: states.predicted.iter().flatten().copied().collect(),
+        volatility: states.volatility.iter().flatten().copied().collect(),
+        path: states.path.clone(),
+        expansion: states.expansion,
         filtered: states.filtered.iter().flatten().copied().collect(),
         smoothed: states.smoothed.iter().copied().collect(),
     }

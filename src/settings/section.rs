@@ -105,6 +105,14 @@ impl Section {
         self.record.borrow().clone()
     }
 
+    /// This table with one more key.
+    pub(crate) fn with(&self, key: &str, count: usize) -> Result<Self> {
+        let mut more = self.clone();
+        more.node
+            .set(&[key.to_owned()], Node::new(Value::Integer(count as i64), self.node.place()))?;
+        Ok(more)
+    }
+
     /// This table with only these of its keys.
     pub(crate) fn restricted_to(&self, keys: &[&str]) -> Self {
         let kept = self.node.entries().iter().filter(|(key, _)| keys.contains(&key.as_str()));

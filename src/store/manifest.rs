@@ -209,7 +209,7 @@ fn describe(key: &str, was: Option<&String>, is: Option<&String>) -> String {
     let show = |value: Option<&String>| value.map_or("the default".to_owned(), String::clone);
     match key {
         "data" => "the data differ: the file or a key of [data] has changed".to_owned(),
-        "data.time" => "the dates of the data differ".to_owned(),
+        _ if key.starts_with("data.") => format!("the data differ in {}", &key["data.".len()..]),
         _ if key.ends_with(".command.files") => {
             format!("a file named in {} has changed", &key[..key.len() - ".files".len()])
         }

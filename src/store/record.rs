@@ -70,7 +70,25 @@ pub struct StateRows {
     pub states: usize,
     /// The labels of the rows; empty if the data have none.
     pub times: Vec<String>,
-    /// Empty if the method has no filter.
-    pub filtered: Vec<f64>,
     pub smoothed: Vec<f64>,
+    /// Each of these is empty if the method does not give it.
+    pub predicted: Vec<f64>,
+    pub filtered: Vec<f64>,
+    pub volatility: Vec<f64>,
+    pub path: Vec<usize>,
+    /// In a model of growth, the state with the highest mean.
+    pub expansion: Option<usize>,
+}
+
+impl StateRows {
+    /// Kuan's rule: the last period in which expansion has a smoothed probability above one half
+    /// is a peak, and the last in which it has not is a trough.
+    pub fn turning_point(&self, t: usize) -> Option<&'static str> {
+        let expands = |t: usize| Some(*self.smoothed.get(t * self.states + self.expansion?)? > 0.5);
+        match (expands(t)?, expands(t + 1)?) {
+            (true, false) => Some("peak"),
+            (false, true) => Some("trough"),
+            _ => None,
+        }
+    }
 }

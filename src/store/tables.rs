@@ -11,7 +11,7 @@ use crate::error::Result;
 use crate::inference::{Layout, Statistic};
 
 /// Every table that is derived from the parts.
-pub const NAMES: [&str; 9] = [
+pub const NAMES: [&str; 10] = [
     "fits",
     "estimates",
     "statistics",
@@ -21,6 +21,7 @@ pub const NAMES: [&str; 9] = [
     "performance",
     "efficiency",
     "calibration",
+    "rejections",
 ];
 
 pub type Row<'a, const N: usize> = [(&'static str, Cell<'a>); N];
@@ -106,7 +107,7 @@ fn statistic_row(row: &Statistic) -> Row<'_, 3> {
     ]
 }
 
-fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 5> {
+fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 9> {
     let at = t * rows.states + state;
     [
         ("t", (rows.first + t + 1).into()),
@@ -114,6 +115,10 @@ fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 5> {
         ("time", Cell::Text(rows.times.get(t).map(String::as_str))),
         ("filtered", rows.filtered.get(at).copied().into()),
         ("smoothed", rows.smoothed.get(at).copied().into()),
+        ("predicted", rows.predicted.get(at).copied().into()),
+        ("volatility", rows.volatility.get(at).copied().into()),
+        ("most_likely", Cell::Bool(rows.path.get(t).map(|&likeliest| likeliest == state))),
+        ("turning_point", Cell::Text(rows.turning_point(t))),
     ]
 }
 

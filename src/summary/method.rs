@@ -5,6 +5,7 @@ use hdrhistogram::Histogram;
 use super::calibration::{Calibration, Uniformity, test_all};
 use super::performance::{ParameterTotals, Performance};
 use super::running::Running;
+use super::statistics::{self, StatisticSummary};
 use crate::numerics::finite;
 use crate::store::{MethodEntry, Record, Status, Tally};
 
@@ -42,6 +43,7 @@ pub struct MethodSummary {
     /// Whether its draws came from a single chain.
     pub has_one_chain: bool,
     pub examples: Vec<Example>,
+    pub statistics: Vec<StatisticSummary>,
     /// Empty unless the truth comes from the prior and the method gives draws.
     pub calibration: Vec<Calibration>,
 }
@@ -93,6 +95,8 @@ impl MethodTotals {
             }
         }
         self.log_likelihood_ranks.add(record.log_likelihood_rank);
+
+        statistics::add(&mut summary.statistics, &record.statistics);
 
         // The histogram grows to hold any value, so recording cannot fail.
         let _ = self.nanoseconds.record((record.cpu_seconds * 1e9) as u64);

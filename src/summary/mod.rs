@@ -9,6 +9,7 @@ mod paired;
 mod performance;
 mod precision;
 mod running;
+pub mod statistics;
 mod tables;
 
 pub use method::MethodSummary;

@@ -3,6 +3,7 @@
 use std::path::Path;
 
 use super::calibration::{Calibration, LEVEL};
+use super::statistics::StatisticSummary;
 use super::{MethodSummary, Performance, Summary};
 use crate::error::Result;
 use crate::store::tables::{Row, path, sorted};
@@ -66,6 +67,25 @@ fn calibration_row(row: &Calibration) -> Row<'_, 7> {
     ]
 }
 
+fn rejection_row(row: &StatisticSummary) -> Row<'_, 7> {
+    [
+        ("statistic", row.name.as_str().into()),
+        ("fits", row.p_value.count.into()),
+        ("mean", row.value.mean().into()),
+        ("rejected_1", row.rejected[0].mean().into()),
+        ("rejected_5", row.rejected[1].mean().into()),
+        ("rejected_10", row.rejected[2].mean().into()),
+        ("rejected_5_mcse", row.rejected[1].error().into()),
+    ]
+}
+
+fn tests(method: &MethodSummary) -> Vec<&StatisticSummary> {
+    sorted(&method.statistics, |row| &row.name)
+        .into_iter()
+        .filter(|row| row.p_value.count > 0)
+        .collect()
+}
+
 /// Writes the rows that each method has in one table, in the order of their keys.
 fn write_table<T: Default, const N: usize>(
     file: &Path,
@@ -85,6 +105,9 @@ fn write_table<T: Default, const N: usize>(
 }
 
 pub fn write(folder: &Path, summary: &Summary) -> Result<()> {
+    if summary.methods().any(|(_, method)| !tests(method).is_empty()) {
+        write_table(&path(folder, "rejections"), summary, tests, rejection_row)?;
+    }
     if summary.methods().any(|(_, method)| !method.calibration.is_empty()) {
         write_table(
             &path(folder, "calibration"),

@@ -73,6 +73,14 @@ fn an_array_with_a_task_cancelled_and_submitted_again_equals_one_run() {
 
 #[test]
 #[ignore = "needs Slurm"]
+fn waiting_for_a_small_study_prints_its_tables_and_keeps_the_logs() {
+    let scratch = Scratch::new();
+    scratch.ok("submit study.toml --shards 2 --wait").prints("RMSE");
+    assert!(scratch.read("results/study/slurm/shard-2.log").contains("The shard is done"));
+}
+
+#[test]
+#[ignore = "needs Slurm"]
 fn a_refusal_by_sbatch_is_passed_on() {
     Scratch::new()
         .run("submit study.toml --shards 2 -- --partition=absent")

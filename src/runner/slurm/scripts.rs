@@ -32,6 +32,14 @@ impl Scripts {
     pub fn new(name: &str, folder: &Path, shards: usize, options: &Options) -> Result<Self> {
         let program = std::env::current_exe()
             .map_err(|cause| Error::Incomplete(format!("cannot find this program: {cause}")))?;
+        // Slurm reads % and \ in a log's path as patterns, even in the working directory.
+        let slurm_can_log = !folder.to_string_lossy().contains(['%', '\\']);
+        let log = |pattern: &str, name: &str| match slurm_can_log {
+            true => (pattern.to_owned(), String::new()),
+            false => ("/dev/null".to_owned(), format!("exec >>\"{name}\" 2>&1\n")),
+        };
+        let (shard_log, shard_redirection) = log("shard-%a.log", "shard-$SLURM_ARRAY_TASK_ID.log");
+        let (merge_log, merge_redirection) = log("merge.log", "merge.log");
         let (program, folder, name) = (quote_path(&program)?, quote_path(folder)?, safe_name(name));
         let cpus = options
             .threads
@@ -45,14 +53,14 @@ impl Scripts {
         let shard = format!(
             r#"#!/bin/sh
 #SBATCH --job-name={name}
-#SBATCH --output=shard-%a.log
+#SBATCH --output={shard_log}
 #SBATCH --open-mode=append
 #SBATCH --requeue
 {cpus}
 # One shard of the experiment. It does only what the folder lacks, so it may be requeued.
 # The shard count is written out, since Slurm's own counts only the tasks submitted together.
 # With exec, the program itself gets Slurm's SIGTERM and saves its finished fits.
-folder={folder}
+{shard_redirection}folder={folder}
 exec {program} run "$folder/experiment.toml" --out "$folder"{methods} \
     --shard "$SLURM_ARRAY_TASK_ID/{shards}" \
     --threads "${{SLURM_CPUS_PER_TASK:-${{SLURM_CPUS_ON_NODE:-1}}}}"
@@ -61,12 +69,12 @@ exec {program} run "$folder/experiment.toml" --out "$folder"{methods} \
         let merge = format!(
             r#"#!/bin/sh
 #SBATCH --job-name={name}-merge
-#SBATCH --output=merge.log
+#SBATCH --output={merge_log}
 #SBATCH --open-mode=append
 #SBATCH --requeue
 
 # Writes the tables from whatever the shards have finished.
-exec {program} merge {folder}
+{merge_redirection}exec {program} merge {folder}
 "#
         );
         Ok(Self { shard, merge })
