@@ -1,6 +1,7 @@
 //! Regressors: columns that models name, each at a lag.
 
 use super::Dataset;
+use crate::numerics::random::Stream;
 
 /// The column and the lag that a regressor's name stands for: `rate[-1]` is `rate` one row earlier.
 pub fn column_and_lag(name: &str) -> (&str, usize) {
@@ -15,6 +16,22 @@ impl Dataset {
     /// A regressor that the model names, with a value for each row.
     pub fn regressor(&self, name: &str) -> Option<&[f64]> {
         self.regressors.iter().find(|(known, _)| known == name).map(|(_, values)| &values[..])
+    }
+
+    /// Gives each regressor that is not there yet independent standard normal values.
+    pub(crate) fn add_noise_regressors<'a>(
+        &mut self,
+        names: impl Iterator<Item = &'a String>,
+        stream: &mut Stream,
+    ) {
+        for name in names {
+            if self.regressor(name).is_none() {
+                self.regressors.push((
+                    name.clone(),
+                    (0..self.values().nrows()).map(|_| stream.normal()).collect(),
+                ));
+            }
+        }
     }
 
     /// Some of the rows, as a data set of their own with nothing held out.

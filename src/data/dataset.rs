@@ -67,6 +67,10 @@ impl Dataset {
         self.values.view()
     }
 
+    pub(crate) fn values_mut(&mut self) -> &mut Array2<f64> {
+        &mut self.values
+    }
+
     /// The time between observations.
     pub fn step(&self) -> f64 {
         self.step

@@ -5,6 +5,7 @@ use crate::inference::command::Programs;
 use crate::inference::fixed::Fixed;
 use crate::inference::{Estimator, Family, Request};
 use crate::models::diffusion::Diffusion;
+use crate::models::regression::RegressionFamily;
 use crate::settings::Section;
 
 /// The keys of `[model]` that every family has.
@@ -20,7 +21,10 @@ pub struct Catalogue {
 
 impl Default for Catalogue {
     fn default() -> Self {
-        Self { families: vec![Box::new(Diffusion)], algorithms: Vec::new() }
+        Self {
+            families: vec![Box::new(Diffusion), Box::new(RegressionFamily)],
+            algorithms: Vec::new(),
+        }
     }
 }
 

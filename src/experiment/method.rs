@@ -9,11 +9,12 @@ use super::scenario::{Shared, as_text, regressors};
 use crate::data::{hash_numbers, sha256};
 use crate::diagnostics::Windows;
 use crate::error::Result;
+use crate::inference::analysis::{self, Analysis};
 use crate::inference::outcome::Finish;
 use crate::inference::{Estimator, Model, PriorSettings, Request, command};
 use crate::settings::{Canonical, Section};
 
-const KEYS: [&str; 4] = ["algorithm", "model", "order", "time_limit"];
+const KEYS: [&str; 5] = ["algorithm", "model", "analysis", "order", "time_limit"];
 
 pub struct Method {
     pub label: String,
@@ -21,6 +22,7 @@ pub struct Method {
     pub model: Arc<dyn Model>,
     pub estimator: Box<dyn Estimator>,
     pub finish: Finish,
+    pub analysis: Analysis,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -75,8 +77,12 @@ impl Method {
             shared.warnings.extend(new);
         }
 
-        let analysis = root.section("analysis")?;
+        let analysis = root
+            .section("analysis")?
+            .overridden_by(&method.section("analysis")?)?
+            .sharing(&analysis::KEYS);
         analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
+        let analyses = Analysis::read(&analysis, &model, &algorithm)?;
         let finish =
             Finish::read(&method, model.layout(), read_windows(&analysis)?, scenario.calibrates())?;
         let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
@@ -101,6 +107,7 @@ impl Method {
             model,
             estimator,
             finish,
+            analysis: analyses,
             keep_draws,
             keep_states,
             settings,

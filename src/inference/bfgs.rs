@@ -16,6 +16,11 @@ pub trait Objective {
     /// The reported parameters at a point, in the order of the layout.
     fn values(&mut self, point: &[f64]) -> Vec<f64>;
 
+    /// Each observation's term of the log-likelihood; empty if they are not to be had.
+    fn log_scores(&mut self, _point: &[f64]) -> Vec<f64> {
+        Vec::new()
+    }
+
     /// Whether a variance has gone to zero at the point last evaluated.
     fn has_collapsed(&self) -> bool {
         false

@@ -124,6 +124,9 @@ pub struct Fit {
     pub(crate) statistics: Vec<Statistic>,
     pub(crate) flags: Vec<String>,
     pub(crate) notes: Vec<String>,
+    /// Vectors whose outer products sum to the covariance of a point estimate. If there are any,
+    /// the standard errors come from them.
+    pub(crate) error_factors: Vec<Vec<f64>>,
     /// The user chose the order of the states.
     pub(crate) keeps_labels: bool,
     /// State probabilities that the model's filter cannot give: for each chain, parameter
@@ -151,6 +154,7 @@ impl Fit {
             statistics: Vec::new(),
             flags: Vec::new(),
             notes: Vec::new(),
+            error_factors: Vec::new(),
             keeps_labels: false,
             own_states: Vec::new(),
         }

@@ -10,6 +10,8 @@ pub struct Block {
     name: String,
     meaning: String,
     state_indices: usize,
+    /// The second state index leaves out the last state, against which the others are log odds.
+    against_last: bool,
     cells: Vec<Cell>,
     marker: Option<Marker>,
 }
@@ -34,7 +36,14 @@ impl Block {
     /// quantity only if its `meaning` is the same too.
     pub fn new(name: &str, meaning: &str) -> Self {
         let (name, meaning) = (name.to_owned(), meaning.to_owned());
-        Self { name, meaning, state_indices: 0, cells: vec![Cell::default()], marker: None }
+        Self {
+            name,
+            meaning,
+            state_indices: 0,
+            against_last: false,
+            cells: vec![Cell::default()],
+            marker: None,
+        }
     }
 
     /// Adds a state index if the parameter `switches`. A transition matrix has two.
@@ -42,6 +51,19 @@ impl Block {
     pub fn by_state(mut self, switches: bool) -> Self {
         self.state_indices += usize::from(switches);
         self
+    }
+
+    pub(crate) fn against_last_state(self) -> Self {
+        Self { state_indices: 2, against_last: true, ..self }
+    }
+
+    /// Adds a lag index.
+    #[must_use]
+    pub fn by_lag(self, lags: usize) -> Self {
+        self.expand(1..lags + 1, |cell, lag| {
+            cell.indices.push(lag);
+            cell.lag = Some(lag);
+        })
     }
 
     /// Adds a series index, unless there is only one series.
@@ -121,6 +143,34 @@ pub struct Layout {
     default_order: Vec<String>,
 }
 
+/// Where each state's values of one block are.
+#[derive(Clone, Copy, Debug)]
+pub struct Place {
+    start: usize,
+    /// How many values one state has.
+    pub width: usize,
+    /// How many states have values of their own: all, or 1.
+    pub groups: usize,
+}
+
+impl Place {
+    /// Where a state's values begin.
+    #[inline]
+    pub fn of(&self, state: usize) -> usize {
+        self.start + if self.groups > 1 { state * self.width } else { 0 }
+    }
+
+    pub fn all(&self) -> Range<usize> {
+        self.start..self.start + self.groups * self.width
+    }
+
+    /// The runs of states that share their values.
+    pub fn members(&self, states: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+        let size = states / self.groups;
+        (0..self.groups).map(move |group| group * size..(group + 1) * size)
+    }
+}
+
 fn indexed(name: &str, indices: &[usize]) -> String {
     let list: Vec<String> = indices.iter().map(usize::to_string).collect();
     if list.is_empty() { name.to_owned() } else { format!("{name}[{}]", list.join(",")) }
@@ -135,7 +185,8 @@ impl Layout {
         for mut block in blocks {
             block.state_indices = if states == 1 { 0 } else { block.state_indices.min(2) };
             let start = layout.parameters.len();
-            for code in 0..states.pow(block.state_indices as u32) {
+            let has_cells = |code: &usize| !block.against_last || code % states < states - 1;
+            for code in (0..states.pow(block.state_indices as u32)).filter(has_cells) {
                 let labels = &[code / states + 1, code % states + 1][2 - block.state_indices..];
                 layout.parameters.extend(block.cells.iter().map(|cell| Parameter {
                     name: indexed(&block.name, &[labels, &cell.indices].concat()),
@@ -165,6 +216,25 @@ impl Layout {
         found.map_or(0..0, |(_, range)| range.clone())
     }
 
+    /// The place of a block with at most one state index. An absent block has no values.
+    pub(crate) fn place(&self, name: &str) -> Place {
+        let found = self.blocks.iter().find(|(block, _)| block.name == name);
+        found.map_or(Place { start: 0, width: 0, groups: 1 }, |(block, range)| Place {
+            start: range.start,
+            width: block.cells.len(),
+            groups: if block.state_indices > 0 { self.states } else { 1 },
+        })
+    }
+
+    /// For each value, its counterpart in the same model with one state, if it has one.
+    pub(crate) fn sources_in(&self, single: &Self) -> Vec<Option<usize>> {
+        let of_block = |(block, range): &(Block, Range<usize>)| {
+            let theirs = single.block(&block.name);
+            (0..range.len()).map(move |at| Some(theirs.start + at.checked_rem(theirs.len())?))
+        };
+        self.blocks.iter().flat_map(of_block).collect()
+    }
+
     /// Where the parameter of this name is.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.parameters.iter().position(|parameter| parameter.name == name)
@@ -175,10 +245,24 @@ impl Layout {
     }
 
     /// Writes the values with state `origin[k]` renamed to `k`.
-    pub(crate) fn permute<T: Copy>(&self, values: &[T], origin: &[usize], out: &mut [T]) {
+    pub(crate) fn permute(&self, values: &[f64], origin: &[usize], out: &mut [f64]) {
         for (block, range) in &self.blocks {
             let (width, states) = (block.cells.len(), self.states);
             let (values, out) = (&values[range.clone()], &mut out[range.clone()]);
+            if block.against_last {
+                let odds = |k: usize, l: usize, cell| {
+                    if l < states - 1 { values[(k * (states - 1) + l) * width + cell] } else { 0.0 }
+                };
+                for (at, value) in out.iter_mut().enumerate() {
+                    let (k, l, cell) = (
+                        origin[at / width / (states - 1)],
+                        origin[at / width % (states - 1)],
+                        at % width,
+                    );
+                    *value = odds(k, l, cell) - odds(k, origin[states - 1], cell);
+                }
+                continue;
+            }
             let mut copy = |to: usize, from: usize| {
                 (0..width).for_each(|cell| out[to * width + cell] = values[from * width + cell]);
             };
@@ -260,13 +344,18 @@ mod tests {
 
     #[test]
     fn a_matrix_is_permuted_on_both_axes() {
-        let mut out = [0; 12];
-        layout(3, 1, true).permute(
-            &[1, 2, 3, 11, 12, 13, 21, 22, 23, 31, 32, 33],
-            &[2, 0, 1],
-            &mut out,
-        );
-        assert_eq!(out, [3, 1, 2, 33, 31, 32, 13, 11, 12, 23, 21, 22]);
+        let (values, mut out) =
+            ([1, 2, 3, 11, 12, 13, 21, 22, 23, 31, 32, 33].map(f64::from), [0.0; 12]);
+        layout(3, 1, true).permute(&values, &[2, 0, 1], &mut out);
+        assert_eq!(out, [3, 1, 2, 33, 31, 32, 13, 11, 12, 23, 21, 22].map(f64::from));
+    }
+
+    #[test]
+    fn logits_are_taken_against_the_new_last_state() {
+        let (layout, mut out) =
+            (Layout::new(3, vec![Block::new("logit", "").against_last_state()], &[]), [0.0; 6]);
+        layout.permute(&[1.0, 2.0, 10.0, 20.0, 100.0, 200.0], &[2, 0, 1], &mut out);
+        assert_eq!(out, [-200.0, -100.0, -2.0, -1.0, -20.0, -10.0]);
     }
 
     #[test]

@@ -1,5 +1,6 @@
 //! What all families share: the traits, chains, labels, and the drivers of EM and ML.
 
+pub mod analysis;
 pub mod bfgs;
 pub mod chains;
 pub mod command;
@@ -13,6 +14,7 @@ pub mod labels;
 mod layout;
 mod model;
 pub mod outcome;
+pub mod parametric;
 pub mod ranks;
 pub mod standard_errors;
 pub mod starts;
@@ -20,7 +22,7 @@ pub mod tables;
 
 pub use context::{Context, Control};
 pub use fit::{Fit, FitError, StateProbabilities, Statistic};
-pub use layout::{Block, Layout, Parameter};
+pub use layout::{Block, Layout, Parameter, Place};
 pub use model::{
     Estimator, Family, Likelihood, Model, PriorSettings, Request, Simulator, Truth, read_states,
 };

@@ -4,6 +4,8 @@
 
 use std::sync::Arc;
 
+use super::parametric::Parametric;
+use super::parametric::priors::PriorLaw;
 use super::{Context, Fit, FitError, Layout, StateProbabilities};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
@@ -74,6 +76,16 @@ pub trait Model: Send + Sync {
         method: &Section,
         prior: PriorSettings,
     ) -> Result<Box<dyn Estimator>>;
+
+    /// Whether renaming the states leaves the model as it is. If not, fits keep their labels.
+    fn is_exchangeable(&self) -> bool {
+        true
+    }
+
+    #[doc(hidden)]
+    fn parametric(self: Arc<Self>) -> Option<Arc<dyn Parametric>> {
+        None
+    }
 }
 
 /// The `[prior]` table, with a method's own `prior` laid over it.
@@ -84,6 +96,22 @@ pub struct PriorSettings<'a> {
     pub section: &'a Section,
     /// The truth is drawn from the prior, which therefore must not depend on the data.
     pub data_free: bool,
+}
+
+impl PriorSettings<'_> {
+    /// Refuses a prior for drawing truths that is given, but leaves one of these keys to the data.
+    pub fn require(&self, keys: &[&str]) -> Result<()> {
+        let given = self.data_free && self.section.keys().next().is_some();
+        let Some(key) = keys.iter().find(|key| given && !self.section.has(key)) else {
+            return Ok(());
+        };
+        let cause = format!(
+            "without `{key}` the prior depends on the data, and a truth must be drawn before there \
+             are data; give {}, or no prior at all",
+            keys.join(", ")
+        );
+        Err(self.section.error(key, cause))
+    }
 }
 
 /// All that an algorithm which serves any family is told of a method.
@@ -134,6 +162,12 @@ pub trait Likelihood {
     /// The state probabilities at the values last given to [`Self::log_likelihood`].
     fn state_probabilities(&mut self) -> StateProbabilities;
 
+    /// At those values, the log density of each row of the probabilities given the rows before;
+    /// empty if the model does not give them.
+    fn log_scores(&mut self) -> Vec<f64> {
+        Vec::new()
+    }
+
     /// At those values, the most likely state of each row of the probabilities, jointly.
     fn most_likely_path(&mut self) -> Option<Vec<usize>> {
         None
@@ -148,6 +182,12 @@ pub trait Estimator: Send + Sync {
     /// How many draws a fit holds in memory, over all chains.
     fn kept_draws(&self) -> usize {
         0
+    }
+
+    /// A sampler's prior for one data set, from which its evidence follows.
+    #[doc(hidden)]
+    fn prior(&self, _data: &Dataset) -> Option<Result<Box<dyn PriorLaw>, FitError>> {
+        None
     }
 
     /// Whether a fit starts another program, which `switchlab check` must not do.

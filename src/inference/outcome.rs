@@ -50,6 +50,11 @@ pub struct Outcome {
 }
 
 impl Outcome {
+    /// The estimates, with NaN for those that there are not.
+    pub fn centre(&self) -> Vec<f64> {
+        self.estimates.iter().map(|summary| summary.estimate.unwrap_or(f64::NAN)).collect()
+    }
+
     pub fn draws(&self) -> Option<&[Array2<f64>]> {
         if let Output::Draws(chains) = &self.fit.output { Some(chains) } else { None }
     }
@@ -90,8 +95,13 @@ impl Finish {
     ) -> Result<Outcome, FitError> {
         let layout = model.layout();
         check_shape(&mut fit.output, layout)?;
-        if layout.states() > 1 && !fit.keeps_labels {
+        if layout.states() > 1 && !fit.keeps_labels && model.is_exchangeable() {
             self.settle_labels(&mut fit, layout, data, &mut truth);
+        }
+        if let Output::Point { errors, .. } = &mut fit.output
+            && !fit.error_factors.is_empty()
+        {
+            *errors = super::standard_errors::from_factors(&fit.error_factors);
         }
         let estimates: Vec<Estimate> = match &fit.output {
             Output::Point { estimates, errors } => estimates
@@ -146,21 +156,27 @@ impl Finish {
             signature.matching(&centre, &known, &mut origin);
         } else if let Some(order) = &self.order {
             // Nothing to match by, so one rule orders the truth and the fit.
-            if !(order.is_defined(&known) && order.is_defined(&centre)) {
-                // Which true state is which cannot be said, so no state has a truth.
-                let by_state =
-                    truth.iter_mut().zip(layout.parameters()).filter(|(_, p)| p.state.is_some());
-                by_state.for_each(|(value, _)| *value = None);
-            }
+            let (comparable, mut ordered) =
+                (order.is_defined(&known) && order.is_defined(&centre), known.clone());
             order.sort(&known, &mut origin);
-            let unordered = truth.to_vec();
-            layout.permute(&unordered, &origin, truth);
+            layout.permute(&known, &origin, &mut ordered);
+            for ((truth, value), parameter) in
+                truth.iter_mut().zip(ordered).zip(layout.parameters())
+            {
+                // If which true state is which cannot be said, no state has a truth.
+                *truth = finite(value).filter(|_| comparable || parameter.state.is_none());
+            }
             order.sort(&centre, &mut origin);
         }
         match &mut fit.output {
             Output::Point { estimates, errors } => {
                 layout.permute(&centre, &origin, estimates);
                 layout.permute(&errors.clone(), &origin, errors);
+                // A logit may have changed its sign.
+                errors.iter_mut().for_each(|error| *error = error.abs());
+                fit.error_factors
+                    .iter_mut()
+                    .for_each(|factor| layout.permute(&factor.clone(), &origin, factor));
             }
             Output::Draws(chains) => {
                 labels::relabel(layout, chains, |_, chosen| chosen.copy_from_slice(&origin));

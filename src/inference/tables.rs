@@ -95,3 +95,15 @@ fn defect(matrix: &Matrix) -> Option<&'static str> {
     }
     matrix.clone().cholesky().err().map(|_| "is not positive definite")
 }
+
+/// The number of series, as the nesting of `volatility` shows it.
+pub fn count_series(truth: &Section, switches: bool) -> Result<usize> {
+    let volatility = truth.node("volatility").ok_or_else(|| truth.missing("volatility"))?;
+    Ok(match volatility.items() {
+        Some([first, ..]) if first.items().is_some() || switches => {
+            first.items().map_or(1, <[_]>::len)
+        }
+        Some(items) => items.len(),
+        None => 1,
+    })
+}

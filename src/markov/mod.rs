@@ -15,6 +15,7 @@ pub mod stationary;
 #[cfg(test)]
 mod tests;
 pub mod timeline;
+pub mod trellis;
 
 pub use filter::Filter;
 pub use hidden_chain::HiddenChain;

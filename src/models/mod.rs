@@ -1,3 +1,4 @@
 //! The families: each folder holds a model and its estimators.
 
 pub mod diffusion;
+pub mod regression;

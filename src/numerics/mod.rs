@@ -3,12 +3,17 @@
 pub mod assignment;
 pub mod covariance;
 pub mod elementary;
+pub mod errors;
 pub mod fft;
+pub mod lyapunov;
 pub mod matrix;
 pub mod matrix_functions;
 pub mod normal;
+pub mod normal_equations;
 pub mod random;
 pub mod simd;
+pub mod special;
+pub mod student;
 pub mod table;
 pub mod vector_random;
 pub mod wishart;

@@ -86,7 +86,9 @@ impl<'a> Job<'a> {
             None => vec![None; layout.len()],
         };
         let fit = self.method.estimator.fit(data, context)?;
-        self.method.finish.apply(fit, model, data, truth, context)
+        let mut outcome = self.method.finish.apply(fit, model, data, truth, context)?;
+        self.method.analysis.apply(&mut outcome, &self.method.model, data, context)?;
+        Ok(outcome)
     }
 
     fn record(&self, outcome: Outcome, data: &Dataset) -> Record {

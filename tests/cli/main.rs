@@ -11,5 +11,6 @@ mod fitting;
 mod harness;
 #[cfg(unix)]
 mod interruptions;
+mod regression;
 mod resuming;
 mod studies;

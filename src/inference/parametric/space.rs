@@ -1,0 +1,360 @@
+//! Unconstrained coordinates for a model's free parameters.
+//!
+//! For optimising, a bound is reached at a finite coordinate, so an estimate on it is an ordinary
+//! maximum. For sampling, the map is one to one, and has a Jacobian.
+
+use libm::{exp, log};
+
+use crate::numerics::matrix::Matrix;
+use crate::numerics::{MAX_SERIES, MAX_STATES, dot, square};
+
+/// Degrees of freedom are searched between these.
+const FREEDOM: (f64, f64) = (2.0001, 500.0);
+
+/// The range of one parameter, with its typical size.
+#[derive(Clone, Copy, Debug)]
+pub enum Support {
+    Real {
+        centre: f64,
+        scale: f64,
+    },
+    /// Above zero.
+    Positive(f64),
+    /// Zero or above.
+    NonNegative(f64),
+    Interval(f64, f64),
+    /// Degrees of freedom, above 2.
+    Freedom,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Piece {
+    Scalar(Support),
+    /// Probabilities that sum to 1, as odds against the one at `base`.
+    Row {
+        size: usize,
+        base: usize,
+    },
+    /// The entries above the diagonal of R = L L', each row of L being (x, 1) normalised.
+    Correlation {
+        size: usize,
+    },
+}
+
+impl Piece {
+    fn dimension(self) -> usize {
+        match self {
+            Self::Scalar(_) => 1,
+            Self::Row { size, .. } => size - 1,
+            Self::Correlation { size } => size * (size - 1) / 2,
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Space {
+    /// Each with where its values begin.
+    pieces: Vec<(usize, Piece)>,
+    /// The values that have no coordinate.
+    template: Vec<f64>,
+    sampling: bool,
+}
+
+fn logistic(x: f64) -> f64 {
+    1.0 / (1.0 + exp(-x))
+}
+
+impl Support {
+    /// The value at a coordinate, and its derivative.
+    fn at(self, x: f64, sampling: bool) -> (f64, f64) {
+        let between = |low: f64, high: f64| match sampling {
+            true => (low + (high - low) * logistic(x), (high - low) * logistic(x) * logistic(-x)),
+            false => (low + (high - low) * square(libm::sin(x)), (high - low) * libm::sin(2.0 * x)),
+        };
+        match self {
+            Self::Real { centre, scale } => (centre + scale * x, scale),
+            Self::Positive(scale) => (scale * exp(x), scale * exp(x)),
+            // Linear above a fraction of the scale, so that it does not skew what is far from zero.
+            Self::NonNegative(scale) if sampling => {
+                (0.2 * scale * (x.max(0.0) + libm::log1p(exp(-x.abs()))), 0.2 * scale * logistic(x))
+            }
+            Self::NonNegative(scale) => (scale * x * x, 2.0 * scale * x),
+            Self::Interval(low, high) => between(low, high),
+            Self::Freedom if sampling => (2.0 + exp(x), exp(x)),
+            Self::Freedom => {
+                let (inverse, slope) = between(1.0 / FREEDOM.1, 1.0 / FREEDOM.0);
+                (1.0 / inverse, -slope / square(inverse))
+            }
+        }
+    }
+
+    /// The coordinate of a value. For sampling, one on a bound is first moved inside.
+    fn coordinate(self, value: f64, sampling: bool) -> f64 {
+        let within = |share: f64| match sampling {
+            true => log(share.max(1e-300) / (1.0 - share).max(1e-16)),
+            false => libm::asin(share.clamp(0.0, 1.0).sqrt()),
+        };
+        match self {
+            Self::Real { centre, scale } => (value - centre) / scale,
+            Self::Positive(scale) => log(value / scale),
+            Self::NonNegative(scale) if sampling => {
+                let size = (value / (0.2 * scale)).max(1e-300);
+                size + log(-libm::expm1(-size))
+            }
+            Self::NonNegative(scale) => (value / scale).sqrt(),
+            Self::Interval(low, high) => within((value - low) / (high - low)),
+            Self::Freedom if sampling => log(value - 2.0),
+            Self::Freedom => {
+                within((1.0 / value - 1.0 / FREEDOM.1) / (1.0 / FREEDOM.0 - 1.0 / FREEDOM.1))
+            }
+        }
+    }
+}
+
+/// Row i of a correlation matrix's factor from all coordinates of the matrix, and its length
+/// before it was normalised.
+fn factor_row(point: &[f64], i: usize) -> ([f64; MAX_SERIES], f64) {
+    let (own, mut row) = (&point[i * i.saturating_sub(1) / 2..][..i], [0.0; MAX_SERIES]);
+    let length = (1.0 + dot(own, own)).sqrt();
+    row.iter_mut().zip(own.iter().chain(&[1.0])).for_each(|(entry, x)| *entry = x / length);
+    (row, length)
+}
+
+fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
+    (0..size).flat_map(move |i| (i + 1..size).map(move |j| (i, j)))
+}
+
+impl Space {
+    /// A space with no coordinates yet, for this many values.
+    pub fn new(values: usize) -> Self {
+        Self { pieces: Vec::new(), template: vec![0.0; values], sampling: false }
+    }
+
+    pub fn add(&mut self, places: std::ops::Range<usize>, support: impl Fn(usize) -> Support) {
+        self.pieces
+            .extend(places.clone().map(|at| (at, Piece::Scalar(support(at - places.start)))));
+    }
+
+    pub fn add_transition(&mut self, places: std::ops::Range<usize>, size: usize) {
+        self.pieces.extend(
+            places.step_by(size).zip(0..).map(|(at, base)| (at, Piece::Row { size, base })),
+        );
+    }
+
+    pub fn add_correlations(&mut self, places: std::ops::Range<usize>, size: usize) {
+        let piece = Piece::Correlation { size };
+        self.pieces.extend(places.step_by(piece.dimension().max(1)).map(|at| (at, piece)));
+    }
+
+    /// Holds one value fixed.
+    pub fn fix(&mut self, place: usize, value: f64) {
+        self.pieces.retain(|(at, _)| *at != place);
+        self.template[place] = value;
+    }
+
+    #[must_use]
+    pub fn for_sampling(&self) -> Self {
+        Self { sampling: true, ..self.clone() }
+    }
+
+    /// The same space with each row's odds taken against its largest probability here.
+    #[must_use]
+    pub fn around(&self, values: &[f64]) -> Self {
+        let mut space = self.clone();
+        for (at, piece) in &mut space.pieces {
+            if let Piece::Row { size, base } = piece {
+                *base = (0..*size).fold(*base, |best, l| {
+                    if values[*at + l] > values[*at + best] { l } else { best }
+                });
+            }
+        }
+        space
+    }
+
+    pub fn dimension(&self) -> usize {
+        self.pieces.iter().map(|(_, piece)| piece.dimension()).sum()
+    }
+
+    /// Each piece with where its values begin and where its coordinates are.
+    fn walk(&self) -> impl Iterator<Item = (usize, Piece, std::ops::Range<usize>)> + '_ {
+        let mut next = 0;
+        self.pieces.iter().map(move |&(at, piece)| {
+            next += piece.dimension();
+            (at, piece, next - piece.dimension()..next)
+        })
+    }
+
+    pub fn point(&self, values: &[f64]) -> Vec<f64> {
+        let mut point = Vec::with_capacity(self.dimension());
+        for &(at, piece) in &self.pieces {
+            match piece {
+                Piece::Scalar(support) => point.push(support.coordinate(values[at], self.sampling)),
+                Piece::Row { size, base } => {
+                    point.extend((0..size).filter(|&l| l != base).map(|l| {
+                        let odds = values[at + l].max(1e-300) / values[at + base].max(1e-300);
+                        if self.sampling { log(odds) } else { odds.sqrt() }
+                    }))
+                }
+                Piece::Correlation { size } => {
+                    let mut root = Matrix::identity(size);
+                    pairs(size)
+                        .zip(&values[at..])
+                        .for_each(|((i, j), &value)| root[(j, i)] = value);
+                    let valid = root.cholesky().is_ok();
+                    let lower = (0..size).flat_map(|i| (0..i).map(move |j| (i, j)));
+                    point.extend(
+                        lower.map(
+                            |(i, j)| if valid { root[(i, j)] / root[(i, i)] } else { f64::NAN },
+                        ),
+                    );
+                }
+            }
+        }
+        point
+    }
+
+    /// Writes the values at a point, leaving derived ones at zero. When sampling, returns the log
+    /// of the Jacobian: a row of probabilities counts all but one of them.
+    pub fn values(&self, point: &[f64], values: &mut [f64]) -> f64 {
+        values.copy_from_slice(&self.template);
+        let mut log_jacobian = 0.0;
+        let mut stretch =
+            |factor: f64| log_jacobian += if self.sampling { log(factor) } else { 0.0 };
+        for (at, piece, own) in self.walk() {
+            let own = &point[own];
+            match piece {
+                Piece::Scalar(support) => {
+                    let (value, slope) = support.at(own[0], self.sampling);
+                    values[at] = value;
+                    stretch(slope);
+                }
+                Piece::Row { size, base } => {
+                    let row = &mut values[at..at + size];
+                    row[base] = 1.0;
+                    (0..size)
+                        .filter(|&l| l != base)
+                        .zip(own)
+                        .for_each(|(l, &x)| row[l] = if self.sampling { exp(x) } else { x * x });
+                    let total: f64 = row.iter().sum();
+                    row.iter_mut().for_each(|probability| *probability /= total);
+                    row.iter().for_each(|&probability| stretch(probability));
+                }
+                Piece::Correlation { size } => {
+                    for ((i, j), value) in pairs(size).zip(&mut values[at..]) {
+                        *value = dot(&factor_row(own, i).0[..=i], &factor_row(own, j).0);
+                    }
+                    // From x to L a row gives its diagonal to the power i + 2, and from L to R, size - 1 - i.
+                    (1..size).for_each(|i| {
+                        stretch(libm::pow(factor_row(own, i).1, -(size as f64 + 1.0)))
+                    });
+                }
+            }
+        }
+        log_jacobian
+    }
+
+    /// Carries a gradient in the values to the coordinates of an optimising space.
+    pub fn pull_back(&self, point: &[f64], values: &[f64], gradient: &[f64], out: &mut [f64]) {
+        for (at, piece, own) in self.walk() {
+            let (out, own) = (&mut out[own.clone()], &point[own]);
+            match piece {
+                Piece::Scalar(support) => out[0] = gradient[at] * support.at(own[0], false).1,
+                Piece::Row { size, base } => {
+                    debug_assert!(size <= MAX_STATES);
+                    let mean = dot(&values[at..at + size], &gradient[at..]);
+                    for ((l, x), out) in (0..size).filter(|&l| l != base).zip(own).zip(out) {
+                        *out = 2.0 * x * values[at + base] * (gradient[at + l] - mean);
+                    }
+                }
+                Piece::Correlation { size } => {
+                    out.fill(0.0);
+                    for ((a, b), (value, slope)) in
+                        pairs(size).zip(values[at..].iter().zip(&gradient[at..]))
+                    {
+                        for (i, j) in [(a, b), (b, a)] {
+                            let ((row, length), (other, _)) =
+                                (factor_row(own, i), factor_row(own, j));
+                            let out = &mut out[i * i.saturating_sub(1) / 2..][..i];
+                            (0..i).for_each(|m| {
+                                out[m] += slope * (other[m] - value * row[m]) / length
+                            });
+                        }
+                    }
+                }
+            }
+        }
+    }
+
+    /// The values that are on a bound: their coordinate is a negligible part of its own standard
+    /// error away from it.
+    pub fn on_boundary(&self, point: &[f64], errors: &[f64]) -> Vec<usize> {
+        let mut places = Vec::new();
+        for (at, piece, own) in self.walk() {
+            let near = |i: usize, distance: f64| distance.abs() < 0.02 * errors[i].min(1.0);
+            match piece {
+                Piece::Scalar(Support::NonNegative(_)) => {
+                    places.extend(near(own.start, point[own.start]).then_some(at))
+                }
+                Piece::Scalar(Support::Interval(..) | Support::Freedom) => {
+                    places.extend(
+                        near(own.start, 0.5 * libm::sin(2.0 * point[own.start])).then_some(at),
+                    );
+                }
+                Piece::Row { size, base } => {
+                    let before = places.len();
+                    places.extend(
+                        (0..size)
+                            .filter(|&l| l != base)
+                            .zip(own)
+                            .filter(|&(_, i)| near(i, point[i]))
+                            .map(|(l, _)| at + l),
+                    );
+                    places.extend((places.len() - before == size - 1).then_some(at + base));
+                }
+                _ => {}
+            }
+        }
+        places
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::{assert_all_close, assert_close};
+
+    #[test]
+    fn coordinates_invert_and_the_jacobian_is_the_determinant_of_differences() {
+        let supports = [
+            Support::Real { centre: 1.0, scale: 3.0 },
+            Support::Positive(2.0),
+            Support::NonNegative(0.1),
+            Support::Interval(-2.0, 0.0),
+            Support::Freedom,
+        ];
+        let mut space = Space::new(14);
+        space.add(0..5, |at| supports[at]);
+        space.add_correlations(5..11, 4);
+        space.add_transition(11..14, 3);
+        let mut stream = Seed::new(1).stream();
+        let point: Vec<f64> = (0..13).map(|_| stream.uniform()).collect();
+        let at = |space: &Space, moved: usize, shift: f64| {
+            let (mut point, mut values) = (point.clone(), vec![0.0; 14]);
+            point[moved] += shift;
+            (space.values(&point, &mut values), values)
+        };
+        let sampling = space.for_sampling();
+        for space in [&space, &sampling] {
+            assert_all_close(&space.point(&at(space, 0, 0.0).1), &point, 1e-12);
+        }
+        let mut slopes = Matrix::from_fn(13, |i, j| {
+            (at(&sampling, j, 1e-6).1[i] - at(&sampling, j, -1e-6).1[i]) / 2e-6
+        });
+        assert_close(
+            at(&sampling, 0, 0.0).0,
+            log(slopes.solve(&mut Matrix::identity(13)).abs()),
+            1e-7,
+        );
+    }
+}

@@ -1,0 +1,217 @@
+//! A hidden chain whose densities depend on several of its last states, and whose transitions may
+//! change with time.
+//!
+//! With K states and a memory of d more, the expanded state s0 + K s1 + ... + K^d sd holds the
+//! state j rows back as its digit j. Only K expanded states can precede each, and the recursions
+//! visit no others. A chain with no memory and constant transitions goes to the faster [`Filter`].
+
+mod kernel;
+mod sequential;
+
+use ndarray::Array2;
+
+use super::stationary::NotUnique;
+use super::{Filter, Initial, TransitionMatrix};
+use crate::numerics::matrix::Matrix;
+use crate::numerics::random::Stream;
+use crate::numerics::simd::*;
+use crate::numerics::table::{Slot, Table};
+
+/// The most expanded states that a model may have.
+pub const MAX_EXPANDED: usize = 4096;
+
+#[derive(Clone, Debug)]
+pub struct Trellis {
+    rows: usize,
+    states: usize,
+    /// The log density of each row in each expanded state; 0 for gaps and padding.
+    pub densities: Table,
+    /// The constant matrix, or the first row's.
+    pub transition: TransitionMatrix,
+    /// Where transitions vary: the matrix that leads into each row, and any matrix in the padding.
+    pub transitions: Option<Table>,
+    /// The law of the first state.
+    pub initial: Vec<f64>,
+    plain: Option<Filter>,
+    relative: Table,
+    /// Probabilities, or their logarithms if `in_log_space`.
+    filtered: Table,
+    /// Each step's normaliser, and the largest log density that was taken out of it.
+    scales: Table,
+    weights: Table,
+    counts: Matrix,
+    scratch: Vec<Lanes>,
+    in_log_space: bool,
+}
+
+impl Trellis {
+    /// The number of expanded states, unless it is beyond the limit.
+    pub fn width_for(states: usize, memory: usize, varies: bool) -> Option<usize> {
+        // Moves are read off the expanded state, so varying transitions need a memory.
+        let memory = if states == 1 { 0 } else { memory.max(varies.into()) };
+        states.checked_pow(memory as u32 + 1).filter(|&width| width <= MAX_EXPANDED)
+    }
+
+    pub fn new(rows: usize, states: usize, memory: usize, varies: bool) -> Self {
+        let width = Self::width_for(states, memory, varies).expect("models check the limit");
+        let own = |width: usize| Table::zeros(if width > 0 { rows } else { 0 }, width.max(1));
+        let expanded = if width > states { width } else { 0 };
+        Self {
+            rows,
+            states,
+            densities: Table::zeros(rows, width),
+            transition: TransitionMatrix::with_staying(states, 1.0),
+            transitions: (varies && states > 1).then(|| Table::zeros(rows, states * states)),
+            initial: vec![0.0; states],
+            plain: (width == states).then(|| Filter::new(rows, states)),
+            relative: own(expanded),
+            filtered: own(expanded),
+            scales: own(expanded.min(2)),
+            weights: own(expanded),
+            counts: Matrix::zeros(states),
+            scratch: vec![Lanes::default(); 2 * expanded],
+            in_log_space: false,
+        }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.rows
+    }
+
+    pub fn width(&self) -> usize {
+        self.densities.width()
+    }
+
+    #[inline]
+    pub fn slot(&self, row: usize) -> Slot {
+        Slot::in_stretches(row, self.densities.steps())
+    }
+
+    /// The probability that state k is followed by state l at this slot.
+    #[inline]
+    pub fn move_into(&self, slot: Slot, k: usize, l: usize) -> f64 {
+        self.transitions
+            .as_ref()
+            .map_or(self.transition[(k, l)], |table| table[(slot, k * self.states + l)])
+    }
+
+    /// Filters forward and returns the log-likelihood.
+    pub fn run(&mut self, initial: Initial) -> Result<f64, NotUnique> {
+        initial.distribution(&self.transition, &mut self.initial)?;
+        if let Some(filter) = &mut self.plain {
+            filter.log_densities().copy_from(&self.densities);
+            return Ok(filter.run(&self.transition, &self.initial));
+        }
+        let scaled = vectorized!(simd => kernel::filter(simd, self));
+        self.in_log_space = scaled.is_none();
+        Ok(scaled.unwrap_or_else(|| sequential::filter(self)))
+    }
+
+    /// Sets the weights to the smoothed probabilities, and the counts to their means.
+    pub fn smooth(&mut self) {
+        match &mut self.plain {
+            Some(filter) => return filter.smooth(),
+            None if self.in_log_space => sequential::smooth(self),
+            None => vectorized!(simd => kernel::smooth(simd, self)),
+        }
+        vectorized!(simd => kernel::count_moves(simd, self));
+    }
+
+    /// Draws a path, whose expanded states get weight 1.
+    pub fn sample_path(&mut self, stream: &mut Stream) {
+        match &mut self.plain {
+            Some(filter) => filter.sample_path(stream),
+            None => {
+                sequential::sample(self, stream);
+                vectorized!(simd => kernel::count_moves(simd, self));
+            }
+        }
+    }
+
+    pub fn weights(&self) -> &Table {
+        self.plain.as_ref().map_or(&self.weights, Filter::weights)
+    }
+
+    pub fn counts(&self) -> &Matrix {
+        self.plain.as_ref().map_or(&self.counts, Filter::counts)
+    }
+
+    /// The weight of one state at one row, whatever came before.
+    pub fn weight(&self, row: usize, state: usize) -> f64 {
+        (state..self.width())
+            .step_by(self.states)
+            .map(|s| self.weights()[(self.slot(row), s)])
+            .sum()
+    }
+
+    /// The expanded state of the sampled path at one row.
+    pub fn sampled(&self, row: usize) -> usize {
+        (0..self.width()).find(|&s| self.weights()[(self.slot(row), s)] == 1.0).unwrap_or(0)
+    }
+
+    /// The weights, with a row per row and a column per expanded state.
+    pub fn weights_by_time(&self) -> Array2<f64> {
+        Array2::from_shape_fn((self.rows, self.width()), |(t, s)| self.weights()[(self.slot(t), s)])
+    }
+
+    pub fn filtered(&self) -> Array2<f64> {
+        let stored = |(t, s)| {
+            if self.in_log_space {
+                libm::exp(self.filtered[(self.slot(t), s)])
+            } else {
+                self.filtered[(self.slot(t), s)]
+            }
+        };
+        self.plain.as_ref().map_or_else(
+            || Array2::from_shape_fn((self.rows, self.width()), stored),
+            Filter::filtered_probabilities,
+        )
+    }
+
+    pub fn predicted(&self) -> Array2<f64> {
+        let (filtered, states) = (self.filtered(), self.states);
+        Array2::from_shape_fn(filtered.dim(), |(t, s)| match t {
+            0 => self.first_probability(s),
+            _ => self
+                .origins(s)
+                .map(|from| {
+                    filtered[(t - 1, from)]
+                        * self.move_into(self.slot(t), from % states, s % states)
+                })
+                .sum(),
+        })
+    }
+
+    /// Each row's log density given the rows before. They add up to the log-likelihood.
+    pub fn log_scores(&self) -> Vec<f64> {
+        if self.plain.is_some() {
+            return sequential::log_scores(self);
+        }
+        (0..self.rows)
+            .map(|t| libm::log(self.scales[(self.slot(t), 0)]) + self.scales[(self.slot(t), 1)])
+            .collect()
+    }
+
+    /// The most likely state of every row, jointly.
+    pub fn most_likely_path(&self) -> Vec<usize> {
+        sequential::viterbi(self)
+    }
+
+    /// Sums the columns of expanded states into columns of states.
+    pub fn collapse(&self, expanded: &Array2<f64>) -> Array2<f64> {
+        let sum = |(t, k)| {
+            (k..self.width()).step_by(self.states).map(|s| expanded[(t, s)]).sum::<f64>().min(1.0)
+        };
+        Array2::from_shape_fn((expanded.nrows(), self.states), sum)
+    }
+
+    /// The states before the first row mean nothing, and are all equally likely.
+    fn first_probability(&self, expanded: usize) -> f64 {
+        self.initial[expanded % self.states] / (self.width() / self.states) as f64
+    }
+
+    /// The expanded states that can precede one.
+    fn origins(&self, expanded: usize) -> impl Iterator<Item = usize> + Clone + use<> {
+        (expanded / self.states..self.width()).step_by(self.width() / self.states)
+    }
+}

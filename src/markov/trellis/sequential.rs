@@ -1,0 +1,146 @@
+//! The scalar recursions over the expanded state: in log space, and for single paths.
+
+use libm::{exp, log};
+
+use super::Trellis;
+use crate::numerics::MAX_STATES;
+use crate::numerics::random::Stream;
+use crate::numerics::special::log_sum_exp;
+
+impl Trellis {
+    /// Each expanded state that can precede `to` at row t, with the log probability of the move.
+    fn log_moves(&self, t: usize, to: usize) -> impl Iterator<Item = (usize, f64)> + Clone + '_ {
+        self.origins(to).map(move |from| {
+            (from, log(self.move_into(self.slot(t), from % self.states, to % self.states)))
+        })
+    }
+
+    /// The log density of row t and an expanded state, given the log law of the row before.
+    fn log_joint(&self, t: usize, to: usize, before: impl Fn(usize) -> f64 + Clone) -> f64 {
+        let predicted = match t {
+            0 => log(self.first_probability(to)),
+            _ => log_sum_exp(self.log_moves(t, to).map(move |(from, moved)| before(from) + moved)),
+        };
+        predicted + self.densities[(self.slot(t), to)]
+    }
+
+    /// The law of the origins of an expanded state at row t, given the rows before.
+    fn origin_law(&self, t: usize, to: usize) -> [f64; MAX_STATES] {
+        let (before, mut law) = (self.slot(t - 1), [0.0; MAX_STATES]);
+        if self.in_log_space {
+            let terms =
+                self.log_moves(t, to).map(|(from, moved)| self.filtered[(before, from)] + moved);
+            let total = log_sum_exp(terms.clone()).max(f64::MIN);
+            law.iter_mut().zip(terms).for_each(|(share, term)| *share = exp(term - total));
+        } else {
+            // The move is the same from every origin, which differ only in their oldest state.
+            law.iter_mut()
+                .zip(self.origins(to))
+                .for_each(|(share, from)| *share = self.filtered[(before, from)]);
+        }
+        law
+    }
+}
+
+pub(super) fn filter(work: &mut Trellis) -> f64 {
+    let mut log_likelihood = 0.0;
+    for t in 0..work.rows {
+        let (slot, before) = (work.slot(t), work.slot(t.saturating_sub(1)));
+        for s in 0..work.width() {
+            work.filtered[(slot, s)] = work.log_joint(t, s, |from| work.filtered[(before, from)]);
+        }
+        let score = log_sum_exp((0..work.width()).map(|s| work.filtered[(slot, s)]));
+        (0..work.width()).for_each(|s| work.filtered[(slot, s)] -= score);
+        (work.scales[(slot, 0)], work.scales[(slot, 1)]) = (1.0, score);
+        log_likelihood += score;
+    }
+    log_likelihood
+}
+
+pub(super) fn smooth(work: &mut Trellis) {
+    work.weights.reset(work.rows);
+    let last = work.slot(work.rows - 1);
+    (0..work.width()).for_each(|s| work.weights[(last, s)] = exp(work.filtered[(last, s)]));
+    for t in (1..work.rows).rev() {
+        let (before, now) = (work.slot(t - 1), work.slot(t));
+        for to in 0..work.width() {
+            for (from, share) in work.origins(to).zip(work.origin_law(t, to)) {
+                work.weights[(before, from)] += share * work.weights[(now, to)];
+            }
+        }
+    }
+}
+
+pub(super) fn sample(work: &mut Trellis, stream: &mut Stream) {
+    work.weights.reset(work.rows);
+    let (last, mut left) = (work.slot(work.rows - 1), stream.uniform());
+    let reached = (0..work.width()).find(|&s| {
+        left -= if work.in_log_space {
+            exp(work.filtered[(last, s)])
+        } else {
+            work.filtered[(last, s)]
+        };
+        left < 0.0
+    });
+    // Rounding may leave a sliver, which goes to the likeliest state.
+    let likeliest = || {
+        (0..work.width())
+            .max_by(|&a, &b| work.filtered[(last, a)].total_cmp(&work.filtered[(last, b)]))
+    };
+    let mut state = reached.or_else(likeliest).unwrap_or(0);
+    work.weights[(last, state)] = 1.0;
+    for t in (1..work.rows).rev() {
+        let oldest = stream.categorical(&work.origin_law(t, state)[..work.states]);
+        state = state / work.states + oldest * (work.width() / work.states);
+        let slot = work.slot(t - 1);
+        work.weights[(slot, state)] = 1.0;
+    }
+}
+
+pub(super) fn log_scores(work: &Trellis) -> Vec<f64> {
+    let predicted = work.predicted();
+    let row = |t: usize| {
+        let densities = (0..work.width()).map(|s| work.densities[(work.slot(t), s)]);
+        let largest = densities.clone().fold(f64::NEG_INFINITY, f64::max);
+        let total: f64 =
+            densities.zip(predicted.row(t)).map(|(density, p)| p * exp(density - largest)).sum();
+        (total > 1e-60).then(|| largest + log(total))
+    };
+    (0..work.rows).map(row).collect::<Option<_>>().unwrap_or_else(|| {
+        let mut law = vec![0.0; work.width()];
+        let score = |t: usize| {
+            let joint: Vec<f64> =
+                (0..work.width()).map(|s| work.log_joint(t, s, |from| law[from])).collect();
+            let score = log_sum_exp(joint.iter().copied());
+            law = joint.iter().map(|joint| joint - score).collect();
+            score
+        };
+        (0..work.rows).map(score).collect()
+    })
+}
+
+pub(super) fn viterbi(work: &Trellis) -> Vec<usize> {
+    let width = work.width();
+    let best = |scored: &mut dyn Iterator<Item = (usize, f64)>| {
+        scored.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
+    };
+    let mut heights: Vec<f64> = (0..width).map(|s| work.log_joint(0, s, |_| 0.0)).collect();
+    let mut origins: Vec<u16> = Vec::with_capacity(work.rows * width);
+    for t in 1..work.rows {
+        let step = |to: usize| {
+            let (from, height) =
+                best(&mut work.log_moves(t, to).map(|(from, moved)| (from, heights[from] + moved)));
+            origins.push(from as u16);
+            height + work.densities[(work.slot(t), to)]
+        };
+        heights = (0..width).map(step).collect();
+    }
+    let mut state = best(&mut heights.into_iter().enumerate()).0;
+    let mut path = vec![state % work.states];
+    for origins in origins.chunks(width).rev() {
+        state = origins[state].into();
+        path.push(state % work.states);
+    }
+    path.reverse();
+    path
+}

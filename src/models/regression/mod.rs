@@ -1,0 +1,181 @@
+//! Switching regressions, autoregressions and vector autoregressions (Hamilton 1989, Harris, Kuan 2002).
+//!
+//! A row of data is [1, lags, regressors, y]. In every form, the residual in an expanded state is
+//! the state's matrix [0, -A, -B, I] times the row less an offset made of the states' constants.
+//! The forms differ only in that offset, so densities, moments and scores are written once.
+
+mod em;
+mod gibbs;
+mod kernel;
+mod logits;
+mod presample;
+mod prior;
+mod rows;
+mod shape;
+mod simulate;
+mod start;
+#[cfg(test)]
+mod tests;
+mod values;
+mod workspace;
+
+use std::sync::Arc;
+
+use prior::PriorChoice;
+use shape::Regression;
+use workspace::Workspace;
+
+use crate::data::{Dataset, Design};
+use crate::error::Result;
+use crate::inference::chains::Chains;
+use crate::inference::parametric::metropolis::Marginal;
+use crate::inference::parametric::ml::Maximiser;
+use crate::inference::parametric::space::Space;
+use crate::inference::parametric::{Parametric, Score};
+use crate::inference::{
+    Context, Estimator, Family, FitError, Layout, Likelihood, Model, PriorSettings, Simulator,
+    Truth, tables,
+};
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+/// The family `regression`.
+pub struct RegressionFamily;
+
+impl Family for RegressionFamily {
+    fn name(&self) -> &str {
+        "regression"
+    }
+
+    fn series(&self, model: &Section, truth: &Section) -> Result<usize> {
+        truth.allow(&values::KEYS)?;
+        tables::count_series(
+            truth,
+            Regression::read(model, &Design::new(usize::MAX, 1, 1.0))?.covariance.groups > 1,
+        )
+    }
+
+    fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {
+        Ok(Arc::new(Regression::read(model, design)?))
+    }
+}
+
+impl Model for Regression {
+    fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    fn free_parameters(&self) -> usize {
+        self.layout.len() - if self.chain.transition.is_empty() { 0 } else { 2 * self.chain.states }
+    }
+
+    fn conditioning(&self) -> Option<usize> {
+        (!self.options.presample).then_some(self.first)
+    }
+
+    fn read_values(&self, section: &Section) -> Result<Vec<f64>> {
+        values::read(self, section)
+    }
+
+    fn simulator(&self, simulate: &Section, truth: Truth) -> Result<Box<dyn Simulator>> {
+        Ok(Box::new(simulate::Simulation::read(self, simulate, truth)?))
+    }
+
+    fn likelihood<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Likelihood + 'a>, FitError> {
+        Ok(Box::new(Workspace::new(self, data)?))
+    }
+
+    fn algorithms(&self) -> &[&str] {
+        &["ml", "em", "mcmc"]
+    }
+
+    fn prior_keys(&self) -> &[&str] {
+        &prior::KEYS
+    }
+
+    fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
+        rows::Rows::new(self, data.with_holdout.as_deref().unwrap_or(data)).map(|_| Vec::new())
+    }
+
+    fn estimator(
+        &self,
+        algorithm: &str,
+        method: &Section,
+        prior: PriorSettings,
+    ) -> Result<Box<dyn Estimator>> {
+        let shared = Arc::new(self.clone());
+        match algorithm {
+            "ml" => return Ok(Box::new(Maximiser::read(shared, method)?)),
+            "em" if self.is_conjugate() => {
+                return Ok(Box::new(em::Em {
+                    model: self.clone(),
+                    maximiser: Maximiser::read(shared, method)?,
+                }));
+            }
+            "em" => {
+                return Err(method.error(
+                    "algorithm",
+                    "`em` needs normal errors and constant transitions; `ml` does not",
+                ));
+            }
+            _ => {}
+        }
+        let (chains, prior) = (Chains::read(method, &["start"])?, PriorChoice::read(self, prior)?);
+        let start =
+            method.has("start").then(|| self.read_values(&method.section("start")?)).transpose()?;
+        if self.is_conjugate() {
+            return Ok(Box::new(gibbs::Mcmc { model: self.clone(), chains, prior, start }));
+        }
+        Ok(Box::new(Marginal {
+            model: shared,
+            chains,
+            start,
+            prior: Box::new(move |data| Ok(Box::new(prior.resolve(Some(data))?))),
+        }))
+    }
+
+    fn parametric(self: Arc<Self>) -> Option<Arc<dyn Parametric>> {
+        Some(self)
+    }
+}
+
+impl Parametric for Regression {
+    fn space(&self, data: &Dataset) -> Space {
+        values::space(self, data)
+    }
+
+    fn derive(&self, values: &mut [f64]) {
+        self.chain.derive(values);
+    }
+
+    fn score<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Score + 'a>, FitError> {
+        Ok(Box::new(Workspace::new(self, data)?))
+    }
+
+    fn start(
+        &self,
+        data: &Dataset,
+        index: usize,
+        stream: &mut Stream,
+        context: &Context,
+    ) -> Result<Vec<f64>, FitError> {
+        start::warm(self, data, index, stream, context)
+    }
+
+    fn with_states(&self, states: usize) -> Result<Arc<dyn Parametric>, String> {
+        Ok(Arc::new(Self::new(self.options.clone(), states)?))
+    }
+
+    fn resimulate(
+        &self,
+        values: &[f64],
+        data: &Dataset,
+        stream: &mut Stream,
+    ) -> Result<Dataset, FitError> {
+        simulate::again(self, values, data, stream)
+    }
+
+    fn lags(&self) -> usize {
+        self.options.lags
+    }
+}

@@ -1,0 +1,114 @@
+//! A data set as rows [1, lags, regressors, y], centred, in stretches.
+
+use super::shape::Regression;
+use crate::data::Dataset;
+use crate::numerics::matrix::Matrix;
+use crate::numerics::square;
+use crate::numerics::table::{Slot, Table};
+
+#[derive(Clone, Debug)]
+pub struct Rows {
+    /// From the model's first state on. A row without a density of its own is all zero.
+    pub table: Table,
+    pub count: usize,
+    /// What was taken from each column; 0 for the first.
+    pub centre: Vec<f64>,
+    /// The Cholesky factor of the rows' covariance, whose last pivots are the residual standard
+    /// deviations of least squares.
+    pub root: Matrix,
+}
+
+/// One row, with NaN for what is missing.
+pub fn row<'a>(
+    model: &'a Regression,
+    data: &'a Dataset,
+    t: usize,
+) -> impl Iterator<Item = f64> + 'a {
+    let (values, options) = (data.values(), &model.options);
+    let lagged = move |lag: usize| (0..model.series).map(move |i| values[(t - lag, i)]);
+    let regressors = options
+        .regressors
+        .iter()
+        .map(move |name| data.regressor(name).map_or(f64::NAN, |column| column[t]));
+    [1.0].into_iter().chain((1..=options.lags).flat_map(lagged)).chain(regressors).chain(lagged(0))
+}
+
+/// What a column of a row holds, in words.
+fn describe(model: &Regression, data: &Dataset, column: usize) -> String {
+    let (series, lagged) = (model.series, model.options.lags * model.series);
+    match column - 1 {
+        at if at < lagged => format!("lag {} of \"{}\"", at / series + 1, data.names[at % series]),
+        at if column < model.inputs() => {
+            format!("the regressor \"{}\"", model.options.regressors[at - lagged])
+        }
+        _ => format!("the series \"{}\"", data.names[column - model.inputs()]),
+    }
+}
+
+impl Rows {
+    pub fn new(model: &Regression, data: &Dataset) -> Result<Self, String> {
+        let (length, origin, width) =
+            (data.values().nrows(), model.first_state(), model.inputs() + model.series);
+        let gap = |what: String, t: usize| {
+            let when = data
+                .times
+                .as_ref()
+                .map_or(format!("observation {}", t + 1), |times| times[t].clone());
+            format!(
+                "{when} needs {what}, which is missing; set data.missing to \"drop\" or \"carry\""
+            )
+        };
+        for name in &model.options.transition_regressors {
+            let column =
+                data.regressor(name).ok_or_else(|| format!("there is no regressor \"{name}\""))?;
+            if let Some(t) = (origin..length).find(|&t| column[t].is_nan()) {
+                return Err(gap(format!("the transition regressor \"{name}\""), t));
+            }
+            if column[origin..].iter().all(|&value| value == column[origin]) {
+                return Err(format!(
+                    "the transition regressor \"{name}\" is constant, so it is collinear with the constant; leave it out"
+                ));
+            }
+        }
+
+        let (mut table, mut centre, mut observed) =
+            (Table::zeros(length - origin, width), vec![0.0; width], Vec::new());
+        for t in (model.first..length).filter(|&t| data.values().row(t).iter().any(|y| !y.is_nan()))
+        {
+            let slot = Slot::in_stretches(t - origin, table.steps());
+            for (column, value) in row(model, data, t).enumerate() {
+                if value.is_nan() {
+                    return Err(gap(describe(model, data, column), t));
+                }
+                table[(slot, column)] = value;
+                centre[column] += value;
+            }
+            observed.push(slot);
+        }
+        centre.iter_mut().for_each(|sum| *sum /= observed.len() as f64);
+        centre[0] = 0.0;
+        let mut products = Matrix::zeros(width);
+        for &slot in &observed {
+            for i in 0..width {
+                table[(slot, i)] -= centre[i];
+                (0..=i).for_each(|j| {
+                    products[(i, j)] += table[(slot, i)] * table[(slot, j)] / observed.len() as f64
+                });
+            }
+        }
+
+        let factor = |size: usize| {
+            let mut root = Matrix::from_fn(size, |i, j| products[(i, j)]);
+            let informative = |root: &Matrix, i| {
+                square(root[(i, i)]) > 1e-11 * products[(i, i)] + 1e-24 * square(centre[i])
+            };
+            (root.cholesky().is_ok() && (0..size).all(|i| informative(&root, i))).then_some(root)
+        };
+        let root = factor(width).ok_or_else(|| {
+            let column = (1..width).find(|&column| factor(column + 1).is_none()).unwrap_or(width - 1);
+            let what = describe(model, data, column);
+            format!("{what} is collinear with the constant and the lags or regressors before it; leave one out")
+        })?;
+        Ok(Self { table, count: length - origin, centre, root })
+    }
+}
