@@ -1,5 +1,7 @@
 //! Regressors: columns that models name, each at a lag.
 
+use std::borrow::Cow;
+
 use super::Dataset;
 use crate::numerics::random::Stream;
 
@@ -16,6 +18,43 @@ impl Dataset {
     /// A regressor that the model names, with a value for each row.
     pub fn regressor(&self, name: &str) -> Option<&[f64]> {
         self.regressors.iter().find(|(known, _)| known == name).map(|(_, values)| &values[..])
+    }
+
+    /// The root mean square of a regressor, which sets the scale of its coefficients.
+    pub(crate) fn size_of(&self, name: &str) -> f64 {
+        let known = self.regressor(name).unwrap_or_default().iter().filter(|x| !x.is_nan());
+        crate::numerics::mean(&Vec::from_iter(known.map(|x| x * x))).sqrt().max(1e-100)
+    }
+
+    /// A row as its user knows it.
+    pub(crate) fn describe(&self, row: usize) -> String {
+        self.times.as_ref().map_or(format!("observation {}", row + 1), |times| times[row].clone())
+    }
+
+    /// With more rows at the end, which hold each series' mean and no regressors.
+    pub(crate) fn padded(&self, extra: usize) -> Self {
+        let (rows, mut longer) = (self.values().nrows(), self.rows(0..self.values().nrows()));
+        let means = Vec::from_iter((0..self.names.len()).map(|i| self.location_and_scale(i).0));
+        let entry = |(t, i)| if t < rows { self.values()[(t, i)] } else { means[i] };
+        *longer.values_mut() = ndarray::Array2::from_shape_fn((rows + extra, means.len()), entry);
+        longer.intervals.iter_mut().for_each(|all| all.resize(rows + extra, self.step()));
+        longer.times.iter_mut().for_each(|all| all.resize(rows + extra, String::new()));
+        longer.regressors.iter_mut().for_each(|(_, all)| all.resize(rows + extra, f64::NAN));
+        longer
+    }
+
+    /// The whole, or each series on its own.
+    pub(crate) fn parts(&self, separately: bool) -> Vec<Cow<'_, Self>> {
+        let each = || (0..self.names.len()).map(|series| Cow::Owned(self.only(series))).collect();
+        if separately { each() } else { vec![Cow::Borrowed(self)] }
+    }
+
+    fn only(&self, series: usize) -> Self {
+        let mut single = self.rows(0..self.values().nrows());
+        *single.values_mut() = self.values().select(ndarray::Axis(1), &[series]);
+        single.names = vec![self.names[series].clone()];
+        single.with_holdout = self.with_holdout.as_ref().map(|whole| Box::new(whole.only(series)));
+        single
     }
 
     /// Gives each regressor that is not there yet independent standard normal values.

@@ -115,6 +115,11 @@ impl Estimate {
     }
 }
 
+/// The effective size of the mean of one series of draws.
+pub fn effective_size_of(draws: &[f64]) -> Option<f64> {
+    effective_size(&Chains::split(draws, draws.len()))
+}
+
 /// The highest posterior density interval of a unimodal sample (Chen and Shao 1999).
 fn shortest_interval(sorted: &[f64]) -> (f64, f64) {
     let span = (LEVEL * sorted.len() as f64) as usize;

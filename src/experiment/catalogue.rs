@@ -6,6 +6,7 @@ use crate::inference::fixed::Fixed;
 use crate::inference::{Estimator, Family, Request};
 use crate::models::diffusion::Diffusion;
 use crate::models::regression::RegressionFamily;
+use crate::models::volatility::VolatilityFamily;
 use crate::settings::Section;
 
 /// The keys of `[model]` that every family has.
@@ -22,7 +23,12 @@ pub struct Catalogue {
 impl Default for Catalogue {
     fn default() -> Self {
         Self {
-            families: vec![Box::new(Diffusion), Box::new(RegressionFamily)],
+            families: vec![
+                Box::new(Diffusion),
+                Box::new(RegressionFamily),
+                Box::new(VolatilityFamily::Arch),
+                Box::new(VolatilityFamily::Garch),
+            ],
             algorithms: Vec::new(),
         }
     }

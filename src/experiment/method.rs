@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Scenario;
 use super::catalogue::MODEL_KEYS;
 use super::scenario::{Shared, as_text, regressors};
-use crate::data::{hash_numbers, sha256};
+use crate::data::{Design, hash_numbers, sha256};
 use crate::diagnostics::Windows;
 use crate::error::Result;
 use crate::inference::analysis::{self, Analysis};
@@ -14,7 +14,7 @@ use crate::inference::outcome::Finish;
 use crate::inference::{Estimator, Model, PriorSettings, Request, command};
 use crate::settings::{Canonical, Section};
 
-const KEYS: [&str; 5] = ["algorithm", "model", "analysis", "order", "time_limit"];
+const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
 
 pub struct Method {
     pub label: String,
@@ -23,6 +23,8 @@ pub struct Method {
     pub estimator: Box<dyn Estimator>,
     pub finish: Finish,
     pub analysis: Analysis,
+    /// The model is of one series, and is fitted to each.
+    pub separately: bool,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -46,13 +48,16 @@ impl Method {
         }
         let (mut model_keys, prior_keys) = inherit(&root, &method, label)?;
         let family = shared.catalogue.family(&model_keys)?;
-        let mut model = family.model(&model_keys, &scenario.design)?;
+        let separately = method.has("separately") && method.required("separately")?;
+        let mut design = scenario.design;
+        design.series = if separately { 1 } else { design.series };
+        let mut model = family.model(&model_keys, &design)?;
         if let Some((own, &common)) = model.conditioning().zip(shared.alignment.get(label))
             && own < common
             && !model_keys.has("condition_on")
         {
             model_keys = model_keys.with("condition_on", common)?;
-            model = family.model(&model_keys, &scenario.design)?;
+            model = family.model(&model_keys, &design)?;
         }
         bind_regressors(&root, &model_keys, scenario)?;
         prior_keys.allow(model.prior_keys())?;
@@ -61,17 +66,17 @@ impl Method {
         let request = Request {
             model: &model,
             model_keys: &model_keys,
-            design: &scenario.design,
+            design: &design,
             method: &method,
             prior,
         };
         let estimator = shared.catalogue.estimator(&algorithm, &request, &mut shared.programs)?;
 
         if algorithm != "fixed" {
-            check_size(&root, scenario, &*model, label)?;
+            check_size(&root, scenario, &design, &*model, label)?;
         }
-        if let Some(data) = scenario.observed_data() {
-            let warnings = model.inspect(data).map_err(|cause| root.error("data", cause))?;
+        for data in scenario.observed_data().iter().flat_map(|data| data.parts(separately)) {
+            let warnings = model.inspect(&data).map_err(|cause| root.error("data", cause))?;
             let new: Vec<String> =
                 warnings.into_iter().filter(|warning| !shared.warnings.contains(warning)).collect();
             shared.warnings.extend(new);
@@ -82,11 +87,18 @@ impl Method {
             .overridden_by(&method.section("analysis")?)?
             .sharing(&analysis::KEYS);
         analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
-        let analyses = Analysis::read(&analysis, &model, &algorithm)?;
+        let analyses =
+            Analysis::read(&analysis, &model, &algorithm, &design, scenario.observed_data())?;
         let finish =
             Finish::read(&method, model.layout(), read_windows(&analysis)?, scenario.calibrates())?;
         let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
         let keep_draws = method.or("keep_draws", false)?;
+        if separately && keep_draws {
+            return Err(method.error(
+                "keep_draws",
+                "draws are kept for one model, not for each series separately",
+            ));
+        }
         let seconds = method
             .has("time_limit")
             .then(|| method.positive("time_limit", f64::INFINITY))
@@ -108,6 +120,7 @@ impl Method {
             estimator,
             finish,
             analysis: analyses,
+            separately,
             keep_draws,
             keep_states,
             settings,
@@ -154,8 +167,14 @@ fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Resu
     Ok(())
 }
 
-fn check_size(root: &Section, scenario: &Scenario, model: &dyn Model, label: &str) -> Result<()> {
-    let (design, parameters) = (&scenario.design, model.free_parameters());
+fn check_size(
+    root: &Section,
+    scenario: &Scenario,
+    design: &Design,
+    model: &dyn Model,
+    label: &str,
+) -> Result<()> {
+    let parameters = model.free_parameters();
     let needed =
         (parameters / design.series + 1).max(design.series + 2) + model.conditioning().unwrap_or(0);
     if design.observations >= needed {

@@ -74,6 +74,18 @@ impl<'a> Context<'a> {
         }
     }
 
+    /// Runs a fit within this one, with streams of its own. Its time counts, but not as estimation.
+    pub(crate) fn nested<T>(&self, name: &str, fit: impl FnOnce(&Self) -> T) -> T {
+        let inner = Self {
+            limit: self.limit,
+            progress: AtomicU64::new(PARTS),
+            ..Self::new(self.seed.child(name), self.control, None)
+        };
+        let result = fit(&inner);
+        self.elsewhere.fetch_add(inner.elsewhere.into_inner(), Relaxed);
+        result
+    }
+
     /// The random stream of this name, for this method on this data set.
     pub fn stream(&self, name: &str) -> Stream {
         self.seed.child(name).stream()

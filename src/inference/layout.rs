@@ -1,6 +1,7 @@
 //! The names and the order of a model's parameters, and what relabelling the states does to them.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 /// Parameters that share a name, like all `drift[k,i]`.
 ///
@@ -141,6 +142,19 @@ pub struct Layout {
     blocks: Vec<(Block, Range<usize>)>,
     parameters: Vec<Parameter>,
     default_order: Vec<String>,
+    pub(crate) ranking: Option<Ranking>,
+}
+
+/// A function of the values and a state, by which the states are ordered.
+#[derive(Clone)]
+pub(crate) struct Ranking(pub Arc<Rank>);
+
+type Rank = dyn Fn(&[f64], usize) -> f64 + Send + Sync;
+
+impl std::fmt::Debug for Ranking {
+    fn fmt(&self, out: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        out.write_str("Ranking")
+    }
 }
 
 /// Where each state's values of one block are.
@@ -158,6 +172,10 @@ impl Place {
     #[inline]
     pub fn of(&self, state: usize) -> usize {
         self.start + if self.groups > 1 { state * self.width } else { 0 }
+    }
+
+    pub fn own(&self, state: usize) -> Range<usize> {
+        self.of(state)..self.of(state) + self.width
     }
 
     pub fn all(&self) -> Range<usize> {
@@ -181,7 +199,13 @@ impl Layout {
     /// by the first block named in `default_order` that switches.
     pub fn new(states: usize, blocks: Vec<Block>, default_order: &[&str]) -> Self {
         let default_order = default_order.iter().map(|&name| name.to_owned()).collect();
-        let mut layout = Self { states, blocks: Vec::new(), parameters: Vec::new(), default_order };
+        let mut layout = Self {
+            states,
+            blocks: Vec::new(),
+            parameters: Vec::new(),
+            default_order,
+            ranking: None,
+        };
         for mut block in blocks {
             block.state_indices = if states == 1 { 0 } else { block.state_indices.min(2) };
             let start = layout.parameters.len();
@@ -198,6 +222,11 @@ impl Layout {
             layout.blocks.push((block, start..layout.parameters.len()));
         }
         layout
+    }
+
+    /// Replaces the default order by a quantity that is not itself a parameter.
+    pub(crate) fn rank_by(&mut self, key: impl Fn(&[f64], usize) -> f64 + Send + Sync + 'static) {
+        self.ranking = Some(Ranking(Arc::new(key)));
     }
 
     /// The number of states.
@@ -238,6 +267,14 @@ impl Layout {
     /// Where the parameter of this name is.
     pub fn position(&self, name: &str) -> Option<usize> {
         self.parameters.iter().position(|parameter| parameter.name == name)
+    }
+
+    /// The same, or what is wrong with the name.
+    pub(crate) fn find(&self, name: &str) -> Result<usize, String> {
+        self.position(name).ok_or_else(|| {
+            let names = Vec::from_iter(self.parameters.iter().map(|parameter| &parameter.name));
+            format!("unknown parameter \"{name}\"; {}", crate::error::suggest(name, &names))
+        })
     }
 
     pub(crate) fn len(&self) -> usize {

@@ -15,6 +15,7 @@ mod layout;
 mod model;
 pub mod outcome;
 pub mod parametric;
+pub mod predictor;
 pub mod ranks;
 pub mod standard_errors;
 pub mod starts;

@@ -5,7 +5,8 @@
 use std::sync::Arc;
 
 use super::parametric::Parametric;
-use super::parametric::priors::PriorLaw;
+use super::parametric::priors::PriorDensity;
+use super::predictor::Predictor;
 use super::{Context, Fit, FitError, Layout, StateProbabilities};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
@@ -80,6 +81,11 @@ pub trait Model: Send + Sync {
     /// Whether renaming the states leaves the model as it is. If not, fits keep their labels.
     fn is_exchangeable(&self) -> bool {
         true
+    }
+
+    #[doc(hidden)]
+    fn predictor<'a>(&'a self, _data: &'a Dataset) -> Result<Box<dyn Predictor + 'a>, FitError> {
+        Err(FitError::Failed("the family gives no predictive laws".into()))
     }
 
     #[doc(hidden)]
@@ -186,8 +192,8 @@ pub trait Estimator: Send + Sync {
 
     /// A sampler's prior for one data set, from which its evidence follows.
     #[doc(hidden)]
-    fn prior(&self, _data: &Dataset) -> Option<Result<Box<dyn PriorLaw>, FitError>> {
-        None
+    fn prior(&self, _data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
+        Err(FitError::Failed("the method does not tell its prior".into()))
     }
 
     /// Whether a fit starts another program, which `switchlab check` must not do.

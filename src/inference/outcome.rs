@@ -2,6 +2,7 @@
 
 use ndarray::{Array2, Axis};
 
+use super::analysis::Findings;
 use super::fit::Output;
 use super::labels::{self, Order, Signature};
 use super::ranks::Ranks;
@@ -47,12 +48,19 @@ pub struct Outcome {
     pub min_ess: Option<f64>,
     pub states: Option<StateProbabilities>,
     pub ranks: Ranks,
+    pub findings: Findings,
 }
 
 impl Outcome {
     /// The estimates, with NaN for those that there are not.
     pub fn centre(&self) -> Vec<f64> {
         self.estimates.iter().map(|summary| summary.estimate.unwrap_or(f64::NAN)).collect()
+    }
+
+    /// The estimate, or at most this many of the draws.
+    pub fn points(&self, count: usize) -> Vec<Vec<f64>> {
+        self.draws()
+            .map_or_else(|| vec![self.centre()], |chains| evenly_spaced(chains, count).collect())
     }
 
     pub fn draws(&self) -> Option<&[Array2<f64>]> {
@@ -119,7 +127,16 @@ impl Finish {
             .then(|| state_probabilities(&mut fit, &centre, model, data, context));
         fit.log_likelihood = fit.log_likelihood.and_then(finite);
         let (states, ranks) = (states.transpose()?.flatten(), Ranks::default());
-        let mut outcome = Outcome { fit, truth, estimates, max_rhat, min_ess, states, ranks };
+        let mut outcome = Outcome {
+            fit,
+            truth,
+            estimates,
+            max_rhat,
+            min_ess,
+            states,
+            ranks,
+            findings: Findings::default(),
+        };
         if self.calibrating {
             outcome.ranks = Ranks::of(&outcome, model, data, context)?;
         }

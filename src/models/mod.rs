@@ -2,3 +2,4 @@
 
 pub mod diffusion;
 pub mod regression;
+pub mod volatility;

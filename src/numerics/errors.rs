@@ -20,7 +20,7 @@ pub enum Errors {
 }
 
 /// One such law, with its constants worked out.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct ErrorLaw {
     pub kind: Errors,
     /// The degrees of freedom, or the GED's exponent.
@@ -105,6 +105,31 @@ impl ErrorLaw {
         }
     }
 
+    /// [`Self::derivatives`] at one point.
+    pub fn derivatives_at(&self, q: f64, slopes: (f64, f64)) -> (f64, f64) {
+        let mut out = [Lanes::default(); 2];
+        vectorized!(simd => {
+            let (weight, on_shape) = self.derivatives(splat(simd, q), slopes);
+            out[0].store(weight);
+            out[1].store(on_shape);
+        });
+        (out[0].0[0], out[1].0[0])
+    }
+
+    /// In one dimension, the integral of z times the density from x >= 0 upward.
+    pub fn tail_mean(&self, x: f64) -> f64 {
+        let (density, shape) = (libm::exp(self.log_density(x * x)), self.shape);
+        match self.kind {
+            Errors::Normal => density,
+            Errors::Student => density * (shape - 2.0 + x * x) / (shape - 1.0),
+            Errors::Ged => {
+                let whole =
+                    libm::exp(lgamma(2.0 / shape) - lgamma(1.0 / shape)) / self.stretch.sqrt();
+                0.5 * whole * gamma_tail(2.0 / shape, libm::pow(self.stretch * x * x, 0.5 * shape))
+            }
+        }
+    }
+
     pub fn log_density(&self, q: f64) -> f64 {
         self.log_constant
             + match self.kind {
@@ -127,12 +152,7 @@ impl ErrorLaw {
         out.iter_mut().for_each(|entry| *entry *= squared_factor.sqrt());
     }
 
-    /// Whether one coordinate has a law of the same kind, as all but the GED's do.
-    pub fn has_margins(&self) -> bool {
-        self.kind != Errors::Ged || self.size == 1.0
-    }
-
-    /// The law of one coordinate, where [`Self::has_margins`].
+    /// The law of one coordinate, unless this is a GED of several.
     pub fn margin(&self) -> Self {
         Self::new(self.kind, self.shape, 1)
     }

@@ -2,15 +2,18 @@
 
 pub mod assignment;
 pub mod covariance;
+pub mod dual;
 pub mod elementary;
 pub mod errors;
 pub mod fft;
 pub mod lyapunov;
 pub mod matrix;
 pub mod matrix_functions;
+pub mod mixture;
 pub mod normal;
 pub mod normal_equations;
 pub mod random;
+pub mod recursion;
 pub mod simd;
 pub mod special;
 pub mod student;

@@ -63,6 +63,19 @@ pub fn criteria(summary: &Summary) -> Table {
         Some(format!("{:.1}{mark}", method.bic?))
     });
     table.column("", "BIC", bic);
+    table.column("", "DIC", methods().map(|method| Some(format!("{:.1}", method.dic?))));
+    let evidence = |method: &MethodSummary| {
+        Some(format!("{:.2} ({:.2})", method.log_evidence?, method.log_evidence_se?))
+    };
+    table.column("", "log evidence", methods().map(evidence));
+    let factors = fits.iter().map(|((_, method), sample)| {
+        let rivals = fits.iter().filter(|((_, other), theirs)| {
+            (other.observations, theirs) == (method.observations, sample)
+        });
+        let best = rivals.filter_map(|((_, other), _)| other.log_evidence).reduce(f64::max)?;
+        Some(format!("{:.2}", method.log_evidence? - best))
+    });
+    table.column("", "log Bayes factor", factors);
     table
 }
 

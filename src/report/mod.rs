@@ -63,7 +63,11 @@ impl Report {
             blocks.extend(
                 tables
                     .into_iter()
-                    .chain([statistics::table(scenario), study::calibration(scenario)])
+                    .chain([
+                        statistics::table(scenario),
+                        statistics::choices(scenario),
+                        study::calibration(scenario),
+                    ])
                     .filter(|table| !table.is_empty())
                     .map(Block::Table),
             );

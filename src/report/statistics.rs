@@ -29,3 +29,21 @@ pub fn table(scenario: &ScenarioSummary) -> Table {
     }
     table
 }
+
+/// In a study of models of several sizes: how often each criterion picks each.
+pub fn choices(scenario: &ScenarioSummary) -> Table {
+    let mut table = Table::new("How often each criterion picks each model");
+    let contends = |method: &&crate::summary::MethodSummary| {
+        method.choices.iter().any(|choice| choice.count > 1)
+    };
+    let methods = || scenario.methods.iter().filter(contends);
+    table.text_column("method", methods().map(|method| method.label.clone()));
+    for (at, name) in ["AIC", "BIC", "DIC", "evidence"].into_iter().enumerate() {
+        table.column(
+            "",
+            name,
+            methods().map(|method| Some(format!("{:.0}%", 100.0 * method.choices[at].mean()?))),
+        );
+    }
+    table
+}

@@ -6,6 +6,8 @@ use std::path::Path;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::experiment::{Method, Scenario};
+use crate::inference::analysis::Subject;
+use crate::inference::analysis::checks::weighted_errors;
 use crate::inference::outcome::Outcome;
 use crate::inference::{Context, Control, FitError, StateProbabilities};
 use crate::numerics::simd;
@@ -42,8 +44,15 @@ impl<'a> Job<'a> {
     pub fn run(&self, context: &Context, draws_to: Option<&Path>) -> Result<Option<Record>> {
         let attempt = || {
             let replication = self.scenario.replication(self.replication)?;
-            let (outcome, timing) =
-                context.measure(|| self.estimate(&replication.data, replication.truth, context));
+            let truth = replication.truth.filter(|_| !self.method.separately);
+            let parts = replication.data.parts(self.method.separately);
+            let (outcome, timing) = context.measure(|| {
+                parts
+                    .iter()
+                    .map(|data| self.estimate(data, truth.clone(), context))
+                    .collect::<Result<Vec<Outcome>, _>>()
+            });
+            drop(parts);
             Ok((outcome, timing, replication.data))
         };
         let attempt = catch_unwind(AssertUnwindSafe(attempt)).unwrap_or_else(|panic| {
@@ -57,11 +66,16 @@ impl<'a> Job<'a> {
         let record = match attempt.and_then(|(outcome, _, data)| Ok((outcome?, data))) {
             Err(FitError::Failed(reason)) => Record { message: Some(reason), ..Record::default() },
             Err(FitError::Stopped) => return Ok(None),
-            Ok((outcome, data)) => {
-                if let Some((folder, draws)) = draws_to.zip(outcome.draws()) {
+            Ok((outcomes, data)) => {
+                if let Some((folder, draws)) =
+                    draws_to.zip(outcomes[0].draws()).filter(|_| outcomes.len() == 1)
+                {
                     write_draws(&self.key().draws_file(folder), self.method.model.layout(), draws)?;
                 }
-                self.record(outcome, &data)
+                let records = outcomes.into_iter().map(|outcome| self.record(outcome, &data));
+                let mut record = super::separate::join(records.collect(), &data.names);
+                record.statistics.extend(weighted_errors(&record.statistics, &data));
+                record
             }
         };
         context.advance(1.0);
@@ -87,7 +101,12 @@ impl<'a> Job<'a> {
         };
         let fit = self.method.estimator.fit(data, context)?;
         let mut outcome = self.method.finish.apply(fit, model, data, truth, context)?;
-        self.method.analysis.apply(&mut outcome, &self.method.model, data, context)?;
+        let subject = Subject {
+            model: &self.method.model,
+            estimator: &*self.method.estimator,
+            finish: &self.method.finish,
+        };
+        self.method.analysis.apply(&mut outcome, &subject, data, context)?;
         Ok(outcome)
     }
 
@@ -126,6 +145,12 @@ impl<'a> Job<'a> {
             estimates: estimates.collect(),
             statistics: fit.statistics.clone(),
             states: outcome.states.as_ref().map(|states| state_rows(states, data)),
+            dic: outcome.findings.criteria.dic,
+            log_evidence: outcome.findings.criteria.log_evidence,
+            log_evidence_se: outcome.findings.criteria.log_evidence_se,
+            paths: outcome.findings.paths,
+            forecasts: outcome.findings.forecasts,
+            simulations: outcome.findings.simulations,
             ..Record::default()
         }
     }

@@ -7,6 +7,7 @@ mod merge;
 mod plan;
 mod pool;
 mod replay;
+mod separate;
 pub mod slurm;
 
 use std::path::PathBuf;

@@ -89,7 +89,8 @@ impl Manifest {
             methods: Vec::from_iter(scenario.methods.iter().map(|method| MethodEntry {
                 label: method.label.clone(),
                 algorithm: method.algorithm.clone(),
-                parameters: method.model.layout().len(),
+                parameters: method.model.layout().len()
+                    * if method.separately { scenario.design.series } else { 1 },
                 fingerprint: method.fingerprint.clone(),
                 settings: method.settings.clone(),
             })),

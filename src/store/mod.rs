@@ -6,6 +6,7 @@
 mod columns;
 pub mod files;
 mod folder;
+mod forecasts;
 mod index;
 mod manifest;
 mod parts;

@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::Estimate;
 use crate::inference::Statistic;
+use crate::inference::analysis::forecast::{ForecastRow, SimulatedRow};
+use crate::inference::analysis::paths::Paths;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Status {
@@ -44,6 +46,9 @@ pub struct Record {
     pub estimates: Vec<EstimateRow>,
     pub statistics: Vec<Statistic>,
     pub states: Option<StateRows>,
+    pub paths: Option<Paths>,
+    pub forecasts: Vec<ForecastRow>,
+    pub simulations: Vec<SimulatedRow>,
     pub cpu_seconds: f64,
     pub estimation_seconds: f64,
     pub host: String,

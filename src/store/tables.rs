@@ -1,5 +1,6 @@
 //! The schemas of the tables that have rows per fit, per scenario or per draw.
 
+use std::collections::btree_map::{BTreeMap, Entry};
 use std::path::{Path, PathBuf};
 
 use ndarray::Array2;
@@ -11,7 +12,7 @@ use crate::error::Result;
 use crate::inference::{Layout, Statistic};
 
 /// Every table that is derived from the parts.
-pub const NAMES: [&str; 10] = [
+pub const NAMES: [&str; 16] = [
     "fits",
     "estimates",
     "statistics",
@@ -22,6 +23,12 @@ pub const NAMES: [&str; 10] = [
     "efficiency",
     "calibration",
     "rejections",
+    "choices",
+    "moments",
+    "correlations",
+    "forecasts",
+    "forecast_states",
+    "simulations",
 ];
 
 pub type Row<'a, const N: usize> = [(&'static str, Cell<'a>); N];
@@ -138,8 +145,8 @@ pub struct FitTables {
     estimates: TableWriter,
     statistics: TableWriter,
     timings: TableWriter,
-    /// Made when the first fit has state probabilities.
-    states: Option<TableWriter>,
+    /// By name, each made when a first fit has rows for it.
+    optional: BTreeMap<&'static str, TableWriter>,
 }
 
 impl FitTables {
@@ -157,7 +164,7 @@ impl FitTables {
                 key.with(statistic_row(&Statistic::default())),
             )?,
             timings: TableWriter::create(&path(folder, "timings"), key.with(timing_row(&fit)))?,
-            states: None,
+            optional: BTreeMap::new(),
         })
     }
 
@@ -170,22 +177,27 @@ impl FitTables {
         for row in sorted(&fit.statistics, |row| &row.name) {
             self.statistics.push(key.with(statistic_row(row)))?;
         }
-        let Some(rows) = &fit.states else { return Ok(()) };
-        let table = match &mut self.states {
-            Some(table) => table,
-            none => none.insert(TableWriter::create(
-                &path(&self.folder, "states"),
-                key.with(state_row(rows, 0, 0)),
-            )?),
+        let mut push = |name: &'static str, row: &[(&'static str, Cell)]| {
+            let cells = || key.with([]).chain(row.iter().copied());
+            let table = match self.optional.entry(name) {
+                Entry::Occupied(table) => table.into_mut(),
+                Entry::Vacant(none) => {
+                    none.insert(TableWriter::create(&path(&self.folder, name), cells())?)
+                }
+            };
+            table.push(cells())
         };
-        (0..rows.smoothed.len()).try_for_each(|at| {
-            table.push(key.with(state_row(rows, at / rows.states, at % rows.states)))
-        })
+        if let Some(rows) = &fit.states {
+            (0..rows.smoothed.len()).try_for_each(|at| {
+                push("states", &state_row(rows, at / rows.states, at % rows.states))
+            })?;
+        }
+        super::forecasts::visit(fit, push)
     }
 
     pub fn finish(self) -> Result<()> {
         let always = [self.fits, self.estimates, self.statistics, self.timings];
-        always.into_iter().chain(self.states).try_for_each(TableWriter::finish)
+        always.into_iter().chain(self.optional.into_values()).try_for_each(TableWriter::finish)
     }
 }
 

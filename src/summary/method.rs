@@ -38,6 +38,10 @@ pub struct MethodSummary {
     pub log_likelihood: Option<f64>,
     pub aic: Option<f64>,
     pub bic: Option<f64>,
+    pub dic: Option<f64>,
+    pub log_evidence: Option<f64>,
+    pub log_evidence_se: Option<f64>,
+    pub choices: super::choice::Choices,
     pub observations: Option<usize>,
     pub free_parameters: Option<usize>,
     /// Whether its draws came from a single chain.
@@ -49,13 +53,13 @@ pub struct MethodSummary {
 }
 
 pub struct MethodTotals {
-    summary: MethodSummary,
+    pub summary: MethodSummary,
     parameters: Vec<ParameterTotals>,
     nanoseconds: Histogram<u32>,
     sampling_seconds: Running,
     max_rhat: Running,
     min_ess: Running,
-    criteria: [Running; 3],
+    criteria: [Running; 6],
     log_likelihood_ranks: Uniformity,
 }
 
@@ -106,7 +110,14 @@ impl MethodTotals {
         self.min_ess.add(record.min_ess);
         self.criteria
             .iter_mut()
-            .zip([record.log_likelihood, record.aic, record.bic])
+            .zip([
+                record.log_likelihood,
+                record.aic,
+                record.bic,
+                record.dic,
+                record.log_evidence,
+                record.log_evidence_se,
+            ])
             .for_each(|(mean, value)| mean.add(value));
         summary.observations = summary.observations.or(record.observations);
         summary.free_parameters = summary.free_parameters.or(record.free_parameters);
@@ -141,7 +152,8 @@ impl MethodTotals {
             (!self.nanoseconds.is_empty())
                 .then(|| self.nanoseconds.value_at_quantile(level) as f64 * 1e-9)
         };
-        let [log_likelihood, aic, bic] = self.criteria.map(|criterion| criterion.mean());
+        let [log_likelihood, aic, bic, dic, log_evidence, log_evidence_se] =
+            self.criteria.map(|criterion| criterion.mean());
         let ranks = self.parameters.iter().map(|totals| (totals.name.as_str(), &totals.ranks));
         MethodSummary {
             calibration: test_all(ranks.chain([("log_likelihood", &self.log_likelihood_ranks)])),
@@ -157,6 +169,9 @@ impl MethodTotals {
             log_likelihood,
             aic,
             bic,
+            dic,
+            log_evidence,
+            log_evidence_se,
             ..self.summary
         }
     }

@@ -4,6 +4,7 @@
 //! summaries. So they are the same however the work was divided.
 
 pub mod calibration;
+pub mod choice;
 mod method;
 mod paired;
 mod performance;
@@ -124,6 +125,9 @@ fn summarise(
                         .filter(|&other| other != at)
                         .and_then(|other| records[other].as_ref());
                     totals[at].add(replication, record, rival);
+                    record.inspect(|record| {
+                        choice::add(&mut totals[at].summary.choices, record, &records)
+                    });
                     if let Some((tables, record)) = tables.as_mut().zip(record) {
                         tables.push(
                             FitKey {

@@ -79,6 +79,14 @@ fn rejection_row(row: &StatisticSummary) -> Row<'_, 7> {
     ]
 }
 
+fn choice_row(method: &MethodSummary) -> Row<'_, 4> {
+    std::array::from_fn(|at| (super::choice::CRITERIA[at], method.choices[at].mean().into()))
+}
+
+fn contender(method: &MethodSummary) -> Vec<&MethodSummary> {
+    Vec::from_iter(method.choices.iter().any(|choice| choice.count > 0).then_some(method))
+}
+
 fn tests(method: &MethodSummary) -> Vec<&StatisticSummary> {
     sorted(&method.statistics, |row| &row.name)
         .into_iter()
@@ -115,6 +123,9 @@ pub fn write(folder: &Path, summary: &Summary) -> Result<()> {
             |method| sorted(&method.calibration, |row| &row.parameter),
             calibration_row,
         )?;
+    }
+    if summary.methods().any(|(_, method)| !contender(method).is_empty()) {
+        write_table(&path(folder, "choices"), summary, contender, choice_row)?;
     }
     write_table(&path(folder, "efficiency"), summary, |method| vec![method], efficiency_row)?;
     write_table(

@@ -8,9 +8,11 @@ mod commands;
 mod comparing;
 mod experiments;
 mod fitting;
+mod forecasting;
 mod harness;
 #[cfg(unix)]
 mod interruptions;
 mod regression;
 mod resuming;
 mod studies;
+mod volatility;

@@ -1,6 +1,5 @@
 //! Wald tests of linear restrictions.
 
-use crate::error::suggest;
 use crate::inference::{Fit, Layout};
 use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
@@ -50,24 +49,10 @@ impl Restriction {
     fn add(&mut self, term: &str, mut weight: f64, layout: &Layout) -> Result<(), String> {
         let mut place = None;
         for factor in term.split('*') {
-            match (
-                factor.parse::<f64>().ok().filter(|number| number.is_finite()),
-                layout.position(factor),
-            ) {
-                (Some(number), _) => weight *= number,
-                (_, Some(at)) if place.is_none() => place = Some(at),
-                (_, Some(_)) => return Err("the equation must be linear".into()),
-                _ => {
-                    let names: Vec<&str> = layout
-                        .parameters()
-                        .iter()
-                        .map(|parameter| parameter.name.as_str())
-                        .collect();
-                    return Err(format!(
-                        "unknown parameter \"{factor}\"; {}",
-                        suggest(factor, &names)
-                    ));
-                }
+            match factor.parse::<f64>().ok().filter(|number| number.is_finite()) {
+                Some(number) => weight *= number,
+                None if place.is_none() => place = Some(layout.find(factor)?),
+                None => return Err("the equation must be linear".into()),
             }
         }
         match place {
@@ -93,6 +78,10 @@ impl Restriction {
             .collect())
     }
 
+    pub fn at(&self, values: &[f64]) -> f64 {
+        self.apply(values) + self.constant
+    }
+
     fn apply(&self, values: &[f64]) -> f64 {
         self.terms.iter().map(|&(at, weight)| weight * values[at]).sum()
     }
@@ -105,8 +94,7 @@ pub fn test(name: &str, restrictions: &[Restriction], values: &[f64], fit: &mut 
         .map(|r| fit.error_factors.iter().map(|factor| r.apply(factor)).collect())
         .collect();
     let mut root = Matrix::from_fn(restrictions.len(), |i, j| dot(&loadings[i], &loadings[j]));
-    let mut distance: Vec<f64> =
-        restrictions.iter().map(|r| r.apply(values) + r.constant).collect();
+    let mut distance: Vec<f64> = restrictions.iter().map(|r| r.at(values)).collect();
     // A restriction that follows from the others leaves a pivot of mere rounding.
     let regular = root.cholesky().is_ok()
         && (0..root.size()).all(|i| root[(i, i)] > 1e-6 * dot(&loadings[i], &loadings[i]).sqrt());

@@ -41,22 +41,23 @@ pub fn shape_name(errors: Errors) -> &'static str {
     }
 }
 
-/// Reads the errors' parameter, for this many states with one of their own.
-pub fn read_shapes(values: &Section, errors: Errors, groups: usize) -> Result<Vec<f64>> {
+/// Why a value cannot be the errors' parameter.
+pub fn check_shape(errors: Errors, shape: f64) -> Result<(), &'static str> {
+    match errors {
+        Errors::Student if shape <= 2.0 => Err("must be above 2, or the variance does not exist"),
+        Errors::Ged if !(0.1..=100.0).contains(&shape) => Err("must be from 0.1 to 100"),
+        _ => Ok(()),
+    }
+}
+
+/// Reads the errors' parameter, if they have one.
+pub fn read_shapes(values: &Section, errors: Errors) -> Result<Vec<f64>> {
     let key = shape_name(errors);
     if key.is_empty() {
         return Ok(Vec::new());
     }
-    let shapes = values.array(key, &[(groups, "state")])?.ok_or_else(|| values.missing(key))?;
-    match errors {
-        Errors::Student if shapes.iter().any(|&dof| dof <= 2.0) => {
-            Err(values.error(key, "must be above 2, or the variance does not exist"))
-        }
-        Errors::Ged if shapes.iter().any(|shape| !(0.1..=100.0).contains(shape)) => {
-            Err(values.error(key, "must be from 0.1 to 100"))
-        }
-        _ => Ok(shapes),
-    }
+    let shape = values.required(key)?;
+    check_shape(errors, shape).map(|()| vec![shape]).map_err(|cause| values.error(key, cause))
 }
 
 impl Chain {

@@ -42,7 +42,7 @@ pub fn assert_scores(model: &dyn Parametric, values: &[f64], data: &Dataset) {
 /// The largest z-score of a joint-distribution test. Truth and data come from the first prior,
 /// and the algorithm, given the second, makes one draw that must have the truth's joint law.
 pub fn joint_z(model: &dyn Parametric, algorithm: &str, priors: [&str; 2], count: usize) -> f64 {
-    let method = section("chains = 1\nwarmup = 100\ndraws = 1");
+    let method = section("chains = 1\nwarmup = 200\ndraws = 1");
     let prior = PriorSettings { section: &section(priors[1]), data_free: true };
     let estimator = model.estimator(algorithm, &method, prior).unwrap();
     let (layout, control) = (model.layout(), Control::default());

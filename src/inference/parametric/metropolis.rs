@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use super::priors::PriorLaw;
+use super::priors::{PriorDensity, PriorLaw};
 use super::space::Space;
 use super::{Parametric, Score, ml};
 use crate::data::Dataset;
@@ -15,13 +15,15 @@ use crate::inference::starts::Limits;
 use crate::inference::{Context, Estimator, Fit, FitError};
 use crate::numerics::random::Stream;
 use crate::numerics::student::Student;
-use crate::numerics::{dot, square};
+use crate::numerics::{dot, finite, square};
 
 /// Each chain begins at the best of this many rough climbs of its own.
 const CLIMBS: usize = 6;
 const ROUGHLY: Limits = Limits { max_iterations: 150, tolerance: 0.01 };
 /// The proposal is fitted to at most this many of the latest warm-up sweeps.
 const HISTORY: usize = 2000;
+/// How often each coordinate of a start is tried nearer to a draw from the prior.
+const PULLS: usize = 20;
 const WALK_ACCEPTANCE: f64 = 0.25;
 
 /// Builds a method's prior for one data set.
@@ -49,22 +51,39 @@ pub fn find_start(
     let climbs = if model.layout().states() > 1 { 1..1 + CLIMBS } else { 0..1 };
     let top = ml::best_of(model, data, climbs, ROUGHLY, stream, context)?
         .map_or(values.clone(), |climb| climb.point);
+    let mut height = |point: &[f64], values: &mut [f64], prior: &mut dyn PriorLaw| {
+        let log_prior = space.values(point, values) + prior.log_density(values);
+        finite(log_prior).and_then(|log_prior| finite(log_prior + score.log_likelihood(values)))
+    };
     // An estimate may lie on a bound or outside the prior, so it is moved toward a draw from it.
+    let mut found = None;
     for attempt in 0..2000 {
         prior.draw(stream, &mut values)?;
-        let share = 1e-4 * libm::pow(1.05, f64::from(attempt));
-        values
-            .iter_mut()
-            .zip(&top)
-            .for_each(|(value, top)| *value = top + share.min(1.0) * (*value - top));
-        space.values(&space.point(&values), &mut values);
-        if prior.log_density(&values).is_finite() && score.log_likelihood(&values).is_finite() {
-            return Ok(values);
+        let share = (1e-5 * libm::pow(1.05, f64::from(attempt))).min(1.0);
+        values.iter_mut().zip(&top).for_each(|(value, top)| *value = top + share * (*value - top));
+        let point = space.point(&values);
+        found = height(&point, &mut values, prior).map(|height| (point, height));
+        if found.is_some() {
+            break;
         }
     }
-    Err(FitError::Failed(
-        "no start was found where both the prior and the likelihood are positive".into(),
-    ))
+    let cause = "no start was found where both the prior and the likelihood are positive";
+    let (mut point, mut best) = found.ok_or_else(|| FitError::Failed(cause.into()))?;
+    // It may still be far out in the prior's tail, as a logit is when the data separate.
+    for _ in 0..PULLS {
+        context.check()?;
+        prior.draw(stream, &mut values)?;
+        for (i, target) in space.point(&values).into_iter().enumerate() {
+            let old = point[i];
+            point[i] += libm::pow(0.02, stream.uniform()) * (target - old);
+            match height(&point, &mut values, prior).filter(|&height| height > best) {
+                Some(height) => best = height,
+                None => point[i] = old,
+            }
+        }
+    }
+    space.values(&point, &mut values);
+    Ok(values)
 }
 
 impl Estimator for Marginal {
@@ -84,8 +103,8 @@ impl Estimator for Marginal {
         self.chains.kept_draws()
     }
 
-    fn prior(&self, data: &Dataset) -> Option<Result<Box<dyn PriorLaw>, FitError>> {
-        Some((self.prior)(data))
+    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
+        Ok((self.prior)(data)?)
     }
 }
 
@@ -175,8 +194,7 @@ impl<'a> Metropolis<'a> {
             + self.prior.log_density(&state.values);
         state.log_likelihood =
             if log_prior.is_finite() { self.score.log_likelihood(&state.values) } else { f64::NAN };
-        state.log_posterior =
-            crate::numerics::finite(log_prior + state.log_likelihood).unwrap_or(f64::NEG_INFINITY);
+        state.log_posterior = finite(log_prior + state.log_likelihood).unwrap_or(f64::NEG_INFINITY);
     }
 
     fn decide(&mut self, log_proposal_ratio: f64, stream: &mut Stream) -> bool {

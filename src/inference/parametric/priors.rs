@@ -4,6 +4,8 @@ use std::f64::consts::{LN_2, PI};
 
 use libm::{lgamma, log};
 
+use super::space::Space;
+use crate::data::Dataset;
 use crate::error::Result;
 use crate::inference::FitError;
 use crate::numerics::covariance::Covariance;
@@ -15,19 +17,25 @@ use crate::numerics::{dot, square};
 use crate::settings::Section;
 
 /// A product of standard laws, cut down to an admissible region.
-pub trait PriorLaw: Send + Sync {
+pub trait PriorDensity: Send + Sync {
     /// The log density of that product over the free values, with all its constants, and minus
     /// infinity outside the region. A row of probabilities counts all but one of them.
     fn log_density(&mut self, values: &[f64]) -> f64;
 
     /// Draws from the product, and tells whether the draw is admissible.
-    fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool;
+    fn admits_draw(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool;
 
+    /// The free values.
+    fn space(&self, data: &Dataset) -> Space;
+}
+
+/// A prior whose draws fill in every value.
+pub trait PriorLaw: PriorDensity {
     /// A copy with scratch space of its own.
     fn duplicate(&self) -> Box<dyn PriorLaw>;
 
     fn draw(&mut self, stream: &mut Stream, values: &mut [f64]) -> Result<(), FitError> {
-        let found = (0..100_000).any(|_| self.propose(stream, values));
+        let found = (0..100_000).any(|_| self.admits_draw(stream, values));
         found.then_some(()).ok_or_else(|| {
             FitError::Failed("the prior gives almost no admissible draw; make it tighter".into())
         })
@@ -53,6 +61,10 @@ pub enum Scalar {
     LogNormal {
         mean: f64,
         sd: f64,
+    },
+    InverseGamma {
+        shape: f64,
+        scale: f64,
     },
 }
 
@@ -87,6 +99,9 @@ impl Scalar {
             }
             Self::Exponential { low, rate } if x > low => log(rate) - rate * (x - low),
             Self::LogNormal { mean, sd } if x > 0.0 => bell((log(x) - mean) / sd, sd * x),
+            Self::InverseGamma { shape, scale } if x > 0.0 => {
+                shape * log(scale / x) - lgamma(shape) - log(x) - scale / x
+            }
             _ => f64::NEG_INFINITY,
         }
     }
@@ -99,13 +114,17 @@ impl Scalar {
                 (mean + sd * normal::quantile(level.clamp(1e-300, 1.0 - 1e-16))).clamp(low, high)
             }
             Self::Exponential { low, rate } => low + stream.exponential() / rate,
+            Self::InverseGamma { shape, scale } => scale / stream.gamma(shape),
             Self::LogNormal { mean, sd } => libm::exp(mean + sd * stream.normal()),
         }
     }
 
-    /// The precision and the mean of a normal prior, before any cut; zero for the others.
+    /// The precision and the mean of a normal law that stands in for this one in a proposal.
     pub fn pull(self) -> (f64, f64) {
-        if let Self::Normal { mean, sd, .. } = self { (1.0 / square(sd), mean) } else { (0.0, 0.0) }
+        match self {
+            Self::Normal { mean, sd, .. } => (1.0 / square(sd), mean),
+            _ => (0.0, 0.0),
+        }
     }
 }
 

@@ -5,6 +5,7 @@
 
 use libm::{exp, log};
 
+use crate::numerics::errors::Errors;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::{MAX_SERIES, MAX_STATES, dot, square};
 
@@ -65,6 +66,11 @@ fn logistic(x: f64) -> f64 {
 }
 
 impl Support {
+    /// Of the errors' degrees of freedom or shape.
+    pub fn of_errors(errors: Errors) -> Self {
+        if errors == Errors::Student { Self::Freedom } else { Self::Positive(1.5) }
+    }
+
     /// The value at a coordinate, and its derivative.
     fn at(self, x: f64, sampling: bool) -> (f64, f64) {
         let between = |low: f64, high: f64| match sampling {

@@ -12,12 +12,14 @@ mod coordinates;
 mod discrete;
 mod dmcmc;
 mod em;
+mod evidence;
 mod gaps;
 mod kernel;
 mod maximisers;
 mod moments;
 mod panel;
 mod parameters;
+mod predictor;
 mod prior;
 mod samplers;
 mod shape;
@@ -34,6 +36,7 @@ use shape::Shape;
 
 use crate::data::{Dataset, Design};
 use crate::error::Result;
+use crate::inference::predictor::Predictor;
 use crate::inference::{
     Estimator, Family, FitError, Layout, Likelihood, Model, PriorSettings, Simulator, Truth,
 };
@@ -91,6 +94,10 @@ impl Model for DiffusionModel {
 
     fn algorithms(&self) -> &[&str] {
         &["cmcmc", "dmcmc", "cem", "dem", "dmlo"]
+    }
+
+    fn predictor<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Predictor + 'a>, FitError> {
+        Ok(Box::new(predictor::Outlook::new(self.shape, data)?))
     }
 
     fn prior_keys(&self) -> &[&str] {

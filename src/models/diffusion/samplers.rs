@@ -9,6 +9,7 @@ use super::start::Start;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::inference::chains::Chains;
+use crate::inference::parametric::priors::PriorDensity;
 use crate::inference::{Context, Estimator, Fit, FitError, PriorSettings};
 use crate::settings::Section;
 
@@ -69,6 +70,12 @@ impl Estimator for Mcmc {
                 })
             }
         }
+    }
+
+    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
+        let (shape, panel) = (self.model.shape, Panel::new(data)?);
+        let prior = self.prior.for_panel(&shape, &panel)?;
+        Ok(Box::new(super::evidence::DiscretePrior::new(shape, &panel.units, prior)?))
     }
 
     fn kept_draws(&self) -> usize {

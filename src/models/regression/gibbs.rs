@@ -8,7 +8,7 @@ use super::workspace::{Linear, Workspace};
 use crate::data::Dataset;
 use crate::inference::chains::{Acceptance, Chains, Sampler};
 use crate::inference::parametric::metropolis::find_start;
-use crate::inference::parametric::priors::PriorLaw;
+use crate::inference::parametric::priors::PriorDensity;
 use crate::inference::parametric::{Parametric, Score};
 use crate::inference::{Context, Estimator, Fit, FitError, Likelihood};
 use crate::numerics::matrix::Matrix;
@@ -42,8 +42,8 @@ impl Estimator for Mcmc {
         self.chains.kept_draws()
     }
 
-    fn prior(&self, data: &Dataset) -> Option<Result<Box<dyn PriorLaw>, FitError>> {
-        Some(self.prior.resolve(Some(data)).map(|prior| prior.duplicate()))
+    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
+        Ok(Box::new(self.prior.resolve(Some(data))?))
     }
 }
 

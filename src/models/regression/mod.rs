@@ -8,6 +8,7 @@ mod em;
 mod gibbs;
 mod kernel;
 mod logits;
+mod predictor;
 mod presample;
 mod prior;
 mod rows;
@@ -32,10 +33,12 @@ use crate::inference::parametric::metropolis::Marginal;
 use crate::inference::parametric::ml::Maximiser;
 use crate::inference::parametric::space::Space;
 use crate::inference::parametric::{Parametric, Score};
+use crate::inference::predictor::Predictor;
 use crate::inference::{
     Context, Estimator, Family, FitError, Layout, Likelihood, Model, PriorSettings, Simulator,
     Truth, tables,
 };
+use crate::numerics::errors::Errors;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -87,6 +90,13 @@ impl Model for Regression {
 
     fn algorithms(&self) -> &[&str] {
         &["ml", "em", "mcmc"]
+    }
+
+    fn predictor<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Predictor + 'a>, FitError> {
+        if self.options.errors == Errors::Ged && self.series > 1 {
+            return Err(FitError::Failed("one of several GED series has no standard law".into()));
+        }
+        Ok(Box::new(Workspace::new(self, data)?))
     }
 
     fn prior_keys(&self) -> &[&str] {

@@ -3,10 +3,13 @@
 
 use super::presample::Presample;
 use super::shape::{Form, Regression};
-use super::values::{Noise, size_of, write_covariance};
+use super::values::{Noise, write_covariance};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::inference::parametric::priors::{PriorLaw, Scalar, inverted_wishart_kernel};
+use crate::inference::parametric::priors::{
+    PriorDensity, PriorLaw, Scalar, inverted_wishart_kernel,
+};
+use crate::inference::parametric::space::Space;
 use crate::inference::tables::read_positive_definite;
 use crate::inference::{FitError, PriorSettings};
 use crate::numerics::covariance::Covariance;
@@ -102,7 +105,7 @@ impl PriorChoice {
             (&self.model, self.model.series, data.filter(|_| !self.data_free));
         let (centres, scales): (Vec<f64>, Vec<f64>) =
             (0..series).map(|i| data.map_or((0.0, 1.0), |data| data.location_and_scale(i))).unzip();
-        let size = |name: &String| data.map_or(1.0, |data| size_of(data, name));
+        let size = |name: &String| data.map_or(1.0, |data| data.size_of(name));
         let width = if data.is_some() { 3.0 } else { 1.0 };
         let (options, mut scalars) = (&model.options, vec![None; model.layout.len()]);
         for (k, i) in (0..model.chain.states).flat_map(|k| (0..series).map(move |i| (k, i))) {
@@ -185,7 +188,7 @@ impl Prior {
     }
 }
 
-impl PriorLaw for Prior {
+impl PriorDensity for Prior {
     fn log_density(&mut self, values: &[f64]) -> f64 {
         let model = &self.model;
         if self.noise.load(model, values).is_err()
@@ -217,7 +220,7 @@ impl PriorLaw for Prior {
             + model.chain.log_prior(|k, l| self.weights[(k, l)], values)
     }
 
-    fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
+    fn admits_draw(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
         let (model, mut wishart) = (&self.model, Wishart::new(self.model.series));
         values
             .iter_mut()
@@ -240,6 +243,12 @@ impl PriorLaw for Prior {
         !self.stable || self.presample.all_stable(model, values)
     }
 
+    fn space(&self, data: &Dataset) -> Space {
+        super::values::space(&self.model, data)
+    }
+}
+
+impl PriorLaw for Prior {
     fn duplicate(&self) -> Box<dyn PriorLaw> {
         Box::new(self.clone())
     }

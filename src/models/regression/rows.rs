@@ -50,10 +50,7 @@ impl Rows {
         let (length, origin, width) =
             (data.values().nrows(), model.first_state(), model.inputs() + model.series);
         let gap = |what: String, t: usize| {
-            let when = data
-                .times
-                .as_ref()
-                .map_or(format!("observation {}", t + 1), |times| times[t].clone());
+            let when = data.describe(t);
             format!(
                 "{when} needs {what}, which is missing; set data.missing to \"drop\" or \"carry\""
             )

@@ -118,8 +118,14 @@ impl<'a> Process<'a> {
             + states * (expanded % states.pow(self.model.memory() as u32))
     }
 
-    /// Draws observation t in an expanded state.
-    pub fn observe(&self, data: &mut Dataset, t: usize, expanded: usize, stream: &mut Stream) {
+    /// Draws observation t in an expanded state, and returns its mean.
+    pub fn observe(
+        &self,
+        data: &mut Dataset,
+        t: usize,
+        expanded: usize,
+        stream: &mut Stream,
+    ) -> Vec<f64> {
         let (model, values, state) = (self.model, self.values, expanded % self.model.chain.states);
         let (mut inputs, mut errors) =
             (Vec::from_iter(row(model, data, t).take(model.inputs())), vec![0.0; model.series]);
@@ -130,7 +136,7 @@ impl<'a> Process<'a> {
                 .for_each(|i| inputs[model.column(lag) + i] -= values[model.constant.of(own) + i]);
         }
         self.noise.law.draw(stream, &mut errors);
-        for i in 0..model.series {
+        let draw = |i: usize| {
             let mean: f64 = inputs
                 .iter()
                 .enumerate()
@@ -138,7 +144,9 @@ impl<'a> Process<'a> {
                 .sum();
             data.values_mut()[(t, i)] =
                 mean + dot(self.noise.covariances[state].root().row(i), &errors);
-        }
+            mean
+        };
+        (0..model.series).map(draw).collect()
     }
 
     /// Overwrites the series. With `stationary_start` the first observations are drawn too, from

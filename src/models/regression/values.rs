@@ -10,7 +10,7 @@ use crate::inference::tables::{read_correlations, read_volatilities};
 use crate::numerics::covariance::Covariance;
 use crate::numerics::errors::{ErrorLaw, Errors};
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
-use crate::numerics::{mean, square};
+use crate::numerics::square;
 use crate::settings::Section;
 
 pub const KEYS: [&str; 10] = [
@@ -74,29 +74,17 @@ pub fn read(model: &Regression, section: &Section) -> Result<Vec<f64>> {
     if let Some(correlations) = read_correlations(section, groups, series)? {
         values[model.correlation.all()].copy_from_slice(&correlations);
     }
-    values[model.shape.clone()].copy_from_slice(&read_shapes(section, options.errors, 1)?);
+    values[model.shape.clone()].copy_from_slice(&read_shapes(section, options.errors)?);
     model.chain.read(section, &mut values)?;
     model.derive(&mut values);
     Ok(values)
-}
-
-/// The root mean square of a regressor, which sets the scale of its coefficients.
-pub fn size_of(data: &Dataset, name: &str) -> f64 {
-    let squares: Vec<f64> = data
-        .regressor(name)
-        .unwrap_or_default()
-        .iter()
-        .filter(|x| !x.is_nan())
-        .map(|&x| square(x))
-        .collect();
-    mean(&squares).sqrt().max(1e-100)
 }
 
 pub fn space(model: &Regression, data: &Dataset) -> Space {
     let (series, options) = (model.series, &model.options);
     let (centres, scales): (Vec<f64>, Vec<f64>) =
         (0..series).map(|i| data.location_and_scale(i)).unzip();
-    let sizes = |names: &[String]| Vec::from_iter(names.iter().map(|name| size_of(data, name)));
+    let sizes = |names: &[String]| Vec::from_iter(names.iter().map(|name| data.size_of(name)));
     let (regressors, drivers) =
         (sizes(&options.regressors), [vec![1.0], sizes(&options.transition_regressors)].concat());
     let around_zero = |scale| Support::Real { centre: 0.0, scale };
@@ -111,9 +99,7 @@ pub fn space(model: &Regression, data: &Dataset) -> Space {
     });
     space.add(model.covariance.all(), |at| Support::Positive(scales[at % series]));
     space.add_correlations(model.correlation.all(), series);
-    space.add(model.shape.clone(), |_| {
-        if options.errors == Errors::Student { Support::Freedom } else { Support::Positive(1.5) }
-    });
+    space.add(model.shape.clone(), |_| Support::of_errors(options.errors));
     space.add(model.logit.clone(), |at| around_zero(3.0 / drivers[at % drivers.len()]));
     space.add_transition(model.chain.transition.clone(), model.chain.states);
     space

@@ -1,0 +1,197 @@
+//! The vector kernels: residuals, variances, densities, and their derivatives in one value.
+//!
+//! A column holds the rows in eight stretches. Where earlier rows are needed, it begins with a few
+//! steps that repeat the end of the stretch before, so that a lag is only an offset.
+
+use super::equation::Equation;
+use super::shape::Volatility;
+use crate::data::Dataset;
+use crate::numerics::dual::Dual;
+use crate::numerics::elementary::ln;
+use crate::numerics::errors::ErrorLaw;
+use crate::numerics::recursion::recur;
+use crate::numerics::simd::*;
+use crate::numerics::table::Table;
+
+pub type Column = Vec<Lanes>;
+
+/// The data, from the first observation that has a residual.
+pub struct Columns {
+    pub steps: usize,
+    /// How many steps come before a stretch, in the columns of data and residuals.
+    pub lead: usize,
+    series: Column,
+    pub inputs: Vec<Column>,
+    /// 1 before the sample and 0 in it.
+    early: Column,
+    /// 1 where a row has a density. It has no lead.
+    counted: Column,
+}
+
+impl Columns {
+    pub fn new(model: &Volatility, data: &Dataset) -> Self {
+        let (start, length, lead) =
+            (model.options.lags, data.values().nrows(), model.options.order[0].max(1));
+        let steps = (length - start).div_ceil(LANES);
+        let blank = vec![Lanes::default(); lead + steps];
+        let mut columns = Self {
+            steps,
+            lead,
+            series: blank.clone(),
+            inputs: vec![blank.clone(); model.inputs()],
+            early: blank.clone(),
+            counted: blank[lead..].to_vec(),
+        };
+        for (step, lane) in
+            (0..lead + steps).flat_map(|step| (0..LANES).map(move |lane| (step, lane)))
+        {
+            match (lane * steps + step).checked_sub(lead).map(|row| start + row) {
+                None => columns.early[step].0[lane] = 1.0,
+                Some(t) if t < length => {
+                    columns.series[step].0[lane] = data.values()[(t, 0)];
+                    columns
+                        .inputs
+                        .iter_mut()
+                        .zip(model.row(data, t))
+                        .for_each(|(input, x)| input[step].0[lane] = x);
+                    if step >= lead && t >= model.options.condition_on {
+                        columns.counted[step - lead].0[lane] = 1.0;
+                    }
+                }
+                Some(_) => {}
+            }
+        }
+        columns
+    }
+
+    pub fn residuals(&self, slopes: impl Iterator<Item = f64>, out: &mut [Lanes]) {
+        out.copy_from_slice(&self.series);
+        for (input, slope) in self.inputs.iter().zip(slopes) {
+            vectorized!(simd => for (out, x) in out.iter_mut().zip(input) {
+                out.store(fma(x.load(simd), -slope, out.load(simd)));
+            });
+        }
+    }
+
+    /// `out` leads by the number of past variances.
+    pub fn variances(&self, equation: &Equation<0>, residuals: &[Lanes], out: &mut [Lanes]) {
+        let ([p, q], before) = (equation.order, equation.before.value);
+        out.fill(Lanes([equation.omega.value; LANES]));
+        vectorized!(simd => for lag in 1..=p {
+            let (alpha, leverage) = (equation.alpha[lag - 1].value, if lag == 1 { equation.leverage.value } else { 0.0 });
+            let earlier = residuals[self.lead - lag..].iter().zip(&self.early[self.lead - lag..]);
+            for (out, (residual, early)) in out[q..].iter_mut().zip(earlier) {
+                let (u, sum) = (residual.load(simd), fma(early.load(simd), (alpha + 0.5 * leverage) * before, out.load(simd)));
+                let below = (u - equation.threshold.value).min(0.0);
+                out.store(fma(u * u, alpha, fma(below * below, leverage, sum)));
+            }
+        });
+        recur(out, &equation.beta.map(|beta| beta.value)[..q], before);
+    }
+
+    /// The derivative of the variances in one direction, in which the residuals fall by `input`.
+    pub fn tangent(
+        &self,
+        equation: &Equation<1>,
+        input: Option<&[Lanes]>,
+        residuals: &[Lanes],
+        variances: &[Lanes],
+        out: &mut [Lanes],
+    ) {
+        let ([p, q], zero) = (equation.order, Dual::constant(0.0));
+        let (falls, share) = input.map_or((residuals, 0.0), |input| (input, 1.0));
+        out.fill(Lanes([equation.omega.slopes[0]; LANES]));
+        vectorized!(simd => {
+            for lag in 1..=p {
+                let (alpha, leverage) = (equation.alpha[lag - 1], if lag == 1 { equation.leverage } else { zero });
+                let (from, presample) = (self.lead - lag, ((alpha + leverage * 0.5) * equation.before).slopes[0]);
+                for ((out, residual), (early, fall)) in out[q..].iter_mut().zip(&residuals[from..]).zip(self.early[from..].iter().zip(&falls[from..])) {
+                    let (u, fall) = (residual.load(simd), fall.load(simd) * share);
+                    let below = (u - equation.threshold.value).min(0.0);
+                    let plain = u * fma(u, alpha.slopes[0], fall * (-2.0 * alpha.value));
+                    let levered = below * fma(below, leverage.slopes[0], (fall + equation.threshold.slopes[0]) * (-2.0 * leverage.value));
+                    out.store(fma(early.load(simd), presample, out.load(simd)) + plain + levered);
+                }
+            }
+            for lag in 1..=q {
+                for (out, variance) in out[q..].iter_mut().zip(&variances[q - lag..]) {
+                    out.store(fma(variance.load(simd), equation.beta[lag - 1].slopes[0], out.load(simd)));
+                }
+            }
+        });
+        recur(out, &equation.beta.map(|beta| beta.value)[..q], equation.before.slopes[0]);
+    }
+
+    /// Writes one state's log densities. Returns false if a variance has overflowed.
+    pub fn densities(
+        &self,
+        law: &ErrorLaw,
+        residuals: &[Lanes],
+        variances: &[Lanes],
+        out: &mut Table,
+        state: usize,
+    ) -> bool {
+        vectorized!(simd => {
+            let mut total = splat(simd, 0.0);
+            for (((residual, variance), counted), out) in residuals[self.lead..].iter().zip(variances).zip(&self.counted).zip(out.iter_mut()) {
+                let (u, h) = (residual.load(simd), variance.load(simd));
+                let distance = u * u / h;
+                total += h + distance;
+                out[state].store(fma(ln(h), -0.5, law.log_kernel(distance) + law.log_constant) * counted.load(simd));
+            }
+            total.reduce_sum() < 1e200
+        })
+    }
+
+    /// Writes the derivatives of one state's weighted log densities in each variance and in each
+    /// mean, and returns that of their sum in the errors' parameter.
+    pub fn pulls(
+        &self,
+        law: &ErrorLaw,
+        [residuals, variances]: [&[Lanes]; 2],
+        weights: &Table,
+        state: usize,
+        [on_variance, on_mean]: &mut [Column; 2],
+    ) -> f64 {
+        let slopes = law.slopes();
+        vectorized!(simd => {
+            let mut on_shape = splat(simd, 0.0);
+            for (step, weights) in weights.iter().enumerate() {
+                let (u, h) = (residuals[self.lead + step].load(simd), variances[step].load(simd));
+                let (weight, distance) = (weights[state].load(simd) * self.counted[step].load(simd), u * u / h);
+                let (own, slope) = law.derivatives(distance, slopes);
+                on_variance[step].store(weight / h * fma(own * distance, 0.5, -0.5));
+                on_mean[step].store(weight / h * own * u);
+                on_shape = fma(weight, slope, on_shape);
+            }
+            on_shape.reduce_sum()
+        })
+    }
+
+    /// Adds a column over the variances to `power` / 2, in the counted rows that a state has.
+    pub fn add_scaled(
+        &self,
+        column: &[Lanes],
+        variances: &[Lanes],
+        power: u8,
+        weights: &Table,
+        state: usize,
+        out: &mut [Lanes],
+    ) {
+        vectorized!(simd => for (step, weights) in weights.iter().enumerate() {
+            let (h, weight) = (variances[step].load(simd), weights[state].load(simd) * self.counted[step].load(simd));
+            let sum = fma(column[step].load(simd) / if power == 1 { h.sqrt() } else { h }, weight, out[step].load(simd));
+            out[step].store(sum);
+        });
+    }
+}
+
+pub fn inner(left: &[Lanes], right: &[Lanes]) -> f64 {
+    vectorized!(simd => {
+        let mut sum = splat(simd, 0.0);
+        for (left, right) in left.iter().zip(right) {
+            sum = fma(left.load(simd), right.load(simd), sum);
+        }
+        sum.reduce_sum()
+    })
+}

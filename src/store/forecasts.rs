@@ -1,0 +1,101 @@
+//! The schemas of the tables of predictions, in the sample and beyond it.
+
+use super::tables::Row;
+use super::{Cell, Record};
+use crate::error::Result;
+use crate::inference::analysis::forecast::ForecastRow;
+use crate::inference::analysis::paths::pairs;
+
+const QUANTILES: [&str; 13] =
+    ["q01", "q025", "q05", "q075", "q10", "q25", "q50", "q75", "q90", "q925", "q95", "q975", "q99"];
+
+type Cells<'a> = [(&'static str, Cell<'a>)];
+
+fn forecast_row(row: &ForecastRow) -> Row<'_, 12> {
+    [
+        ("origin", row.origin.into()),
+        ("horizon", row.horizon.into()),
+        ("series", (row.series + 1).into()),
+        ("time", Cell::Text(row.time.as_deref())),
+        ("observed", row.observed.into()),
+        ("mean", row.mean.into()),
+        ("volatility", row.volatility.into()),
+        ("value_at_risk", row.value_at_risk[0].into()),
+        ("expected_shortfall", row.expected_shortfall[0].into()),
+        ("value_at_risk_short", row.value_at_risk[1].into()),
+        ("expected_shortfall_short", row.expected_shortfall[1].into()),
+        ("log_score", row.log_score.into()),
+    ]
+}
+
+/// Hands each of a fit's rows to `push`, with the name of its table, in the order of their keys.
+pub fn visit<'a>(
+    fit: &'a Record,
+    mut push: impl FnMut(&'static str, &Cells<'a>) -> Result<()>,
+) -> Result<()> {
+    for row in &fit.forecasts {
+        let quantiles = QUANTILES.into_iter().zip(row.quantiles.map(Cell::from));
+        push("forecasts", &Vec::from_iter(forecast_row(row).into_iter().chain(quantiles)))?;
+        for (state, &share) in row.states.iter().enumerate().filter(|_| row.series == 0) {
+            push(
+                "forecast_states",
+                &[
+                    ("origin", row.origin.into()),
+                    ("horizon", row.horizon.into()),
+                    ("state", (state + 1).into()),
+                    ("probability", share.into()),
+                ],
+            )?;
+        }
+    }
+    for row in &fit.simulations {
+        let [path, horizon, series, state] =
+            [row.path, row.ahead, row.series, row.state].map(|index| Cell::from(index + 1));
+        push(
+            "simulations",
+            &[
+                ("path", path),
+                ("horizon", horizon),
+                ("series", series),
+                ("state", state),
+                ("value", row.value.into()),
+            ],
+        )?;
+    }
+    let Some(paths) = &fit.paths else { return Ok(()) };
+    for row in 0..paths.moments.first().map_or(0, Vec::len) {
+        let (t, time) = (
+            ("t", (paths.first + row + 1).into()),
+            ("time", Cell::Text(paths.times.get(row).map(String::as_str))),
+        );
+        for (series, moment) in paths.moments.iter().map(|moments| moments[row]).enumerate() {
+            let cells = [
+                t,
+                ("series", (series + 1).into()),
+                time,
+                ("mean", moment.mean.into()),
+                ("volatility", moment.volatility.into()),
+                ("p_score", moment.p_score().into()),
+                ("normal_score", moment.normal_score.into()),
+                ("smoothed_mean", moment.smoothed_mean.into()),
+                ("smoothed_volatility", moment.smoothed_volatility.into()),
+            ];
+            push("moments", &cells)?;
+        }
+        for ((i, j), pair) in pairs(paths.moments.len()).zip(&paths.correlations) {
+            let [predicted, smoothed] = pair[row].map(Cell::from);
+            push(
+                "correlations",
+                &[
+                    t,
+                    ("series", (i + 1).into()),
+                    ("other", (j + 1).into()),
+                    time,
+                    ("correlation", predicted),
+                    ("smoothed_correlation", smoothed),
+                ],
+            )?;
+        }
+    }
+    Ok(())
+}
