@@ -76,7 +76,7 @@ impl Dataset {
     }
 
     /// Whether a series wanders like a price: its changes are far smaller than its spread.
-    fn looks_like_levels(&self, series: usize) -> bool {
+    pub(crate) fn looks_like_levels(&self, series: usize) -> bool {
         let observed = self.observed(series);
         let changes: Vec<f64> = observed.windows(2).map(|pair| square(pair[1] - pair[0])).collect();
         observed.len() >= 30 && mean(&changes) < 0.2 * square(self.location_and_scale(series).1)

@@ -1,92 +1,104 @@
-//! Delimited text to a header and rows of cells, each row with its line number.
+//! A file of any kind as a header and rows of cells, each row with its line number.
 
 use std::fmt::Display;
+use std::ops::Range;
+use std::panic::{UnwindSafe, catch_unwind};
 
-use csv::{ReaderBuilder, StringRecord};
+use encoding_rs::Encoding;
 
 use super::numbers::{self, Decimal};
+use super::outline::{Header, Outline};
+use super::rows::Rows;
+use super::{DataFile, columnar, dates, delimited, workbook};
 use crate::error::{Error, Result, suggest};
-use crate::settings::text::decode;
+use crate::settings::{Section, Value, text};
 
 /// A table of text.
 #[derive(Debug)]
 pub struct Sheet {
     /// The file, as messages name it.
     pub name: String,
+    /// A row index has no name.
     pub header: Vec<String>,
-    pub delimiter: u8,
-    /// All cells back to back, and where each ends; far smaller than a string per cell.
-    text: String,
-    ends: Vec<usize>,
-    lines: Vec<u64>,
+    /// The decimal mark that files of this kind usually have.
+    pub usual_decimal: Decimal,
+    /// What the user should know of how the file was read.
+    pub notes: Vec<String>,
+    cells: Rows,
+    body: Range<usize>,
 }
 
 impl Sheet {
-    pub fn parse(bytes: &[u8], name: &str) -> Result<Self> {
-        let mut text = decode(bytes);
-        if text.contains('\0') {
-            return Err(Error::input(name, "this is not a text file; save it as CSV"));
-        }
-        let delimiter = guess_delimiter(&text).unwrap_or_else(|| {
-            text = blanks_to_tabs(&text);
-            b'\t'
-        });
-        let (name, header) = (name.to_owned(), Vec::new());
-        let mut sheet =
-            Self { name, header, delimiter, text: String::new(), ends: vec![], lines: vec![] };
-        let (mut reader, mut record) = (reader(&text, delimiter), StringRecord::new());
-        while reader.read_record(&mut record).map_err(|cause| Error::input(&sheet.name, cause))? {
-            if !is_blank(&record) {
-                sheet.push(&record, first_line(&record, &text))?;
+    /// The content tells the kind of file, whatever its name.
+    pub fn open(data: &Section, file: &DataFile) -> Result<Self> {
+        let (bytes, mut name) = (&file.bytes[..], file.path.display().to_string());
+        let (mut notes, mut usual_decimal) = (Vec::new(), Decimal::Point);
+        let refuse = |cause| Error::input(file.path.display(), cause);
+        let wanted = data.optional::<String>("sheet")?;
+        let cells = if workbook::is_workbook(bytes) {
+            let (cells, sheet) =
+                guarded(|| workbook::read(bytes, wanted.as_deref())).map_err(refuse)?;
+            if let Some(sheet) = sheet {
+                name = format!("{name}, sheet \"{sheet}\"");
+                notes.extend(wanted.is_none().then(|| {
+                    format!("sheet \"{sheet}\" has the most numbers; data.sheet chooses another")
+                }));
             }
+            cells
+        } else if wanted.is_some() {
+            return Err(data.error("sheet", format!("{name} is not a workbook")));
+        } else if columnar::is_parquet(bytes) {
+            guarded(|| columnar::read(bytes)).map_err(refuse)?
+        } else {
+            let (cells, delimiter) =
+                delimited::read(&decode(data, bytes, &mut notes)?).map_err(refuse)?;
+            usual_decimal = Decimal::of(delimiter);
+            cells
+        };
+        let header =
+            if columnar::is_parquet(bytes) { Header::Row(0) } else { read_header(data, &cells)? };
+        let Outline { header, body } = Outline::find(&cells, header);
+        if body.is_empty() {
+            return Err(Error::input(&name, "the file has no rows of data"));
         }
-        if sheet.rows() == 0 {
-            return Err(Error::input(&sheet.name, "the file has no rows of data"));
-        }
-        Ok(sheet)
+        notes.extend(skipped(&cells, header, &body));
+        let sheet =
+            Self { name, header: names(&cells, header, &body), usual_decimal, notes, cells, body };
+        sheet.check_widths().map(|()| sheet)
     }
 
-    fn push(&mut self, record: &StringRecord, line: u64) -> Result<()> {
-        let cells = || record.iter().map(str::trim);
-        if self.header.is_empty() {
-            let is_number = |cell| numbers::parse(cell, Decimal::of(self.delimiter)).is_some();
-            let is_label = |cell| !is_number(cell) && !super::times::is_date(cell);
-            if cells().any(is_label) {
-                self.header = cells().map(str::to_owned).collect();
-                return Ok(());
-            }
-            self.header = (1..=record.len()).map(|column| format!("column{column}")).collect();
-        }
-        let (width, name) = (self.header.len(), &self.name);
+    fn check_widths(&self) -> Result<()> {
+        let (cells, width) = (&self.cells, self.header.len());
         let named =
             self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
-        if record.len() < named || cells().skip(width).any(|cell| !cell.is_empty()) {
-            let cause = format!(
-                "the row has {} cells but the header has {width}; remove any title or footnote, \
-                 and quote cells that hold the delimiter",
-                record.len()
-            );
-            return Err(Error::input(format!("{name}, line {line}"), cause));
-        }
-        for cell in cells().chain(std::iter::repeat("")).take(width) {
-            self.text.push_str(cell);
-            self.ends.push(self.text.len());
-        }
-        self.lines.push(line);
-        Ok(())
+        let is_ragged = |&row: &usize| {
+            cells.width(row) < named
+                || (width..cells.width(row)).any(|at| !cells.cell(row, at).is_empty())
+        };
+        let Some(row) = self.body.clone().find(is_ragged) else { return Ok(()) };
+        let cause = format!(
+            "the row has {} cells but the header has {width}; quote cells that hold the \
+             delimiter, or give the header's line as data.header",
+            cells.width(row)
+        );
+        Err(Error::input(format!("{}, line {}", self.name, cells.line(row)), cause))
     }
 
     pub fn rows(&self) -> usize {
-        self.lines.len()
+        self.body.len()
     }
 
-    pub fn line(&self, row: usize) -> u64 {
-        self.lines[row]
+    pub fn line(&self, row: usize) -> usize {
+        self.cells.line(self.body.start + row)
     }
 
     pub fn cell(&self, row: usize, column: usize) -> &str {
-        let index = row * self.header.len() + column;
-        &self.text[index.checked_sub(1).map_or(0, |before| self.ends[before])..self.ends[index]]
+        self.cells.cell(self.body.start + row, column)
+    }
+
+    /// Whether the file stores the cell as a number rather than as text.
+    pub fn is_typed(&self, row: usize, column: usize) -> bool {
+        self.cells.is_typed(self.body.start + row, column)
     }
 
     pub fn column(&self, column: usize) -> impl Iterator<Item = &str> + Clone {
@@ -137,39 +149,71 @@ pub fn plain(name: &str) -> String {
     name.chars().filter(|c| !c.is_whitespace() && *c != '_').flat_map(char::to_lowercase).collect()
 }
 
-fn reader(text: &str, delimiter: u8) -> csv::Reader<&[u8]> {
-    let mut builder = ReaderBuilder::new();
-    builder.delimiter(delimiter).has_headers(false).flexible(true).from_reader(text.as_bytes())
+/// The readers of binary formats trust some of what a damaged file says.
+fn guarded<T>(read: impl FnOnce() -> Result<T, String> + UnwindSafe) -> Result<T, String> {
+    catch_unwind(read).unwrap_or_else(|_| Err("the file is damaged; save it again".into()))
 }
 
-fn is_blank(record: &StringRecord) -> bool {
-    record.iter().all(|cell| cell.trim().is_empty())
+fn decode(data: &Section, bytes: &[u8], notes: &mut Vec<String>) -> Result<String> {
+    let Some(label) = data.optional::<String>("encoding")? else {
+        notes.extend(text::foreign_lines(bytes).next().map(|(line, _)| {
+            format!("line {line} is neither UTF-8 nor Western European; if names look wrong, set data.encoding")
+        }));
+        return Ok(text::decode(bytes));
+    };
+    let encoding = Encoding::for_label_no_replacement(label.as_bytes()).ok_or_else(|| {
+        data.error(
+            "encoding",
+            "unknown encoding; try one like \"windows-1251\", \"gbk\" or \"shift_jis\"",
+        )
+    })?;
+    Ok(text::tidy(&encoding.decode(bytes).0))
 }
 
-/// The reader's position is that before any empty lines which it skipped.
-fn first_line(record: &StringRecord, text: &str) -> u64 {
-    record.position().map_or(0, |position| {
-        let ahead = text.as_bytes().iter().skip(position.byte() as usize);
-        position.line() + ahead.take_while(|&&byte| byte == b'\n').count() as u64
-    })
-}
-
-/// The first delimiter that splits most of the first rows. Commas come last, since they also
-/// stand inside numbers.
-fn guess_delimiter(text: &str) -> Option<u8> {
-    [b'\t', b';', b'|', b','].into_iter().find(|&delimiter| {
-        let records = reader(text, delimiter).into_records().flatten();
-        let widths: Vec<usize> =
-            records.filter(|r| !is_blank(r)).take(50).map(|r| r.len()).collect();
-        2 * widths.iter().filter(|&&width| width > 1).count() > widths.len()
-    })
-}
-
-/// Splits columns at blanks, unless the file has only one column.
-fn blanks_to_tabs(text: &str) -> String {
-    if text.lines().rev().take(50).all(|line| line.split_whitespace().count() <= 1) {
-        return text.to_owned();
+fn read_header(data: &Section, cells: &Rows) -> Result<Header> {
+    match data.node("header").map(|node| &node.value) {
+        None => Ok(Header::Unknown),
+        Some(Value::Bool(false)) => Ok(Header::Absent),
+        Some(Value::Bool(true)) => Ok(Header::Row(0)),
+        Some(_) => {
+            let line: usize = data.required("header")?;
+            let row = (0..cells.len()).find(|&row| cells.line(row) == line);
+            row.map(Header::Row).ok_or_else(|| {
+                data.error("header", format!("the data file has nothing on line {line}"))
+            })
+        }
     }
-    let lines = text.lines().map(|line| line.split_whitespace().collect::<Vec<_>>().join("\t"));
-    lines.collect::<Vec<_>>().join("\n")
+}
+
+fn names(cells: &Rows, header: Option<usize>, body: &Range<usize>) -> Vec<String> {
+    let Some(header) = header else {
+        let filled = |row| cells.cells(row).enumerate().filter(|(_, cell)| !cell.is_empty()).last();
+        let width = body.clone().filter_map(filled).map(|(at, _)| at + 1).max().unwrap_or(0);
+        return (1..=width.min(cells.width(body.start)))
+            .map(|column| format!("column{column}"))
+            .collect();
+    };
+    let is_index = |name: &str| name.starts_with("Unnamed: ") || name.starts_with("__index_level_");
+    let name = |cell: &str| if is_index(cell) { String::new() } else { cell.replace('\n', " ") };
+    // R writes no cell above its row names.
+    let has_row_names = body.clone().zip(1..).all(|(row, number)| {
+        let (label, last) = (cells.cell(row, 0), cells.cell(row, cells.width(header)));
+        !last.is_empty() && (label.parse() == Ok(number) || dates::is_date(label))
+    }) && !super::times::is_time_name(cells.cell(header, 0));
+    has_row_names.then(String::new).into_iter().chain(cells.cells(header).map(name)).collect()
+}
+
+/// A note of the rows that are neither header nor data.
+fn skipped(cells: &Rows, header: Option<usize>, body: &Range<usize>) -> Option<String> {
+    let runs = [
+        0..header.unwrap_or(0),
+        header.map_or(0, |row| row + 1)..body.start,
+        body.end..cells.len(),
+    ];
+    let lines = |run: &Range<usize>| match (cells.line(run.start), cells.line(run.end - 1)) {
+        (first, last) if first == last => format!("line {first}"),
+        (first, last) => format!("lines {first} to {last}"),
+    };
+    let runs: Vec<String> = runs.iter().filter(|run| !run.is_empty()).map(lines).collect();
+    (!runs.is_empty()).then(|| format!("skipped {} as titles or footnotes", runs.join(" and ")))
 }

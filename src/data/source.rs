@@ -5,18 +5,23 @@ use std::path::{Path, PathBuf};
 use ndarray::Array2;
 
 use super::covariates::column_and_lag;
-use super::numbers::{self, Decimal};
+use super::dates::DateOrder;
+use super::frame::Frame;
+use super::selection::{choose_columns, passed_over, rows_by_time, time_column};
 use super::sheet::Sheet;
-use super::times::{self, DateOrder, Times};
+use super::times::{self, Times};
 use super::transform::Transform;
 use super::{Dataset, MAX_OBSERVATIONS};
 use crate::error::{Error, Result};
-use crate::numerics::{MAX_SERIES, mean};
+use crate::numerics::mean;
+use crate::settings::Section;
 use crate::settings::text::read_bytes;
-use crate::settings::{Section, Value};
 
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 15] = [
     "file",
+    "sheet",
+    "header",
+    "encoding",
     "columns",
     "time",
     "step",
@@ -62,28 +67,6 @@ impl DataFile {
     }
 }
 
-/// What to do about missing values.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Missing {
-    /// Drop rows with no value at all if the columns are differenced, and keep other gaps.
-    Auto,
-    Drop,
-    Carry,
-    Keep,
-    Error,
-}
-
-/// The chosen columns, in time order.
-struct Frame<'a> {
-    sheet: &'a Sheet,
-    /// How many columns are series. The others are regressors.
-    series: usize,
-    /// Where each column and each observation is in the sheet.
-    columns: Vec<usize>,
-    rows: Vec<usize>,
-    values: Vec<Vec<f64>>,
-}
-
 /// Builds the data set, adding to `notes` what the user should know of it.
 pub fn load(
     data: &Section,
@@ -92,7 +75,8 @@ pub fn load(
     notes: &mut Vec<String>,
 ) -> Result<Dataset> {
     data.allow(&KEYS)?;
-    let sheet = Sheet::parse(&file.bytes, &file.path.display().to_string())?;
+    let mut sheet = Sheet::open(data, file)?;
+    notes.append(&mut sheet.notes);
     let time_column = time_column(data, &sheet)?;
     let orders = [
         ("auto", None),
@@ -122,6 +106,9 @@ pub fn load(
         &extra,
         rows,
     )?;
+    if !data.has("columns") {
+        notes.extend(passed_over(&sheet, &[&frame.columns, time_column.as_slice()].concat()));
+    }
     let transforms = read_transforms(data, &frame)?;
     let lags = [vec![0; frame.series], lags].concat();
     let lost = transforms
@@ -181,65 +168,6 @@ pub fn load(
     }
     notes.push(describe(&dataset, &sheet.name));
     Ok(dataset)
-}
-
-fn time_column(data: &Section, sheet: &Sheet) -> Result<Option<usize>> {
-    match data.node("time").map(|node| &node.value) {
-        Some(Value::Bool(false)) => Ok(None),
-        None => {
-            // A column that the user chose as a series is no time column, whatever its name.
-            let chosen = data.optional::<Vec<String>>("columns")?.unwrap_or_default();
-            let is_chosen =
-                |column: usize| chosen.iter().any(|name| sheet.find(name) == Ok(column));
-            Ok(times::detect(sheet).filter(|&column| !is_chosen(column)))
-        }
-        Some(_) => {
-            let name: String = data.required("time")?;
-            sheet.find(&name).map(Some).map_err(|cause| data.error("time", cause))
-        }
-    }
-}
-
-fn rows_by_time(sheet: &Sheet, column: usize, times: &Times) -> Result<Vec<usize>> {
-    let mut rows: Vec<usize> = (0..sheet.rows()).collect();
-    rows.sort_by(|&a, &b| times.instants[a].total_cmp(&times.instants[b]));
-    match rows.windows(2).find(|pair| times.instants[pair[0]] == times.instants[pair[1]]) {
-        None => Ok(rows),
-        Some(pair) => {
-            let (label, line) = (&times.labels[pair[1]], sheet.line(pair[0]));
-            let advice = "remove one, or set data.time = false to take the rows in order";
-            Err(sheet.error(pair[1], column, format!("{label} is also on line {line}; {advice}")))
-        }
-    }
-}
-
-fn choose_columns(
-    data: &Section,
-    sheet: &Sheet,
-    time: Option<usize>,
-    regressors: &[usize],
-) -> Result<Vec<usize>> {
-    let columns: Vec<usize> = match data.optional::<Vec<String>>("columns")? {
-        Some(names) => {
-            let find =
-                |name: &String| sheet.find(name).map_err(|cause| data.error("columns", cause));
-            names.iter().map(find).collect::<Result<_>>()?
-        }
-        // A column without a name is the row index that pandas and R write.
-        None => (0..sheet.header.len())
-            .filter(|&column| Some(column) != time && !times::has_time_name(sheet, column))
-            .filter(|&column| !sheet.header[column].is_empty() && !regressors.contains(&column))
-            .filter(|&column| sheet.mostly(column, numbers::is_numeric))
-            .collect(),
-    };
-    match columns.len() {
-        1..=MAX_SERIES => Ok(columns),
-        0 => Err(data.error("columns", format!("{} has no column of numbers to fit", sheet.name))),
-        count => {
-            let cause = format!("{count} series are more than the limit of {MAX_SERIES}");
-            Err(data.error("columns", format!("{cause}; choose some with data.columns")))
-        }
-    }
 }
 
 fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
@@ -308,94 +236,6 @@ fn median(gaps: &[f64]) -> f64 {
     sorted.get(sorted.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
 }
 
-impl<'a> Frame<'a> {
-    fn read(
-        data: &Section,
-        sheet: &'a Sheet,
-        series: Vec<usize>,
-        regressors: &[usize],
-        rows: Vec<usize>,
-    ) -> Result<Self> {
-        let (columns, series) = ([&series, regressors].concat(), series.len());
-        let marks = [("auto", None), (".", Some(Decimal::Point)), (",", Some(Decimal::Comma))];
-        let decimal = data.choice("decimal", &marks)?;
-        let read = |&column: &usize| {
-            let numbers = numbers::read_column(sheet, column, decimal)?;
-            Ok(rows.iter().map(|&row| numbers[row]).collect())
-        };
-        Ok(Self {
-            sheet,
-            series,
-            values: columns.iter().map(read).collect::<Result<_>>()?,
-            columns,
-            rows,
-        })
-    }
-
-    /// The first value in time that passes a test, as an error.
-    fn refuse(&self, series: usize, test: impl Fn(f64) -> bool, cause: &str) -> Result<()> {
-        match self.values[series].iter().position(|&value| test(value)) {
-            Some(t) => Err(self.sheet.error(self.rows[t], self.columns[series], cause)),
-            None => Ok(()),
-        }
-    }
-
-    fn treat_gaps(
-        &mut self,
-        data: &Section,
-        differenced: bool,
-        notes: &mut Vec<String>,
-    ) -> Result<()> {
-        use Missing::*;
-        let choices =
-            [("auto", Auto), ("drop", Drop), ("carry", Carry), ("keep", Keep), ("error", Error)];
-        let series = self.columns.len();
-        let (columns, most_gaps) = match data.choice("missing", &choices)? {
-            Auto if differenced => (self.series, self.series - 1),
-            Auto | Keep => return Ok(()),
-            Drop => (series, 0),
-            Carry => {
-                for values in &mut self.values {
-                    for t in 1..values.len() {
-                        values[t] = if values[t].is_nan() { values[t - 1] } else { values[t] };
-                    }
-                }
-                return Ok(());
-            }
-            Error => {
-                let cause = "the value is missing, and data.missing is \"error\"";
-                return (0..series).try_for_each(|i| self.refuse(i, f64::is_nan, cause));
-            }
-        };
-        let gaps =
-            |t: usize| self.values[..columns].iter().filter(|values| values[t].is_nan()).count();
-        let kept: Vec<usize> = (0..self.rows.len()).filter(|&t| gaps(t) <= most_gaps).collect();
-        if kept.len() < self.rows.len() {
-            let dropped = self.rows.len() - kept.len();
-            notes.push(format!(
-                "dropped {dropped} rows with missing values; data.missing chooses otherwise"
-            ));
-        }
-        self.rows = kept.iter().map(|&t| self.rows[t]).collect();
-        self.values
-            .iter_mut()
-            .for_each(|values| *values = kept.iter().map(|&t| values[t]).collect());
-        Ok(())
-    }
-
-    fn transform(&mut self, transforms: &[Transform]) -> Result<()> {
-        for (series, transform) in transforms.iter().enumerate() {
-            if transform.needs_positive_values() {
-                let cause =
-                    "returns and logarithms need values above zero; try transform = \"difference\"";
-                self.refuse(series, |value| value <= 0.0, cause)?;
-            }
-            transform.apply(&mut self.values[series]);
-        }
-        Ok(())
-    }
-}
-
 fn describe(dataset: &Dataset, file: &str) -> String {
     let span = dataset
         .times
@@ -403,5 +243,9 @@ fn describe(dataset: &Dataset, file: &str) -> String {
         .map(|times| format!(" from {} to {}", times[0], times[times.len() - 1]));
     let gaps = dataset.values().iter().filter(|value| value.is_nan()).count();
     let (rows, names) = (dataset.values().nrows(), dataset.names.join(", "));
-    format!("read {file}: {rows} rows{}; columns {names}; {gaps} gaps", span.unwrap_or_default())
+    let plural = if gaps == 1 { "" } else { "s" };
+    format!(
+        "read {file}: {rows} rows{}; columns {names}; {gaps} gap{plural}",
+        span.unwrap_or_default()
+    )
 }

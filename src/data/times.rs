@@ -1,46 +1,59 @@
-//! The time column: dates in the usual spellings, or plain numbers.
+//! The time column: dates, or plain numbers.
 
+use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 
+use super::dates::{DateOrder, EPOCH, is_date, parse};
 use super::numbers::{self, Decimal};
 use super::sheet::{Sheet, plain};
 use crate::error::Result;
 
-const MONTHS: [&str; 12] =
-    ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const TIME_NAMES: [&str; 10] =
     ["date", "time", "t", "datetime", "timestamp", "period", "year", "quarter", "month", "day"];
-
-/// How a date like 01/02/2024 is read.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DateOrder {
-    MonthFirst,
-    DayFirst,
-}
 
 /// When each row of a sheet was observed.
 #[derive(Debug)]
 pub struct Times {
     /// Seconds since 1970 for dates, and otherwise the numbers themselves.
     pub instants: Vec<f64>,
-    /// Dates in ISO spelling, numbers as written.
+    /// Dates in ISO spelling, numbers in their shortest.
     pub labels: Vec<String>,
     pub are_dates: bool,
 }
 
-pub fn is_date(cell: &str) -> bool {
-    [DateOrder::MonthFirst, DateOrder::DayFirst].iter().any(|&order| parse(cell, order).is_some())
-}
-
-/// The first column of dates, or else the only one with a name like `time`.
+/// The first column of dates, or else one with a name like `time`, or one of coded dates.
 pub fn detect(sheet: &Sheet) -> Option<usize> {
     let columns = || 0..sheet.header.len();
-    let named = || columns().find(|&column| has_time_name(sheet, column));
-    columns().find(|&column| sheet.mostly(column, is_date)).or_else(named)
+    let named = || columns().find(|&column| is_time_name(&sheet.header[column]));
+    columns()
+        .find(|&column| sheet.mostly(column, is_date))
+        .or_else(named)
+        .or_else(|| is_coded(sheet).then_some(0))
 }
 
-pub fn has_time_name(sheet: &Sheet, column: usize) -> bool {
-    TIME_NAMES.contains(&plain(&sheet.header[column]).as_str())
+/// Whether the first column counts years, or has no name and holds dates like 20240131.
+fn is_coded(sheet: &Sheet) -> bool {
+    let is_year = |cell: &str| cell.parse().is_ok_and(|year| (1500..2200).contains(&year));
+    let is_compact = |cell: &str| cell.parse().ok().and_then(compact_date).is_some();
+    match &sheet.header[..] {
+        [] | [_] => false,
+        [name, ..] => {
+            (name.is_empty() && sheet.mostly(0, is_compact))
+                || (counts(sheet, 0) && sheet.mostly(0, is_year))
+        }
+    }
+}
+
+/// Whether a column goes up or down by one in every row, for longer than a series would by chance.
+pub fn counts(sheet: &Sheet, column: usize) -> bool {
+    let number = |row| sheet.cell(row, column).parse::<u32>().ok().map(i64::from);
+    let step = |row: usize| Some(number(row)? - number(row - 1)?);
+    sheet.rows() >= 10
+        && [1, -1].into_iter().any(|by| (1..sheet.rows()).all(|row| step(row) == Some(by)))
+}
+
+pub fn is_time_name(name: &str) -> bool {
+    TIME_NAMES.contains(&plain(name).as_str())
 }
 
 pub fn read(sheet: &Sheet, column: usize, order: Option<DateOrder>) -> Result<Times> {
@@ -48,21 +61,78 @@ pub fn read(sheet: &Sheet, column: usize, order: Option<DateOrder>) -> Result<Ti
         let either = numbers::parse(cell, Decimal::Point).or(numbers::parse(cell, Decimal::Comma));
         either.filter(|number| !number.is_nan())
     };
-    if sheet.mostly(column, |cell| number(cell).is_some()) {
-        let instants =
-            read_all(sheet, column, number).map_err(|row| not_a_time(sheet, row, column))?;
-        let labels = sheet.column(column).map(str::to_owned).collect();
-        return Ok(Times { instants, labels, are_dates: false });
+    if !sheet.mostly(column, |cell| number(cell).is_some()) {
+        let dates = read_dates(sheet, column, order)?;
+        return Ok(Times::of(&with_centuries(sheet, column, dates)?));
     }
-    let dates = read_dates(sheet, column, order)?;
-    let epoch = DateTime::constant(1970, 1, 1, 0, 0, 0, 0);
-    let all_midnight = dates.iter().all(|date| date.time() == Time::midnight());
-    let label =
-        |date: &DateTime| if all_midnight { date.date().to_string() } else { date.to_string() };
-    Ok(Times {
-        instants: dates.iter().map(|date| date.duration_since(epoch).as_secs_f64()).collect(),
-        labels: dates.iter().map(label).collect(),
-        are_dates: true,
+    let instants = read_all(sheet, column, number).map_err(|row| not_a_time(sheet, row, column))?;
+    let is_dated = plain(&sheet.header[column]).contains("date") || sheet.header[column].is_empty();
+    let coded = [compact_date, serial_date].into_iter().filter(|_| is_dated);
+    let mut coded =
+        coded.filter_map(|decode| instants.iter().map(|&x| decode(x)).collect::<Option<Vec<_>>>());
+    if let Some(dates) = coded.next() {
+        return Ok(Times::of(&dates));
+    }
+    Ok(Times { labels: instants.iter().map(f64::to_string).collect(), instants, are_dates: false })
+}
+
+impl Times {
+    fn of(dates: &[DateTime]) -> Self {
+        let all_midnight = dates.iter().all(|date| date.time() == Time::midnight());
+        let label =
+            |date: &DateTime| if all_midnight { date.date().to_string() } else { date.to_string() };
+        Self {
+            instants: dates.iter().map(|date| date.duration_since(EPOCH).as_secs_f64()).collect(),
+            labels: dates.iter().map(label).collect(),
+            are_dates: true,
+        }
+    }
+}
+
+/// Like 20240131 or 202401.
+fn compact_date(number: f64) -> Option<DateTime> {
+    let digits = if number < 1e6 { 100.0 * number + 1.0 } else { number };
+    let digits =
+        (number.fract() == 0.0 && (1.5e7..2.2e7).contains(&digits)).then_some(digits as i32)?;
+    let date =
+        Date::new((digits / 10_000) as i16, (digits / 100 % 100) as i8, (digits % 100) as i8);
+    date.ok().map(DateTime::from)
+}
+
+/// A spreadsheet's count of days, from 1927 to 2064. Smaller numbers are years or row numbers.
+fn serial_date(days: f64) -> Option<DateTime> {
+    const DAYS_TO_EPOCH: f64 = 25_569.0;
+    let since = SignedDuration::from_secs(((days - DAYS_TO_EPOCH) * 86_400.0).round() as i64);
+    (1e4..6e4).contains(&days).then(|| EPOCH.saturating_add(since))
+}
+
+/// Completes years of two digits, so that the rows run one way and end between 1950 and 2049.
+fn with_centuries(sheet: &Sheet, column: usize, dates: Vec<DateTime>) -> Result<Vec<DateTime>> {
+    let Some(row) = dates.iter().position(|date| date.year() < 100) else { return Ok(dates) };
+    let ending_in = |last: i16| -> Option<Vec<DateTime>> {
+        let last = last
+            + if last < 50 {
+                2000
+            } else if last < 100 {
+                1900
+            } else {
+                0
+            };
+        let year =
+            |short: i16| if short < 100 { last - (last - short).rem_euclid(100) } else { short };
+        dates.iter().map(|date| date.with().year(year(date.year())).build().ok()).collect()
+    };
+    let rising = ending_in(dates[dates.len() - 1].year()).filter(|dates| dates.is_sorted());
+    let falling = ending_in(dates[0].year()).filter(|dates| dates.iter().rev().is_sorted());
+    let span = |dates: &Vec<DateTime>| dates[0].duration_since(dates[dates.len() - 1]).abs();
+    rising.into_iter().chain(falling).min_by_key(span).ok_or_else(|| {
+        let advice = "write the years in full, or set data.time = false to take the rows in order";
+        let cell = sheet.cell(row, column);
+        sheet.error(
+            row,
+            column,
+            format!("\"{cell}\" has no century, and the rows are not in order; {advice}"),
+        )
     })
 }
 
@@ -83,7 +153,9 @@ fn not_a_time(sheet: &Sheet, row: usize, column: usize) -> crate::Error {
 
 fn read_dates(sheet: &Sheet, column: usize, order: Option<DateOrder>) -> Result<Vec<DateTime>> {
     let attempt = |order| read_all(sheet, column, |cell| parse(cell, order));
-    if let Some(order) = order {
+    let is_year_first = |cell: &str| cell.bytes().take_while(u8::is_ascii_digit).count() == 4;
+    let either = || sheet.column(column).all(is_year_first).then_some(DateOrder::MonthFirst);
+    if let Some(order) = order.or_else(either) {
         return attempt(order).map_err(|row| not_a_time(sheet, row, column));
     }
     match (attempt(DateOrder::MonthFirst), attempt(DateOrder::DayFirst)) {
@@ -108,87 +180,4 @@ fn read_dates(sheet: &Sheet, column: usize, order: Option<DateOrder>) -> Result<
             )
         }
     }
-}
-
-fn parse(cell: &str, order: DateOrder) -> Option<DateTime> {
-    if cell.len() < 5 || cell.len() > 40 || cell.parse::<f64>().is_ok() {
-        return None;
-    }
-    let (date, time) = match cell.find(':') {
-        Some(colon) if colon > 4 => {
-            let split = cell[..colon].rfind([' ', 'T'])?;
-            (&cell[..split], parse_clock(&cell[split + 1..])?)
-        }
-        _ => (cell, Time::midnight()),
-    };
-    Some(parse_date(date, order)?.to_datetime(time))
-}
-
-/// Reads a local time. An offset from UTC is dropped, so that daily data keep their dates.
-fn parse_clock(text: &str) -> Option<Time> {
-    let text = text.to_ascii_lowercase();
-    let clock = text.split(|c: char| !c.is_ascii_digit() && c != ':' && c != '.').next()?;
-    let padding = if clock.find(':') == Some(1) { "0" } else { "" };
-    let time: Time = format!("{padding}{clock}").parse().ok()?;
-    match text[clock.len()..].trim() {
-        "am" => time.with().hour(time.hour() % 12).build().ok(),
-        "pm" => time.with().hour(time.hour() % 12 + 12).build().ok(),
-        _ => Some(time),
-    }
-}
-
-/// A run of digits with its length, or a word.
-#[derive(Clone, Copy)]
-enum Token {
-    Number(i16, usize),
-    Month(i16),
-    Quarter,
-    /// The M of 1990M01.
-    Monthly,
-}
-
-fn tokens(text: &str) -> Option<Vec<Token>> {
-    let runs = text.as_bytes().chunk_by(|a, b| {
-        (a.is_ascii_digit() && b.is_ascii_digit())
-            || (a.is_ascii_alphabetic() && b.is_ascii_alphabetic())
-    });
-    let token = |run: &[u8]| {
-        let run = std::str::from_utf8(run).ok()?;
-        let starts =
-            |month: &&str| run.get(..3).is_some_and(|head| head.eq_ignore_ascii_case(month));
-        match run {
-            "q" | "Q" => Some(Token::Quarter),
-            "m" | "M" => Some(Token::Monthly),
-            _ => match run.parse() {
-                Ok(number) => Some(Token::Number(number, run.len())),
-                Err(_) => {
-                    MONTHS.iter().position(starts).map(|month| Token::Month(month as i16 + 1))
-                }
-            },
-        }
-    };
-    runs.filter(|run| !b" -/.,:".contains(&run[0])).map(token).collect()
-}
-
-fn parse_date(text: &str, order: DateOrder) -> Option<Date> {
-    use Token::*;
-    let (year, month, day) = match tokens(text)?[..] {
-        [Number(year, 4), Number(month, ..=2), Number(day, ..=2)]
-        | [Number(year, 4), Month(month), Number(day, ..=2)]
-        | [Number(day, ..=2), Month(month), Number(year, 4)]
-        | [Month(month), Number(day, ..=2), Number(year, 4)] => (year, month, day),
-        // With a comma it is a number like 1,234.5 instead.
-        [Number(a, ..=2), Number(b, ..=2), Number(year, 4)] if !text.contains(',') => match order {
-            DateOrder::MonthFirst => (year, a, b),
-            DateOrder::DayFirst => (year, b, a),
-        },
-        [Number(year, 4), Quarter, Number(quarter, 1)]
-        | [Quarter, Number(quarter, 1), Number(year, 4)] => (year, 3 * quarter - 2, 1),
-        [Number(year, 4), Monthly, Number(month, ..=2)] | [Month(month), Number(year, 4)] => {
-            (year, month, 1)
-        }
-        [Number(year, 4), Number(month, 2)] if text.as_bytes()[4] == b'-' => (year, month, 1),
-        _ => return None,
-    };
-    Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok()
 }

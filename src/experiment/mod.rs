@@ -17,7 +17,7 @@ use serde::{Deserialize, Serialize};
 use crate::data::DataFile;
 use crate::error::{Error, Result};
 use crate::inference::command::Programs;
-use crate::settings::text::{decode, read_bytes};
+use crate::settings::text::read_toml;
 use crate::settings::{Node, Section, Value, key_path};
 
 /// The most fits that one experiment may have.
@@ -93,7 +93,7 @@ pub struct Experiment {
 
 impl Experiment {
     pub(crate) fn load(path: &Path, overrides: &Overrides, catalogue: &Catalogue) -> Result<Self> {
-        Self::parse(&decode(&read_bytes(path)?), path, overrides, catalogue)
+        Self::parse(&read_toml(path)?, path, overrides, catalogue)
     }
 
     /// `path` names the text in messages, and its folder is where other files are looked for.

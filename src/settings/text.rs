@@ -11,27 +11,68 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
         .map_err(|cause| Error::input(path.display(), format!("cannot read: {cause}")))
 }
 
-/// Decodes UTF-8, UTF-16 or Windows-1252, and ends every line with a line feed.
-pub fn decode(bytes: &[u8]) -> String {
-    // A byte-order mark overrides the guess.
-    let (text, _, _) = guess_encoding(bytes).decode(bytes);
-    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
-    text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n")
+/// An experiment file, without what copying it from a web page adds.
+pub fn read_toml(path: &Path) -> Result<String> {
+    let bytes = read_bytes(path)?;
+    let is_setting = |text: &str| text.split('#').next().is_some_and(|code| !code.is_ascii());
+    if let Some((line, _)) = foreign_lines(&bytes).find(|(_, text)| is_setting(text)) {
+        let cause = "the encoding is neither UTF-8 nor Western European; save the file as UTF-8";
+        return Err(Error::input(format!("{}, line {line}", path.display()), cause));
+    }
+    let clean = |line: &str| {
+        let (key, value) = line.split_at(line.find(['"', '\'']).unwrap_or(line.len()));
+        if line.starts_with("```") { "\n".into() } else { key.replace('\u{a0}', " ") + value }
+    };
+    Ok(decode(&bytes).split_inclusive('\n').map(clean).collect())
 }
 
-fn guess_encoding(bytes: &[u8]) -> &'static Encoding {
+/// Decodes UTF-16, UTF-8, Windows-1252 or a mixture of the last two.
+pub fn decode(bytes: &[u8]) -> String {
+    if let Some(encoding) = wide_encoding(bytes) {
+        return tidy(&encoding.decode(bytes).0);
+    }
+    let mut text = String::with_capacity(bytes.len());
+    for chunk in bytes.utf8_chunks() {
+        text.push_str(chunk.valid());
+        text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
+    }
+    tidy(&text)
+}
+
+/// Drops the marks at either end of a text, and ends every line with a line feed.
+pub fn tidy(text: &str) -> String {
+    let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
+    match text.contains('\r') {
+        true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
+        false => text.to_owned(),
+    }
+}
+
+/// The lines that [`decode`] will have garbled, with their numbers. Western languages have few
+/// accents in a row, while other scripts' code pages give little else.
+pub fn foreign_lines(bytes: &[u8]) -> impl Iterator<Item = (usize, String)> {
+    let is_suspect = wide_encoding(bytes).is_none() && std::str::from_utf8(bytes).is_err();
+    let lines = (1..).zip(bytes.split(|&byte| byte == b'\n')).take_while(move |_| is_suspect);
+    let is_dense = |text: &str| {
+        let accents: Vec<usize> = text.chars().map(|c| usize::from(!c.is_ascii())).collect();
+        accents.windows(4).any(|window| window.iter().sum::<usize>() >= 3)
+    };
+    lines
+        .filter(|(_, line)| std::str::from_utf8(line).is_err())
+        .map(|(number, line)| (number, decode(line)))
+        .filter(move |(_, text)| is_dense(text))
+}
+
+/// UTF-16, known by its byte-order mark or by its zeros.
+fn wide_encoding(bytes: &[u8]) -> Option<&'static Encoding> {
     let head = &bytes[..bytes.len().min(400)];
     let mostly_zero_from = |first: usize| {
         4 * head.iter().skip(first).step_by(2).filter(|&&byte| byte == 0).count() > head.len()
     };
-    if mostly_zero_from(1) {
-        UTF_16LE
-    } else if mostly_zero_from(0) {
-        UTF_16BE
-    } else if std::str::from_utf8(bytes).is_ok() {
-        UTF_8
-    } else {
-        WINDOWS_1252
+    match Encoding::for_bom(bytes) {
+        Some((encoding, _)) => Some(encoding).filter(|&encoding| encoding != UTF_8),
+        None if mostly_zero_from(1) => Some(UTF_16LE),
+        None => mostly_zero_from(0).then_some(UTF_16BE),
     }
 }
 
@@ -52,5 +93,13 @@ mod tests {
         ] {
             assert_eq!(decode(&bytes), "é,b\n1\n");
         }
+    }
+
+    #[test]
+    fn a_stray_western_byte_is_mended_and_another_script_is_noticed() {
+        let mixed = ["ação, ".as_bytes(), b"caf\xe9"].concat();
+        assert_eq!((decode(&mixed).as_str(), foreign_lines(&mixed).count()), ("ação, café", 0));
+        // "Цена" in Windows-1251.
+        assert_eq!(foreign_lines(b"a\n\xd6\xe5\xed\xe0\n").next().unwrap().0, 2);
     }
 }

@@ -1,3 +1,5 @@
+mod spellings;
+
 use proptest::prelude::*;
 
 use super::*;
