@@ -4,6 +4,7 @@ Usage: python scripts/benchmark.py [SECTION...]. It needs gcc, GNU time and an i
 """
 
 import json
+import random
 import signal
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import tempfile
 import time
 from collections import defaultdict
 from collections.abc import Callable
+from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
@@ -119,11 +121,43 @@ def overhead(scratch: Path) -> str:
     return markdown(["measure", "result"], rows)
 
 
+def large_files(scratch: Path) -> str:
+    """Loading is timed by a run that stops at a misspelt method, once it has read the file."""
+    data, study = scratch / "million.csv", scratch / "cheap.toml"
+    start, generator = datetime.fromisoformat("2020-01-01"), random.Random(1)
+    with data.open("w") as file:
+        file.write("date,a,b\n")
+        for t in range(1_000_000):
+            a, b = (generator.gauss(0, 1 + 2 * (t // 20_000 % 2)) for _ in "ab")
+            file.write(f"{start + timedelta(minutes=t)},{a:.6f},{b:.6f}\n")
+
+    def load() -> float:
+        began = time.perf_counter()
+        command = [str(binary()), "fit", str(data), "--method", "none"]
+        result = subprocess.run(command, capture_output=True, text=True, check=False)
+        if "no algorithm" not in result.stderr:
+            raise SystemExit(result.stderr)
+        return time.perf_counter() - began
+
+    binary()
+    rows = [["loading a million rows", f"{median(load() for _ in range(ROUNDS)):.2f} s"]]
+    study.write_text(CHEAP_STUDY)
+    for name, arguments in [
+        ("observations", ["fit", data, "--method", "dem", "--set", "methods.dem.starts=2"]),
+        ("fits", ["run", study, "--set", "replications=1000000"]),
+    ]:
+        switchlab(*arguments, "--out", scratch / name)
+        size = (scratch / name / "report.html").stat().st_size / 1e6
+        rows.append([f"`report.html` of a million {name}", f"{size:.2f} MB"])
+    return markdown(["measure", "result"], rows)
+
+
 SECTIONS: dict[str, Callable[[Path], str]] = {
     "sweeps": sweeps,
     "threads": threads,
     "many-fits": many_fits,
     "overhead": overhead,
+    "large-files": large_files,
 }
 
 

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::inference::{Estimator, Family, Request};
-use crate::report::Report;
+use crate::report::{Report, page};
 use crate::runner::{self, Ending, Options, Watcher};
 
 /// The families and algorithms that experiments may name, and the means to run them.
@@ -77,8 +77,11 @@ impl Lab {
 
 fn finish(experiment: Experiment, out: &Path) -> Result<Report> {
     let options = Options { out: out.to_owned(), ..Options::default() };
-    match runner::run(&Arc::new(experiment), &options, &mut Unwatched)? {
-        Ending::Finished(summary) => Ok(Report::of(&summary)),
+    let experiment = Arc::new(experiment);
+    match runner::run(&experiment, &options, &mut Unwatched)? {
+        Ending::Finished(summary) => {
+            page::write(out, &summary, Some(&experiment)).map(|_| Report::of(&summary))
+        }
         _ => Err(Error::Incomplete("an estimator stopped the run".into())),
     }
 }

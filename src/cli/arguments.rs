@@ -5,17 +5,39 @@ use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
+use clap_complete::Shell;
 
+use crate::numerics::MAX_STATES;
 use crate::runner::slurm::MAX_SHARDS;
 use crate::runner::{MAX_THREADS, Shard};
 
 const AFTER_HELP: &str = "\
 Examples:
-  switchlab run experiments/quickstart.toml
+  switchlab fit prices.csv --states 1..4
+  switchlab init quickstart && switchlab run quickstart.toml
   switchlab run study.toml --set replications=500 --method dmcmc
   switchlab submit study.toml --shards 20 -- --time=2:00:00
 
 Exit status: 0 done, 1 not completed, 2 bad input, 128 + N stopped by signal N.";
+
+const FIT_HELP: &str = "\
+Examples:
+  switchlab fit prices.csv
+  switchlab fit prices.xlsx --states 1..4 --columns sp500,ipc --transform percent-return
+  switchlab fit rates.csv --method dem --set data.missing=carry
+
+The results folder gets report.html, with the charts, and experiment.toml, which you can edit
+and pass to `switchlab run`.";
+
+const REPORT_HELP: &str = "\
+Examples:
+  switchlab report results/oil --format latex > tables.tex
+  switchlab report results/oil --format csv > tables.csv";
+
+const COMPLETIONS_HELP: &str = "\
+Examples:
+  source <(switchlab completions bash)
+  switchlab completions fish > ~/.config/fish/completions/switchlab.fish";
 
 /// Monte Carlo studies and fits of Markov-switching time-series models
 #[derive(Debug, Parser)]
@@ -27,6 +49,11 @@ pub struct Arguments {
 
 #[derive(Debug, Subcommand)]
 pub enum Command {
+    /// Fit a data file without an experiment file, and chart its regimes
+    #[command(after_help = FIT_HELP)]
+    Fit(Fit),
+    /// Write a commented example experiment and its data, or list the examples
+    Init(Init),
     /// Run an experiment, or the part of it that its folder lacks, and print its tables
     Run(Run),
     /// Validate an experiment, list its scenarios, and estimate its time and disk space
@@ -37,12 +64,16 @@ pub enum Command {
     Replay(Replay),
     /// Count the done, failed and missing fits of a results folder
     Status(Status),
-    /// Print the tables of a results folder
+    /// Print the tables of a results folder, and write its report.html
+    #[command(after_help = REPORT_HELP)]
     Report(Report),
     /// Join folders of one experiment, and write the tables
     Merge(Merge),
     /// Run an experiment on Slurm, as an array job and a merge job
     Submit(Submit),
+    /// Print a script that completes commands and options in a shell
+    #[command(after_help = COMPLETIONS_HELP)]
+    Completions { shell: Shell },
 }
 
 #[derive(Debug, Args)]
@@ -60,21 +91,70 @@ pub struct Source {
 
 #[derive(Debug, Args)]
 pub struct Work {
+    #[command(flatten)]
+    pub place: Place,
+    /// Run only this method (repeatable)
+    #[arg(long = "method", value_name = "LABEL")]
+    pub methods: Vec<String>,
+}
+
+#[derive(Clone, Debug, Args)]
+pub struct Place {
     /// The results folder [default: results/NAME]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
     /// Threads to use, or under Slurm CPUs per task [default: all that are available]
     #[arg(long, value_name = "N", value_parser = up_to(MAX_THREADS))]
     pub threads: Option<usize>,
-    /// Run only this method (repeatable)
-    #[arg(long = "method", value_name = "LABEL")]
-    pub methods: Vec<String>,
     /// Fit again whatever a changed setting or data file concerns
     #[arg(long)]
     pub redo: bool,
     /// Show no progress and no notes; tables, warnings and errors remain
     #[arg(long, short)]
     pub quiet: bool,
+}
+
+#[derive(Debug, Args)]
+pub struct Fit {
+    /// A CSV, text, Excel or Parquet file with a column per series
+    #[arg(value_name = "DATA")]
+    pub file: PathBuf,
+    /// The family of models
+    #[arg(long, value_name = "NAME", default_value = "diffusion")]
+    pub family: String,
+    /// The number of states, or several to compare: 3, 1..4 or 2,4
+    #[arg(long, value_name = "N", default_value = "2", value_parser = parse_states)]
+    pub states: States,
+    /// The columns to fit [default: the numeric ones; of daily quotes, the close]
+    #[arg(long, value_name = "A,B", value_delimiter = ',')]
+    pub columns: Vec<String>,
+    /// none, difference, log-difference, percent-return or percent-log-return [default:
+    /// percent-log-return for what looks like a price]
+    #[arg(long, value_name = "NAME")]
+    pub transform: Option<String>,
+    /// An algorithm of the family (repeatable) [default: a maximiser and a sampler]
+    #[arg(long = "method", value_name = "NAME", value_delimiter = ',')]
+    pub methods: Vec<String>,
+    /// The seed of all random numbers [default: 1]
+    #[arg(long, value_name = "N")]
+    pub seed: Option<u64>,
+    /// Set any dotted key of an experiment; the value is TOML or a bare string (repeatable)
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    #[command(flatten)]
+    pub place: Place,
+}
+
+#[derive(Clone, Debug)]
+pub struct States(pub Vec<u32>);
+
+#[derive(Debug, Args)]
+pub struct Init {
+    /// The example [default: list them]
+    pub name: Option<String>,
+    /// The folder to write to [default: this one]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
 }
 
 #[derive(Debug, Args)]
@@ -152,6 +232,10 @@ pub struct Status {
 #[derive(Clone, Copy, Debug, ValueEnum)]
 pub enum ReportFormat {
     Text,
+    Markdown,
+    Latex,
+    Csv,
+    Json,
 }
 
 #[derive(Debug, Args)]
@@ -196,6 +280,24 @@ pub struct Submit {
 
 fn up_to(most: usize) -> RangedU64ValueParser<usize> {
     RangedU64ValueParser::new().range(1..=most as u64)
+}
+
+fn parse_states(text: &str) -> Result<States, String> {
+    let number = |text: &str| {
+        text.trim().parse().ok().filter(|count| (1..=MAX_STATES as u32).contains(count))
+    };
+    let states: Option<Vec<u32>> = match text.split_once("..") {
+        Some((low, high)) => number(low)
+            .zip(number(high.trim_start_matches('=')))
+            .map(|(low, high)| (low..=high).collect()),
+        None => text.split(',').map(number).collect(),
+    };
+    let advice = || {
+        format!(
+            "write a number from 1 to {MAX_STATES}, a rising range like 1..4, or a list like 2,4"
+        )
+    };
+    states.filter(|states| !states.is_empty()).map(States).ok_or_else(advice)
 }
 
 fn parse_duration(text: &str) -> Result<Duration, String> {

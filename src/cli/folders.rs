@@ -1,12 +1,14 @@
 //! The commands that start from a results folder: `replay`, `status`, `report` and `merge`.
 
+use std::path::Path;
+
 use super::arguments::{self, Merge, Replay, ReportFormat, StatusFormat};
 use super::require_some_success;
 use super::terminal::{print, tell, warn};
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::report::status::Status;
-use crate::report::{Report, one_fit};
+use crate::report::{Report, formats, one_fit, page};
 use crate::runner::{self, slurm};
 use crate::store::Folder;
 use crate::summary::{Summary, survey};
@@ -50,19 +52,38 @@ pub fn status(arguments: &arguments::Status) -> Result<()> {
     }
 }
 
-pub fn report(arguments: &arguments::Report) -> Result<()> {
-    let ReportFormat::Text = arguments.format;
-    print(Report::of(&summarise(&arguments.folder)?))
+pub fn report(arguments: &arguments::Report, catalogue: &Catalogue) -> Result<()> {
+    let summary = summarise(&arguments.folder)?;
+    // The tables of a folder that is not ours to write are still worth printing.
+    write_page(&arguments.folder, &summary, catalogue).unwrap_or_else(warn);
+    let report = Report::of(&summary);
+    print(match arguments.format {
+        ReportFormat::Text => report.to_string(),
+        ReportFormat::Markdown => formats::markdown(&report),
+        ReportFormat::Latex => formats::latex(&report),
+        ReportFormat::Csv => formats::csv(&report),
+        ReportFormat::Json => formats::json(&report),
+    })
 }
 
-pub fn summarise(path: &std::path::Path) -> Result<Summary> {
+/// The page of a fit shows its series, which the folder's copy of the experiment reads.
+fn write_page(path: &Path, summary: &Summary, catalogue: &Catalogue) -> Result<()> {
+    let file = Folder::open(path)?.experiment_file();
+    let experiment = summary.manifest.data_file.as_ref().and_then(|_| {
+        let loaded = Experiment::load(&file, &Overrides::default(), catalogue);
+        loaded.map_err(|cause| warn(format!("report.html lacks the series: {cause}"))).ok()
+    });
+    page::write(path, summary, experiment.as_ref()).map(drop)
+}
+
+pub fn summarise(path: &Path) -> Result<Summary> {
     let mut folder = Folder::open(path)?;
     let mut index = survey(&mut folder)?;
     index.damage().for_each(warn);
     Summary::read(&folder, &mut index)
 }
 
-pub fn merge(arguments: &Merge) -> Result<()> {
+pub fn merge(arguments: &Merge, catalogue: &Catalogue) -> Result<()> {
     let out = match (&arguments.out, &arguments.folders[..]) {
         (Some(out), _) | (None, [out]) => out,
         (None, _) => {
@@ -71,7 +92,9 @@ pub fn merge(arguments: &Merge) -> Result<()> {
             ));
         }
     };
-    conclude(&runner::merge(&arguments.folders, out, &mut warn)?, &[])
+    let summary = runner::merge(&arguments.folders, out, &mut warn)?;
+    write_page(out, &summary, catalogue)?;
+    conclude(&summary, &[])
 }
 
 /// Prints the tables, and fails unless the methods asked for are complete.

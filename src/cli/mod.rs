@@ -1,7 +1,9 @@
 //! Arguments in, text out.
 
 mod arguments;
+mod fit;
 mod folders;
+mod init;
 mod run;
 mod submit;
 mod terminal;
@@ -9,7 +11,7 @@ mod terminal;
 use std::process::ExitCode;
 
 use arguments::{Arguments, Command, Source, Work};
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
@@ -32,24 +34,37 @@ pub fn main(catalogue: &Catalogue) -> ExitCode {
 fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
     match command {
         Command::Run(arguments) => return run::run(&arguments, catalogue),
+        Command::Fit(arguments) => return fit::fit(&arguments, catalogue),
+        Command::Init(arguments) => init::init(&arguments),
+        Command::Completions { shell } => completions(shell),
         Command::Check(arguments) => run::check(&arguments, catalogue),
         Command::Simulate(arguments) => run::simulate(&arguments, catalogue),
         Command::Replay(arguments) => folders::replay(&arguments, catalogue),
         Command::Status(arguments) => folders::status(&arguments),
-        Command::Report(arguments) => folders::report(&arguments),
-        Command::Merge(arguments) => folders::merge(&arguments),
+        Command::Report(arguments) => folders::report(&arguments, catalogue),
+        Command::Merge(arguments) => folders::merge(&arguments, catalogue),
         Command::Submit(arguments) => submit::submit(&arguments, catalogue),
     }
     .map(|()| ExitCode::SUCCESS)
 }
 
+fn completions(shell: clap_complete::Shell) -> Result<()> {
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Arguments::command(), "switchlab", &mut script);
+    terminal::print(String::from_utf8_lossy(&script))
+}
+
+/// Tells what was read and what looks wrong.
+fn announce(experiment: &Experiment, quiet: bool) {
+    experiment.notes.iter().filter(|_| !quiet).for_each(terminal::tell);
+    experiment.warnings.iter().for_each(terminal::warn);
+}
+
 impl Source {
-    /// Loads the experiment, and tells what was read and what looks wrong.
     fn load(&self, catalogue: &Catalogue, quiet: bool) -> Result<Experiment> {
         let overrides = Overrides { set: self.set.clone(), data: self.data.clone() };
         let experiment = Experiment::load(&self.file, &overrides, catalogue)?;
-        experiment.notes.iter().filter(|_| !quiet).for_each(terminal::tell);
-        experiment.warnings.iter().for_each(terminal::warn);
+        announce(&experiment, quiet);
         Ok(experiment)
     }
 }
@@ -60,11 +75,15 @@ impl Work {
         let (name, lower) = (&experiment.name, experiment.name.to_ascii_lowercase());
         let default = if safe_name(&lower) == lower { name.clone() } else { safe_name(name) };
         Options {
-            out: self.out.clone().unwrap_or_else(|| std::path::Path::new("results").join(default)),
-            threads: self.threads,
+            out: self
+                .place
+                .out
+                .clone()
+                .unwrap_or_else(|| std::path::Path::new("results").join(default)),
+            threads: self.place.threads,
             methods: self.methods.clone(),
             shard: None,
-            redo: self.redo,
+            redo: self.place.redo,
         }
     }
 }

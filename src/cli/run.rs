@@ -9,20 +9,33 @@ use super::require_some_success;
 use super::terminal::{Terminal, print, tell};
 use crate::data::Dataset;
 use crate::error::{Error, Result};
-use crate::experiment::Catalogue;
+use crate::experiment::{Catalogue, Experiment};
 use crate::report::numbers::counted;
 use crate::report::{self, Report};
 use crate::runner::{self, Ending, Options};
 
 pub fn run(arguments: &Run, catalogue: &Catalogue) -> Result<ExitCode> {
-    let mut terminal = Terminal::new(arguments.work.quiet, arguments.time_limit)?;
-    let experiment = Arc::new(arguments.source.load(catalogue, arguments.work.quiet)?);
+    let terminal = Terminal::new(arguments.work.place.quiet, arguments.time_limit)?;
+    let experiment = arguments.source.load(catalogue, arguments.work.place.quiet)?;
     let options = Options { shard: arguments.shard, ..arguments.work.options(&experiment) };
-    let folder = options.out.display();
-    match runner::run(&experiment, &options, &mut terminal)? {
+    carry_out(experiment, &options, terminal)
+}
+
+/// Runs an experiment, and tells how that ended.
+pub fn carry_out(
+    experiment: Experiment,
+    options: &Options,
+    mut terminal: Terminal,
+) -> Result<ExitCode> {
+    let (experiment, folder) = (Arc::new(experiment), options.out.display());
+    match runner::run(&experiment, options, &mut terminal)? {
         Ending::Finished(summary) => {
+            let page = report::page::write(&options.out, &summary, Some(&experiment));
             print(Report::of(&summary))?;
-            terminal.note(format!("The results are in {folder}"));
+            terminal.note(format!(
+                "The results are in {folder}, and the charts in {}",
+                page?.display()
+            ));
             require_some_success(&summary.hopeless_methods, &options.methods)?;
         }
         Ending::ShardFinished { fits, hopeless_methods } => {

@@ -12,8 +12,8 @@ use crate::report::numbers::counted;
 use crate::runner::slurm::{self, Submission};
 
 pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
-    let terminal = Terminal::new(arguments.work.quiet, None)?;
-    let experiment = arguments.source.load(catalogue, arguments.work.quiet)?;
+    let terminal = Terminal::new(arguments.work.place.quiet, None)?;
+    let experiment = arguments.source.load(catalogue, arguments.work.place.quiet)?;
     let options = arguments.work.options(&experiment);
     let submission = Submission::plan(
         &experiment,

@@ -20,6 +20,11 @@ pub trait Family: Send + Sync {
     /// The value of `model.family`.
     fn name(&self) -> &str;
 
+    /// The algorithms that `switchlab fit` runs unless told otherwise.
+    fn default_algorithms(&self) -> &[&str] {
+        &["ml", "mcmc"]
+    }
+
     /// The keys of `[simulate]` that [`Model::simulator`] reads.
     fn simulate_keys(&self) -> &[&str] {
         &[]

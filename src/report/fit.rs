@@ -15,11 +15,15 @@ pub fn estimates(scenario: &ScenarioSummary) -> Table {
     estimates.table
 }
 
-/// Every fit's criteria. A star marks each method's lowest BIC among fits to the same observations.
-pub fn criteria(summary: &Summary) -> Table {
+/// The fits that have criteria, each with the hash of its data.
+fn with_samples(summary: &Summary) -> Vec<((&ScenarioSummary, &MethodSummary), Option<&String>)> {
     let samples = summary.manifest.cells().map(|(_, entry)| entry.settings.get("data"));
-    let fits: Vec<_> =
-        summary.methods().zip(samples).filter(|((_, method), _)| method.bic.is_some()).collect();
+    summary.methods().zip(samples).filter(|((_, method), _)| method.bic.is_some()).collect()
+}
+
+/// Each method's fit with the lowest BIC, among two or more to the same observations.
+pub fn lowest_bic(summary: &Summary) -> Vec<(&ScenarioSummary, &MethodSummary)> {
+    let fits = with_samples(summary);
     let is_best = |method: &MethodSummary, sample| {
         let rivals = fits.iter().filter(|((_, other), other_sample)| {
             (&other.label, other.observations, *other_sample)
@@ -28,7 +32,16 @@ pub fn criteria(summary: &Summary) -> Table {
         rivals.clone().count() > 1
             && rivals.into_iter().all(|((_, other), _)| other.bic >= method.bic)
     };
-    let starred = fits.iter().any(|((_, method), sample)| is_best(method, *sample));
+    fits.iter()
+        .filter(|((_, method), sample)| is_best(method, *sample))
+        .map(|(fit, _)| *fit)
+        .collect()
+}
+
+/// Every fit's criteria, with a star on the lowest BIC.
+pub fn criteria(summary: &Summary) -> Table {
+    let (fits, best) = (with_samples(summary), lowest_bic(summary));
+    let starred = !best.is_empty();
     let mut table =
         Table::new(if starred { "Criteria (* marks a method's lowest BIC)" } else { "Criteria" });
     if !summary.manifest.grid.is_empty() {
@@ -52,8 +65,8 @@ pub fn criteria(summary: &Summary) -> Table {
         methods().map(|method| Some(format!("{:.2}", method.log_likelihood?))),
     );
     table.column("", "AIC", methods().map(|method| Some(format!("{:.1}", method.aic?))));
-    let bic = fits.iter().map(|((_, method), sample)| {
-        let mark = if is_best(method, *sample) {
+    let bic = methods().map(|method| {
+        let mark = if best.iter().any(|(_, other)| std::ptr::eq(*other, method)) {
             "*"
         } else if starred {
             " "

@@ -2,7 +2,9 @@
 
 pub mod check;
 mod fit;
+pub mod formats;
 pub mod numbers;
+pub mod page;
 mod statistics;
 pub mod status;
 mod study;
@@ -32,60 +34,73 @@ pub struct Report {
 
 impl Report {
     pub(crate) fn of(summary: &Summary) -> Self {
-        let (manifest, tally) = (&summary.manifest, summary.tally());
-        let mut opening = Vec::new();
-        if tally.missing > 0 {
-            opening.push(format!(
-                "UNFINISHED: {} of {} fits are missing. The figures below rest on the others.",
-                tally.missing,
-                manifest.fits()
-            ));
-        }
-        let (name, seed, fits) =
-            (&manifest.name, manifest.seed, numbers::counted(tally.done(), "fit"));
-        opening.push(format!(
-            "{name}: {fits}, {} flagged, {} failed; seed {seed}",
-            tally.flagged, tally.failed
-        ));
-
-        opening.extend(precision(manifest));
-
-        let mut blocks = vec![Block::Lines(opening)];
-        for scenario in &summary.scenarios {
-            if !manifest.grid.is_empty() {
-                blocks.push(Block::Heading(scenario.name.clone()));
-            }
-            let tables = if manifest.data_file.is_some() {
-                vec![fit::estimates(scenario)]
-            } else {
-                study::tables(scenario, &manifest.reference)
-            };
-            blocks.extend(
-                tables
-                    .into_iter()
-                    .chain([
-                        statistics::table(scenario),
-                        statistics::choices(scenario),
-                        study::calibration(scenario),
-                    ])
-                    .filter(|table| !table.is_empty())
-                    .map(Block::Table),
-            );
-            blocks.push(Block::Table(methods(scenario)));
-            let remarks = [messages(scenario), study::verdicts(scenario)];
-            blocks.extend(remarks.into_iter().filter(|lines| !lines.is_empty()).map(Block::Lines));
-        }
-        if manifest.data_file.is_some() {
-            blocks.extend(
-                Some(fit::criteria(summary)).filter(|table| !table.is_empty()).map(Block::Table),
-            );
-        }
-        if summary.methods().any(|(_, method)| method.has_one_chain) {
-            let note = "With one chain, R-hat compares its two halves, and there is no Gelman-Rubin statistic.";
-            blocks.push(Block::Lines(vec![note.into()]));
-        }
-        Self { blocks }
+        let scenarios =
+            summary.scenarios.iter().flat_map(|scenario| of_scenario(summary, scenario));
+        let blocks =
+            [Block::Lines(opening(summary))].into_iter().chain(scenarios).chain(closing(summary));
+        Self { blocks: blocks.collect() }
     }
+}
+
+fn opening(summary: &Summary) -> Vec<String> {
+    let (manifest, tally) = (&summary.manifest, summary.tally());
+    let mut opening = Vec::new();
+    if tally.missing > 0 {
+        opening.push(format!(
+            "UNFINISHED: {} of {} fits are missing. The figures below rest on the others.",
+            tally.missing,
+            manifest.fits()
+        ));
+    }
+    let (name, seed, fits) = (&manifest.name, manifest.seed, numbers::counted(tally.done(), "fit"));
+    opening.push(format!(
+        "{name}: {fits}, {} flagged, {} failed; seed {seed}",
+        tally.flagged, tally.failed
+    ));
+
+    opening.extend(precision(manifest));
+    opening
+}
+
+fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> {
+    let (manifest, mut blocks) = (&summary.manifest, Vec::new());
+    if !manifest.grid.is_empty() {
+        blocks.push(Block::Heading(scenario.name.clone()));
+    }
+    let tables = if manifest.data_file.is_some() {
+        vec![fit::estimates(scenario)]
+    } else {
+        study::tables(scenario, &manifest.reference)
+    };
+    blocks.extend(
+        tables
+            .into_iter()
+            .chain([
+                statistics::table(scenario),
+                statistics::choices(scenario),
+                study::calibration(scenario),
+            ])
+            .filter(|table| !table.is_empty())
+            .map(Block::Table),
+    );
+    blocks.push(Block::Table(methods(scenario)));
+    let remarks = [messages(scenario), study::verdicts(scenario)];
+    blocks.extend(remarks.into_iter().filter(|lines| !lines.is_empty()).map(Block::Lines));
+    blocks
+}
+
+fn closing(summary: &Summary) -> Vec<Block> {
+    let mut blocks = Vec::new();
+    if summary.manifest.data_file.is_some() {
+        blocks.extend(
+            Some(fit::criteria(summary)).filter(|table| !table.is_empty()).map(Block::Table),
+        );
+    }
+    if summary.methods().any(|(_, method)| method.has_one_chain) {
+        let note = "With one chain, R-hat compares its two halves, and there is no Gelman-Rubin statistic.";
+        blocks.push(Block::Lines(vec![note.into()]));
+    }
+    blocks
 }
 
 impl Display for Report {

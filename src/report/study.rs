@@ -57,6 +57,10 @@ pub fn calibration(scenario: &ScenarioSummary) -> Table {
     table
 }
 
+pub fn fails_calibration(method: &MethodSummary) -> bool {
+    method.calibration.iter().any(|test| test.adjusted_p_value.is_some_and(|p| p < LEVEL))
+}
+
 /// A sentence on each method that has ranks.
 pub fn verdicts(scenario: &ScenarioSummary) -> Vec<String> {
     let verdict = |method: &MethodSummary| {
@@ -70,7 +74,7 @@ pub fn verdicts(scenario: &ScenarioSummary) -> Vec<String> {
         };
         let evidence =
             format!("p = {}, adjusted for {}", significant(adjusted, 2), counted(tests, "test"));
-        if adjusted >= LEVEL {
+        if !fails_calibration(method) {
             return format!(
                 "{label} passes calibration at the {}% level ({evidence})",
                 100.0 * LEVEL

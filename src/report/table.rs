@@ -24,6 +24,13 @@ pub fn printable(text: &str) -> String {
     text.replace(char::is_control, " ")
 }
 
+impl Column {
+    /// A cell as it is shown, with a dash for none.
+    pub fn text(&self, row: usize) -> &str {
+        self.cells[row].as_deref().unwrap_or("-")
+    }
+}
+
 impl Table {
     pub fn new(title: &str) -> Self {
         Self { title: title.to_owned(), columns: Vec::new() }
@@ -53,6 +60,11 @@ impl Table {
         (0..count).filter(|&row| {
             self.columns.iter().any(|column| !column.is_text && column.cells[row].is_some())
         })
+    }
+
+    /// The column that names each row's scenario, in a table that spans them.
+    pub fn scenarios(&self) -> Option<&Column> {
+        self.columns.first().filter(|column| column.is_text && column.name == "scenario")
     }
 
     /// The runs of columns under one heading.
@@ -99,6 +111,6 @@ impl Display for Table {
             writeln!(out, "{}", cells.collect::<Vec<_>>().join(GAP).trim_end())
         };
         line(&|column| &column.name)?;
-        self.rows().try_for_each(|row| line(&|column| column.cells[row].as_deref().unwrap_or("-")))
+        self.rows().try_for_each(|row| line(&|column| column.text(row)))
     }
 }

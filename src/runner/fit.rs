@@ -12,7 +12,7 @@ use crate::inference::outcome::Outcome;
 use crate::inference::{Context, Control, FitError, StateProbabilities};
 use crate::numerics::simd;
 use crate::store::tables::{FitKey, write_draws};
-use crate::store::{EstimateRow, Record, StateRows, Status, files};
+use crate::store::{EstimateRow, Record, StateRows, Status, Traces, files};
 
 /// One method on one replication.
 #[derive(Clone, Copy)]
@@ -129,7 +129,10 @@ impl<'a> Job<'a> {
             truth,
             summary,
         });
+        let is_charted = self.scenario.observed_data().is_some() && self.replication == 1;
+        let draws = outcome.draws().filter(|_| is_charted);
         Record {
+            traces: draws.map(|draws| Traces::of(draws, model.layout(), &outcome.estimates)),
             status: if fit.flags.is_empty() { Status::Ok } else { Status::Flagged },
             message: Some([&fit.flags[..], &fit.notes].concat().join("; "))
                 .filter(|message| !message.is_empty()),

@@ -180,9 +180,13 @@ impl Folder {
         self.write_manifest()
     }
 
-    /// Takes away the tables, so that an unfinished run does not look finished.
+    /// Takes away the tables and the page, so that an unfinished run does not look finished.
     pub fn remove_tables(&self) -> Result<()> {
-        for path in tables::NAMES.map(|name| tables::path(&self.path, name)) {
+        for path in tables::NAMES
+            .map(|name| tables::path(&self.path, name))
+            .into_iter()
+            .chain([self.page()])
+        {
             match fs::remove_file(&path) {
                 Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
                     return Err(Error::file("remove", &path, cause));
@@ -202,6 +206,10 @@ impl Folder {
 
     pub fn experiment_file(&self) -> PathBuf {
         self.path.join(EXPERIMENT)
+    }
+
+    pub fn page(&self) -> PathBuf {
+        self.path.join("report.html")
     }
 
     pub fn parts(&self) -> PathBuf {

@@ -12,6 +12,7 @@ mod manifest;
 mod parts;
 mod record;
 pub mod tables;
+mod traces;
 
 pub use columns::{Cell, TableWriter};
 pub use folder::Folder;
@@ -19,3 +20,4 @@ pub use index::{Index, Tally};
 pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
 pub use parts::{Frame, PartWriter};
 pub use record::{EstimateRow, Record, StateRows, Status};
+pub use traces::{Traces, varied};

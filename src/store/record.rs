@@ -53,6 +53,8 @@ pub struct Record {
     pub estimation_seconds: f64,
     pub host: String,
     pub simd: String,
+    /// Of a sampler's first fit to a user's data.
+    pub traces: Option<super::Traces>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]

@@ -15,7 +15,7 @@ mod tables;
 
 pub use method::MethodSummary;
 use method::MethodTotals;
-pub use performance::Performance;
+pub use performance::{Figure, Performance};
 pub use precision::survey;
 
 use crate::error::Result;

@@ -7,12 +7,14 @@ mod cluster;
 mod commands;
 mod comparing;
 mod experiments;
+mod files;
 mod fitting;
 mod forecasting;
 mod harness;
 #[cfg(unix)]
 mod interruptions;
 mod regression;
+mod report;
 mod resuming;
 mod studies;
 mod volatility;

@@ -50,6 +50,10 @@ impl Family for Diffusion {
         "diffusion"
     }
 
+    fn default_algorithms(&self) -> &[&str] {
+        &["dem", "dmcmc"]
+    }
+
     fn simulate_keys(&self) -> &[&str] {
         &["discrete", "spacing"]
     }

@@ -11,6 +11,7 @@ use std::path::{Path, PathBuf};
 
 pub use client::QueuedTask;
 use scripts::Scripts;
+pub use scripts::quote;
 use serde::{Deserialize, Serialize};
 
 use super::{Options, Plan, check_labels};

@@ -1,0 +1,38 @@
+//! `report.html`: a folder's verdict, tables and charts in one file that fetches nothing.
+
+mod axis;
+mod chains;
+mod chart;
+mod density;
+mod fit;
+mod html;
+mod moments;
+mod series;
+mod study;
+mod verdict;
+
+use std::path::{Path, PathBuf};
+
+use html::Page;
+
+use crate::error::Result;
+use crate::experiment::Experiment;
+use crate::store::{Folder, Index, files};
+use crate::summary::Summary;
+
+/// The most scenarios that get a section of their own.
+const SCENARIOS: usize = 40;
+
+/// Writes the page of a folder. Only with the experiment can it show a fit's series.
+pub fn write(path: &Path, summary: &Summary, experiment: Option<&Experiment>) -> Result<PathBuf> {
+    let folder = Folder { path: path.to_owned(), manifest: summary.manifest.clone() };
+    let (mut page, mut index) = (Page::default(), Index::scan(&folder)?);
+    match summary.manifest.data_file {
+        Some(_) => fit::add(&mut page, summary, &mut index, experiment)?,
+        None => study::add(&mut page, summary, &mut index)?,
+    }
+    let failures = verdict::failures(&folder, &mut index)?;
+    page.leave_out(summary.scenarios.len().saturating_sub(SCENARIOS));
+    let text = page.finish(&summary.manifest.name, verdict::opening(summary, experiment, failures));
+    files::write_if_changed(&folder.page(), text.as_bytes()).map(|()| folder.page())
+}

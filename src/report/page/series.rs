@@ -1,0 +1,211 @@
+//! The charts of one fit over time.
+
+use std::ops::Range;
+
+use maud::{Markup, html};
+use plotters::style::Color;
+
+use super::axis::{Axis, Scale, round_step};
+use super::chart::{Chart, INK, Point, Shape, colour};
+use super::html::strips;
+use super::moments;
+use crate::data::Dataset;
+use crate::store::{Record, StateRows};
+
+/// A longer series is drawn in this many stretches, about one to a pixel.
+const STRETCHES: usize = 1000;
+const SERIES: usize = 4;
+
+/// The time axis. Its coordinate is the row of the state probabilities.
+struct Timeline {
+    axis: Axis,
+    stretches: Vec<Range<usize>>,
+}
+
+pub fn charts(label: &str, record: &Record, states: &StateRows, data: Option<&Dataset>) -> Markup {
+    let rows = states.smoothed.len() / states.states.max(1);
+    if rows == 0 {
+        return html! {};
+    }
+    let timeline = Timeline::new(rows, states);
+    let shares = timeline.shares(states);
+    let names = data.map_or(&[][..], |data| &data.names[..data.names.len().min(SERIES)]);
+    let observed = data
+        .into_iter()
+        .flat_map(|data| names.iter().zip(0..).map(move |(name, at)| (data, name, at)));
+    let series = observed.map(|(data, name, at)| {
+        let values = Vec::from_iter(data.values().column(at).iter().skip(states.first).copied());
+        timeline.shaded(name, &values, &shares)
+    });
+    let name = |at: usize| names.get(at).cloned().unwrap_or(format!("series {}", at + 1));
+    let volatilities = (0..SERIES).filter_map(|at| {
+        let title = format!("Volatility of {}", name(at));
+        Some(timeline.line(&title, "volatility", &moments::volatility(record, states, at)?))
+    });
+    let correlations = (0..SERIES).flat_map(|j| (0..j).map(move |i| [i, j])).filter_map(|pair| {
+        let title = format!("Correlation of {}", pair.map(name).join(" and "));
+        Some(timeline.line(&title, "correlation", &moments::correlation(record, states, pair)?))
+    });
+    let is_constant = states.states == 1 && states.volatility.is_empty();
+    html! {
+        (strips(
+            &format!("The series and its states, under {label}"),
+            "The shade is the state that is most probable given all the data.",
+            series.chain((states.states > 1).then(|| timeline.probabilities(&shares))),
+        ))
+        @if !is_constant {
+            (strips(
+                "Moments over time",
+                "The states' variances and covariances, weighted by their probabilities.",
+                volatilities.chain(correlations),
+            ))
+        }
+    }
+}
+
+/// Where a stretch begins and ends on the axis.
+fn ends(stretch: &Range<usize>) -> Point {
+    (stretch.start as f64 - 0.5, stretch.end as f64 - 0.5)
+}
+
+impl Timeline {
+    fn new(rows: usize, states: &StateRows) -> Self {
+        let count = rows.min(STRETCHES);
+        let (label, ticks) = match states.times.get(..rows) {
+            Some(times) => (
+                "time",
+                calendar_ticks(times)
+                    .unwrap_or_else(|| even_ticks(rows, 0, |row| times[row].clone())),
+            ),
+            None => (
+                "observation",
+                even_ticks(rows, states.first + 1, |row| (row + states.first + 1).to_string()),
+            ),
+        };
+        Self {
+            axis: Axis { scale: Scale::Labelled(ticks), ..Axis::linear(label) }
+                .between(-0.5, rows as f64 - 0.5),
+            stretches: (0..count).map(|at| at * rows / count..(at + 1) * rows / count).collect(),
+        }
+    }
+
+    fn chart(&self, title: &str, y: Axis) -> Chart {
+        Chart::new(title, self.axis.clone(), y)
+    }
+
+    /// For each stretch, the mean probability of each state.
+    fn shares(&self, states: &StateRows) -> Vec<Vec<f64>> {
+        let share = |stretch: &Range<usize>, state: usize| {
+            stretch.clone().map(|t| states.smoothed[t * states.states + state]).sum::<f64>()
+                / stretch.len() as f64
+        };
+        self.stretches
+            .iter()
+            .map(|stretch| (0..states.states).map(|state| share(stretch, state)).collect())
+            .collect()
+    }
+
+    /// Each stretch's lowest and highest value in the order of time, so that no spike is lost.
+    fn outline(&self, values: &[f64]) -> Vec<Point> {
+        let extremes = |stretch: &Range<usize>| {
+            let seen =
+                stretch.clone().filter(|&t| values.get(t).is_some_and(|value| value.is_finite()));
+            let order = |a: &usize, b: &usize| values[*a].total_cmp(&values[*b]);
+            match seen.clone().min_by(order).zip(seen.max_by(order)) {
+                Some((low, high)) => [low.min(high), low.max(high)].map(|t| (t as f64, values[t])),
+                None => [(f64::NAN, f64::NAN); 2],
+            }
+        };
+        let mut points: Vec<Point> = self.stretches.iter().flat_map(extremes).collect();
+        points.dedup();
+        points
+    }
+
+    fn shaded(&self, name: &str, values: &[f64], shares: &[Vec<f64>]) -> Chart {
+        let (mut chart, states) = (self.chart(name, Axis::linear(name)), shares[0].len());
+        chart.height = 240.0;
+        let likeliest =
+            |share: &Vec<f64>| (0..states).max_by(|&a, &b| share[a].total_cmp(&share[b]));
+        let path: Vec<_> = shares.iter().map(likeliest).zip(&self.stretches).collect();
+        for state in (0..states).filter(|_| states > 1) {
+            let spells = path.chunk_by(|a, b| a.0 == b.0).filter(|spell| spell[0].0 == Some(state));
+            let shade = colour(state).mix(0.35);
+            chart.add(
+                Shape::Strips,
+                shade,
+                spells.map(|spell| ends(&(spell[0].1.start..spell[spell.len() - 1].1.end))),
+            );
+            chart.name(shade, &format!("state {}", state + 1));
+        }
+        chart.add(Shape::Line(0.75), INK, self.outline(values));
+        chart
+    }
+
+    /// Stacked, the first state lowest.
+    fn probabilities(&self, shares: &[Vec<f64>]) -> Chart {
+        let mut chart = self
+            .chart("Smoothed state probabilities", Axis::linear("probability").between(0.0, 1.0));
+        chart.height = 150.0;
+        let edge = |below: usize| {
+            self.stretches.iter().zip(shares).flat_map(move |(stretch, share)| {
+                let ((from, to), height) = (ends(stretch), share[..below].iter().sum::<f64>());
+                [(from, height), (to, height)]
+            })
+        };
+        let states = shares[0].len();
+        // Each area reaches down to zero and is painted over by the next, which leaves no seams.
+        for state in (0..states).rev() {
+            let (from, to) = self.axis.range.unwrap_or_default();
+            chart.add(Shape::Area, colour(state), edge(state + 1).chain([(to, 0.0), (from, 0.0)]));
+        }
+        (0..states).for_each(|state| chart.name(colour(state), &format!("state {}", state + 1)));
+        chart
+    }
+
+    fn line(&self, title: &str, label: &str, values: &[f64]) -> Chart {
+        let mut chart = self.chart(title, Axis::linear(label));
+        chart.height = 130.0;
+        chart.add(Shape::Line(1.0), INK, self.outline(values));
+        chart
+    }
+}
+
+/// At the starts of years, or else of months or days, if the labels are dates.
+fn calendar_ticks(times: &[String]) -> Option<Vec<(f64, String)>> {
+    times[0].get(4..5).filter(|&dash| dash == "-")?;
+    ["2024", "2024-01", "2024-01-31"].iter().find_map(|example| {
+        let head = |row: usize| times[row].get(..example.len()).unwrap_or_default();
+        let starts: Vec<usize> =
+            (1..times.len()).filter(|&row| head(row) != head(row - 1)).collect();
+        let step = round_step(starts.len().max(12) as f64 / 12.0) as usize;
+        // Years fall on round numbers.
+        let kept = starts
+            .iter()
+            .enumerate()
+            .filter(|&(at, &row)| head(row).parse().unwrap_or(at) % step == 0);
+        (starts.len() >= 3)
+            .then(|| kept.map(|(_, &row)| (row as f64, head(row).to_owned())).collect())
+    })
+}
+
+/// At the rows whose number, counted from `first`, is round.
+fn even_ticks(rows: usize, first: usize, label: impl Fn(usize) -> String) -> Vec<(f64, String)> {
+    let step = round_step(rows.max(10) as f64 / 10.0) as usize;
+    (first.next_multiple_of(step) - first..rows)
+        .step_by(step)
+        .map(|row| (row as f64, label(row)))
+        .collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_long_series_is_thinned_without_losing_its_one_spike() {
+        let mut values = vec![0.0; 100_000];
+        values[54_321] = -9.0;
+        let outline = Timeline::new(values.len(), &StateRows::default()).outline(&values);
+        assert!(outline.len() <= 2 * STRETCHES && outline.contains(&(54_321.0, -9.0)));
+    }
+}
