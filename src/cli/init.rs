@@ -33,6 +33,11 @@ const EXAMPLES: &[Example] = &[
     example!("quickstart", "A study: three estimators of a two-state diffusion"),
     example!("oil", "A fit: three regimes in daily oil returns", "data/wti.csv"),
     example!("hamilton-gnp", "A fit: Hamilton's model of US growth", "data/hamilton_gnp.csv"),
+    example!(
+        "oil-garch",
+        "A fit: switching GARCH, with forecasts and value at risk",
+        "data/wti.csv"
+    ),
     example!("hahn-table-2", "A study: Table 2 of Hahn et al. (2009)"),
     example!("hahn-table-3", "A study: their Table 3, with two series and three states"),
     example!("hmmlearn", "A study of your own estimator, in Python", "adapters/hmmlearn_em.py"),

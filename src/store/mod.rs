@@ -20,4 +20,4 @@ pub use index::{Index, Tally};
 pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
 pub use parts::{Frame, PartWriter};
 pub use record::{EstimateRow, Record, StateRows, Status};
-pub use traces::{Traces, varied};
+pub use traces::{Traces, autocorrelations, varied};

@@ -89,7 +89,8 @@ pub fn varied<'a, T>(
     ranked.into_iter().map(|(.., parameter)| parameter).collect()
 }
 
-fn autocorrelations(mut draws: Vec<f64>) -> Vec<f32> {
+/// From lag 0.
+pub fn autocorrelations(mut draws: Vec<f64>) -> Vec<f32> {
     let centre = mean(&draws);
     draws.iter_mut().for_each(|draw| *draw -= centre);
     let products = (0..draws.len().min(LAGS + 1))

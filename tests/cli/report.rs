@@ -76,14 +76,23 @@ fn a_flagged_fit_is_in_the_verdict_with_a_remedy_and_a_command_that_repeats_it()
 #[test]
 fn run_report_and_merge_all_draw_the_series_and_the_chains() {
     let scratch = Scratch::new();
-    let tables = "[model]\nfamily = 'diffusion'\nstates = 2\n[methods.dmcmc]\ndraws = 200";
+    let tables =
+        "holdout = 20\n[model]\nfamily = 'diffusion'\nstates = 2\n[methods.dmcmc]\ndraws = 200";
     scratch.fit("out", &[regimes(200, 1), regimes(200, 2)], tables).expect(0);
     let after_run = scratch.read("out/report.html");
     std::fs::remove_file(scratch.path("out/report.html")).unwrap();
     scratch.ok("report out");
     scratch.ok("merge out --out merged");
     for page in [after_run, scratch.read("out/report.html"), scratch.read("merged/report.html")] {
-        for title in ["y1", "Correlation of y0 and y1", "Trace of ", "Draws of the states"] {
+        for title in [
+            "y1",
+            "Correlation of y0 and y1",
+            "P-scores of y0",
+            "One step ahead",
+            "Forecast of y1",
+            "Trace of ",
+            "Draws of the states",
+        ] {
             assert!(page.contains(&format!("<figure aria-label=\"{title}")), "no {title}");
         }
     }

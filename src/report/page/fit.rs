@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::axis::Axis;
 use super::chart::{Chart, Shape, colour};
 use super::html::{Page, blocks, panels};
-use super::{SCENARIOS, chains, series};
+use super::{SCENARIOS, chains, predictions, series};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::experiment::Experiment;
@@ -72,12 +72,29 @@ pub fn add(
     Ok(())
 }
 
-/// The charts over time, from the first sound fit that has state probabilities.
+/// What `part` picks of the first fit that has it, preferring sound fits.
+fn first_with<'a, T: ?Sized>(
+    fits: &'a [(&str, Record)],
+    part: fn(&Record) -> Option<&T>,
+) -> Option<(&'a str, &'a T)> {
+    let having =
+        fits.iter().filter_map(|(label, record)| Some((record.status, *label, part(record)?)));
+    having.min_by_key(|(status, ..)| *status != Status::Ok).map(|(_, label, part)| (label, part))
+}
+
 fn regimes(fits: &[(&str, Record)], data: Option<&Dataset>) -> Markup {
-    let with_states =
-        fits.iter().filter_map(|(label, record)| Some((label, record, record.states.as_ref()?)));
-    let chosen = with_states.min_by_key(|(_, record, _)| record.status != Status::Ok);
-    html! { @if let Some((label, record, states)) = chosen { (series::charts(label, record, states, data)) } }
+    html! {
+        @if let Some((label, states)) = first_with(fits, |record| record.states.as_ref()) {
+            (series::regimes(label, states, data))
+        }
+        @if let Some((label, paths)) = first_with(fits, |record| record.paths.as_ref()) {
+            (series::moments(label, paths, data))
+            (predictions::p_scores(label, paths, data))
+        }
+        @if let Some((label, rows)) = first_with(fits, |record| record.forecasts.first().map(|_| &record.forecasts[..])) {
+            (predictions::forecasts(label, rows, data))
+        }
+    }
 }
 
 /// The scenario with the lowest BIC of the first method that can tell, preferring sound fits.

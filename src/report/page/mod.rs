@@ -6,7 +6,7 @@ mod chart;
 mod density;
 mod fit;
 mod html;
-mod moments;
+mod predictions;
 mod series;
 mod study;
 mod verdict;

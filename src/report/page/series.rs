@@ -2,65 +2,73 @@
 
 use std::ops::Range;
 
-use maud::{Markup, html};
+use maud::Markup;
 use plotters::style::Color;
 
 use super::axis::{Axis, Scale, round_step};
 use super::chart::{Chart, INK, Point, Shape, colour};
 use super::html::strips;
-use super::moments;
 use crate::data::Dataset;
-use crate::store::{Record, StateRows};
+use crate::inference::analysis::paths::{Paths, pairs};
+use crate::store::StateRows;
 
 /// A longer series is drawn in this many stretches, about one to a pixel.
 const STRETCHES: usize = 1000;
-const SERIES: usize = 4;
+/// The most series that are charted.
+pub const SERIES: usize = 4;
 
-/// The time axis. Its coordinate is the row of the state probabilities.
-struct Timeline {
+/// The time axis. Its coordinate counts rows from 0.
+pub struct Timeline {
     axis: Axis,
     stretches: Vec<Range<usize>>,
 }
 
-pub fn charts(label: &str, record: &Record, states: &StateRows, data: Option<&Dataset>) -> Markup {
-    let rows = states.smoothed.len() / states.states.max(1);
-    if rows == 0 {
-        return html! {};
-    }
-    let timeline = Timeline::new(rows, states);
+pub fn name_of(data: Option<&Dataset>, series: usize) -> String {
+    data.and_then(|data| data.names.get(series).cloned())
+        .unwrap_or(format!("series {}", series + 1))
+}
+
+pub fn regimes(label: &str, states: &StateRows, data: Option<&Dataset>) -> Markup {
+    let timeline =
+        Timeline::new(states.smoothed.len() / states.states.max(1), states.first, &states.times);
     let shares = timeline.shares(states);
-    let names = data.map_or(&[][..], |data| &data.names[..data.names.len().min(SERIES)]);
-    let observed = data
+    let columns = data
         .into_iter()
-        .flat_map(|data| names.iter().zip(0..).map(move |(name, at)| (data, name, at)));
-    let series = observed.map(|(data, name, at)| {
+        .flat_map(|data| data.names.iter().enumerate().map(move |(at, name)| (name, data, at)));
+    let series = columns.take(SERIES).map(|(name, data, at)| {
         let values = Vec::from_iter(data.values().column(at).iter().skip(states.first).copied());
         timeline.shaded(name, &values, &shares)
     });
-    let name = |at: usize| names.get(at).cloned().unwrap_or(format!("series {}", at + 1));
-    let volatilities = (0..SERIES).filter_map(|at| {
-        let title = format!("Volatility of {}", name(at));
-        Some(timeline.line(&title, "volatility", &moments::volatility(record, states, at)?))
+    strips(
+        &format!("The series and its states, under {label}"),
+        "The shade is the state that is most probable given all the data.",
+        series.chain((states.states > 1).then(|| timeline.probabilities(&shares))),
+    )
+}
+
+/// Each moment that varies over time.
+pub fn moments(label: &str, paths: &Paths, data: Option<&Dataset>) -> Markup {
+    let timeline =
+        Timeline::new(paths.moments.first().map_or(0, Vec::len), paths.first, &paths.times);
+    let volatilities = paths.moments.iter().take(SERIES).enumerate().filter_map(|(at, moments)| {
+        let values = Vec::from_iter(moments.iter().map(|moment| moment.smoothed_volatility));
+        timeline.line(&format!("Volatility of {}", name_of(data, at)), "volatility", &values)
     });
-    let correlations = (0..SERIES).flat_map(|j| (0..j).map(move |i| [i, j])).filter_map(|pair| {
-        let title = format!("Correlation of {}", pair.map(name).join(" and "));
-        Some(timeline.line(&title, "correlation", &moments::correlation(record, states, pair)?))
+    let charted =
+        pairs(paths.moments.len()).zip(&paths.correlations).filter(|((_, j), _)| *j < SERIES);
+    let correlations = charted.filter_map(|((i, j), both)| {
+        let title = format!("Correlation of {} and {}", name_of(data, i), name_of(data, j));
+        timeline.line(
+            &title,
+            "correlation",
+            &Vec::from_iter(both.iter().map(|[_, smoothed]| *smoothed)),
+        )
     });
-    let is_constant = states.states == 1 && states.volatility.is_empty();
-    html! {
-        (strips(
-            &format!("The series and its states, under {label}"),
-            "The shade is the state that is most probable given all the data.",
-            series.chain((states.states > 1).then(|| timeline.probabilities(&shares))),
-        ))
-        @if !is_constant {
-            (strips(
-                "Moments over time",
-                "The states' variances and covariances, weighted by their probabilities.",
-                volatilities.chain(correlations),
-            ))
-        }
-    }
+    strips(
+        &format!("Moments over time, under {label}"),
+        "The states are weighted by their probabilities given all the data.",
+        volatilities.chain(correlations),
+    )
 }
 
 /// Where a stretch begins and ends on the axis.
@@ -69,18 +77,18 @@ fn ends(stretch: &Range<usize>) -> Point {
 }
 
 impl Timeline {
-    fn new(rows: usize, states: &StateRows) -> Self {
+    /// The rows begin at observation `first`, and `times` are their labels if they have any.
+    pub fn new(rows: usize, first: usize, times: &[String]) -> Self {
         let count = rows.min(STRETCHES);
-        let (label, ticks) = match states.times.get(..rows) {
+        let (label, ticks) = match times.get(..rows).filter(|times| !times.is_empty()) {
             Some(times) => (
                 "time",
                 calendar_ticks(times)
                     .unwrap_or_else(|| even_ticks(rows, 0, |row| times[row].clone())),
             ),
-            None => (
-                "observation",
-                even_ticks(rows, states.first + 1, |row| (row + states.first + 1).to_string()),
-            ),
+            None => {
+                ("observation", even_ticks(rows, first + 1, |row| (row + first + 1).to_string()))
+            }
         };
         Self {
             axis: Axis { scale: Scale::Labelled(ticks), ..Axis::linear(label) }
@@ -89,7 +97,12 @@ impl Timeline {
         }
     }
 
-    fn chart(&self, title: &str, y: Axis) -> Chart {
+    /// Where each stretch lies on the axis, and its middle row.
+    pub fn spans(&self) -> impl Iterator<Item = (Point, usize)> {
+        self.stretches.iter().map(|stretch| (ends(stretch), stretch.start.midpoint(stretch.end)))
+    }
+
+    pub fn chart(&self, title: &str, y: Axis) -> Chart {
         Chart::new(title, self.axis.clone(), y)
     }
 
@@ -106,7 +119,7 @@ impl Timeline {
     }
 
     /// Each stretch's lowest and highest value in the order of time, so that no spike is lost.
-    fn outline(&self, values: &[f64]) -> Vec<Point> {
+    pub fn outline(&self, values: &[f64]) -> Vec<Point> {
         let extremes = |stretch: &Range<usize>| {
             let seen =
                 stretch.clone().filter(|&t| values.get(t).is_some_and(|value| value.is_finite()));
@@ -122,7 +135,8 @@ impl Timeline {
     }
 
     fn shaded(&self, name: &str, values: &[f64], shares: &[Vec<f64>]) -> Chart {
-        let (mut chart, states) = (self.chart(name, Axis::linear(name)), shares[0].len());
+        let (mut chart, states) =
+            (self.chart(name, Axis::linear(name)), shares.first().map_or(0, Vec::len));
         chart.height = 240.0;
         let likeliest =
             |share: &Vec<f64>| (0..states).max_by(|&a, &b| share[a].total_cmp(&share[b]));
@@ -152,7 +166,7 @@ impl Timeline {
                 [(from, height), (to, height)]
             })
         };
-        let states = shares[0].len();
+        let states = shares.first().map_or(0, Vec::len);
         // Each area reaches down to zero and is painted over by the next, which leaves no seams.
         for state in (0..states).rev() {
             let (from, to) = self.axis.range.unwrap_or_default();
@@ -162,11 +176,12 @@ impl Timeline {
         chart
     }
 
-    fn line(&self, title: &str, label: &str, values: &[f64]) -> Chart {
+    fn line(&self, title: &str, label: &str, values: &[f64]) -> Option<Chart> {
+        values.iter().find(|&value| (value - values[0]).abs() > 1e-9 * value.abs())?;
         let mut chart = self.chart(title, Axis::linear(label));
         chart.height = 130.0;
         chart.add(Shape::Line(1.0), INK, self.outline(values));
-        chart
+        Some(chart)
     }
 }
 
@@ -205,7 +220,7 @@ mod tests {
     fn a_long_series_is_thinned_without_losing_its_one_spike() {
         let mut values = vec![0.0; 100_000];
         values[54_321] = -9.0;
-        let outline = Timeline::new(values.len(), &StateRows::default()).outline(&values);
+        let outline = Timeline::new(values.len(), 0, &[]).outline(&values);
         assert!(outline.len() <= 2 * STRETCHES && outline.contains(&(54_321.0, -9.0)));
     }
 }
