@@ -174,17 +174,15 @@ impl Forecaster {
                     ];
                     if size[1] > 1 {
                         let mut visit = |step: Step| {
-                            (step.ahead > 0)
-                                .then(|| {
-                                    add(
-                                        step.ahead,
-                                        step.series,
-                                        step.state,
-                                        1.0,
-                                        (step.mean, step.volatility),
-                                    )
-                                })
-                                .unwrap_or(())
+                            if step.ahead > 0 {
+                                add(
+                                    step.ahead,
+                                    step.series,
+                                    step.state,
+                                    1.0,
+                                    (step.mean, step.volatility),
+                                )
+                            }
                         };
                         predictor.simulate(t, &law, size, stream, &mut visit)?;
                     }
