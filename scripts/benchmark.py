@@ -16,7 +16,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
-from common import ROOT, binary, experiment, markdown, publish, read, switchlab
+from common import ROOT, binary, experiment, markdown, publish, read, restricted, switchlab
 
 ROUNDS = 5
 TABLE_3 = experiment("hahn-table-3")
@@ -24,6 +24,18 @@ CHEAP_STUDY = """
 model = { family = "diffusion", states = 1 }
 simulate = { observations = 16, truth = { drift = 0, volatility = 1 } }
 methods.dem.starts = 1
+"""
+HAMILTON = """
+model = { family = "regression", states = 2, lags = 4, form = "mean", switching = "constant" }
+data.columns = "growth"
+analysis.states = false
+methods.ml.starts = 1
+"""
+GJR = """
+model = { family = "garch", states = 2, asymmetry = "sign", errors = "student" }
+data.demean = true
+analysis = { states = false, dic = false }
+methods.mcmc.chains = 4
 """
 
 
@@ -66,6 +78,49 @@ def sweeps(scratch: Path) -> str:
         span = f"{min(each):.2f} to {max(each):.2f}"
         rows.append([name, f"{median(times[name]) * 1e6:.1f}", f"{median(each):.2f}", span])
     return markdown(["work", "µs", "speed against the baseline", f"over {ROUNDS} rounds"], rows)
+
+
+def families(scratch: Path) -> str:
+    """Against statsmodels 0.15, MSTest 0.1.9 and MSGARCH 2.51, timed in baseline sweeps."""
+    study = scratch / "families.toml"
+    gnp = ROOT / "experiments" / "data" / "hamilton_gnp.csv"
+
+    def run(text: str, data: Path, *options: str) -> tuple[float, float, float]:
+        """The median fit's CPU time, that outside its sweeps, and that per effective draw."""
+        study.write_text(text)
+        with tempfile.TemporaryDirectory() as out:
+            sets = [word for option in options for word in ("--set", option)]
+            switchlab("run", study, "--data", data, "--out", out, "--threads", 1, *sets)
+            timings, fits = read(Path(out), "timings"), read(Path(out), "fits")
+        whole = median(row["cpu_seconds"] for row in timings)
+        outside = median(row["cpu_seconds"] - row["estimation_seconds"] for row in timings)
+        return whole, outside, whole / median(row["min_ess"] or 1 for row in fits)
+
+    smi, grid = restricted("smi_2500.csv"), [round(0.05 + 0.08 * i, 2) for i in range(12)]
+    with_dic = ("methods.mcmc.chains=2", "analysis.dic=true")
+    ardia = ("methods.mcmc.algorithm=ardia", "methods.mcmc.draws=10000")
+    hansen = f"analysis.hansen.staying={grid}"
+    cases: list[tuple[str, float, Callable[[], float]]] = [
+        (
+            "Hamilton's model, one start with errors",
+            13_900,
+            lambda: run(HAMILTON, gnp, "replications=50")[0],
+        ),
+        ("Hansen's test, 2,880 points", 515_000, lambda: run(HAMILTON, gnp, hansen)[0]),
+        (
+            "GARCH likelihood",
+            10.4,
+            lambda: (run(GJR, smi, *with_dic)[1] - run(GJR, smi, with_dic[0])[1]) / 4201,
+        ),
+        ("GARCH effective draw, `mcmc`", 820, lambda: run(GJR, smi)[2]),
+        ("GARCH effective draw, `ardia`", 820, lambda: run(GJR, smi, *ardia)[2]),
+    ]
+    rows = []
+    for name, theirs, measure in cases:
+        rounds = [(yardstick(scratch), measure(), yardstick(scratch)) for _ in range(3)]
+        ratio = median(theirs * min(before, after) / ours for before, ours, after in rounds)
+        rows.append([name, f"{median(each[1] for each in rounds) * 1e3:.3g}", f"{ratio:.3g}"])
+    return markdown(["work", "ms", "speed against the other tool"], rows)
 
 
 def threads(scratch: Path) -> str:
@@ -154,6 +209,7 @@ def large_files(scratch: Path) -> str:
 
 SECTIONS: dict[str, Callable[[Path], str]] = {
     "sweeps": sweeps,
+    "families": families,
     "threads": threads,
     "many-fits": many_fits,
     "overhead": overhead,

@@ -27,6 +27,9 @@ class Usage:
 
 @cache
 def binary() -> Path:
+    """The one that SWITCHLAB names, or else a fresh release build."""
+    if "SWITCHLAB" in os.environ:
+        return Path(os.environ["SWITCHLAB"])
     subprocess.run(["cargo", "build", "--release", "--quiet"], cwd=ROOT, check=True)
     return ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "release" / "switchlab"
 
@@ -46,6 +49,13 @@ def switchlab(*arguments: object, simd: str = "") -> Usage:
 
 def experiment(name: str) -> Path:
     return ROOT / "experiments" / f"{name}.toml"
+
+
+def restricted(name: str) -> Path:
+    """A data file that may not be shipped."""
+    if "SWITCHLAB_DATA" not in os.environ:
+        raise SystemExit(f"set SWITCHLAB_DATA to a folder that holds {name}")
+    return Path(os.environ["SWITCHLAB_DATA"]).resolve() / name
 
 
 def read(folder: Path, table: str) -> list[Row]:

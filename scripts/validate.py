@@ -8,8 +8,9 @@ import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
+from statistics import mean as average
 
-from common import ROOT, experiment, markdown, publish, read, switchlab
+from common import ROOT, experiment, markdown, publish, read, restricted, switchlab
 
 MEAN_GAP = 0.75
 RMSE_RATIOS = (0.7, 1.35)
@@ -48,6 +49,70 @@ def hahn_table(number: int, scratch: Path) -> bool:
     return passed
 
 
+def coverage(scratch: Path) -> bool:
+    rows, passed = [], True
+    for name in ("harris-table-1", "swarch-recovery"):
+        switchlab("run", experiment(name), "--out", scratch / name)
+        cells = [row for row in read(scratch / name, "performance") if row["coverage"] is not None]
+        for method in dict.fromkeys(row["method"] for row in cells):
+            own = [row for row in cells if row["method"] == method]
+            share, worst = (
+                average(row["coverage"] for row in own),
+                min(own, key=lambda row: row["coverage"]),
+            )
+            passed &= 0.92 <= share <= 0.98
+            lowest = f"{worst['coverage']:.1%}, `{worst['parameter']}`"
+            rows.append([f"`{name}.toml`", method, worst["fits"], f"{share:.1%}", lowest])
+    publish(
+        "validation.md",
+        "coverage",
+        markdown(["study", "method", "fits", "coverage", "lowest"], rows),
+    )
+    return passed
+
+
+def ardia(scratch: Path) -> bool:
+    data = restricted("smi_4000.csv")
+    switchlab(
+        "run", experiment("ardia-smi"), "--data", data, "--out", scratch, "--set", "replications=5"
+    )
+    ours: dict[tuple[str, str], list[float]] = {}
+    for table, key, value in [
+        ("estimates", "parameter", "estimate"),
+        ("statistics", "statistic", "value"),
+    ]:
+        for row in read(scratch, table):
+            ours.setdefault((row["scenario"][-1], row[key]), []).append(row[value])
+    fits = read(scratch, "fits")
+    for row in fits:
+        for name in ("dic", "log_evidence"):
+            ours.setdefault((row["scenario"][-1], name), []).append(row[name])
+
+    rows, passed = [], True
+    with (ROOT / "scripts" / "ardia-tables.csv").open() as file:
+        for cell in csv.DictReader(file):
+            values = ours[cell["states"], cell["name"]]
+            gap = max(abs(value - float(cell["reference"])) for value in values)
+            unit = float(cell["sd"] or 1)
+            passed &= not cell["bound"] or gap / unit <= float(cell["bound"])
+            digits = ".3f" if cell["sd"] else ".1f"
+            figures = [cell["paper"], cell["reference"], f"{average(values):{digits}}"]
+            if not cell["name"].startswith("violations") or cell["name"].endswith(
+                ("[0.99]", "[0.01]")
+            ):
+                gap_text = f"{gap / unit:.2f}" + (" sd" if cell["sd"] else "")
+                rows.append([cell["states"], f"`{cell['name']}`", *figures, gap_text])
+    rhat = max(row["max_rhat"] for row in fits)
+    times = read(scratch, "timings")
+    cost = max(row["cpu_seconds"] / row["estimation_seconds"] - 1 for row in times)
+    table = markdown(["states", "quantity", "paper", "reference", "ours", "gap"], rows)
+    summary = (
+        f"The largest R-hat is {rhat:.3f}. All else costs at most {cost:.1f} times the sampling."
+    )
+    publish("validation.md", "ardia", f"{table}\n\n{summary}")
+    return passed and rhat < 1.02
+
+
 def calibration(scratch: Path) -> bool:
     """Runs every file of experiments/calibration, of which some are meant to fail."""
     meant_to_fail = {("command", "narrow"), ("dmcmc-high-rates", "dmcmc")}
@@ -84,6 +149,8 @@ def hmmlearn(scratch: Path) -> bool:
 SECTIONS: dict[str, Callable[[Path], bool]] = {
     "table-2": lambda scratch: hahn_table(2, scratch),
     "table-3": lambda scratch: hahn_table(3, scratch),
+    "coverage": coverage,
+    "ardia": ardia,
     "calibration": calibration,
     "hmmlearn": hmmlearn,
 }

@@ -43,7 +43,7 @@ impl Initial {
         if system.solve(&mut fundamental) == 0.0 {
             return Matrix::zeros(states);
         }
-        let ratio = |k: usize| if first[k] > 0.0 { first[k] / initial[k] } else { 0.0 };
+        let ratio = |k: usize| if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
         let ratios: Vec<f64> = (0..states).map(ratio).collect();
         let pull: Vec<f64> = (0..states).map(|l| dot(fundamental.row(l), &ratios)).collect();
         let least = pull.iter().copied().fold(f64::INFINITY, f64::min);

@@ -36,9 +36,12 @@ pub fn join(mut records: Vec<Record>, names: &[String]) -> Record {
         min_ess: records.iter().filter_map(|record| record.min_ess).reduce(f64::min),
         ..Record::default()
     };
-    let predictive =
-        total(|record| record.statistics.iter().find(|row| row.name == "log_predictive")?.value);
-    whole.statistics.extend(predictive.map(|sum| statistic("log_predictive", sum, None)));
+    for name in ["log_predictive", "log_score"] {
+        let own = records
+            .iter()
+            .map(|record| record.statistics.iter().find(|row| row.name == name)?.value);
+        whole.statistics.extend(own.sum::<Option<f64>>().map(|sum| statistic(name, sum, None)));
+    }
     for (series, mut record) in records.into_iter().enumerate() {
         let rename = |name: &mut String| *name = of_series(name, series, names.len());
         record.statistics.extend(record.bic.map(|bic| statistic("bic", bic, None)));

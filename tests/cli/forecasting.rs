@@ -275,7 +275,8 @@ fn separate_fits_add_up_and_what_a_method_cannot_give_is_noted() {
         scratch.fit(&format!("only{series}"), &columns[series..=series], tables).expect(0);
         scratch.table(&format!("only{series}/fits")).numbers("bic")[0]
     };
-    assert_near(scratch.table("both/fits").numbers("bic")[0], alone(0) + alone(1), 1e-9);
+    // The starts differ, so the maxima agree only as far as EM converges.
+    assert_near(scratch.table("both/fits").numbers("bic")[0], alone(0) + alone(1), 1e-5);
     assert_eq!(
         scratch.table("both/estimates").row("parameter", "volatility[1,2]").number("series"),
         2.0

@@ -39,7 +39,7 @@ fn default_starts_reach_the_best_known_maximum_for_every_seed() {
 fn ml_recovers_a_switching_garch_with_a_fixed_parameter() {
     let scratch = Scratch::new();
     scratch.write("e.toml", "model = { family = 'garch', states = 2, fix = { 'alpha[1]' = 0, 'beta[1]' = 0 } }\nmethods.ml = {}\n\
-        analysis = { states = true, tests = ['independence', 'hansen'], hansen = { differences.omega = [0.3], staying = [0.9], draws = 100 } }\n\
+        analysis = { states = true, tests = ['independence', 'hansen'], hansen = { differences.omega = [0.3, 1, 3], staying = [0.98], draws = 100 } }\n\
         [simulate]\nobservations = 4000\ntruth = { omega = [0.3, 0.5], alpha = [0, 0.1], beta = [0, 0.8], transition = [[0.99, 0.01], [0.02, 0.98]] }");
     scratch.ok("run e.toml --out out");
     for row in scratch.table("out/estimates").0 {

@@ -49,4 +49,6 @@ class Files(InScratch):
             Path("damaged").write_bytes(content)
             command = [str(BINARY), "fit", "damaged", *OPTIONS, "--out", str(turn)]
             result = subprocess.run(command, capture_output=True, text=True, check=False)
-            self.assertRegex(f"{result.returncode} {result.stderr}", r"(?s)^0|^2 .*error: .*damaged")
+            self.assertRegex(
+                f"{result.returncode} {result.stderr}", r"(?s)^0|^2 .*error: .*damaged"
+            )

@@ -175,10 +175,11 @@ mod tests {
 
     #[test]
     fn unconditional_coverage_has_the_p_values_of_ardias_table_4() {
+        // The paper rounds the third up to 0.013.
         for (probability, count, p_value) in [
             (0.01, 17, 0.611),
             (0.025, 41, 0.568),
-            (0.05, 97, 0.013),
+            (0.05, 97, 0.0125),
             (0.1, 161, 0.349),
             (0.01, 5, 0.003),
         ] {

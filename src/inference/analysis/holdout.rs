@@ -32,7 +32,8 @@ pub struct Holdout {
 struct Stretch {
     rows: Vec<ForecastRow>,
     simulated: Vec<SimulatedRow>,
-    log_predictive: f64,
+    /// The log of the mean density of its observations, and the effective number of draws in it.
+    predictive: Option<(f64, f64)>,
     flagged: bool,
 }
 
@@ -116,8 +117,10 @@ impl Holdout {
                 let gains = Vec::from_iter(
                     after?.iter().zip(before?).map(|(after, before)| after - before),
                 );
-                stretch.log_predictive =
-                    log_sum_exp(gains.iter().copied()) - libm::log(gains.len() as f64);
+                let [total, squares] =
+                    [1.0, 2.0].map(|power| log_sum_exp(gains.iter().map(|gain| power * gain)));
+                stretch.predictive =
+                    Some((total - libm::log(gains.len() as f64), libm::exp(2.0 * total - squares)));
             }
             Ok(stretch)
         });
@@ -130,11 +133,28 @@ impl Holdout {
             ));
         }
         if length > sample {
+            let predictive = || stretches.iter().filter_map(|stretch| stretch.predictive);
             outcome.fit.add_statistic(
                 "log_predictive",
-                stretches.iter().map(|stretch| stretch.log_predictive).sum(),
+                predictive().map(|pair| pair.0).sum(),
                 None,
             );
+            if outcome.draws().is_some() {
+                outcome.fit.add_statistic(
+                    "log_predictive_draws",
+                    predictive().map(|pair| pair.1).fold(f64::INFINITY, f64::min),
+                    None,
+                );
+            }
+            // Every series' row of one time has the same score.
+            let mut scores = Vec::from_iter(
+                stretches
+                    .iter()
+                    .flat_map(|stretch| &stretch.rows)
+                    .filter_map(|row| Some((row.origin, row.log_score?))),
+            );
+            scores.dedup_by_key(|score| score.0);
+            outcome.fit.add_statistic("log_score", scores.iter().map(|score| score.1).sum(), None);
         }
         for stretch in stretches {
             outcome.findings.forecasts.extend(stretch.rows);

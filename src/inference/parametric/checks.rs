@@ -56,6 +56,8 @@ pub fn joint_z(model: &dyn Parametric, algorithm: &str, priors: [&str; 2], count
             let (mut origin, mut ordered) = (Vec::from_iter(0..layout.states()), values.to_vec());
             order.iter().for_each(|order| order.sort(values, &mut origin));
             layout.permute(values, &origin, &mut ordered);
+            // The least `scale` is always 1.
+            ordered.drain(layout.block("scale"));
             let bounded = ordered.iter().flat_map(|&x| [x / (1.0 + x.abs()), 1.0 / (1.0 + x * x)]);
             Vec::from_iter(bounded.chain([likelihood.log_likelihood(values)]))
         };
