@@ -7,7 +7,7 @@ use std::process::ExitCode;
 use super::arguments::{Fit, Work};
 use super::terminal::Terminal;
 use super::{announce, run};
-use crate::data::{DataFile, Dataset};
+use crate::data::DataFile;
 use crate::error::{Error, Result, suggest};
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::settings::text::read_bytes;
@@ -30,38 +30,38 @@ pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
         ));
         settings.add("--columns", "data.columns", vec![column]);
     }
-    let mut experiment = settings.load(arguments, catalogue)?;
+    let mut loaded = settings.load(arguments, catalogue, &[]);
+    // A model with lags or regressors may well be meant for levels.
     if arguments.transform.is_none()
-        && !is_set("data.transform")
-        && let Some(data) = levels_for_changes(&experiment)
+        && !["data.transform", "model.lags", "model.regressors"].into_iter().any(is_set)
     {
-        let transforms = to_changes(data);
-        let listed =
-            Vec::from_iter(transforms.iter().map(|(name, kind)| format!("the {kind} of {name}")));
-        notes.push(format!(
-            "the data look like prices or levels, so this fits {}; --transform chooses otherwise",
-            listed.join(", ")
-        ));
-        settings.add("--transform", "data.transform", transforms);
-        experiment = settings.load(arguments, catalogue)?;
+        // A model may refuse the gaps that taking changes would drop.
+        let retried =
+            loaded.is_err().then(|| settings.load(arguments, catalogue, &["data.missing=drop"]));
+        let transforms =
+            retried.as_ref().unwrap_or(&loaded).as_ref().map(to_changes).unwrap_or_default();
+        if !transforms.is_empty() {
+            let listed = Vec::from_iter(
+                transforms.iter().map(|(name, kind)| format!("the {kind} of {name}")),
+            );
+            notes.push(format!(
+                "the data look like prices or levels, so this fits {}; --transform chooses otherwise",
+                listed.join(", ")
+            ));
+            settings.add("--transform", "data.transform", transforms);
+            loaded = settings.load(arguments, catalogue, &[]);
+        }
     }
+    let mut experiment = loaded?;
     experiment.notes.extend(notes);
     announce(&experiment, arguments.place.quiet);
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);
     run::carry_out(experiment, &options, terminal)
 }
 
-/// The data, if the model describes changes and objects that they look like levels.
-fn levels_for_changes(experiment: &Experiment) -> Option<&Dataset> {
-    let data = experiment.scenarios[0].observed_data()?;
-    data.warnings_of_levels()
-        .iter()
-        .any(|warning| experiment.warnings.contains(warning))
-        .then_some(data)
-}
-
 /// The transform of each series that looks like levels.
-fn to_changes(data: &Dataset) -> BTreeMap<String, &'static str> {
+fn to_changes(experiment: &Experiment) -> BTreeMap<String, &'static str> {
+    let Some(data) = experiment.scenarios[0].observed_data() else { return BTreeMap::new() };
     let whole = data.with_holdout.as_deref().unwrap_or(data);
     let transform = |series: usize| {
         let is_price = whole.observed(series).iter().all(|&value| value > 0.0);
@@ -117,10 +117,10 @@ impl Settings {
         self.0.push((option.into(), format!("{key}={}", value.into())));
     }
 
-    /// `--set` comes last, and so overrides the rest.
-    fn load(&self, arguments: &Fit, catalogue: &Catalogue) -> Result<Experiment> {
-        let set =
-            self.0.iter().map(|(_, setting)| setting).chain(&arguments.set).cloned().collect();
+    /// `--set` overrides the other options, and `last` overrides all.
+    fn load(&self, arguments: &Fit, catalogue: &Catalogue, last: &[&str]) -> Result<Experiment> {
+        let given = self.0.iter().map(|(_, setting)| setting).chain(&arguments.set);
+        let set = given.cloned().chain(last.iter().map(|&setting| setting.into())).collect();
         let as_typed = |text: String, (option, setting): &(String, String)| {
             text.replace(&format!("--set {setting}"), option)
         };

@@ -32,6 +32,16 @@ fn oil_prices_as_fred_saves_them_are_fitted_by_one_command() {
 }
 
 #[test]
+fn prices_become_returns_in_any_family_unless_the_model_has_lags() {
+    let scratch = Scratch::new();
+    let fit =
+        |options: &str| scratch.ok(&format!("fit {} --states 1 --method ml {options}", wti()));
+    fit("--family garch --out returns").says("8320 rows");
+    fit("--family regression --set model.lags=1 --set data.missing=drop --out levels")
+        .says("8321 rows");
+}
+
+#[test]
 fn of_daily_quotes_the_returns_of_the_adjusted_close_are_fitted() {
     let (scratch, returns) = (Scratch::new(), noise(300, 1));
     scratch.write("q.csv", quotes(&returns));

@@ -146,7 +146,7 @@ fn through(name: &str, rows: &[&ForecastRow]) -> Option<Chart> {
 }
 
 fn fan(name: &str, rows: &[&ForecastRow], known: &[f64]) -> Chart {
-    let x = Axis::linear("steps after the last observation");
+    let x = Axis::linear("steps ahead");
     let mut chart = Chart::new(&format!("Forecast of {name}"), x, Axis::linear(name));
     let shown =
         || rows.iter().step_by(rows.len().div_ceil(200)).map(|&row| (row.horizon as f64, row));

@@ -41,7 +41,8 @@ pub fn regimes(label: &str, states: &StateRows, data: Option<&Dataset>) -> Marku
     });
     strips(
         &format!("The series and its states, under {label}"),
-        "The shade is the state that is most probable given all the data.",
+        "The shade is the state that is most probable given all the data. Where observations \
+         share a pixel, their probabilities are averaged.",
         series.chain((states.states > 1).then(|| timeline.probabilities(&shares))),
     )
 }

@@ -22,7 +22,9 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
     let mut seen = std::collections::HashSet::new();
     let labels =
         summary.methods().map(|(_, method)| &method.label).filter(|label| seen.insert(*label));
-    remarks.extend(labels.take(LISTED_REMARKS).map(|label| standing(summary, label)));
+    let standings = labels.take(LISTED_REMARKS).map(|label| standing(summary, label));
+    // Otherwise the headline says it all.
+    remarks.extend(standings.filter(|_| flagged + failed + missing > 0));
     let calibration = summary.scenarios.iter().flat_map(|scenario| {
         let place = if summary.manifest.grid.is_empty() {
             String::new()
@@ -46,6 +48,7 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
         ),
         (_, 0) if is_miscalibrated => "Every fit converged, but a method fails calibration.".into(),
         (1, 0) => "The fit converged.".into(),
+        (2, 0) => "Both fits converged.".into(),
         (_, 0) => format!("All {ok} fits converged."),
         (_, others) => format!(
             "{ok} of {} converged; {flagged} flagged, {failed} failed.",
@@ -64,7 +67,7 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
     html! {
         div.verdict.doubtful[is_doubtful] {
             strong { (headline) }
-            ul { @for remark in &remarks { li { (clipped(remark)) } } }
+            @if !remarks.is_empty() { ul { @for remark in &remarks { li { (clipped(remark)) } } } }
             (failures)
         }
         (blocks(&[Block::Lines(notes)]))
