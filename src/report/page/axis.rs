@@ -212,7 +212,7 @@ mod tests {
     use super::*;
 
     fn labels(axis: Axis, values: &[f64]) -> Vec<String> {
-        let ruler = axis.ruler(values.iter().copied(), 250.0, |_| 20.0);
+        let ruler = axis.ruler(values.iter().copied(), 150.0, |_| 20.0);
         assert!(ruler.low < ruler.high);
         ruler.ticks.into_iter().map(|tick| tick.1).collect()
     }
