@@ -13,6 +13,7 @@ use crate::settings::Section;
 
 /// The most draws that a forecast, and a predictive likelihood, are averaged over.
 const DRAWS: (usize, usize) = (400, 4000);
+const MAX_FORECASTS: usize = 5_000_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Window {
@@ -38,7 +39,7 @@ struct Stretch {
 }
 
 impl Holdout {
-    pub fn read(section: &Section, design: &Design) -> Result<Self> {
+    pub fn read(section: &Section, design: &Design, held_out: usize) -> Result<Self> {
         section.allow(&["horizon", "level", "paths", "scenarios", "window", "refit_every"])?;
         let window = section.choice(
             "window",
@@ -52,7 +53,14 @@ impl Holdout {
         } else {
             section.count("refit_every", Some(1), 1..=crate::data::MAX_OBSERVATIONS)?
         };
-        Ok(Self { forecaster: Forecaster::read(section, design.series)?, window, refit_every })
+        let forecaster = Forecaster::read(section, design.series)?;
+        if (held_out + 1) * forecaster.horizon * design.series > MAX_FORECASTS {
+            let cause = format!(
+                "holdout x horizon x series is above the limit of {MAX_FORECASTS} forecasts; ask for fewer"
+            );
+            return Err(section.error("horizon", cause));
+        }
+        Ok(Self { forecaster, window, refit_every })
     }
 
     pub fn apply(

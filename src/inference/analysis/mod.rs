@@ -104,8 +104,9 @@ impl Analysis {
             Ok((text.replace(' ', ""), parsed.map_err(|cause| section.error("contrasts", cause))?))
         };
         let contrasts: Vec<String> = section.or("contrasts", Vec::new())?;
-        let forecasts =
-            section.has("forecast") || observed.is_some_and(|data| data.with_holdout.is_some());
+        let whole = observed.and_then(|data| data.with_holdout.as_ref());
+        let held_out = whole.map_or(0, |whole| whole.values().nrows() - design.rows);
+        let forecasts = section.has("forecast") || held_out > 0;
         let evidence = section.or("evidence", false)?;
         Ok(Self {
             hypotheses: Hypotheses::read(section, model, algorithm)?,
@@ -119,7 +120,7 @@ impl Analysis {
                 .collect::<Result<_>>()?,
             checks: section.or("checks", false)?,
             holdout: forecasts
-                .then(|| Holdout::read(&section.section("forecast")?, design))
+                .then(|| Holdout::read(&section.section("forecast")?, design, held_out))
                 .transpose()?,
         })
     }

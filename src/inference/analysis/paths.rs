@@ -9,6 +9,8 @@ use crate::numerics::{finite, normal};
 
 /// Fewer draws are used where this many terms would be exceeded.
 const BUDGET: usize = 20_000_000;
+/// Beyond this many, correlations are left out.
+const MAX_CORRELATIONS: usize = 5_000_000;
 
 /// One series at one time. The first three are given the earlier observations alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -72,12 +74,13 @@ impl Paths {
         let used = Vec::from_iter(
             draws.iter().step_by((draws.len() * sample.predicted.len() * series).div_ceil(BUDGET)),
         );
-        // Squares about the first means keep their digits, whatever the series' level.
+        let kept_pairs = Some(pairs(series).count())
+            .filter(|count| count * rows <= MAX_CORRELATIONS)
+            .unwrap_or(0);
+        // Squares about the means keep their digits, whatever the series' level.
         let centres = Vec::from_iter((0..series).map(|i| data.location_and_scale(i).0));
-        let (mut own, mut cross) = (
-            vec![vec![Sums::default(); rows]; series],
-            vec![vec![[0.0; 2]; rows]; pairs(series).count()],
-        );
+        let (mut own, mut cross) =
+            (vec![vec![Sums::default(); rows]; series], vec![vec![[0.0; 2]; rows]; kept_pairs]);
         let mut moments = vec![(0.0, 0.0); series];
         for values in &used {
             context.check()?;
