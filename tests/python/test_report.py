@@ -43,7 +43,7 @@ class Report(InScratch):
     def test_a_study_opens_without_errors_or_requests(self):
         study = ROOT / "experiments/calibration/dmcmc.toml"
         options = ["--set", "replications=20", "--set", "grid.simulate.observations=[50,100]"]
-        self.switchlab("run", study, "--out", "out", *options)
+        self.switchlab("run", study, "--out", "out", "--set", "methods.dem={}", *options)
         self.assert_clean("out/report.html", ["RMSE", "Coverage", "Efficiency", "drift[1"])
 
     def test_a_fit_opens_without_errors_or_requests(self):
