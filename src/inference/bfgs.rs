@@ -50,11 +50,24 @@ pub fn climb(
     limits: Limits,
     context: &Context,
 ) -> Result<Climb<Vec<f64>>, FitError> {
+    climb_on(objective, start, &mut None, observations, limits, context)
+}
+
+/// The same, starting from the inverse curvature that a climb of a similar objective has left.
+pub fn climb_on(
+    objective: &mut impl Objective,
+    start: Vec<f64>,
+    curvature: &mut Option<Matrix>,
+    observations: usize,
+    limits: Limits,
+    context: &Context,
+) -> Result<Climb<Vec<f64>>, FitError> {
     let size = start.len();
     let fresh = Matrix::from_fn(size, |i, j| f64::from(i == j) / observations as f64);
     let mut at = probe(objective, start)
         .ok_or_else(|| FitError::Failed("the likelihood is not finite at the start".into()))?;
-    let (mut inverse, mut is_fresh, mut iterations) = (fresh.clone(), true, 0);
+    let (mut is_fresh, mut iterations) = (curvature.is_none(), 0);
+    let inverse = curvature.get_or_insert_with(|| fresh.clone());
     let mut last_gain = f64::INFINITY;
     let ending = loop {
         context.check()?;
@@ -74,12 +87,12 @@ pub fn climb(
                 break Ending::Collapsed;
             }
             Some(next) => {
-                update(&mut inverse, &at, &next);
+                update(inverse, &at, &next);
                 (last_gain, at, is_fresh) = (next.value - at.value, next, false);
             }
             None if (0.0..100.0 * resolution).contains(&promise) => break Ending::Converged,
             None if is_fresh => break Ending::Stalled,
-            None => (inverse, is_fresh) = (fresh.clone(), true),
+            None => (*inverse, is_fresh) = (fresh.clone(), true),
         }
     };
     Ok(Climb { point: at.point, log_likelihood: at.value, iterations, ending })

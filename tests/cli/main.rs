@@ -3,6 +3,7 @@
 mod bad_input;
 #[cfg(unix)]
 mod cluster;
+mod combinations;
 #[cfg(unix)]
 mod commands;
 mod comparing;

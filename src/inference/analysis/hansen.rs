@@ -18,7 +18,8 @@ use crate::numerics::simd::long_dot;
 use crate::numerics::{dot, mean};
 use crate::settings::Section;
 
-const LIMITS: Limits = Limits { max_iterations: 200, tolerance: 1e-5 };
+/// Near the null the terms are tiny, and a loose climb would add noise to the simulated process.
+const LIMITS: Limits = Limits { max_iterations: 200, tolerance: 1e-9 };
 const MAX_POINTS: usize = 1_000_000;
 
 pub struct Hansen {
@@ -110,14 +111,7 @@ impl Hansen {
 
     pub fn test(&self, data: &Dataset, fit: &mut Fit, context: &Context) -> Result<(), FitError> {
         let mut stream = context.stream("hansen");
-        let null = ml::best_of(
-            &*self.null,
-            data,
-            0..3,
-            Limits { tolerance: 1e-9, ..LIMITS },
-            &mut stream,
-            context,
-        )?;
+        let null = ml::best_of(&*self.null, data, 0..3, LIMITS, &mut stream, context)?;
         let null = null
             .ok_or_else(|| FitError::Failed("Hansen's test cannot fit the one-state model".into()))?
             .point;
@@ -212,13 +206,14 @@ impl Hansen {
             .map(|(_, levels)| levels.as_ref().unwrap_or(&default))
             .collect();
 
-        let mut point = space.point(null);
+        let (mut point, mut curvature, rows) = (space.point(null), None, data.values().nrows());
         for mut index in 0..levels.iter().map(|levels| levels.len()).product() {
             for ((at, _), levels) in self.differences.iter().zip(&levels) {
                 (profile.offsets[*at], index) =
                     (levels[index % levels.len()], index / levels.len());
             }
-            match bfgs::climb(&mut profile, point.clone(), data.values().nrows(), LIMITS, context) {
+            match bfgs::climb_on(&mut profile, point.clone(), &mut curvature, rows, LIMITS, context)
+            {
                 Ok(climb) => point = climb.point,
                 // A difference may put state 2 outside the model.
                 Err(_) => {
