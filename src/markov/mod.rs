@@ -2,6 +2,7 @@
 
 mod backward;
 pub mod chart;
+pub mod edges;
 pub mod embedding;
 mod filter;
 mod forward;

@@ -3,6 +3,7 @@
 use super::{RateMatrix, TransitionMatrix};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
+use crate::numerics::simd::*;
 
 /// The chain enters `state` at `time`.
 #[derive(Clone, Copy, Debug)]
@@ -119,5 +120,29 @@ impl JumpLaw {
     pub fn destination(&self, state: usize, stream: &mut Stream) -> usize {
         let (row, target) = (self.cumulative.row(state), stream.uniform());
         row[..row.len() - 1].iter().filter(|&&reached| reached <= target).count()
+    }
+
+    /// [`Self::duration`] of eight states.
+    #[inline(always)]
+    pub fn durations<S: Simd>(&self, states: Vector<S>) -> Vector<S> {
+        let mut durations = splat(states.simd, self.durations[0]);
+        for (k, &duration) in self.durations.iter().enumerate().skip(1) {
+            durations = states.simd_eq(k as f64).select(splat(states.simd, duration), durations);
+        }
+        durations
+    }
+
+    /// [`Self::destination`] of eight states, from a uniform for each.
+    #[inline(always)]
+    pub fn destinations<S: Simd>(&self, states: Vector<S>, targets: Vector<S>) -> Vector<S> {
+        let mut destinations = splat(states.simd, 0.0);
+        for k in 0..self.durations.len() {
+            let (row, here) = (self.cumulative.row(k), states.simd_eq(k as f64));
+            for &reached in &row[..row.len() - 1] {
+                destinations =
+                    (here & targets.simd_ge(reached)).select(destinations + 1.0, destinations);
+            }
+        }
+        destinations
     }
 }

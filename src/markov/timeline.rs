@@ -33,8 +33,21 @@ impl Timeline {
         self.start(self.observations())
     }
 
+    /// The share of an interval that has passed at a time within it.
     #[inline]
-    fn interval_of(&self, time: f64) -> usize {
+    pub fn share_before(&self, interval: usize, time: f64) -> f64 {
+        (time - self.bounds[interval]) * self.inverse_lengths[interval]
+    }
+
+    /// The time at which a share of an interval has passed. Rounding never takes it to the next.
+    #[inline]
+    pub fn time_within(&self, interval: usize, share: f64) -> f64 {
+        let (start, end) = (self.bounds[interval], self.bounds[interval + 1]);
+        (start + share * (end - start)).min(end.next_down())
+    }
+
+    #[inline]
+    pub fn interval_of(&self, time: f64) -> usize {
         let interval = if self.even {
             time as i64 as usize
         } else {

@@ -58,11 +58,12 @@ pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
     // ln m = 2 artanh(s), and |s| < 0.172, so ten terms reach full precision.
     let s = (mantissa - 1.0) / (mantissa + 1.0);
     let s_squared = s * s;
-    let mut series = splat(x.simd, 2.0 / 19.0);
-    for odd in [17.0, 15.0, 13.0, 11.0, 9.0, 7.0, 5.0, 3.0, 1.0] {
-        series = fma(series, s_squared, 2.0 / odd);
+    let s_fourth = s_squared * s_squared;
+    let (mut high, mut low) = (splat(x.simd, 2.0 / 19.0), splat(x.simd, 2.0 / 17.0));
+    for odd in [13.0, 9.0, 5.0, 1.0] {
+        (high, low) = (fma(high, s_fourth, 2.0 / (odd + 2.0)), fma(low, s_fourth, 2.0 / odd));
     }
-    fma(exponent, LN_2, s * series)
+    fma(exponent, LN_2, s * fma(high, s_squared, low))
 }
 
 #[cfg(test)]

@@ -40,6 +40,11 @@ impl Table {
         Self { cells: vec![Lanes::default(); steps * width], steps, width }
     }
 
+    /// An empty table, which [`Self::reset`] can grow to this size without allocating.
+    pub fn with_capacity(observations: usize, width: usize) -> Self {
+        Self { cells: Vec::with_capacity(observations.div_ceil(LANES) * width), steps: 0, width }
+    }
+
     #[inline]
     pub fn width(&self) -> usize {
         self.width

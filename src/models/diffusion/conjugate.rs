@@ -8,6 +8,7 @@ use super::parameters::Parameters;
 use super::prior::Prior;
 use crate::numerics::dot;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
+use crate::numerics::overrelaxation;
 use crate::numerics::random::Stream;
 use crate::numerics::wishart::Wishart;
 
@@ -63,6 +64,23 @@ impl DriftEquations {
         self.precision.solve_lower(&mut self.shift);
         if let Some(stream) = stream {
             self.shift.iter_mut().for_each(|entry| *entry += stream.normal());
+        }
+        self.precision.solve_lower_transposed(&mut self.shift);
+        Ok(&self.shift)
+    }
+
+    /// Like a draw, but on the far side of the mean from the `current` drifts.
+    pub fn overrelax(
+        &mut self,
+        current: impl Fn(usize) -> f64,
+        stream: &mut Stream,
+    ) -> Result<&[f64], NotPositiveDefinite> {
+        self.precision.cholesky()?;
+        self.precision.solve_lower(&mut self.shift);
+        let size = self.shift.len();
+        for (i, mean) in self.shift.iter_mut().enumerate() {
+            let whitened: f64 = (i..size).map(|j| self.precision[(j, i)] * current(j)).sum();
+            *mean += overrelaxation::normal(whitened - *mean, stream);
         }
         self.precision.solve_lower_transposed(&mut self.shift);
         Ok(&self.shift)

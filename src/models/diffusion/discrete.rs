@@ -32,7 +32,7 @@ impl Discrete {
             filter: Filter::new(panel.rows(), shape.states),
             initial: vec![0.0; shape.states],
             moments: vec![Moments::zeros(shape.series); shape.states],
-            densities: Densities::default(),
+            densities: Densities::new(shape.states, shape.series),
             sums: MomentSums::new(shape.states, shape.series),
             split: Split::new(shape.series),
         }

@@ -11,13 +11,17 @@ use crate::numerics::{MAX_SERIES, dot};
 
 /// Each state's density as a list of coefficients: the log constant, then for each series i its
 /// row of L^-1 (-m, I) / √2, which has i + 2 entries. Squaring and summing gives the exponent.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug)]
 pub struct Densities {
     coefficients: Vec<f64>,
 }
 
 impl Densities {
-    /// Fills a table with the log density of every row in every state.
+    pub fn new(states: usize, series: usize) -> Self {
+        Self { coefficients: Vec::with_capacity(states * (1 + series * (series + 3) / 2)) }
+    }
+
+    /// Fills the first columns of a table with the log density of every row in every state.
     pub fn fill(&mut self, parameters: &Parameters, rows: &Table, out: &mut Table) {
         self.coefficients.clear();
         for (drift, covariance) in parameters.drift.iter().zip(&parameters.covariance) {

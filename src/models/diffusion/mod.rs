@@ -97,7 +97,7 @@ impl Model for DiffusionModel {
     }
 
     fn algorithms(&self) -> &[&str] {
-        &["cmcmc", "dmcmc", "cem", "dem", "dmlo"]
+        &["cmcmc", "cmcmc-ffbs", "dmcmc", "cem", "dem", "dmlo"]
     }
 
     fn predictor<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Predictor + 'a>, FitError> {
@@ -118,12 +118,16 @@ impl Model for DiffusionModel {
         method: &Section,
         prior: PriorSettings,
     ) -> Result<Box<dyn Estimator>> {
-        if self.design.uneven && algorithm != "cmcmc" {
-            let cause = format!("`{algorithm}` needs evenly spaced observations; `cmcmc` does not");
+        if self.design.uneven && !algorithm.starts_with("cmcmc") {
+            let cause = format!(
+                "`{algorithm}` needs evenly spaced observations; `cmcmc-ffbs` and `cmcmc` do not"
+            );
             return Err(method.error("algorithm", cause));
         }
         Ok(match algorithm {
-            "cmcmc" | "dmcmc" => Box::new(samplers::Mcmc::read(self, algorithm, method, prior)?),
+            "cmcmc" | "cmcmc-ffbs" | "dmcmc" => {
+                Box::new(samplers::Mcmc::read(self, algorithm, method, prior)?)
+            }
             _ => Box::new(maximisers::Maximiser::read(self, algorithm, method)?),
         })
     }

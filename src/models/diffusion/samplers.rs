@@ -1,7 +1,7 @@
-//! The estimators that sample a posterior: `cmcmc` and `dmcmc`.
+//! The estimators that sample a posterior: `cmcmc`, `cmcmc-ffbs` and `dmcmc`.
 
 use super::DiffusionModel;
-use super::cmcmc::Cmcmc;
+use super::cmcmc::{Cmcmc, Variant};
 use super::dmcmc::Dmcmc;
 use super::panel::Panel;
 use super::prior::PriorChoice;
@@ -16,10 +16,7 @@ use crate::settings::Section;
 #[derive(Clone, Copy)]
 enum Algorithm {
     Discrete,
-    /// With no block length, it is tuned in the warm-up.
-    Continuous {
-        block_length: Option<f64>,
-    },
+    Continuous(Variant),
 }
 
 pub struct Mcmc {
@@ -39,16 +36,14 @@ impl Mcmc {
     ) -> Result<Self> {
         let (chains, algorithm) = if algorithm == "dmcmc" {
             (Chains::read(method, &["start"])?, Algorithm::Discrete)
+        } else if algorithm == "cmcmc-ffbs" {
+            (Chains::read(method, &["start"])?, Algorithm::Continuous(Variant::Ffbs))
         } else {
             let chains = Chains::read(method, &["start", "block_length"])?;
             let given =
                 method.has("block_length").then(|| method.count("block_length", None, 2..=10_000));
-            (
-                chains,
-                Algorithm::Continuous {
-                    block_length: given.transpose()?.map(|length| length as f64),
-                },
-            )
+            let length = given.transpose()?.map(|length| length as f64);
+            (chains, Algorithm::Continuous(Variant::Blocks(length)))
         };
         let (prior, start) = (PriorChoice::read(&model.shape, prior)?, Start::read(model, method)?);
         Ok(Self { model: model.clone(), algorithm, chains, prior, start })
@@ -64,11 +59,9 @@ impl Estimator for Mcmc {
             Algorithm::Discrete => self.chains.run(layout, data, context, |stream| {
                 Dmcmc::new(shape, &panel, &prior, start(stream)?, stream)
             }),
-            Algorithm::Continuous { block_length } => {
-                self.chains.run(layout, data, context, |stream| {
-                    Cmcmc::new(shape, &panel, &prior, start(stream)?, block_length, stream)
-                })
-            }
+            Algorithm::Continuous(variant) => self.chains.run(layout, data, context, |stream| {
+                Cmcmc::new(shape, &panel, &prior, start(stream)?, variant, stream)
+            }),
         }
     }
 

@@ -4,8 +4,9 @@
 //! times the blocks are independent, so all are proposed first, their densities are found in one
 //! vector pass, and then each is accepted or not.
 
+use super::check_jumps;
 use super::forcing::Forcing;
-use super::kernel::Packed;
+use super::law::Packed;
 use super::occupation::Occupation;
 use crate::inference::FitError;
 use crate::inference::chains::Acceptance;
@@ -22,8 +23,6 @@ const TARGET_ACCEPTANCE: f64 = 0.7;
 const TUNED_LENGTHS: (f64, f64) = (2.0, 50.0);
 /// How often the first block may start over before it is left as it is.
 const FIRST_BLOCK_ATTEMPTS: usize = 50;
-/// A path with more jumps than this per observation, on average, has run away.
-const MAX_JUMPS: usize = 1000;
 
 /// A block whose proposal differs from the current path.
 #[derive(Clone, Copy)]
@@ -53,7 +52,7 @@ pub struct Blocks {
 
 impl Blocks {
     pub fn new(parameters: &Parameters, observations: usize, mean_length: Option<f64>) -> Self {
-        let (states, capacity) = (parameters.rate.size(), 4 * observations + 100);
+        let (states, capacity) = (parameters.rate.size(), super::capacity(observations));
         Self {
             mean_length: mean_length.unwrap_or(3.0),
             acceptance: Acceptance::default(),
@@ -68,11 +67,6 @@ impl Blocks {
             shares: Table::zeros(observations, states),
             densities: [Table::zeros(observations, 1), Table::zeros(observations, 1)],
         }
-    }
-
-    /// The jumps that a path can hold before a sweep has to allocate.
-    pub fn capacity(&self) -> usize {
-        self.merged.capacity()
     }
 
     pub fn stop_tuning(&mut self) {
@@ -216,11 +210,7 @@ impl Blocks {
             (before, state) = (state, self.law.destination(state, stream));
             jumps.push(Jump { time, state });
             time += self.exponentials.draw(stream) * self.law.duration(state);
-            if jumps.len() > MAX_JUMPS * self.shares.slots() {
-                return Err(FitError::Failed(
-                    "the rates have run away; raise prior.strength".into(),
-                ));
-            }
+            check_jumps(jumps.len(), self.shares.slots())?;
         }
         if let Some(target) = target.filter(|_| jumps.len() > mark) {
             let last = jumps.len() - 1;

@@ -1,170 +1,13 @@
-//! Vector kernels over observations that may span several states.
-//!
-//! With shares s of the states and the root r of its length, a row is normal with mean
-//! r Σ s m and covariance Σ s C. Each lane factors its own covariance as L D L'.
+//! Vector kernels of the parameter steps, over the observations that contain a jump.
 
+use super::law::{Law, Packed};
 use crate::models::diffusion::Shape;
 use crate::models::diffusion::conjugate::{CovarianceDraws, DriftEquations};
 use crate::models::diffusion::parameters::Parameters;
 use crate::numerics::MAX_SERIES;
-use crate::numerics::elementary::ln;
+use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
-
-/// The drifts and covariances, packed for broadcasting: by state, the drift and then the lower
-/// triangle of the covariance.
-#[derive(Clone, Debug)]
-pub struct Packed(Vec<f64>);
-
-impl Packed {
-    pub fn new(states: usize, series: usize) -> Self {
-        Self(Vec::with_capacity(states * series * (series + 3) / 2))
-    }
-
-    fn of(&mut self, parameters: &Parameters) -> &[f64] {
-        self.0.clear();
-        for (drift, covariance) in parameters.drift.iter().zip(&parameters.covariance) {
-            self.0.extend(drift);
-            (0..drift.len()).for_each(|i| self.0.extend(&covariance.row(i)[..=i]));
-        }
-        &self.0
-    }
-
-    /// Writes each row's log density, without its constant; 0 for gaps.
-    pub fn log_densities(
-        &mut self,
-        parameters: &Parameters,
-        rows: &Table,
-        shares: &Table,
-        out: &mut Table,
-    ) {
-        let packed = self.of(parameters);
-        vectorized!(simd, N = rows.width() - 1, up to MAX_SERIES => {
-            let mut law = Law::<_, N>::new(simd, rows.width() - 1);
-            for ((row, shares), out) in rows.iter().zip(shares.iter()).zip(out.iter_mut()) {
-                law.mix(packed, row, shares);
-                law.factor(row);
-                out[0].store(law.log_density());
-            }
-        });
-    }
-}
-
-/// The normal law of eight rows.
-struct Law<S: Simd, const N: usize> {
-    simd: S,
-    series: usize,
-    residual: [Vector<S>; N],
-    /// The lower triangle of the covariance; once factored, L below the diagonal and D on it.
-    matrix: [[Vector<S>; N]; N],
-    /// 1 / D, and 0 for gaps.
-    inverse_pivots: [Vector<S>; N],
-}
-
-impl<S: Simd, const N: usize> Law<S, N> {
-    #[inline(always)]
-    fn new(simd: S, series: usize) -> Self {
-        let zero = splat(simd, 0.0);
-        Self {
-            simd,
-            series,
-            residual: [zero; N],
-            matrix: [[zero; N]; N],
-            inverse_pivots: [zero; N],
-        }
-    }
-
-    #[inline(always)]
-    fn mix(&mut self, packed: &[f64], row: &[Lanes], shares: &[Lanes]) {
-        let (simd, series) = (self.simd, size::<N>(self.series));
-        for i in 0..series {
-            self.residual[i] = splat(simd, 0.0);
-            self.matrix[i][..=i].fill(splat(simd, 0.0));
-        }
-        for (state, share) in packed.chunks_exact(series * (series + 3) / 2).zip(shares) {
-            let share = share.load(simd);
-            for i in 0..series {
-                self.residual[i] = fma(share, state[i], self.residual[i]);
-                for j in 0..=i {
-                    self.matrix[i][j] =
-                        fma(share, state[series + i * (i + 1) / 2 + j], self.matrix[i][j]);
-                }
-            }
-        }
-        let row = &row[..=series];
-        for i in 0..series {
-            self.residual[i] = fma(-row[0].load(simd), self.residual[i], row[1 + i].load(simd));
-        }
-    }
-
-    #[inline(always)]
-    fn factor(&mut self, row: &[Lanes]) {
-        let (simd, series) = (self.simd, size::<N>(self.series));
-        let (observed, one) = (row[0].load(simd).simd_gt(0.0), splat(simd, 1.0));
-        for i in 0..series {
-            // Row i first holds L D, which the inner products need, and then L.
-            for j in 0..i {
-                for k in 0..j {
-                    self.matrix[i][j] =
-                        fma(-self.matrix[i][k], self.matrix[j][k], self.matrix[i][j]);
-                }
-            }
-            let mut pivot = self.matrix[i][i];
-            for j in 0..i {
-                let entry = self.matrix[i][j] * self.inverse_pivots[j];
-                pivot = fma(-entry, self.matrix[i][j], pivot);
-                self.matrix[i][j] = entry;
-            }
-            self.matrix[i][i] = observed.select(pivot, one);
-            self.inverse_pivots[i] = observed.select(one / pivot, splat(simd, 0.0));
-        }
-    }
-
-    #[inline(always)]
-    fn log_density(&mut self) -> Vector<S> {
-        let series = size::<N>(self.series);
-        let (mut total, mut determinant) = (splat(self.simd, 0.0), splat(self.simd, 1.0));
-        for i in 0..series {
-            for j in 0..i {
-                self.residual[i] = fma(-self.matrix[i][j], self.residual[j], self.residual[i]);
-            }
-            total = fma(self.residual[i] * self.inverse_pivots[i], self.residual[i], total);
-            determinant *= self.matrix[i][i];
-            // A longer product of pivots could leave the range of normal numbers.
-            if i % 8 == 7 || i == series - 1 {
-                total += ln(determinant);
-                determinant = splat(self.simd, 1.0);
-            }
-        }
-        total * -0.5
-    }
-
-    /// Replaces the factors by the lower triangle of the precision.
-    #[inline(always)]
-    fn invert(&mut self) {
-        let series = size::<N>(self.series);
-        for i in 0..series {
-            for j in 0..i {
-                let mut entry = -self.matrix[i][j];
-                for k in j + 1..i {
-                    entry = fma(-self.matrix[i][k], self.matrix[k][j], entry);
-                }
-                self.matrix[i][j] = entry;
-            }
-            self.matrix[i][i] = splat(self.simd, 1.0);
-        }
-        for i in 0..series {
-            for j in 0..=i {
-                let mut entry = self.inverse_pivots[i] * self.matrix[i][j];
-                for k in i + 1..series {
-                    entry =
-                        fma(self.matrix[k][i] * self.inverse_pivots[k], self.matrix[k][j], entry);
-                }
-                self.matrix[i][j] = entry;
-            }
-        }
-    }
-}
 
 /// Sets `pure` to 1 where a state has the whole observation, and to 0 elsewhere.
 pub fn mark_pure(shares: &Table, pure: &mut Table) {
@@ -175,6 +18,28 @@ pub fn mark_pure(shares: &Table, pure: &mut Table) {
             }
         }
     });
+}
+
+/// What the observations with a jump say about the covariances.
+pub struct Score {
+    /// Without its constant.
+    pub log_likelihood: f64,
+    /// With respect to each state's covariance.
+    pub gradients: Vec<Matrix>,
+    /// Half the sum of each state's squared shares.
+    pub weights: Vec<f64>,
+    sums: Vec<Lanes>,
+}
+
+impl Score {
+    pub fn new(shape: Shape) -> Self {
+        Self {
+            log_likelihood: 0.0,
+            gradients: vec![Matrix::zeros(shape.series); shape.states],
+            weights: vec![0.0; shape.states],
+            sums: vec![Lanes::default(); shape.states * (shape.triangle().count() + 1)],
+        }
+    }
 }
 
 /// The observations that contain a jump, packed together.
@@ -235,6 +100,20 @@ impl Mixed {
     pub fn log_likelihood(&mut self, parameters: &Parameters) -> f64 {
         self.packed.log_densities(parameters, &self.rows, &self.shares, &mut self.densities);
         self.densities.iter().map(|step| step[0].0.iter().sum::<f64>()).sum()
+    }
+
+    pub fn score(&mut self, parameters: &Parameters, score: &mut Score) {
+        let (packed, series) = (self.packed.of(parameters), self.shape.series);
+        score.sums.fill(Lanes::default());
+        score.log_likelihood = vectorized!(simd, N = series, up to MAX_SERIES => {
+            score_sums::<_, N>(simd, packed, &self.rows, &self.shares, &mut score.sums)
+        });
+        let cells = series * (series + 1) / 2;
+        for (k, sums) in score.sums.chunks(cells + 1).enumerate() {
+            let half = |cell: usize| 0.5 * sums[cell].0.iter().sum::<f64>();
+            score.gradients[k].fill_with(|i, j| half(i.max(j) * (i.max(j) + 1) / 2 + i.min(j)));
+            score.weights[k] = half(cells);
+        }
     }
 
     /// Adds these rows to the normal equations of the stacked drifts.
@@ -312,4 +191,48 @@ fn drift_sums<S: Simd, const N: usize>(
             }
         }
     }
+}
+
+/// Adds s (P e e' P - P), with the residual e, to each state's lower triangle, and s² to the cell
+/// after it. Returns the log-likelihood.
+#[inline(always)]
+fn score_sums<S: Simd, const N: usize>(
+    simd: S,
+    packed: &[f64],
+    rows: &Table,
+    shares: &Table,
+    sums: &mut [Lanes],
+) -> f64 {
+    let (series, zero) = (size::<N>(rows.width() - 1), splat(simd, 0.0));
+    let (mut law, cells) = (Law::<S, N>::new(simd, series), series * (series + 1) / 2);
+    let (mut total, mut weighted) = (zero, [zero; N]);
+    for (row, shares) in rows.iter().zip(shares.iter()) {
+        law.mix(packed, row, shares);
+        law.factor(row);
+        let residual = law.residual;
+        total += law.log_density();
+        law.invert();
+        for i in 0..series {
+            weighted[i] = zero;
+            for j in 0..series {
+                weighted[i] = fma(law.matrix[i.max(j)][i.min(j)], residual[j], weighted[i]);
+            }
+        }
+        for i in 0..series {
+            for j in 0..=i {
+                law.matrix[i][j] = fma(weighted[i], weighted[j], -law.matrix[i][j]);
+            }
+        }
+        for (share, sums) in shares.iter().zip(sums.chunks_exact_mut(cells + 1)) {
+            let share = share.load(simd);
+            for i in 0..series {
+                for (j, sum) in sums[i * (i + 1) / 2..][..=i].iter_mut().enumerate() {
+                    sum.store(fma(share, law.matrix[i][j], sum.load(simd)));
+                }
+            }
+            let squares = fma(share, share, sums[cells].load(simd));
+            sums[cells].store(squares);
+        }
+    }
+    total.reduce_sum()
 }

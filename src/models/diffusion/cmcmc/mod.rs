@@ -1,13 +1,18 @@
-//! CMCMC: the exact sampler in continuous time (section 3 of the paper).
+//! CMCMC: the exact sampler in continuous time (section 3 of the paper), and its faster variant.
 
 mod blocks;
+mod ffbs;
 mod forcing;
 mod kernel;
+mod law;
 mod occupation;
+mod scoring;
 
 use blocks::Blocks;
+use ffbs::Ffbs;
 use ndarray::Array2;
 use occupation::Occupation;
+use scoring::Scoring;
 
 use super::Shape;
 use super::conjugate::{CovarianceDraws, DriftEquations};
@@ -22,7 +27,41 @@ use crate::markov::path::{Jump, Path};
 use crate::numerics::covariance::Covariance;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::matrix_functions::MatrixFunctions;
+use crate::numerics::overrelaxation;
 use crate::numerics::random::Stream;
+
+/// A path with more jumps than this per observation, on average, has run away.
+const MAX_JUMPS: usize = 1000;
+/// The share of `cmcmc-ffbs` sweeps that propose covariances as `cmcmc` does. Far from the mode,
+/// where the gradient misleads, those proposals still find the way.
+const PLAIN_COVARIANCES: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Variant {
+    /// The paper's sampler. With no mean length of the blocks, it is tuned in the warm-up.
+    Blocks(Option<f64>),
+    /// The whole path at once, overrelaxed drifts and rates, and scored covariances.
+    Ffbs,
+}
+
+/// The workspace of a [`Variant`].
+enum Moves {
+    Blocks(Box<Blocks>),
+    Ffbs(Box<Ffbs>, Box<Scoring>),
+}
+
+/// The jumps that a path can hold before a sweep has to allocate.
+fn capacity(observations: usize) -> usize {
+    4 * observations + 100
+}
+
+#[inline]
+fn check_jumps(jumps: usize, intervals: usize) -> Result<(), FitError> {
+    match jumps > MAX_JUMPS * intervals {
+        true => Err(FitError::Failed("the rates have run away; raise prior.strength".into())),
+        false => Ok(()),
+    }
+}
 
 pub struct Cmcmc<'a> {
     shape: Shape,
@@ -33,7 +72,7 @@ pub struct Cmcmc<'a> {
     pub(super) covariances: CovarianceDraws,
     /// The data as the current path divides them among the states.
     occupation: Occupation,
-    blocks: Blocks,
+    moves: Moves,
     drifts: DriftEquations,
     initial: Vec<f64>,
     /// The time spent in each state, and the jumps between each pair.
@@ -54,7 +93,7 @@ impl<'a> Cmcmc<'a> {
         panel: &'a Panel,
         prior: &'a Prior,
         parameters: Parameters,
-        block_length: Option<f64>,
+        variant: Variant,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
         let mut discrete = Discrete::new(shape, panel);
@@ -71,7 +110,7 @@ impl<'a> Cmcmc<'a> {
             }
             start += panel.lengths[t - 1];
         }
-        Self::with_path(shape, panel, prior, parameters, path, block_length, stream)
+        Self::with_path(shape, panel, prior, parameters, path, variant, stream)
     }
 
     pub fn with_path(
@@ -80,15 +119,22 @@ impl<'a> Cmcmc<'a> {
         prior: &'a Prior,
         parameters: Parameters,
         mut path: Path,
-        block_length: Option<f64>,
+        variant: Variant,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
         let mut occupation = Occupation::new(shape, panel);
         occupation.update(panel, &path, &parameters, stream)?;
         let mut initial = vec![0.0; shape.states];
         shape.initial.distribution(&parameters.rate, &mut initial)?;
-        let blocks = Blocks::new(&parameters, panel.rows(), block_length);
-        path.jumps.reserve(blocks.capacity());
+        let moves = match variant {
+            Variant::Blocks(length) => {
+                Moves::Blocks(Blocks::new(&parameters, panel.rows(), length).into())
+            }
+            Variant::Ffbs => {
+                Moves::Ffbs(Ffbs::new(shape, panel, &parameters).into(), Scoring::new(shape).into())
+            }
+        };
+        path.jumps.reserve(capacity(panel.rows()));
         Ok(Self {
             covariances: CovarianceDraws::new(prior),
             drifts: DriftEquations::new(shape.drift_groups().len() * shape.series),
@@ -106,21 +152,27 @@ impl<'a> Cmcmc<'a> {
             parameters,
             path,
             occupation,
-            blocks,
+            moves,
             initial,
         })
     }
 
-    /// Metropolis-Hastings on blocks of the path; then the missing parts of rows given the path.
+    fn overrelaxes(&self) -> bool {
+        // With one state nothing is hidden, and plain draws are all but independent.
+        matches!(self.moves, Moves::Ffbs(..)) && self.shape.states > 1
+    }
+
+    /// The path given the completed rows; then the missing parts of rows given the path.
     fn draw_path(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        if self.shape.states > 1 {
-            self.blocks.update(
-                &mut self.path,
-                &self.occupation,
-                &self.parameters,
-                &self.initial,
-                stream,
-            )?;
+        let Self { path, panel, occupation, parameters, initial, .. } = self;
+        match &mut self.moves {
+            _ if self.shape.states == 1 => {}
+            Moves::Blocks(blocks) => {
+                blocks.update(path, occupation, parameters, initial, stream)?
+            }
+            Moves::Ffbs(ffbs, _) => {
+                ffbs.update(path, panel, occupation, parameters, initial, stream)?;
+            }
         }
         self.path.tally(self.occupation.timeline.horizon(), &mut self.times, &mut self.counts);
         self.occupation.update(self.panel, &self.path, &self.parameters, stream)
@@ -134,7 +186,11 @@ impl<'a> Cmcmc<'a> {
             self.drifts.add(index * series, group, &self.occupation.moments, &self.parameters);
         }
         self.occupation.mixed.add_to_drifts(&self.parameters, &mut self.drifts);
-        let drifts = self.drifts.solve(Some(stream))?;
+        let drifts = if self.overrelaxes() {
+            self.drifts.overrelax(|at| self.parameters.drift[at / series][at % series], stream)?
+        } else {
+            self.drifts.solve(Some(stream))?
+        };
         for (group, drift) in self.shape.drift_groups().zip(drifts.chunks(series)) {
             self.parameters.set_drift(group, drift);
         }
@@ -155,8 +211,21 @@ impl<'a> Cmcmc<'a> {
     }
 
     /// Each covariance is proposed from its conditional given the observations without a jump,
-    /// and accepted by the likelihood ratio of those with one.
+    /// and accepted by the likelihood ratio of those with one; or by a [`Scoring`] step.
     fn draw_covariances(&mut self, stream: &mut Stream) -> Result<(), FitError> {
+        if let Moves::Ffbs(_, scoring) = &mut self.moves
+            && stream.uniform() > PLAIN_COVARIANCES
+        {
+            let Occupation { mixed, moments, .. } = &mut self.occupation;
+            scoring.begin(mixed, &self.parameters);
+            for k in 0..self.shape.states {
+                self.covariances.condition(self.prior, k..k + 1, moments, &self.parameters);
+                let moved =
+                    scoring.step(k, mixed, &mut self.covariances, &mut self.parameters, stream)?;
+                self.covariance_acceptance.count(moved);
+            }
+            return Ok(());
+        }
         let mut current = self.occupation.mixed.log_likelihood(&self.parameters);
         for k in 0..self.shape.states {
             self.covariances.condition(
@@ -181,8 +250,16 @@ impl<'a> Cmcmc<'a> {
     /// the matrix is accepted by the ratio of the first state's probabilities.
     fn draw_rates(&mut self, stream: &mut Stream) {
         let Prior { rate: mean, strength, .. } = self.prior;
+        let overrelaxes = self.overrelaxes();
         self.spare_rate.set(|k, l| {
-            stream.gamma(strength * mean[(k, l)] + self.counts[(k, l)]) / (strength + self.times[k])
+            let (shape, time) =
+                (strength * mean[(k, l)] + self.counts[(k, l)], strength + self.times[k]);
+            match overrelaxes {
+                true => {
+                    overrelaxation::gamma(self.parameters.rate[(k, l)] * time, shape, stream) / time
+                }
+                false => stream.gamma(shape) / time,
+            }
         });
         let first = self.path.first;
         let accepted =
@@ -217,7 +294,9 @@ impl Sampler for Cmcmc<'_> {
     }
 
     fn end_warmup(&mut self) {
-        self.blocks.stop_tuning();
+        if let Moves::Blocks(blocks) = &mut self.moves {
+            blocks.stop_tuning();
+        }
         (self.covariance_acceptance, self.rate_acceptance) = Default::default();
     }
 
@@ -232,12 +311,15 @@ impl Sampler for Cmcmc<'_> {
     }
 
     fn statistics(&self) -> Vec<(&'static str, f64)> {
-        vec![
-            ("acceptance_path", self.blocks.acceptance.rate()),
+        let mut statistics = vec![
             ("acceptance_covariance", self.covariance_acceptance.rate()),
             ("acceptance_rate", self.rate_acceptance.rate()),
-            ("block_length", self.blocks.mean_length),
-        ]
+        ];
+        if let Moves::Blocks(blocks) = &self.moves {
+            statistics.push(("acceptance_path", blocks.acceptance.rate()));
+            statistics.push(("block_length", blocks.mean_length));
+        }
+        statistics
     }
 
     fn state_shares(&self) -> Option<Array2<f64>> {

@@ -1,10 +1,10 @@
-//! Joint-distribution tests of both samplers, and proof that they can fail.
+//! Joint-distribution tests of the samplers, and proof that they can fail.
 
 use super::*;
 use crate::inference::chains::Sampler;
 use crate::inference::geweke::largest_z;
 use crate::markov::path::Jump;
-use crate::models::diffusion::cmcmc::Cmcmc;
+use crate::models::diffusion::cmcmc::{Cmcmc, Variant};
 use crate::models::diffusion::dmcmc::Dmcmc;
 use crate::models::diffusion::panel::Panel;
 use crate::numerics::matrix::Matrix;
@@ -16,9 +16,13 @@ const ROUNDS: usize = 8;
 const SWEEPS: usize = 2;
 const ROWS: usize = 11;
 
+/// The samplers in continuous time, and with `None` the one in discrete time.
+const EXACT: [Option<Variant>; 2] = [Some(Variant::Blocks(Some(3.0))), Some(Variant::Ffbs)];
+const ALL: [Option<Variant>; 3] = [None, EXACT[0], EXACT[1]];
+
 #[derive(Clone, Copy)]
 struct Setup {
-    discrete: bool,
+    variant: Option<Variant>,
     shape: Shape,
     prior: &'static str,
     spacing: &'static [f64],
@@ -33,10 +37,10 @@ struct State {
     path: Path,
 }
 
-fn setup(discrete: bool, states: usize, series: usize, switching: [bool; 2]) -> Setup {
+fn setup(variant: Option<Variant>, states: usize, series: usize, switching: [bool; 2]) -> Setup {
     let shape = shape(states, series, switching, Initial::Stationary);
     Setup {
-        discrete,
+        variant,
         shape,
         prior: "staying = 0.6\nstrength = 4",
         spacing: &[1.0],
@@ -47,15 +51,14 @@ fn setup(discrete: bool, states: usize, series: usize, switching: [bool; 2]) -> 
 
 impl Setup {
     fn largest_z(&self) -> (f64, usize) {
-        let truth = prior(&self.shape, self.prior);
+        let (truth, discrete) = (prior(&self.shape, self.prior), self.variant.is_none());
         let (mut shape, mut believed) = (self.shape, truth.clone());
         (self.bug)(&mut shape, &mut believed);
         let lengths: Vec<f64> = self.spacing.iter().copied().cycle().take(ROWS).collect();
         largest_z(REPLICATIONS, |stream| {
-            let (parameters, scale) = truth.draw(&self.shape, self.discrete, stream).unwrap();
-            let path =
-                draw_path(&self.shape, &parameters, self.discrete, lengths.iter().sum(), stream)
-                    .unwrap();
+            let (parameters, scale) = truth.draw(&self.shape, discrete, stream).unwrap();
+            let path = draw_path(&self.shape, &parameters, discrete, lengths.iter().sum(), stream)
+                .unwrap();
             let mut state = State { parameters, scale, path };
             let mut data = observe(&state.parameters, &state.path, &lengths, self.gaps, stream);
             let before = self.functions(&state, &data);
@@ -78,7 +81,7 @@ impl Setup {
         prior: &Prior,
         stream: &mut Stream,
     ) -> State {
-        if self.discrete {
+        let Some(variant) = self.variant else {
             let mut sampler = Dmcmc::new(shape, panel, prior, state.parameters, stream).unwrap();
             sampler.covariances.prior_scale = state.scale;
             (0..SWEEPS).for_each(|_| sampler.sweep(stream).unwrap());
@@ -92,9 +95,9 @@ impl Setup {
                 scale: sampler.covariances.prior_scale,
                 path,
             };
-        }
+        };
         let mut sampler =
-            Cmcmc::with_path(shape, panel, prior, state.parameters, state.path, Some(3.0), stream)
+            Cmcmc::with_path(shape, panel, prior, state.parameters, state.path, variant, stream)
                 .unwrap();
         sampler.covariances.prior_scale = state.scale;
         (0..SWEEPS).for_each(|_| sampler.sweep(stream).unwrap());
@@ -144,6 +147,16 @@ impl Setup {
                 path.jumps.iter().map(pace).sum::<f64>() / jumps.max(1.0),
                 path.jumps.first().map_or(horizon, |jump| jump.time),
                 path.jumps.last().map_or(0.0, |jump| jump.time),
+                path.jumps
+                    .windows(2)
+                    .map(|pair| libm::exp(pair[0].time - pair[1].time))
+                    .sum::<f64>()
+                    .sqrt(),
+                path.jumps
+                    .windows(3)
+                    .filter(|three| three[0].state == three[2].state)
+                    .count()
+                    .min(5) as f64,
             ]);
         }
         functions
@@ -157,24 +170,24 @@ impl Setup {
 }
 
 #[test]
-fn both_samplers_keep_the_joint_law_whatever_switches() {
-    for discrete in [true, false] {
-        setup(discrete, 3, 2, [true, true]).assert_passes();
-        setup(discrete, 3, 2, [true, false]).assert_passes();
-        setup(discrete, 2, 1, [false, true]).assert_passes();
-        setup(discrete, 1, 2, [true, true]).assert_passes();
+fn all_samplers_keep_the_joint_law_whatever_switches() {
+    for variant in ALL {
+        setup(variant, 3, 2, [true, true]).assert_passes();
+        setup(variant, 3, 2, [true, false]).assert_passes();
+        setup(variant, 2, 1, [false, true]).assert_passes();
+        setup(variant, 1, 2, [true, true]).assert_passes();
     }
 }
 
 #[test]
-fn both_samplers_keep_the_joint_law_with_gaps_a_hyperprior_and_a_uniform_start() {
-    for discrete in [true, false] {
+fn all_samplers_keep_the_joint_law_with_gaps_a_hyperprior_and_a_uniform_start() {
+    for variant in ALL {
         let shape = shape(2, 3, [true, true], Initial::Uniform);
         Setup {
             shape,
             gaps: true,
             prior: "hierarchical = true",
-            ..setup(discrete, 2, 3, [true, true])
+            ..setup(variant, 2, 3, [true, true])
         }
         .assert_passes();
     }
@@ -182,21 +195,30 @@ fn both_samplers_keep_the_joint_law_with_gaps_a_hyperprior_and_a_uniform_start()
 
 #[test]
 fn dmcmc_keeps_the_joint_law_where_few_matrices_are_regular() {
-    Setup { prior: "staying = 0.7\nstrength = 3", ..setup(true, 4, 1, [true, true]) }
+    Setup { prior: "staying = 0.7\nstrength = 3", ..setup(None, 4, 1, [true, true]) }
         .assert_passes();
 }
 
 #[test]
-fn cmcmc_keeps_the_joint_law_with_uneven_spacing_and_several_jumps_an_interval() {
+fn the_exact_samplers_keep_the_joint_law_with_uneven_spacing_and_several_jumps_an_interval() {
     let spacing = &[0.3, 1.0, 4.0];
-    Setup {
-        spacing,
-        gaps: true,
-        prior: "staying = 0.4\nstrength = 1",
-        ..setup(false, 3, 2, [true, true])
+    for variant in EXACT {
+        Setup {
+            spacing,
+            gaps: true,
+            prior: "staying = 0.4\nstrength = 1",
+            ..setup(variant, 3, 2, [true, true])
+        }
+        .assert_passes();
+        Setup { spacing, ..setup(variant, 2, 5, [true, false]) }.assert_passes();
     }
-    .assert_passes();
-    Setup { spacing, ..setup(false, 2, 5, [true, false]) }.assert_passes();
+}
+
+#[test]
+fn cmcmc_ffbs_keeps_the_joint_law_with_many_states() {
+    let prior = "staying = 0.5\nstrength = 10";
+    Setup { prior, spacing: &[1.0, 2.0], ..setup(Some(Variant::Ffbs), 5, 1, [true, false]) }
+        .assert_passes();
 }
 
 #[test]
@@ -209,9 +231,9 @@ fn planted_bugs_are_caught() {
         // The drift's prior variance is taken for its standard deviation.
         |_, prior| prior.drift_sd.iter_mut().for_each(|sd| *sd *= *sd),
     ];
-    for discrete in [true, false] {
+    for variant in ALL {
         for bug in bugs {
-            assert!(Setup { bug, ..setup(discrete, 3, 2, [true, true]) }.largest_z().0 > SIGMAS);
+            assert!(Setup { bug, ..setup(variant, 3, 2, [true, true]) }.largest_z().0 > SIGMAS);
         }
     }
 }
@@ -235,7 +257,9 @@ fn a_sweep_does_not_allocate() {
         let (panel, prior) = (Panel::new(&data).unwrap(), prior(&shape, "hierarchical = true"));
         let discrete = Dmcmc::new(shape, &panel, &prior, parameters.clone(), &mut stream).unwrap();
         assert_eq!(allocations(discrete, shape.layout().len(), &mut stream), 0);
-        let continuous = Cmcmc::new(shape, &panel, &prior, parameters, None, &mut stream).unwrap();
-        assert_eq!(allocations(continuous, shape.layout().len(), &mut stream), 0);
+        for variant in [Variant::Blocks(None), Variant::Ffbs] {
+            let exact = Cmcmc::new(shape, &panel, &prior, parameters.clone(), variant, &mut stream);
+            assert_eq!(allocations(exact.unwrap(), shape.layout().len(), &mut stream), 0);
+        }
     }
 }
