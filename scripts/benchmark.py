@@ -3,7 +3,6 @@
 Usage: python scripts/benchmark.py [SECTION...]. It needs gcc, GNU time and an idle machine.
 """
 
-import json
 import random
 import signal
 import subprocess
@@ -16,7 +15,19 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
-from common import ROOT, binary, experiment, markdown, publish, read, restricted, switchlab
+import scaling
+from common import (
+    ROOT,
+    baseline,
+    binary,
+    experiment,
+    markdown,
+    per_iteration,
+    publish,
+    read,
+    restricted,
+    switchlab,
+)
 
 ROUNDS = 5
 TABLE_3 = experiment("hahn-table-3")
@@ -41,17 +52,7 @@ methods.mcmc.chains = 4
 
 def yardstick(scratch: Path) -> float:
     """The seconds that one sweep of the scalar C sampler takes just now."""
-    program = scratch / "gibbs_baseline"
-    if not program.exists():
-        source = ROOT / "benches" / "gibbs_baseline.c"
-        subprocess.run(["gcc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
-    return float(json.loads(subprocess.check_output([program]))["sweep_us"]) * 1e-6
-
-
-def per_iteration(folder: Path, column: str) -> float:
-    """The median over a folder's fits, of CPU seconds per sweep or iteration."""
-    pairs = zip(read(folder, "timings"), read(folder, "fits"), strict=True)
-    return float(median(timing[column] / fit["iterations"] for timing, fit in pairs))
+    return float(baseline(scratch)["sweep_us"]) * 1e-6
 
 
 def sweeps(scratch: Path) -> str:
@@ -62,6 +63,7 @@ def sweeps(scratch: Path) -> str:
         ("`dmcmc` fit with diagnostics, per sweep", "dmcmc", 8, "", "cpu_seconds"),
         ("`dem` iteration", "dem", 200, "", "estimation_seconds"),
         ("`cmcmc` sweep", "cmcmc", 3, "", "estimation_seconds"),
+        ("`cmcmc-ffbs` sweep", "cmcmc-ffbs", 3, "", "estimation_seconds"),
     ]
     times, ratios, sticks = defaultdict(list), defaultdict(list), [yardstick(scratch)]
     for turn in range(ROUNDS):
@@ -121,6 +123,29 @@ def families(scratch: Path) -> str:
         ratio = median(theirs * min(before, after) / ours for before, ours, after in rounds)
         rows.append([name, f"{median(each[1] for each in rounds) * 1e3:.3g}", f"{ratio:.3g}"])
     return markdown(["work", "ms", "speed against the other tool"], rows)
+
+
+def exact(scratch: Path) -> str:
+    """The two exact samplers take turns on the same data sets, with the paper's chains."""
+    rows = []
+    for table in (2, 3):
+        out, methods = scratch / str(table), ["cmcmc", "cmcmc-ffbs"]
+        options = [word for method in methods for word in ("--method", method)]
+        options += ["--set", "replications=20", "--threads", "1"]
+        switchlab("run", experiment(f"hahn-table-{table}"), "--out", out, *options)
+        fits = list(zip(read(out, "timings"), read(out, "fits"), strict=True))
+        speeds = []
+        for method in methods:
+            own = [(timing, fit) for timing, fit in fits if fit["method"] == method]
+            seconds = median(timing["cpu_seconds"] for timing, _ in own)
+            size = median(fit["min_ess"] for _, fit in own)
+            speeds.append(size / seconds)
+            figures = [f"{seconds:.2f}", f"{size:.0f}", f"{speeds[-1]:.0f}"]
+            rows.append(
+                [f"Table {table}", f"`{method}`", *figures, f"{speeds[-1] / speeds[0]:.1f}"]
+            )
+    header = ["study", "sampler", "CPU s per fit", "smallest ESS", "per CPU second", "ratio"]
+    return markdown(header, rows)
 
 
 def threads(scratch: Path) -> str:
@@ -210,6 +235,10 @@ def large_files(scratch: Path) -> str:
 SECTIONS: dict[str, Callable[[Path], str]] = {
     "sweeps": sweeps,
     "families": families,
+    "exact": exact,
+    "observations": scaling.observations,
+    "states": scaling.states,
+    "series": scaling.series,
     "threads": threads,
     "many-fits": many_fits,
     "overhead": overhead,

@@ -1,5 +1,6 @@
 """What the measuring scripts share: the release binary, its tables, and the docs they write."""
 
+import json
 import os
 import re
 import subprocess
@@ -8,6 +9,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import pyarrow.parquet as pq
@@ -61,6 +63,27 @@ def restricted(name: str) -> Path:
 def read(folder: Path, table: str) -> list[Row]:
     rows: list[Row] = pq.read_table(folder / f"{table}.parquet").to_pylist()
     return rows
+
+
+def per_iteration(folder: Path, column: str = "estimation_seconds") -> float:
+    """The median over a folder's fits, of CPU seconds per sweep or iteration."""
+    pairs = zip(read(folder, "timings"), read(folder, "fits"), strict=True)
+    return float(median(timing[column] / fit["iterations"] for timing, fit in pairs))
+
+
+def baseline(scratch: Path, *data_file: Path) -> Row:
+    """Runs the scalar C sampler, which writes its data to the file if there is one."""
+    program = scratch / "gibbs_baseline"
+    if not program.exists():
+        source = ROOT / "benches" / "gibbs_baseline.c"
+        subprocess.run(["gcc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
+    report: Row = json.loads(subprocess.check_output([program, *data_file]))
+    return report
+
+
+def processor() -> str:
+    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
+    return name[1] if name else "an unnamed processor"
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -4,6 +4,7 @@ Usage: python scripts/validate.py [SECTION...]. It exits with 1 if any figure is
 """
 
 import csv
+import math
 import sys
 import tempfile
 from collections.abc import Callable
@@ -14,6 +15,7 @@ from common import ROOT, experiment, markdown, publish, read, restricted, switch
 
 MEAN_GAP = 0.75
 RMSE_RATIOS = (0.7, 1.35)
+SIGMAS = 4.5
 
 
 def hahn_table(number: int, scratch: Path) -> bool:
@@ -113,6 +115,50 @@ def ardia(scratch: Path) -> bool:
     return passed and rhat < 1.02
 
 
+def agreement(scratch: Path) -> bool:
+    """The posterior means of the two exact samplers, from long chains on the same data."""
+    rows, passed = [], True
+    for table in (2, 3):
+        out, options = scratch / str(table), ["--set", "replications=4"]
+        for method, draws in [("cmcmc", 50_000), ("cmcmc-ffbs", 15_000)]:
+            options += ["--method", method, "--set", f"methods.{method}.draws={draws}"]
+        switchlab("run", experiment(f"hahn-table-{table}"), "--out", out, *options)
+        estimates = read(out, "estimates")
+        blocks, ffbs = (
+            [row for row in estimates if row["method"] == name] for name in ("cmcmc", "cmcmc-ffbs")
+        )
+        scores = [
+            (a["estimate"] - b["estimate"]) / math.hypot(a["mcse_mean"], b["mcse_mean"])
+            for a, b in zip(blocks, ffbs, strict=True)
+        ]
+        largest, typical = max(map(abs, scores)), math.hypot(*scores) / math.sqrt(len(scores))
+        passed &= largest <= SIGMAS
+        rows.append([f"Table {table}", len(scores), f"{typical:.2f}", f"{largest:.2f}"])
+    header = ["study", "posterior means", "root mean square z", "largest z"]
+    publish("validation.md", "agreement", markdown(header, rows))
+    return passed
+
+
+def rising_rates(scratch: Path) -> bool:
+    """Passes if the exact sampler's coverage is within Monte Carlo error of 95% at every rate."""
+    switchlab("run", experiment("rising-rates"), "--out", scratch)
+    cells = {
+        (row["scenario"], row["method"], row["parameter"]): row
+        for row in read(scratch, "performance")
+    }
+    methods, rows, passed = ["cmcmc-ffbs", "dmcmc", "dem"], [], True
+    scenarios = {key[0]: row["truth"] for key, row in cells.items() if key[2] == "rate[1,2]"}
+    for parameter in ("drift[1]", "volatility[1]", "rate[1,2]"):
+        for scenario, rate in sorted(scenarios.items(), key=lambda item: item[1]):
+            own = [cells[scenario, method, parameter] for method in methods]
+            passed &= own[0]["coverage"] >= 0.95 - SIGMAS * math.sqrt(0.95 * 0.05 / own[0]["fits"])
+            figures = [f"{row['mean']:.3f} ({row['coverage']:.0%})" for row in own]
+            rows.append([f"`{parameter}`", f"{rate:g}", f"{own[0]['truth']:g}", *figures])
+    header = ["parameter", "jumps per interval", "truth", *(f"`{name}`" for name in methods)]
+    publish("validation.md", "rising-rates", markdown(header, rows))
+    return passed
+
+
 def calibration(scratch: Path) -> bool:
     """Runs every file of experiments/calibration, of which some are meant to fail."""
     meant_to_fail = {("command", "narrow"), ("dmcmc-high-rates", "dmcmc")}
@@ -151,6 +197,8 @@ SECTIONS: dict[str, Callable[[Path], bool]] = {
     "table-3": lambda scratch: hahn_table(3, scratch),
     "coverage": coverage,
     "ardia": ardia,
+    "agreement": agreement,
+    "rising-rates": rising_rates,
     "calibration": calibration,
     "hmmlearn": hmmlearn,
 }

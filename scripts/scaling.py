@@ -1,0 +1,72 @@
+"""The sections of benchmark.py on how cost grows with the size of a diffusion model."""
+
+import json
+from itertools import pairwise
+from pathlib import Path
+
+from common import markdown, per_iteration, switchlab
+
+ROUNDS = 3
+SAMPLERS = ["cmcmc", "cmcmc-ffbs", "dmcmc"]
+ALGORITHMS = [*SAMPLERS, "cem", "dem", "dmlo"]
+
+
+def study(states: int, series: int, observations: int, sweeps: int) -> str:
+    """States that differ in drift and volatility, and are left 0.3 times per interval."""
+    truth = {
+        "drift": [[2.0 * ((k + i) % states) for i in range(series)] for k in range(states)],
+        "volatility": [[1 + k / states] * series for k in range(states)],
+        "rate": [
+            [-0.3 if to == k else 0.3 / (states - 1) for to in range(states)] for k in range(states)
+        ],
+    }
+    start = f"start = {{ drift = {truth['drift']}, staying = 0.75 }}"
+    lines = [f"model = {{ family = 'diffusion', states = {states} }}"]
+    lines += [f"simulate.observations = {observations}"]
+    lines += [f"simulate.truth.{name} = {json.dumps(values)}" for name, values in truth.items()]
+    for name in ALGORITHMS:
+        sampler = f"chains = 1\nwarmup = {sweeps // 2}\ndraws = {sweeps // 2}"
+        lines += [f"[methods.{name}]", start]
+        lines += [sampler if name in SAMPLERS else "starts = 1\nmax_iterations = 30"]
+        lines += ["model.switching = ['drift']"] if name == "cem" else []
+    return "\n".join(lines)
+
+
+def costs(scratch: Path, studies: list[str], algorithm: str) -> list[tuple[float, float]]:
+    """Each study's least seconds per iteration, and least peak megabytes, over the rounds."""
+    measured: list[list[tuple[float, float]]] = [[] for _ in studies]
+    for _ in range(ROUNDS):
+        for text, own in zip(studies, measured, strict=True):
+            file, out = scratch / "study.toml", scratch / str(len(list(scratch.iterdir())))
+            file.write_text(text)
+            usage = switchlab("run", file, "--out", out, "--method", algorithm, "--threads", 1)
+            own.append((per_iteration(out), usage.megabytes))
+    return [(min(cost[0] for cost in own), min(cost[1] for cost in own)) for own in measured]
+
+
+def observations(scratch: Path) -> str:
+    studies, rows = [study(3, 2, count, 60) for count in (25_000, 250_000)], []
+    for algorithm in ALGORITHMS:
+        (time, memory), (long_time, long_memory) = costs(scratch, studies, algorithm)
+        times = [f"{time * 1e3:.2f}", f"{long_time * 1e3:.2f}", f"{long_time / time:.1f}"]
+        memories = [f"{memory:.0f}", f"{long_memory:.0f}", f"{long_memory / memory:.1f}"]
+        rows.append([f"`{algorithm}`", *times, *memories])
+    header = ["ms at 25,000", "at 250,000", "ratio", "peak MB at 25,000", "at 250,000", "ratio"]
+    return markdown(["algorithm", *header], rows)
+
+
+def growth(scratch: Path, what: str, studies: dict[int, str]) -> str:
+    rows = []
+    for algorithm in ALGORITHMS:
+        times = [cost[0] for cost in costs(scratch, list(studies.values()), algorithm)]
+        step = max(larger / smaller for smaller, larger in pairwise(times))
+        rows.append([f"`{algorithm}`", *(f"{time * 1e6:.0f}" for time in times), f"{step:.2f}"])
+    return markdown([f"µs by {what}", *map(str, studies), "largest step"], rows)
+
+
+def states(scratch: Path) -> str:
+    return growth(scratch, "states", {count: study(count, 2, 2500, 300) for count in range(2, 9)})
+
+
+def series(scratch: Path) -> str:
+    return growth(scratch, "series", {count: study(3, count, 2500, 300) for count in range(1, 9)})
