@@ -20,6 +20,16 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
         for k in 0..states {
             message[k] = message[k].shift_elements_left::<1>(1.0);
         }
+        // The recursion forgets everything but the scale of its start. Over a long stretch rounding
+        // moves that scale, and unless it is put right no round would ever merge with the last.
+        back.apply(&message, &mut future);
+        let mut total = splat(simd, 0.0);
+        for (filtered, &future) in work.filtered.step(work.scales.steps() - 1).iter().zip(&future) {
+            total = fma(filtered.load(simd), future, total);
+        }
+        for k in 0..states {
+            message[k] /= total;
+        }
         for step in (0..work.scales.steps()).rev() {
             let densities = &work.densities.step(step)[..states];
             let inverse_scale = one / work.scales.step(step)[0].load(simd);
@@ -27,25 +37,35 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
             for k in 0..states {
                 message[k] = future[k] * (densities[k].load(simd) * inverse_scale);
             }
-            if replace(&mut work.weights.step_mut(step)[..states], &message[..states]) && round > 0
-            {
+            let stored = &mut work.weights.step_mut(step)[..states];
+            if round == 0 {
+                for k in 0..states {
+                    stored[k].store(message[k]);
+                }
+            } else if replace(stored, &message[..states]) {
                 break 'rounds;
             }
         }
     }
 
-    let pairs = sum_pairs::<S, K>(simd, work, &work.filtered);
-    work.counts.fill_with(|k, l| work.transition[(k, l)] * pairs[k][l]);
-
-    for (step, weights) in work.weights.iter_mut().enumerate() {
-        let scale = work.scales.step(step)[0].load(simd);
-        let (filtered, densities) = (work.filtered.step(step), work.densities.step(step));
-        for k in 0..states {
-            let predicted = filtered[k].load(simd) * scale / densities[k].load(simd);
-            let smoothed = predicted * weights[k].load(simd);
-            weights[k].store(smoothed);
-        }
+    // One more pass counts the moves and multiplies each message by its predicted probability.
+    let predict = Operator::<K>::new(&work.transition, true);
+    let mut pairs = Pairs::<S, K>::new(simd, &work.filtered, work.observations);
+    let (mut predicted, is_first) =
+        (future, Vector::from_fn(simd, |lane| lane as f64).simd_eq(0.0));
+    predict.apply(&pairs.before, &mut predicted);
+    for k in 0..states {
+        predicted[k] = is_first.select(splat(simd, work.initial[k]), predicted[k]);
     }
+    for (weights, filtered) in work.weights.iter_mut().zip(work.filtered.iter()) {
+        pairs.add(&weights[..states], &filtered[..states]);
+        for (weight, &predicted) in weights[..states].iter_mut().zip(&predicted) {
+            weight.store(predicted * weight.load(simd));
+        }
+        predict.apply(&pairs.before, &mut predicted);
+    }
+    let pairs = pairs.totals(states);
+    work.counts.fill_with(|k, l| work.transition[(k, l)] * pairs[k][l]);
 }
 
 /// Sets the weights to the indicators of a path drawn from its posterior, and counts its moves.
@@ -97,39 +117,68 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
         }
     }
 
-    let pairs = sum_pairs::<S, K>(simd, work, &work.weights);
+    let mut pairs = Pairs::<S, K>::new(simd, &work.weights, work.observations);
+    for weights in work.weights.iter() {
+        pairs.add(&weights[..states], &weights[..states]);
+    }
+    let pairs = pairs.totals(states);
     work.counts.fill_with(|k, l| pairs[k][l]);
 }
 
-/// Sums `earlier[t - 1][k] * weights[t][l]` over the observations after the first.
-#[inline(always)]
-fn sum_pairs<S: Simd, const K: usize>(simd: S, work: &Filter, earlier: &Table) -> [[f64; K]; K] {
-    let (states, steps) = (size::<K>(work.states()), earlier.steps());
-    let zero = splat(simd, 0.0);
-    let (mut sums, mut before) = ([[zero; K]; K], [zero; K]);
-    for k in 0..states {
-        before[k] = earlier.step(steps - 1)[k].load(simd).shift_elements_right::<1>(0.0);
+/// Sums `earlier[t - 1][k] * weights[t][l]` over the observations after the first, step by step.
+struct Pairs<S: Simd, const K: usize> {
+    sums: [States<S, K>; K],
+    /// The row of `earlier` that goes with the next step.
+    before: States<S, K>,
+    /// The steps to come before any stretch reaches its padding.
+    whole: usize,
+    /// The observations in each stretch after those steps.
+    left: Vector<S>,
+}
+
+impl<S: Simd, const K: usize> Pairs<S, K> {
+    #[inline(always)]
+    fn new(simd: S, earlier: &Table, observations: usize) -> Self {
+        let (steps, zero) = (earlier.steps(), splat(simd, 0.0));
+        let mut before = [zero; K];
+        for k in 0..size::<K>(earlier.width()) {
+            before[k] = earlier.step(steps - 1)[k].load(simd).shift_elements_right::<1>(0.0);
+        }
+        let whole = observations.saturating_sub((LANES - 1) * steps);
+        let left =
+            Vector::from_fn(simd, |lane| observations as f64 - (lane * steps + whole) as f64);
+        Self { sums: [[zero; K]; K], before, left, whole }
     }
-    let mut time = Vector::from_fn(simd, |lane| (lane * steps) as f64);
-    for (weights, current) in work.weights.iter().zip(earlier.iter()) {
-        let (weights, current) = (&weights[..states], &current[..states]);
-        let observed = time.simd_lt(work.observations as f64);
-        for l in 0..states {
-            let weight = observed.select(weights[l].load(simd), zero);
+
+    #[inline(always)]
+    fn add(&mut self, weights: &[Lanes], earlier: &[Lanes]) {
+        let (simd, states) = (self.left.simd, weights.len());
+        if self.whole > 0 {
+            self.whole -= 1;
+        } else {
             for k in 0..states {
-                sums[k][l] = fma(before[k], weight, sums[k][l]);
+                self.before[k] = self.left.simd_gt(0.0).select(self.before[k], splat(simd, 0.0));
+            }
+            self.left -= 1.0;
+        }
+        for l in 0..states {
+            for k in 0..states {
+                self.sums[k][l] = fma(self.before[k], weights[l].load(simd), self.sums[k][l]);
             }
         }
         for k in 0..states {
-            before[k] = current[k].load(simd);
-        }
-        time += 1.0;
-    }
-    let mut totals = [[0.0; K]; K];
-    for k in 0..states {
-        for l in 0..states {
-            totals[k][l] = sums[k][l].reduce_sum();
+            self.before[k] = earlier[k].load(simd);
         }
     }
-    totals
+
+    #[inline(always)]
+    fn totals(&self, states: usize) -> [[f64; K]; K] {
+        let mut totals = [[0.0; K]; K];
+        for k in 0..states {
+            for l in 0..states {
+                totals[k][l] = self.sums[k][l].reduce_sum();
+            }
+        }
+        totals
+    }
 }
