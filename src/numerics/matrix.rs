@@ -7,6 +7,23 @@ use std::ops::{Index, IndexMut};
 
 use super::dot;
 
+/// Evaluates a call with `$name` bound to the size, as a constant where it is small, so that loops
+/// unroll. The embedding check of every sweep is dozens of products and solutions.
+macro_rules! with_constant_size {
+    ($name:ident = $size:expr => $call:expr) => {
+        with_constant_size!($name = $size => $call; 2 3 4 5 6 7 8)
+    };
+    ($name:ident = $size:expr => $call:expr; $($small:literal)*) => {
+        match $size {
+            $($small => {
+                let $name = $small;
+                $call
+            })*
+            $name => $call,
+        }
+    };
+}
+
 /// The matrix has no Cholesky factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct NotPositiveDefinite;
@@ -109,14 +126,7 @@ impl Matrix {
             }
         }
         let (out, left, right) = (&mut self.entries, &left.entries, &right.entries);
-        // Constant sizes unroll; the embedding check of every sweep is a dozen such products.
-        match self.size {
-            2 => multiply(2, out, left, right),
-            3 => multiply(3, out, left, right),
-            4 => multiply(4, out, left, right),
-            5 => multiply(5, out, left, right),
-            size => multiply(size, out, left, right),
-        }
+        with_constant_size!(size = self.size => multiply(size, out, left, right));
     }
 
     /// Sets this to `root * root'`.
@@ -164,40 +174,54 @@ impl Matrix {
     /// Replaces `right` by `self^-1 * right` and returns the determinant, destroying `self`.
     /// A singular matrix gives zero and leaves `right` undefined.
     pub fn solve(&mut self, right: &mut Self) -> f64 {
-        let size = self.size;
-        let mut determinant = 1.0;
-        for column in 0..size {
-            let magnitude = |row: &usize| self[(*row, column)].abs();
-            let best = (column..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b)));
-            let best = best.unwrap_or(column);
-            if best != column {
-                self.swap_rows(best, column);
-                right.swap_rows(best, column);
-                determinant = -determinant;
-            }
-            let pivot = self[(column, column)];
-            if pivot == 0.0 || !pivot.is_finite() {
-                return 0.0;
-            }
-            determinant *= pivot;
+        with_constant_size!(size = self.size => eliminate(size, &mut self.entries, &mut right.entries))
+    }
+}
+
+/// Gauss-Jordan elimination with partial pivoting. Returns the determinant.
+#[inline(always)]
+fn eliminate(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
+    let (left, right) = (&mut left[..size * size], &mut right[..size * size]);
+    let mut determinant = 1.0;
+    for column in 0..size {
+        let magnitude = |row: &usize| left[row * size + column].abs();
+        let best = (column..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b)));
+        let best = best.unwrap_or(column);
+        if best != column {
             for j in 0..size {
-                self[(column, j)] /= pivot;
-                right[(column, j)] /= pivot;
+                left.swap(best * size + j, column * size + j);
+                right.swap(best * size + j, column * size + j);
             }
-            for row in (0..size).filter(|&row| row != column) {
-                let factor = self[(row, column)];
-                for j in 0..size {
-                    self[(row, j)] -= factor * self[(column, j)];
-                    right[(row, j)] -= factor * right[(column, j)];
-                }
+            determinant = -determinant;
+        }
+        let pivot = left[column * size + column];
+        if pivot == 0.0 || !pivot.is_finite() {
+            return 0.0;
+        }
+        determinant *= pivot;
+        let (mut left, mut right) = (around(left, size, column), around(right, size, column));
+        left.0.iter_mut().chain(right.0.iter_mut()).for_each(|entry| *entry /= pivot);
+        for (left_row, right_row) in left.1.by_ref().zip(right.1.by_ref()) {
+            let factor = left_row[column];
+            for j in 0..size {
+                left_row[j] -= factor * left.0[j];
+                right_row[j] -= factor * right.0[j];
             }
         }
-        determinant
     }
+    determinant
+}
 
-    fn swap_rows(&mut self, a: usize, b: usize) {
-        (0..self.size).for_each(|j| self.entries.swap(a * self.size + j, b * self.size + j));
-    }
+/// One row, and the others.
+#[inline(always)]
+fn around(
+    entries: &mut [f64],
+    size: usize,
+    row: usize,
+) -> (&mut [f64], impl Iterator<Item = &mut [f64]>) {
+    let (above, rest) = entries.split_at_mut(row * size);
+    let (own, below) = rest.split_at_mut(size);
+    (own, above.chunks_exact_mut(size).chain(below.chunks_exact_mut(size)))
 }
 
 impl Index<(usize, usize)> for Matrix {

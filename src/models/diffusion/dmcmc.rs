@@ -15,7 +15,7 @@ use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::numerics::random::Stream;
 
 /// How often the whole matrix, and after that each row, is redrawn in search of a regular one.
-const MATRIX_ATTEMPTS: usize = 20;
+const MATRIX_ATTEMPTS: usize = 4;
 const ROW_ATTEMPTS: usize = 5;
 
 pub struct Dmcmc<'a> {
