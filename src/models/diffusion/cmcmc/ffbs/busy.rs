@@ -10,7 +10,7 @@
 
 use std::ops::Range;
 
-use super::relative;
+use super::kernel::relative;
 use crate::inference::FitError;
 use crate::markov::RateMatrix;
 use crate::markov::path::{Jump, JumpLaw, Path};
@@ -269,7 +269,7 @@ impl Busy {
         time: usize,
         (from, to): (usize, usize),
         timeline: &Timeline,
-        path: &mut Path,
+        out: &mut Vec<Jump>,
     ) -> Option<()> {
         let offer = self.offered.binary_search_by_key(&time, |offer| offer.0).ok()?;
         let Slot { step, lane } = Slot::in_sequence(offer);
@@ -279,8 +279,7 @@ impl Busy {
         for jumps in jumps {
             let state = jumps.state.0[lane] as i32 as usize;
             if state != std::mem::replace(&mut before, state) {
-                path.jumps
-                    .push(Jump { time: timeline.time_within(time, jumps.point.0[lane]), state });
+                out.push(Jump { time: timeline.time_within(time, jumps.point.0[lane]), state });
             }
         }
         Some(())

@@ -7,11 +7,14 @@
 //! sampler, so the update is exact at any rates.
 
 mod busy;
+mod kernel;
+mod sets;
 mod strata;
 
 use busy::Busy;
 use strata::Strata;
 
+use super::capacity;
 use super::occupation::Occupation;
 use crate::inference::FitError;
 use crate::markov::edges::Edges;
@@ -20,20 +23,10 @@ use crate::markov::timeline::Timeline;
 use crate::models::diffusion::Shape;
 use crate::models::diffusion::panel::Panel;
 use crate::models::diffusion::parameters::Parameters;
-use crate::numerics::elementary::exp;
-use crate::numerics::marks::Marks;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
 use crate::numerics::vector_random::LaneSeeds;
-
-/// Densities are raised to e^-300 times the interval's largest, which keeps products normal.
-const LOWEST_LOG_RATIO: f64 = -300.0;
-
-#[inline(always)]
-fn relative<S: Simd>(log_weight: &Lanes, ceiling: Vector<S>) -> Vector<S> {
-    exp((log_weight.load(ceiling.simd) - ceiling).max(LOWEST_LOG_RATIO))
-}
 
 /// All tables are in stretches.
 pub struct Ffbs {
@@ -42,10 +35,8 @@ pub struct Ffbs {
     strata: Strata,
     busy: Busy,
     edges: Edges,
-    /// The intervals where the new path jumps.
-    moving: Marks,
-    /// For those, a uniform point in the weight of the candidates that fit the drawn edge.
-    targets: Table,
+    /// The new jumps of each stretch. Filling them side by side reads the tables only once.
+    stretches: [Vec<Jump>; LANES],
 }
 
 impl Ffbs {
@@ -55,8 +46,7 @@ impl Ffbs {
             strata: Strata::new(shape, &panel.lengths),
             busy: Busy::new(parameters, panel.rows()),
             edges: Edges::new(panel.rows(), shape.states),
-            moving: Marks::new(panel.rows()),
-            targets: Table::zeros(panel.rows(), 1),
+            stretches: [(); LANES].map(|()| Vec::with_capacity(capacity(panel.table.steps()))),
         }
     }
 
@@ -83,7 +73,6 @@ impl Ffbs {
         self.busy.add_edges(&self.strata.ceilings, &mut self.edges.weights);
 
         self.edges.sample(initial, stream);
-        self.find_moving(initial.len(), stream);
         self.assemble(path, &occupation.timeline, stream);
         Ok(())
     }
@@ -112,45 +101,53 @@ impl Ffbs {
         }
     }
 
-    /// Decides for all intervals at once whether the candidate without a jump is the one drawn.
-    fn find_moving(&mut self, states: usize, stream: &mut Stream) {
+    /// Chooses among the candidates of each drawn edge, and joins their jumps.
+    fn assemble(&mut self, path: &mut Path, timeline: &Timeline, stream: &mut Stream) {
         let seeds = LaneSeeds::from_stream(stream);
-        self.moving.clear();
+        self.stretches.iter_mut().for_each(Vec::clear);
         vectorized!(simd => {
-            let (mut stream, zero) = (seeds.start(simd), splat(simd, 0.0));
-            for (step, drawn) in self.edges.drawn.iter().enumerate() {
-                let (from, mut staying) = (drawn[Edges::FROM].load(simd), zero);
-                for (k, weight) in self.strata.terms.step(step)[..states].iter().enumerate() {
-                    staying = from.simd_eq(k as f64).select(weight.load(simd), staying);
+            let (mut uniforms, zero) = (seeds.start(simd), splat(simd, 0.0));
+            for step in 0..self.rows.steps() {
+                let drawn = self.edges.drawn.step(step);
+                let (from, to) = (drawn[Edges::FROM].load(simd), drawn[Edges::TO].load(simd));
+                // The candidate without a jump comes first, and settles most intervals at once.
+                let staying = from.simd_eq(to).select(self.strata.staying(step, from), zero);
+                let targets = uniforms.uniform() * drawn[Edges::WEIGHT].load(simd) - staying;
+                let mut moving = targets.simd_gt(0.0).to_bitmask();
+                let targets = targets.to_array();
+                while moving != 0 {
+                    let lane = moving.trailing_zeros() as usize % LANES;
+                    self.add_jumps(Slot { step, lane }, targets[lane], timeline, stream);
+                    moving &= moving - 1;
                 }
-                staying = from.simd_eq(drawn[Edges::TO].load(simd)).select(staying, zero);
-                let target = stream.uniform() * drawn[Edges::WEIGHT].load(simd) - staying;
-                self.targets.step_mut(step)[0].store(target);
-                self.moving.insert_below(step, zero, target);
             }
         });
+        path.first = self.edges.drawn[(self.slot(0), Edges::FROM)] as usize;
+        path.jumps.clear();
+        self.stretches.iter().for_each(|jumps| path.jumps.extend(jumps));
     }
 
-    /// Chooses among the candidates of each drawn edge, and joins their jumps.
-    fn assemble(&self, path: &mut Path, timeline: &Timeline, stream: &mut Stream) {
-        let state = |slot, column| self.edges.drawn[(slot, column)] as i32 as usize;
-        path.first = state(self.slot(0), Edges::FROM);
-        path.jumps.clear();
-        for (t, slot) in self.moving.iter().take_while(|&(t, _)| t < timeline.observations()) {
-            let (from, to) = (state(slot, Edges::FROM), state(slot, Edges::TO));
-            let via = self.strata.choose(slot, from, to, self.targets[(slot, 0)]);
-            if via.is_none() && self.busy.take(t, (from, to), timeline, path).is_some() {
-                continue;
-            }
-            // Only rounding can leave a target beyond all candidates; it gets the direct route.
-            let via = via.unwrap_or(to);
-            let (first, second) = self.strata.jump_points(slot, [from, via, to], stream);
-            if via != from {
-                path.jumps.push(Jump { time: timeline.time_within(t, first), state: via });
-            }
-            if via != to {
-                path.jumps.push(Jump { time: timeline.time_within(t, second), state: to });
-            }
+    /// Appends the jumps of the candidate where the weights on the drawn edge add up to `target`.
+    #[inline(always)]
+    fn add_jumps(&mut self, slot: Slot, target: f64, timeline: &Timeline, stream: &mut Stream) {
+        let (t, jumps) =
+            (slot.lane * self.rows.steps() + slot.step, &mut self.stretches[slot.lane]);
+        let state = |column| self.edges.drawn[(slot, column)] as i32 as usize;
+        let (from, to) = (state(Edges::FROM), state(Edges::TO));
+        let via = self.strata.choose(slot, from, to, target);
+        if t >= timeline.observations()
+            || (via.is_none() && self.busy.take(t, (from, to), timeline, jumps).is_some())
+        {
+            return;
+        }
+        // Only rounding can leave a target beyond all candidates; it gets the direct route.
+        let via = via.unwrap_or(to);
+        let (first, second) = self.strata.jump_points(slot, [from, via, to], stream);
+        if via != from {
+            jumps.push(Jump { time: timeline.time_within(t, first), state: via });
+        }
+        if via != to {
+            jumps.push(Jump { time: timeline.time_within(t, second), state: to });
         }
     }
 }

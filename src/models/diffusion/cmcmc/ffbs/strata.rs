@@ -13,27 +13,20 @@
 //!
 //! The path lies in one stratum only, so all pairs can use the same shares, and all triples too.
 
-use super::relative;
-use crate::markov::RateMatrix;
-use crate::markov::edges::LIGHTEST_EDGE;
+use super::kernel::{Coefficients, PAIR, TRIPLE, Weights};
+use super::sets;
 use crate::models::diffusion::Shape;
 use crate::models::diffusion::cmcmc::law::{Law, Packed};
 use crate::models::diffusion::kernel::Densities;
 use crate::models::diffusion::parameters::Parameters;
 use crate::numerics::elementary::ln;
-use crate::numerics::matrix::Matrix;
-use crate::numerics::normal::LN_TAU;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
 use crate::numerics::vector_random::LaneSeeds;
-use crate::numerics::{MAX_SERIES, MAX_STATES, square};
+use crate::numerics::{MAX_SERIES, MAX_STATES};
 
-/// Where the shares of a pair and of a triple begin, each in the order of its states.
-const PAIR: usize = 0;
-const TRIPLE: usize = 2;
-
-/// A way from one state to another, whose weight is `rates` times a column of the terms.
+/// A way from one state to another, whose weight has the factors `rates` and a column of the terms.
 #[derive(Clone, Copy)]
 struct Route {
     states: [usize; 3],
@@ -48,16 +41,12 @@ pub struct Strata {
     /// The logarithm of what each interval's weights are divided by. On entry to
     /// [`Self::weigh`], the least that it may be.
     pub ceilings: Table,
-    /// The weights without the rates of the jumps: a column for each state, pair and triple, then
-    /// two for each pair's round trips.
-    pub terms: Table,
+    /// The weights without the rates of the jumps: a column for each state, pair and triple.
+    terms: Table,
     shares: Table,
-    pairs: Vec<[usize; 2]>,
-    triples: Vec<[usize; 3]>,
     /// By first state, last state, and the state after the first jump.
     routes: Vec<Route>,
-    /// Half the squared Mahalanobis distances between the drifts, under a shared covariance.
-    distances: Matrix,
+    coefficients: Coefficients,
     determinants: Vec<Lanes>,
     densities: Densities,
     packed: Packed,
@@ -71,25 +60,10 @@ fn rank(state: usize, [a, b, c]: [usize; 3]) -> usize {
 impl Strata {
     pub fn new(shape: Shape, lengths: &[f64]) -> Self {
         let states = shape.states;
-        let pairs: Vec<_> =
-            (0..states).flat_map(|a| (a + 1..states).map(move |b| [a, b])).collect();
-        let triples: Vec<_> =
-            pairs.iter().flat_map(|&[a, b]| (b + 1..states).map(move |c| [a, b, c])).collect();
-        let sets = states + pairs.len() + triples.len();
-        let column = |[from, via, to]: [usize; 3]| {
-            let pair = pairs.partition_point(|&pair| pair < [from.min(via), from.max(via)]);
-            let mut triple = [from, via, to];
-            triple.sort_unstable();
-            match to {
-                _ if to == via => states + pair,
-                _ if to == from => sets + 2 * pair + usize::from(from > via),
-                _ => states + pairs.len() + triples.partition_point(|&other| other < triple),
-            }
-        };
         let routes = (0..states * states * states)
             .map(|code| [code / (states * states), code % states, code / states % states])
             .filter(|[from, via, _]| from != via)
-            .map(|states| Route { states, column: column(states), rates: 0.0 })
+            .map(|route| Route { states: route, column: sets::column(states, route), rates: 0.0 })
             .collect();
         let table = |width| Table::zeros(lengths.len(), width);
         let mut by_slot = table(1);
@@ -101,13 +75,11 @@ impl Strata {
             shape,
             lengths: by_slot,
             ceilings: table(1),
-            terms: table(sets + 2 * pairs.len()),
+            terms: table(sets::count(states)),
             shares: table(TRIPLE + 3),
-            pairs,
-            triples,
             routes,
-            distances: Matrix::zeros(states),
-            determinants: vec![Lanes::default(); sets - states],
+            coefficients: Coefficients::new(shape),
+            determinants: vec![Lanes::default(); sets::count(states) - states],
             densities: Densities::new(states, shape.series),
             packed: Packed::new(states, shape.series),
         }
@@ -135,7 +107,7 @@ impl Strata {
 
     /// Takes the shares of a path with two jumps, each a share of the interval and a new state.
     /// With one jump, the second is to the same state at the end.
-    #[inline]
+    #[inline(always)]
     pub fn keep(
         &mut self,
         slot: Slot,
@@ -169,14 +141,29 @@ impl Strata {
         }
     }
 
+    /// The weights of staying in these states throughout one step's intervals.
+    #[inline(always)]
+    pub fn staying<S: Simd>(&self, step: usize, states: Vector<S>) -> Vector<S> {
+        let mut staying = splat(states.simd, 0.0);
+        for (k, weight) in self.terms.step(step)[..self.shape.states].iter().enumerate() {
+            staying = states.simd_eq(k as f64).select(weight.load(states.simd), staying);
+        }
+        staying
+    }
+
     /// The state after the first jump on the route where the weights add up to `target`.
-    #[inline]
+    #[inline(always)]
     pub fn choose(&self, slot: Slot, from: usize, to: usize, target: f64) -> Option<usize> {
         let (states, terms) = (self.shape.states, self.terms.step(slot.step));
         let routes = &self.routes[(from * states + to) * (states - 1)..][..states - 1];
         let mut reached = 0.0;
         let passed = routes.iter().filter(|route| {
-            reached += route.rates * terms[route.column].0[slot.lane];
+            let mut weight = route.rates * terms[route.column].0[slot.lane];
+            if from == to {
+                let share = self.shares[(slot, PAIR + usize::from(from > route.states[1]))];
+                weight *= self.lengths[(slot, 0)] * share;
+            }
+            reached += weight;
             reached <= target
         });
         routes.get(passed.count()).map(|route| route.states[1])
@@ -184,35 +171,37 @@ impl Strata {
 
     /// Sets each edge to the sum of the weights of its routes.
     pub fn weigh(&mut self, parameters: &Parameters, rows: &Table, edges: &mut Table) {
-        let rate = &parameters.rate;
+        self.coefficients.set(parameters);
+        let rates = &self.coefficients.rates;
         for route in &mut self.routes {
             let [from, via, to] = route.states;
-            let rates = rate[(from, via)] * if via == to { 1.0 } else { rate[(via, to)] };
-            route.rates = rates.max(LIGHTEST_EDGE);
+            route.rates = rates[(from, via)] * if via == to { 1.0 } else { rates[(via, to)] };
         }
         self.densities.fill(parameters, rows, &mut self.terms);
         if self.shape.covariance_switches {
             self.fill_mixed_densities(parameters, rows);
-        } else {
-            let (drift, whitening) = (&parameters.drift, parameters.covariance[0].inverse_root());
-            self.distances.fill_with(|a, b| {
-                let apart =
-                    |i| (0..=i).map(move |j| whitening[(i, j)] * (drift[a][j] - drift[b][j]));
-                0.5 * (0..whitening.size()).map(|i| square(apart(i).sum())).sum::<f64>()
-            });
         }
-        vectorized!(simd => self.fill_edges(simd, rate, rows, edges));
+        vectorized!(simd, K = self.shape.states, up to MAX_STATES => {
+            let mut weights = Weights::<_, K>::new(simd, &self.coefficients);
+            for (step, (terms, edges)) in self.terms.iter_mut().zip(edges.iter_mut()).enumerate() {
+                let (length, shares) = (self.lengths.step(step)[0].load(simd), self.shares.step(step));
+                let ceiling = &mut self.ceilings.step_mut(step)[0];
+                weights.take_logs(length, rows.step(step)[0].load(simd), shares, terms, ceiling);
+                weights.sum_routes(length, ceiling.load(simd), shares, terms, edges);
+            }
+        });
     }
 
     fn fill_mixed_densities(&mut self, parameters: &Parameters, rows: &Table) {
         let (packed, states) = (self.packed.of(parameters), self.shape.states);
+        let (pairs, triples) = (sets::pairs(states), sets::triples(states));
         vectorized!(simd, N = self.shape.series, up to MAX_SERIES => {
             let mut law = Law::<_, N>::new(simd, self.shape.series);
             for ((row, shares), terms) in rows.iter().zip(self.shares.iter()).zip(self.terms.iter_mut()) {
-                for set in 0..self.pairs.len() + self.triples.len() {
-                    let (members, shares) = match self.pairs.get(set) {
+                for set in 0..pairs.len() + triples.len() {
+                    let (members, shares) = match pairs.get(set) {
                         Some(pair) => (&pair[..], &shares[PAIR..]),
-                        None => (&self.triples[set - self.pairs.len()][..], &shares[TRIPLE..]),
+                        None => (&triples[set - pairs.len()][..], &shares[TRIPLE..]),
                     };
                     law.clear();
                     for (&state, share) in members.iter().zip(shares) {
@@ -231,91 +220,4 @@ impl Strata {
             }
         });
     }
-
-    #[inline(always)]
-    fn fill_edges<S: Simd>(&mut self, simd: S, rate: &RateMatrix, rows: &Table, edges: &mut Table) {
-        let (states, shared) = (self.shape.states, !self.shape.covariance_switches);
-        let (zero, constant) = (splat(simd, 0.0), 0.5 * self.shape.series as f64 * LN_TAU);
-        let mut linear = [zero; MAX_STATES];
-        for (step, (terms, edges)) in self.terms.iter_mut().zip(edges.iter_mut()).enumerate() {
-            let (length, shares) = (self.lengths.step(step)[0].load(simd), self.shares.step(step));
-            let observed = rows.step(step)[0].load(simd).simd_gt(0.0);
-            let (singles, rest) = terms.split_at_mut(states);
-            let (pairs, rest) = rest.split_at_mut(self.pairs.len());
-            let (triples, round_trips) = rest.split_at_mut(self.triples.len());
-
-            let mut ceiling = self.ceilings.step(step)[0].load(simd);
-            for (k, term) in singles.iter_mut().enumerate() {
-                let survival = length * rate[(k, k)];
-                let own = observed.select(term.load(simd) + constant, zero) + survival;
-                linear[k] = if shared { own } else { survival };
-                ceiling = ceiling.max(own);
-                term.store(own);
-            }
-            let curvature = shared.then_some((&self.distances, observed.select(length, zero)));
-            ceiling = log_weights(&self.pairs, &shares[PAIR..], &linear, curvature, pairs, ceiling);
-            ceiling =
-                log_weights(&self.triples, &shares[TRIPLE..], &linear, curvature, triples, ceiling);
-            self.ceilings.step_mut(step)[0].store(ceiling);
-
-            for term in singles {
-                term.store(relative(term, ceiling));
-            }
-            for (term, round_trips) in pairs.iter_mut().zip(round_trips.as_chunks_mut::<2>().0) {
-                let weight = relative(term, ceiling) * length;
-                term.store(weight);
-                for end in 0..2 {
-                    round_trips[end].store(weight * (length * shares[PAIR + end].load(simd)));
-                }
-            }
-            for term in triples {
-                term.store(relative(term, ceiling) * (length * length * 0.5));
-            }
-
-            for (edge, routes) in edges.iter_mut().zip(self.routes.chunks_exact(states - 1)) {
-                let [from, _, to] = routes[0].states;
-                let mut sum =
-                    if from == to { terms[from].load(simd) } else { splat(simd, LIGHTEST_EDGE) };
-                for route in routes {
-                    sum = fma(terms[route.column].load(simd), route.rates, sum);
-                }
-                edge.store(sum);
-            }
-        }
-    }
-}
-
-/// Adds to the log densities of some sets the part of their log weights that is linear in the
-/// shares, and returns the largest so far.
-///
-/// Under a shared covariance the log density is itself the mean of the states' own, plus
-/// L Σ s[a] s[b] distance[a,b] over the pairs. `curvature` then holds the distances and L.
-#[inline(always)]
-fn log_weights<S: Simd, const M: usize>(
-    sets: &[[usize; M]],
-    shares: &[Lanes],
-    linear: &[Vector<S>],
-    curvature: Option<(&Matrix, Vector<S>)>,
-    terms: &mut [Lanes],
-    mut largest: Vector<S>,
-) -> Vector<S> {
-    let (simd, shares) = (largest.simd, &shares[..M]);
-    for (set, term) in sets.iter().zip(terms) {
-        let mut sum = term.load(simd);
-        if let Some((distances, length)) = curvature {
-            sum = splat(simd, 0.0);
-            for a in 0..M {
-                for b in 0..a {
-                    let both = shares[a].load(simd) * shares[b].load(simd) * length;
-                    sum = fma(both, distances[(set[a], set[b])], sum);
-                }
-            }
-        }
-        for a in 0..M {
-            sum = fma(shares[a].load(simd), linear[set[a]], sum);
-        }
-        largest = largest.max(sum);
-        term.store(sum);
-    }
-    largest
 }
