@@ -18,8 +18,8 @@ from statistics import median
 import scaling
 from common import (
     ROOT,
-    baseline,
     binary,
+    c_program,
     experiment,
     markdown,
     per_iteration,
@@ -27,10 +27,19 @@ from common import (
     read,
     restricted,
     switchlab,
+    yardstick,
 )
 
 ROUNDS = 5
 TABLE_3 = experiment("hahn-table-3")
+# Counted in the kernels' source, for three states and two series.
+MULTIPLICATIONS = {
+    "three densities": 3 * 7,
+    "two exponentials": 2 * 14,
+    "filter and likelihood": 3 + 9 + 6 + 1,
+    "backward draw and counts": 4 + 9,
+    "three states' moments": 3 * 9,
+}
 CHEAP_STUDY = """
 model = { family = "diffusion", states = 1 }
 simulate = { observations = 16, truth = { drift = 0, volatility = 1 } }
@@ -48,11 +57,6 @@ data.demean = true
 analysis = { states = false, dic = false }
 methods.mcmc.chains = 4
 """
-
-
-def yardstick(scratch: Path) -> float:
-    """The seconds that one sweep of the scalar C sampler takes just now."""
-    return float(baseline(scratch)["sweep_us"]) * 1e-6
 
 
 def sweeps(scratch: Path) -> str:
@@ -123,6 +127,23 @@ def families(scratch: Path) -> str:
         ratio = median(theirs * min(before, after) / ours for before, ours, after in rounds)
         rows.append([name, f"{median(each[1] for each in rounds) * 1e3:.3g}", f"{ratio:.3g}"])
     return markdown(["work", "ms", "speed against the other tool"], rows)
+
+
+def limit(scratch: Path) -> str:
+    """A `dmcmc` sweep against the time that its multiplications alone would take."""
+    bounds, times = [], []
+    for turn in range(ROUNDS):
+        out, options = scratch / str(turn), ["--set", "replications=8", "--threads", "1"]
+        switchlab("run", TABLE_3, "--out", out, "--method", "dmcmc", *options)
+        times.append(per_iteration(out))
+        operations = sum(MULTIPLICATIONS.values()) * read(out, "fits")[0]["observations"]
+        bounds.append(operations / c_program("peak", scratch)["per_second"])
+    rows = [*MULTIPLICATIONS.items(), ("all", sum(MULTIPLICATIONS.values()))]
+    return (
+        markdown(["part of a sweep", "multiplications per observation"], rows)
+        + f"\n\nAt the limit they take {min(bounds) * 1e6:.1f} µs. The whole sweep takes "
+        f"{min(times) * 1e6:.1f} µs, and so runs at {min(bounds) / min(times):.0%} of it."
+    )
 
 
 def exact(scratch: Path) -> str:
@@ -235,6 +256,7 @@ def large_files(scratch: Path) -> str:
 SECTIONS: dict[str, Callable[[Path], str]] = {
     "sweeps": sweeps,
     "families": families,
+    "limit": limit,
     "exact": exact,
     "observations": scaling.observations,
     "states": scaling.states,

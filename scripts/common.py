@@ -71,14 +71,19 @@ def per_iteration(folder: Path, column: str = "estimation_seconds") -> float:
     return float(median(timing[column] / fit["iterations"] for timing, fit in pairs))
 
 
-def baseline(scratch: Path, *data_file: Path) -> Row:
-    """Runs the scalar C sampler, which writes its data to the file if there is one."""
-    program = scratch / "gibbs_baseline"
+def c_program(name: str, scratch: Path, *arguments: Path) -> Row:
+    """Builds and runs a program of benches/, which prints one line of JSON."""
+    program = scratch / name
     if not program.exists():
-        source = ROOT / "benches" / "gibbs_baseline.c"
+        source = ROOT / "benches" / f"{name}.c"
         subprocess.run(["gcc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
-    report: Row = json.loads(subprocess.check_output([program, *data_file]))
+    report: Row = json.loads(subprocess.check_output([program, *arguments]))
     return report
+
+
+def yardstick(scratch: Path) -> float:
+    """The seconds that one sweep of the scalar C sampler takes just now."""
+    return float(c_program("gibbs_baseline", scratch)["sweep_us"]) * 1e-6
 
 
 def processor() -> str:

@@ -18,7 +18,16 @@ import arviz
 import jax
 import numpy as np
 import pyarrow.parquet as pq
-from common import baseline, markdown, per_iteration, processor, publish, read, switchlab
+from common import (
+    c_program,
+    markdown,
+    per_iteration,
+    processor,
+    publish,
+    read,
+    switchlab,
+    yardstick,
+)
 from dynamax.hidden_markov_model import GaussianHMM as DynamaxHMM
 from hmmlearn.hmm import GaussianHMM
 from numpy.typing import NDArray
@@ -49,7 +58,7 @@ class Bench:
 
     def __init__(self, folder: Path) -> None:
         self.folder, self.runs = folder, count()
-        self.baseline = baseline(folder, folder / "data.csv")
+        self.baseline = c_program("gibbs_baseline", folder, folder / "data.csv")
         self.data: Array = np.loadtxt(folder / "data.csv", delimiter=",", skiprows=1)
 
     def fit(self, method: str, keys: str, *settings: str, simd: str = "") -> Path:
@@ -101,7 +110,7 @@ def gibbs(bench: Bench) -> list[Contest]:
             work,
             "the baseline",
             same,
-            lambda: float(baseline(bench.folder)["sweep_us"]) * 1e-6,
+            lambda: yardstick(bench.folder),
             lambda: per_iteration(bench.fit("dmcmc", keys, "replications=5", simd=simd)),
         )
 
