@@ -1,10 +1,12 @@
-//! The vector kernel beside the scalar oracle. `SWITCHLAB_SIMD` caps the vector level.
+//! The vector kernel beside the scalar oracle: `cargo bench --features bench`. `SWITCHLAB_SIMD`
+//! caps the vector level.
 
 use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use ndarray::Array2;
-use switchlab::internals::{Filter, Seed, TransitionMatrix, oracle};
+use switchlab::extend::Stream;
+use switchlab::internals::{Filter, TransitionMatrix, oracle};
 
 const OBSERVATIONS: usize = 2500;
 
@@ -12,7 +14,7 @@ const OBSERVATIONS: usize = 2500;
 const CASES: [(&str, f64, f64); 2] = [("informative", 1.0, 0.8), ("sticky", 0.01, 0.9999)];
 
 fn kernel(criterion: &mut Criterion) {
-    let mut stream = Seed::new(1).stream();
+    let mut stream = Stream::from_seed(1);
     for (case, signal, staying) in CASES {
         let mut group = criterion.benchmark_group(case);
         group.throughput(Throughput::Elements(OBSERVATIONS as u64));

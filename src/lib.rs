@@ -59,7 +59,8 @@ mod testing;
 
 /// The traits and types with which to add an estimator or a model to a [`Lab`].
 ///
-/// The programs in the repository's `examples/` folder do both.
+/// The programs in the repository's `examples/` folder do both. All that is documented here
+/// keeps working in later releases; items hidden from these pages are the crate's own.
 pub mod extend {
     pub use ndarray;
 
@@ -75,10 +76,10 @@ pub mod extend {
 }
 
 /// What the benchmarks measure. It is no part of the API, and may change in any release.
+#[cfg(feature = "bench")]
 #[doc(hidden)]
 pub mod internals {
     pub use crate::markov::{Filter, TransitionMatrix, oracle};
-    pub use crate::numerics::random::Seed;
 }
 
 pub use error::{Error, Result};

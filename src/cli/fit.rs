@@ -62,7 +62,7 @@ pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
 /// The transform of each series that looks like levels.
 fn to_changes(experiment: &Experiment) -> BTreeMap<String, &'static str> {
     let Some(data) = experiment.scenarios[0].observed_data() else { return BTreeMap::new() };
-    let whole = data.with_holdout.as_deref().unwrap_or(data);
+    let whole = data.whole();
     let transform = |series: usize| {
         let is_price = whole.observed(series).iter().all(|&value| value > 0.0);
         (data.names[series].clone(), if is_price { "percent-log-return" } else { "difference" })

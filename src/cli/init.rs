@@ -30,7 +30,7 @@ macro_rules! example {
 }
 
 const EXAMPLES: &[Example] = &[
-    example!("quickstart", "A study: three estimators of a two-state diffusion"),
+    example!("quickstart", "A study: four estimators of a two-state diffusion"),
     example!("oil", "A fit: three regimes in daily oil returns", "data/wti.csv"),
     example!("hamilton-gnp", "A fit: Hamilton's model of US growth", "data/hamilton_gnp.csv"),
     example!(

@@ -89,6 +89,11 @@ impl Dataset {
         Design { rows, observations: seen.count(), series, step: self.step, uneven }
     }
 
+    /// These rows and any that are held out.
+    pub(crate) fn whole(&self) -> &Self {
+        self.with_holdout.as_deref().unwrap_or(self)
+    }
+
     /// One series without its gaps.
     pub(crate) fn observed(&self, series: usize) -> Vec<f64> {
         self.values.column(series).iter().copied().filter(|x| !x.is_nan()).collect()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::Scenario;
 use super::catalogue::MODEL_KEYS;
 use super::scenario::{Shared, as_text, regressors};
-use crate::data::{Design, hash_numbers, sha256};
+use crate::data::{Dataset, Design, hash_numbers, sha256};
 use crate::diagnostics::Windows;
 use crate::error::Result;
 use crate::inference::analysis::{self, Analysis};
@@ -150,7 +150,7 @@ fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Se
 /// they are simulated.
 fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Result<()> {
     for name in regressors(model)? {
-        match scenario.observed_data().map(|data| data.with_holdout.as_deref().unwrap_or(data)) {
+        match scenario.observed_data().map(Dataset::whole) {
             Some(data) => root.remember_as(
                 &format!("data.{name}"),
                 &hash_numbers(data.regressor(&name).unwrap_or_default()),

@@ -3,13 +3,15 @@
 mod catalogue;
 mod grid;
 mod method;
+mod overrides;
 mod scenario;
 
 use std::collections::HashMap;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 pub use catalogue::Catalogue;
 pub use method::Method;
+pub use overrides::Overrides;
 pub use scenario::Scenario;
 use scenario::Shared;
 use serde::{Deserialize, Serialize};
@@ -36,15 +38,6 @@ const KEYS: [&str; 12] = [
     "precision",
     "directory",
 ];
-
-/// What the command line changes in an experiment file.
-#[derive(Clone, Debug, Default)]
-pub struct Overrides {
-    /// Each like `key.path=value`.
-    pub set: Vec<String>,
-    /// A data file, relative to the working directory.
-    pub data: Option<PathBuf>,
-}
 
 /// The `[precision]` table: replicate until every RMSE is known well enough.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -232,36 +225,4 @@ fn alignment(scenarios: &[Scenario]) -> HashMap<String, usize> {
         .filter(|(_, (least, most))| least < most)
         .map(|(label, (_, most))| (label.clone(), most))
         .collect()
-}
-
-impl Overrides {
-    fn apply(&self, tree: &mut Node) -> Result<()> {
-        for setting in &self.set {
-            let place = format!("--set {setting}");
-            let (key, value) = setting
-                .split_once('=')
-                .ok_or_else(|| Error::input(&place, "write it as KEY=VALUE"))?;
-            let (path, value) = (key_path(key), Node::parse_value(value.trim(), &place));
-            match path.split_first() {
-                // The keys of the grid are themselves dotted.
-                Some((first, rest)) if first == "grid" && !rest.is_empty() => {
-                    grid::set(tree, &rest.join("."), Some(value))?
-                }
-                _ => {
-                    // One value takes the place of the grid's levels, which would override it.
-                    grid::set(tree, &path.join("."), None)?;
-                    tree.set(&path, value)?;
-                }
-            }
-        }
-        if let Some(file) = &self.data {
-            let absolute =
-                std::path::absolute(file).map_err(|cause| Error::input("--data", cause))?;
-            let text = absolute
-                .to_str()
-                .ok_or_else(|| Error::input("--data", "the path is not valid Unicode"))?;
-            tree.set(&key_path("data.file"), Node::new(Value::Text(text.into()), "--data"))?;
-        }
-        Ok(())
-    }
 }

@@ -184,7 +184,7 @@ fn observe(
     if !shared.datasets.contains_key(&key) {
         let data =
             data::load(&root.recorded_apart().section("data")?, file, &names, &mut shared.notes)?;
-        let whole = data.with_holdout.as_deref().unwrap_or(&data);
+        let whole = data.whole();
         let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
         identity.extend(
             whole.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),

@@ -76,6 +76,9 @@ pub trait Sampler {
     }
 }
 
+/// A sampler at its start, or why there is none.
+pub type Started<'a> = Result<Box<dyn Sampler + 'a>, FitError>;
+
 /// How many chains to run, and for how long.
 #[derive(Clone, Copy, Debug)]
 pub struct Chains {
@@ -125,27 +128,37 @@ impl Chains {
         context: &Context,
         start: impl Fn(&mut Stream) -> Result<S, FitError> + Sync,
     ) -> Result<Fit, FitError> {
+        self.run_boxed(layout, data, context, &|stream| Ok(Box::new(start(stream)?)))
+    }
+
+    pub(crate) fn run_boxed<'a>(
+        &self,
+        layout: &Layout,
+        data: &Dataset,
+        context: &Context,
+        start: &(dyn Fn(&mut Stream) -> Started<'a> + Sync),
+    ) -> Result<Fit, FitError> {
         let signature = context.wants_states.then(|| Signature::new(layout, data));
         let chains = context.parallel(self.chains, |index| {
             let mut stream = context.stream(&format!("chain {}", index + 1));
             let mut sampler = start(&mut stream)?;
             context.estimating(|| {
-                self.run_one(&mut sampler, layout, signature.as_ref(), context, &mut stream)
+                self.run_one(&mut *sampler, layout, signature.as_ref(), context, &mut stream)
             })
         });
         Ok(self.combine(chains.into_iter().collect::<Result<_, _>>()?))
     }
 
-    fn run_one<S: Sampler>(
+    fn run_one(
         &self,
-        sampler: &mut S,
+        sampler: &mut dyn Sampler,
         layout: &Layout,
         signature: Option<&Signature>,
         context: &Context,
         stream: &mut Stream,
     ) -> Result<Chain, FitError> {
         let (report_every, mut swept) = (self.sweeps().div_ceil(200), 0usize);
-        let mut sweep = |sampler: &mut S, stream: &mut Stream| {
+        let mut sweep = |sampler: &mut dyn Sampler, stream: &mut Stream| {
             swept += 1;
             if swept.is_multiple_of(report_every) {
                 context.advance(report_every as f64 / (self.chains * self.sweeps()) as f64);

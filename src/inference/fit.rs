@@ -3,8 +3,8 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::StateProbabilities;
 use crate::markov::stationary::NotUnique;
-use crate::markov::{Filter, HiddenChain};
 use crate::numerics::finite;
 use crate::numerics::matrix::NotPositiveDefinite;
 
@@ -27,11 +27,8 @@ impl From<NotPositiveDefinite> for FitError {
 }
 
 impl From<NotUnique> for FitError {
-    fn from(_: NotUnique) -> Self {
-        Self::Failed(
-            "the chain has no unique stationary distribution; set model.initial = \"uniform\""
-                .into(),
-        )
+    fn from(cause: NotUnique) -> Self {
+        Self::Failed(cause.to_string())
     }
 }
 
@@ -41,66 +38,6 @@ pub struct Statistic {
     pub name: String,
     pub value: Option<f64>,
     pub p_value: Option<f64>,
-}
-
-/// Probabilities with a row per observation and a column per state.
-#[derive(Clone, Debug)]
-pub struct StateProbabilities {
-    /// The first observation that has a row, from 0.
-    pub(crate) first: usize,
-    /// P(state at t | observations before t), where the model has a filter.
-    pub(crate) predicted: Option<Array2<f64>>,
-    /// The standard deviation of each observation given the past and the state, where it varies.
-    pub(crate) volatility: Option<Array2<f64>>,
-    /// The most likely path, or nothing.
-    pub(crate) path: Vec<usize>,
-    /// In a model of growth, the state with the highest mean.
-    pub(crate) expansion: Option<usize>,
-    /// P(state at t | observations up to t), where the model has a filter.
-    pub(crate) filtered: Option<Array2<f64>>,
-    /// P(state at t | all observations).
-    pub(crate) smoothed: Array2<f64>,
-}
-
-impl StateProbabilities {
-    /// Smooths a chain that has been filtered.
-    pub fn from_chain(chain: &mut HiddenChain) -> Self {
-        Self::from_filter(&mut chain.filter, 0)
-    }
-
-    /// Smooths a filter that has been run, whose rows begin at observation `first`.
-    pub(crate) fn from_filter(filter: &mut Filter, first: usize) -> Self {
-        filter.smooth();
-        let (predicted, filtered) =
-            (Some(filter.predicted_probabilities()), Some(filter.filtered_probabilities()));
-        Self { first, predicted, filtered, ..Self::from_smoothed(filter.weights_by_time()) }
-    }
-
-    pub(crate) fn from_smoothed(smoothed: Array2<f64>) -> Self {
-        Self {
-            first: 0,
-            predicted: None,
-            volatility: None,
-            path: Vec::new(),
-            expansion: None,
-            filtered: None,
-            smoothed,
-        }
-    }
-
-    /// Moves the probabilities the given share of the way toward others.
-    pub(crate) fn blend(&mut self, share: f64, other: &Self) {
-        let step = |ours: &mut f64, theirs: &f64| *ours += share * (theirs - *ours);
-        self.smoothed.zip_mut_with(&other.smoothed, step);
-        let ours = [&mut self.predicted, &mut self.filtered, &mut self.volatility];
-        for (ours, theirs) in
-            ours.into_iter().zip([&other.predicted, &other.filtered, &other.volatility])
-        {
-            if let Some((ours, theirs)) = ours.as_mut().zip(theirs.as_ref()) {
-                ours.zip_mut_with(theirs, step);
-            }
-        }
-    }
 }
 
 #[derive(Clone, Debug)]
@@ -163,6 +100,16 @@ impl Fit {
     /// Marks the fit as not to be trusted, for this reason. It still counts in the tables.
     pub fn flag(&mut self, reason: impl Into<String>) {
         self.flags.push(reason.into());
+    }
+
+    pub(crate) fn flag_no_errors(&mut self) {
+        self.flag("no standard errors: the likelihood is flat or curves upward at the estimate");
+    }
+
+    pub(crate) fn flag_empty_state(&mut self, observations: f64) {
+        self.flag(format!(
+            "a state is nearly empty, with {observations:.1} observations; try fewer states"
+        ));
     }
 
     /// Adds to the fit's message without flagging it.

@@ -1,10 +1,11 @@
 //! From an estimator's raw fit to what is reported: labels, diagnostics, flags and states.
 
-use ndarray::{Array2, Axis};
+use ndarray::Array2;
 
 use super::analysis::Findings;
 use super::fit::Output;
-use super::labels::{self, Order, Signature};
+use super::labels::{self, Signature};
+use super::order::Order;
 use super::ranks::Ranks;
 use super::{Context, Fit, FitError, Layout, Model, StateProbabilities};
 use crate::data::Dataset;
@@ -15,9 +16,6 @@ use crate::settings::Section;
 
 /// The keys of a method that apply only where it gives draws.
 pub const DRAWS_KEYS: [&str; 4] = ["relabel", "keep_draws", "max_rhat", "min_ess"];
-/// State probabilities are averaged over at most this many evenly spaced draws.
-const STATE_DRAWS: usize = 400;
-
 /// How draws are made consistent with each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Relabel {
@@ -124,7 +122,7 @@ impl Finish {
             estimates.iter().map(|summary| summary.estimate.unwrap_or(f64::NAN)).collect();
         let states = context
             .wants_states
-            .then(|| state_probabilities(&mut fit, &centre, model, data, context));
+            .then(|| super::states::of_fit(&mut fit, &centre, model, data, context));
         fit.log_likelihood = fit.log_likelihood.and_then(finite);
         let (states, ranks) = (states.transpose()?.flatten(), Ranks::default());
         let mut outcome = Outcome {
@@ -237,7 +235,11 @@ impl Finish {
         }
         match worst_ess {
             Some((ess, name)) if ess < self.min_ess => {
-                fit.flag(format!("effective size of {name} is {ess:.0}, below {}", self.min_ess));
+                fit.flag(format!(
+                    "effective size of {name} is {}, below {}",
+                    ess.floor(),
+                    self.min_ess
+                ));
             }
             Some(_) => {}
             None => {
@@ -263,58 +265,6 @@ fn check_shape(output: &mut Output, layout: &Layout) -> Result<(), FitError> {
     };
     let cause = || format!("a fit must hold {width} parameters, and chains of one length");
     fits.then_some(()).ok_or_else(|| FitError::Failed(cause()))
-}
-
-/// At the estimate, or averaged over draws. `None` where the fit's values define no likelihood.
-fn state_probabilities(
-    fit: &mut Fit,
-    centre: &[f64],
-    model: &dyn Model,
-    data: &Dataset,
-    context: &Context,
-) -> Result<Option<StateProbabilities>, FitError> {
-    let (mut mean, mut count): (Option<StateProbabilities>, f64) = (None, 0.0);
-    let mut add = |states: StateProbabilities| {
-        count += 1.0;
-        match &mut mean {
-            Some(mean) => mean.blend(1.0 / count, &states),
-            None => mean = Some(states),
-        }
-    };
-    let points: Vec<Vec<f64>> = match &fit.output {
-        Output::Point { estimates, .. } => vec![estimates.clone()],
-        Output::Draws(chains) if fit.own_states.is_empty() => {
-            evenly_spaced(chains, STATE_DRAWS).collect()
-        }
-        Output::Draws(_) => {
-            let layout = model.layout();
-            let (mut signature, mut origin) =
-                (Signature::new(layout, data), vec![0; layout.states()]);
-            for (values, states) in fit.own_states.drain(..) {
-                signature.matching(&values, centre, &mut origin);
-                add(StateProbabilities {
-                    smoothed: states.smoothed.select(Axis(1), &origin),
-                    ..states
-                });
-            }
-            return Ok(mean);
-        }
-    };
-    let mut likelihood = model.likelihood(data)?;
-    for values in points {
-        context.check()?;
-        if likelihood.log_likelihood(&values).is_finite() {
-            add(likelihood.state_probabilities());
-        }
-    }
-    // A path cannot be averaged, so it is the one at the estimate.
-    if let Some(states) = &mut mean
-        && likelihood.log_likelihood(centre).is_finite()
-    {
-        states.path = likelihood.most_likely_path().unwrap_or_default();
-        states.expansion = likelihood.state_probabilities().expansion;
-    }
-    Ok(mean)
 }
 
 /// At most `count` draws, evenly spaced over the chains laid end to end.

@@ -49,6 +49,11 @@ pub struct Step {
     pub value: f64,
 }
 
+/// What it means for a fit when [`Predictor::filter`] gives nothing.
+pub fn impossible() -> FitError {
+    FitError::Failed("the estimates define no likelihood".into())
+}
+
 /// All but [`Self::filter`] refer to the values last filtered.
 pub trait Predictor: Likelihood {
     /// `None` if the values are impossible.

@@ -10,6 +10,7 @@ mod hidden_chain;
 mod log_space;
 mod matrices;
 pub mod occupation;
+#[cfg(any(test, feature = "bench"))]
 pub mod oracle;
 pub mod path;
 pub mod stationary;

@@ -6,6 +6,7 @@ use crate::numerics::matrix::Matrix;
 
 /// The law of the first state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Initial {
     /// The chain's stationary distribution.
     Stationary,
@@ -14,7 +15,8 @@ pub enum Initial {
 }
 
 /// The chain has several closed classes, so its stationary distribution is not unique.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the chain has no unique stationary distribution; set model.initial = \"uniform\"")]
 pub struct NotUnique;
 
 impl Initial {

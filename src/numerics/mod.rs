@@ -53,6 +53,11 @@ pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
     low + position.fract() * (high - low)
 }
 
+/// All (i, j) with i < j < `size`, in the order in which correlations are reported.
+pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
+    (0..size).flat_map(move |i| (i + 1..size).map(move |j| (i, j)))
+}
+
 /// Turns NaN and the infinities into "undefined".
 pub fn finite(x: f64) -> Option<f64> {
     x.is_finite().then_some(x)

@@ -1,6 +1,7 @@
 //! A normal law given by its precision and by its precision times its mean.
 
 use super::matrix::{Matrix, NotPositiveDefinite};
+use super::overrelaxation;
 use super::random::Stream;
 
 #[derive(Clone, Debug)]
@@ -32,6 +33,32 @@ impl NormalEquations {
             *entry = shift + stream.as_mut().map_or(0.0, |stream| stream.normal());
         }
         self.precision.solve_lower_transposed(out);
+    }
+
+    /// Factors and draws in one go, with no other space than its own.
+    pub fn solve(&mut self, stream: Option<&mut Stream>) -> Result<&[f64], NotPositiveDefinite> {
+        self.factor()?;
+        if let Some(stream) = stream {
+            self.shift.iter_mut().for_each(|entry| *entry += stream.normal());
+        }
+        self.precision.solve_lower_transposed(&mut self.shift);
+        Ok(&self.shift)
+    }
+
+    /// Like [`Self::solve`], but on the far side of the mean from the `current` values.
+    pub fn overrelax(
+        &mut self,
+        current: impl Fn(usize) -> f64,
+        stream: &mut Stream,
+    ) -> Result<&[f64], NotPositiveDefinite> {
+        self.factor()?;
+        let size = self.shift.len();
+        for (i, mean) in self.shift.iter_mut().enumerate() {
+            let whitened: f64 = (i..size).map(|j| self.precision[(j, i)] * current(j)).sum();
+            *mean += overrelaxation::normal(whitened - *mean, stream);
+        }
+        self.precision.solve_lower_transposed(&mut self.shift);
+        Ok(&self.shift)
     }
 
     /// After [`Self::factor`], the log density without its factors of 2 pi.

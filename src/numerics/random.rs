@@ -36,6 +36,12 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// A stream for testing a sampler or a simulator on its own. A fit takes its streams from
+    /// its context.
+    pub fn from_seed(seed: u64) -> Self {
+        Seed::new(seed).stream()
+    }
+
     /// 64 random bits.
     #[inline]
     pub fn bits(&mut self) -> u64 {

@@ -81,6 +81,11 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     pending.finish(file)
 }
 
+/// Makes the renamings in a folder survive a power cut, where the system allows it.
+pub fn sync_folder(folder: &Path) {
+    let _ = File::open(folder).and_then(|folder| folder.sync_all());
+}
+
 /// Leaves a file alone that is already right, so that many shards can start at once.
 pub fn write_if_changed(path: &Path, bytes: &[u8]) -> Result<()> {
     if fs::read(path).is_ok_and(|old| old == bytes) { Ok(()) } else { write(path, bytes) }

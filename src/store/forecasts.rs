@@ -4,7 +4,7 @@ use super::tables::Row;
 use super::{Cell, Record};
 use crate::error::Result;
 use crate::inference::analysis::forecast::ForecastRow;
-use crate::inference::analysis::paths::pairs;
+use crate::numerics::pairs;
 
 const QUANTILES: [&str; 13] =
     ["q01", "q025", "q05", "q075", "q10", "q25", "q50", "q75", "q90", "q925", "q95", "q975", "q99"];

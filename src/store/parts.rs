@@ -107,6 +107,7 @@ impl PartWriter {
         if self.unsaved > 0 {
             self.bytes[HEADER - 4..HEADER].copy_from_slice(&self.frames.to_le_bytes());
             files::write(&self.folder.join(&self.name), &self.bytes)?;
+            files::sync_folder(&self.folder);
             self.saved += std::mem::take(&mut self.unsaved) as usize;
             self.last_save = Instant::now();
         }

@@ -1,4 +1,5 @@
-//! Everything that is stored of one fit. The order of the fields is part of the format.
+//! Everything that is stored of one fit. The fields, here and in the types that they hold, are
+//! encoded by position, so any change to them is a new format version with a migration.
 
 use serde::{Deserialize, Serialize};
 

@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::Field;
-use switchlab::internals::Seed;
+use switchlab::extend::Stream;
 
 /// A small study. Tests of errors count on its line numbers.
 pub const STUDY: &str = r#"name = "study"
@@ -194,7 +194,7 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
 }
 
 pub fn noise(count: usize, seed: u64) -> Vec<f64> {
-    let mut stream = Seed::new(seed).stream();
+    let mut stream = Stream::from_seed(seed);
     (0..count).map(|_| stream.normal()).collect()
 }
 

@@ -3,7 +3,7 @@
 use std::process::Command;
 use std::time::Duration;
 
-use switchlab::internals::Seed;
+use switchlab::extend::Stream;
 
 use crate::harness::*;
 
@@ -35,7 +35,7 @@ fn the_time_limit_stops_a_long_chain_with_finished_fits_saved() {
 
 #[test]
 fn a_run_killed_at_twenty_random_moments_equals_a_clean_one() {
-    let (scratch, mut stream) = (Scratch::new(), Seed::new(1).stream());
+    let (scratch, mut stream) = (Scratch::new(), Stream::from_seed(1));
     let run = |replications: usize| {
         format!("run study.toml --threads 1 --set replications={replications}")
     };

@@ -11,6 +11,7 @@ mod experiments;
 mod files;
 mod fitting;
 mod forecasting;
+mod formats;
 mod harness;
 #[cfg(unix)]
 mod interruptions;

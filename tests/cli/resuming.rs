@@ -143,12 +143,6 @@ fn a_folder_that_is_not_ours_is_left_alone() {
         (scratch.read("thesis/fits.parquet"), scratch.path("thesis").read_dir().unwrap().count()),
         ("mine".into(), 1)
     );
-
-    scratch.write(
-        "out/manifest.json",
-        scratch.read("out/manifest.json").replace("\"format_version\": 1", "\"format_version\": 2"),
-    );
-    scratch.run("report out").expect(2).says("has format 2");
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! Andrews's (1993) sup-Wald test for one break in a series' constant, and its least-squares date.
 
+use super::checks::of_series;
 use crate::data::Dataset;
 use crate::inference::Fit;
 use crate::numerics::normal_equations::NormalEquations;
@@ -11,14 +12,11 @@ const TRIMMING: f64 = 0.15;
 /// Tests each series in its own autoregression, so that serial correlation is not taken for a break.
 pub fn test(data: &Dataset, lags: usize, fit: &mut Fit) {
     for (i, column) in data.values().columns().into_iter().enumerate() {
-        let (y, index) = (
-            column.to_vec(),
-            if data.names.len() > 1 { format!("[{}]", i + 1) } else { String::new() },
-        );
+        let (y, name) = (column.to_vec(), |name| of_series(name, i, data.names.len()));
         let (statistic, row) = sup_wald(&y, lags)
             .map_or((f64::NAN, f64::NAN), |(statistic, row)| (statistic, row as f64 + 1.0));
-        fit.add_statistic(format!("sup_wald{index}"), statistic, Some(p_value(statistic)));
-        fit.add_statistic(format!("break_t{index}"), row, None);
+        fit.add_statistic(name("sup_wald"), statistic, Some(p_value(statistic)));
+        fit.add_statistic(name("break_t"), row, None);
     }
 }
 

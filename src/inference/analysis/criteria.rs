@@ -5,7 +5,8 @@ use ndarray::Array2;
 
 use crate::data::Dataset;
 use crate::diagnostics::effective_size_of;
-use crate::inference::labels::{self, MAX_PERMUTED, Signature};
+use crate::inference::labels::{self, Signature};
+use crate::inference::order::{MAX_PERMUTED, permutations};
 use crate::inference::outcome::evenly_spaced;
 use crate::inference::parametric::priors::PriorDensity;
 use crate::inference::parametric::space::Space;
@@ -143,7 +144,7 @@ impl Sample {
         let heights = log_likelihoods(model, data, &proposed, context)?;
 
         let relabellings = if model.is_exchangeable() {
-            labels::permutations(layout.states())
+            permutations(layout.states())
         } else {
             vec![Vec::from_iter(0..layout.states())]
         };

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::inference::predictor::{Predictor, Step};
+use crate::inference::predictor::{Predictor, Step, impossible};
 use crate::inference::{Context, FitError, Model};
 use crate::numerics::finite;
 use crate::numerics::mixture::{Component, Mixture, Tabulated};
@@ -74,10 +74,6 @@ struct Collected<'a> {
     /// By horizon and state.
     states: Vec<f64>,
     log_scores: Vec<f64>,
-}
-
-fn impossible() -> FitError {
-    FitError::Failed("the estimates define no likelihood".into())
 }
 
 impl Forecaster {

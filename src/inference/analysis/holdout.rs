@@ -70,7 +70,7 @@ impl Holdout {
         data: &Dataset,
         context: &Context,
     ) -> Result<(), FitError> {
-        let whole = data.with_holdout.as_deref().unwrap_or(data);
+        let whole = data.whole();
         let (sample, length) = (data.values().nrows(), whole.values().nrows());
         // Beyond the data, regressors are not known.
         let padded = whole.padded(self.forecaster.horizon);

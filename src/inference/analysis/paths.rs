@@ -3,9 +3,9 @@
 use serde::{Deserialize, Serialize};
 
 use crate::data::Dataset;
-use crate::inference::predictor::Predictor;
+use crate::inference::predictor::{Predictor, impossible};
 use crate::inference::{Context, FitError};
-use crate::numerics::{finite, normal};
+use crate::numerics::{finite, normal, pairs};
 
 /// Fewer draws are used where this many terms would be exceeded.
 const BUDGET: usize = 20_000_000;
@@ -43,10 +43,6 @@ pub struct Paths {
     pub correlations: Vec<Vec<[f64; 2]>>,
 }
 
-pub fn pairs(series: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
-    (0..series).flat_map(move |i| (i + 1..series).map(move |j| (i, j)))
-}
-
 /// Sums over draws and states for one series or pair at one time, predicted and smoothed.
 #[derive(Clone, Copy, Default)]
 struct Sums {
@@ -67,7 +63,6 @@ impl Paths {
         data: &Dataset,
         context: &Context,
     ) -> Result<Self, FitError> {
-        let impossible = || FitError::Failed("the estimates define no likelihood".into());
         let (y, series) = (data.values(), data.names.len());
         let sample = predictor.filter(&draws[0]).ok_or_else(impossible)?;
         let (first, rows) = (sample.first, sample.predicted.nrows());

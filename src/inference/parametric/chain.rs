@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::priors::{dirichlet_log_density, draw_dirichlet};
+use super::laws::{dirichlet_log_density, draw_dirichlet};
 use crate::error::Result;
 use crate::inference::tables::read_transition;
 use crate::inference::{Block, Layout, StateProbabilities};
@@ -10,7 +10,6 @@ use crate::markov::chart::transition_score;
 use crate::markov::trellis::Trellis;
 use crate::markov::{Initial, TransitionMatrix};
 use crate::numerics::MAX_STATES;
-use crate::numerics::errors::Errors;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
@@ -22,42 +21,6 @@ pub struct Chain {
     pub initial: Initial,
     pub transition: Range<usize>,
     duration: Range<usize>,
-}
-
-/// Reads `model.errors`.
-pub fn read_errors(model: &Section) -> Result<Errors> {
-    model.choice(
-        "errors",
-        &[("normal", Errors::Normal), ("student", Errors::Student), ("ged", Errors::Ged)],
-    )
-}
-
-/// The name of the errors' parameter; empty if they have none.
-pub fn shape_name(errors: Errors) -> &'static str {
-    match errors {
-        Errors::Normal => "",
-        Errors::Student => "dof",
-        Errors::Ged => "shape",
-    }
-}
-
-/// Why a value cannot be the errors' parameter.
-pub fn check_shape(errors: Errors, shape: f64) -> Result<(), &'static str> {
-    match errors {
-        Errors::Student if shape <= 2.0 => Err("must be above 2, or the variance does not exist"),
-        Errors::Ged if !(0.1..=100.0).contains(&shape) => Err("must be from 0.1 to 100"),
-        _ => Ok(()),
-    }
-}
-
-/// Reads the errors' parameter, if they have one.
-pub fn read_shapes(values: &Section, errors: Errors) -> Result<Vec<f64>> {
-    let key = shape_name(errors);
-    if key.is_empty() {
-        return Ok(Vec::new());
-    }
-    let shape = values.required(key)?;
-    check_shape(errors, shape).map(|()| vec![shape]).map_err(|cause| values.error(key, cause))
 }
 
 impl Chain {
@@ -86,12 +49,9 @@ impl Chain {
                 Err(section.missing("transition"))
             };
         };
-        if self.initial.distribution(&transition, &mut vec![0.0; self.states]).is_err() {
-            return Err(section.error(
-                "transition",
-                "the chain has no unique stationary distribution; set model.initial = \"uniform\"",
-            ));
-        }
+        self.initial
+            .distribution(&transition, &mut vec![0.0; self.states])
+            .map_err(|cause| section.error("transition", cause))?;
         self.write(&transition, values);
         Ok(())
     }

@@ -4,109 +4,19 @@
 //! from a Student law, which crosses the posterior in one step, and a random walk, which cannot
 //! get stuck where that law is too thin. Both take their shape from the warm-up, and are then fixed.
 
-use std::sync::Arc;
-
-use super::priors::{PriorDensity, PriorLaw};
+use super::priors::PriorDensity;
 use super::space::Space;
-use super::{Parametric, Score, ml};
+use super::{Parametric, Score};
 use crate::data::Dataset;
-use crate::inference::chains::{Acceptance, Chains, Sampler};
-use crate::inference::starts::Limits;
-use crate::inference::{Context, Estimator, Fit, FitError};
+use crate::inference::FitError;
+use crate::inference::chains::{Acceptance, Sampler};
 use crate::numerics::random::Stream;
 use crate::numerics::student::Student;
 use crate::numerics::{dot, finite, square};
 
-/// Each chain begins at the best of this many rough climbs of its own.
-const CLIMBS: usize = 6;
-const ROUGHLY: Limits = Limits { max_iterations: 150, tolerance: 0.01 };
 /// The proposal is fitted to at most this many of the latest warm-up sweeps.
 const HISTORY: usize = 2000;
-/// How often each coordinate of a start is tried nearer to a draw from the prior.
-const PULLS: usize = 20;
 const WALK_ACCEPTANCE: f64 = 0.25;
-
-/// Builds a method's prior for one data set.
-pub type MakePrior = dyn Fn(&Dataset) -> Result<Box<dyn PriorLaw>, FitError> + Send + Sync;
-
-/// The estimator that runs [`Metropolis`] chains.
-pub struct Marginal {
-    pub model: Arc<dyn Parametric>,
-    pub chains: Chains,
-    pub prior: Box<MakePrior>,
-    pub start: Option<Vec<f64>>,
-}
-
-/// A point near a mode of the likelihood at which the prior is positive. Starting from the prior
-/// would strand chains where a state is empty and its parameters are anything.
-pub fn find_start(
-    model: &dyn Parametric,
-    data: &Dataset,
-    prior: &mut dyn PriorLaw,
-    stream: &mut Stream,
-    context: &Context,
-) -> Result<Vec<f64>, FitError> {
-    let (space, mut score) = (model.space(data).for_sampling(), model.score(data)?);
-    let mut values = model.start(data, 0, stream, context)?;
-    let climbs = if model.layout().states() > 1 { 1..1 + CLIMBS } else { 0..1 };
-    let top = ml::best_of(model, data, climbs, ROUGHLY, stream, context)?
-        .map_or(values.clone(), |climb| climb.point);
-    let mut height = |point: &[f64], values: &mut [f64], prior: &mut dyn PriorLaw| {
-        let log_prior = space.values(point, values) + prior.log_density(values);
-        finite(log_prior).and_then(|log_prior| finite(log_prior + score.log_likelihood(values)))
-    };
-    // An estimate may lie on a bound or outside the prior, so it is moved toward a draw from it.
-    let mut found = None;
-    for attempt in 0..2000 {
-        prior.draw(stream, &mut values)?;
-        let share = (1e-5 * libm::pow(1.05, f64::from(attempt))).min(1.0);
-        values.iter_mut().zip(&top).for_each(|(value, top)| *value = top + share * (*value - top));
-        let point = space.point(&values);
-        found = height(&point, &mut values, prior).map(|height| (point, height));
-        if found.is_some() {
-            break;
-        }
-    }
-    let cause = "no start was found where both the prior and the likelihood are positive";
-    let (mut point, mut best) = found.ok_or_else(|| FitError::Failed(cause.into()))?;
-    // It may still be far out in the prior's tail, as a logit is when the data separate.
-    for _ in 0..PULLS {
-        context.check()?;
-        prior.draw(stream, &mut values)?;
-        for (i, target) in space.point(&values).into_iter().enumerate() {
-            let old = point[i];
-            point[i] += libm::pow(0.02, stream.uniform()) * (target - old);
-            match height(&point, &mut values, prior).filter(|&height| height > best) {
-                Some(height) => best = height,
-                None => point[i] = old,
-            }
-        }
-    }
-    space.values(&point, &mut values);
-    Ok(values)
-}
-
-impl Estimator for Marginal {
-    fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let (model, prior) = (&*self.model, (self.prior)(data)?);
-        self.chains.run(model.layout(), data, context, |stream| {
-            let mut prior = prior.duplicate();
-            let start = self
-                .start
-                .clone()
-                .map_or_else(|| find_start(model, data, &mut *prior, stream, context), Ok)?;
-            Metropolis::new(model, data, prior, &start)
-        })
-    }
-
-    fn kept_draws(&self) -> usize {
-        self.chains.kept_draws()
-    }
-
-    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
-        Ok((self.prior)(data)?)
-    }
-}
 
 #[derive(Clone)]
 struct State {
@@ -119,7 +29,7 @@ struct State {
 pub struct Metropolis<'a> {
     model: &'a dyn Parametric,
     score: Box<dyn Score + 'a>,
-    prior: Box<dyn PriorLaw>,
+    prior: Box<dyn PriorDensity>,
     space: Space,
     current: State,
     candidate: State,
@@ -138,7 +48,7 @@ impl<'a> Metropolis<'a> {
     pub fn new(
         model: &'a dyn Parametric,
         data: &'a Dataset,
-        prior: Box<dyn PriorLaw>,
+        prior: Box<dyn PriorDensity>,
         start: &[f64],
     ) -> Result<Self, FitError> {
         let space = model.space(data).for_sampling();

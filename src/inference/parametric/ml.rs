@@ -68,20 +68,23 @@ impl Objective for Surface<'_> {
     }
 }
 
-/// Climbs from one of the model's starts, and returns the values at the top.
-pub fn climb(
+/// Climbs from some values, and returns those at the top.
+fn climb_from(
     model: &dyn Parametric,
     data: &Dataset,
-    index: usize,
+    start: &[f64],
     limits: Limits,
-    stream: &mut Stream,
     context: &Context,
 ) -> Result<Climb<Vec<f64>>, FitError> {
-    let start = model.start(data, index, stream, context)?;
-    let mut surface = Surface::new(model, data, &start)?;
-    let point = surface.space.point(&start);
+    let mut surface = Surface::new(model, data, start)?;
+    let point = surface.space.point(start);
     let climb = bfgs::climb(&mut surface, point, data.values().nrows(), limits, context)?;
     Ok(climb.map(|point| surface.values(&point)))
+}
+
+/// Reads a method's `start`, which is shaped like a truth.
+pub fn read_start(model: &dyn Parametric, method: &Section) -> Result<Option<Vec<f64>>> {
+    method.has("start").then(|| model.read_values(&method.section("start")?)).transpose()
 }
 
 /// The best of several climbs, one after another, that did not collapse.
@@ -93,7 +96,9 @@ pub fn best_of(
     stream: &mut Stream,
     context: &Context,
 ) -> Result<Option<Climb<Vec<f64>>>, FitError> {
-    let climbs = starts.flat_map(|index| climb(model, data, index, limits, stream, context));
+    let climbs = starts.flat_map(|index| {
+        climb_from(model, data, &model.start(data, index, stream, context)?, limits, context)
+    });
     let best = climbs
         .filter(|climb| climb.ending != Ending::Collapsed)
         .max_by(|a, b| a.log_likelihood.total_cmp(&b.log_likelihood));
@@ -118,10 +123,7 @@ impl Maximiser {
         ];
         Ok(Self {
             starts: Starts::read(method, &["start", "standard_errors"])?,
-            start: method
-                .has("start")
-                .then(|| model.read_values(&method.section("start")?))
-                .transpose()?,
+            start: read_start(&*model, method)?,
             information: method.choice("standard_errors", &choices)?,
             model,
         })
@@ -143,15 +145,13 @@ impl Maximiser {
         surface.score.log_likelihood(values);
         let (least, needed) = (surface.score.least_occupation(), data.names.len() as f64 + 2.0);
         if least < needed && self.model.layout().states() > 1 {
-            fit.flag(format!(
-                "a state is nearly empty, with {least:.1} observations; try fewer states"
-            ));
+            fit.flag_empty_state(least);
         }
         let point = surface.space.point(values);
         let Some(spread) =
             standard_errors::spread(&mut surface, &point, self.information, context)?
         else {
-            fit.flag("no standard errors: the likelihood is flat or curves upward at the estimate");
+            fit.flag_no_errors();
             return Ok(fit);
         };
         let (boundary, mut factors) =
@@ -166,25 +166,35 @@ impl Maximiser {
             let names = names.join(", ");
             fit.note(format!("on the boundary: {names}; such an estimate has no standard error, and the others' take it as fixed"));
         }
-        factors.iter_mut().for_each(|factor| boundary.iter().for_each(|&at| factor[at] = f64::NAN));
+        let void = with_dependants(&*self.model, values, &boundary);
+        factors.iter_mut().for_each(|factor| void.iter().for_each(|&at| factor[at] = f64::NAN));
         fit.error_factors = factors;
         Ok(fit)
     }
+}
+
+/// These places, and the derived values that follow from them alone.
+fn with_dependants(model: &dyn Parametric, values: &[f64], places: &[usize]) -> Vec<usize> {
+    let nudged = |inside: bool| {
+        let mut values = values.to_vec();
+        for at in (0..values.len()).filter(|at| places.contains(at) == inside) {
+            values[at] += 1e-3;
+        }
+        model.derive(&mut values);
+        values
+    };
+    let (by_these, by_others) = (nudged(true), nudged(false));
+    let follows = |at: usize| by_these[at] != values[at] && by_others[at] == values[at];
+    (0..values.len()).filter(|&at| places.contains(&at) || follows(at)).collect()
 }
 
 impl Estimator for Maximiser {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
         let (model, limits) = (&*self.model, self.starts.limits);
         let search = self.starts.run(context, |index, stream| {
-            match self.start.as_ref().filter(|_| index == 0) {
-                None => climb(model, data, index, limits, stream, context),
-                Some(start) => {
-                    let mut surface = Surface::new(model, data, start)?;
-                    let point = surface.space.point(start);
-                    Ok(bfgs::climb(&mut surface, point, data.values().nrows(), limits, context)?
-                        .map(|point| surface.values(&point)))
-                }
-            }
+            let given = self.start.clone().filter(|_| index == 0);
+            let start = given.map_or_else(|| model.start(data, index, stream, context), Ok)?;
+            climb_from(model, data, &start, limits, context)
         })?;
         self.conclude(&search, data, context)
     }

@@ -1,12 +1,15 @@
 //! Models with a likelihood in closed form and its score, and the estimators that need no more.
 
 pub mod chain;
-#[cfg(test)]
-pub mod checks;
+pub mod errors;
+pub mod laws;
 pub mod metropolis;
 pub mod ml;
+pub mod posterior;
 pub mod priors;
 pub mod space;
+#[cfg(test)]
+pub mod test_kit;
 
 use std::sync::Arc;
 

@@ -7,7 +7,7 @@ use libm::{exp, log};
 
 use crate::numerics::errors::Errors;
 use crate::numerics::matrix::Matrix;
-use crate::numerics::{MAX_SERIES, MAX_STATES, dot, square};
+use crate::numerics::{MAX_SERIES, MAX_STATES, dot, pairs, square};
 
 /// Degrees of freedom are searched between these.
 const FREEDOM: (f64, f64) = (2.0001, 500.0);
@@ -124,10 +124,6 @@ fn factor_row(point: &[f64], i: usize) -> ([f64; MAX_SERIES], f64) {
     let length = (1.0 + dot(own, own)).sqrt();
     row.iter_mut().zip(own.iter().chain(&[1.0])).for_each(|(entry, x)| *entry = x / length);
     (row, length)
-}
-
-fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..size).flat_map(move |i| (i + 1..size).map(move |j| (i, j)))
 }
 
 impl Space {

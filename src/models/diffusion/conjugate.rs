@@ -8,82 +8,37 @@ use super::parameters::Parameters;
 use super::prior::Prior;
 use crate::numerics::dot;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
-use crate::numerics::overrelaxation;
+use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
 use crate::numerics::wishart::Wishart;
 
-/// The normal equations of one or more drifts, stacked.
-#[derive(Clone, Debug)]
-pub struct DriftEquations {
-    /// Only the lower triangle is read.
-    pub precision: Matrix,
-    /// The precision times the mean.
-    pub shift: Vec<f64>,
+/// Sets the equations of one or more stacked drifts to their prior.
+pub fn set_drift_prior(equations: &mut NormalEquations, prior: &Prior) {
+    equations.clear();
+    let each = prior.drift_mean.iter().zip(&prior.drift_sd).cycle();
+    for (at, (mean, sd)) in each.take(equations.shift.len()).enumerate() {
+        equations.precision[(at, at)] = 1.0 / (sd * sd);
+        equations.shift[at] = mean / (sd * sd);
+    }
 }
 
-impl DriftEquations {
-    pub fn new(size: usize) -> Self {
-        Self { precision: Matrix::zeros(size), shift: vec![0.0; size] }
-    }
-
-    /// Starts over, from the prior or from nothing.
-    pub fn reset(&mut self, prior: Option<&Prior>) {
-        self.precision.fill(0.0);
-        self.shift.fill(0.0);
-        let Some(prior) = prior else { return };
-        for (at, (mean, sd)) in
-            prior.drift_mean.iter().zip(&prior.drift_sd).cycle().take(self.shift.len()).enumerate()
-        {
-            self.precision[(at, at)] = 1.0 / (sd * sd);
-            self.shift[at] = mean / (sd * sd);
-        }
-    }
-
-    /// Adds the observations of some states to the drift that begins at `offset`.
-    pub fn add(
-        &mut self,
-        offset: usize,
-        states: Range<usize>,
-        moments: &[Moments],
-        parameters: &Parameters,
-    ) {
-        for k in states {
-            let precision = parameters.covariance[k].precision();
-            for i in 0..precision.size() {
-                self.shift[offset + i] += dot(precision.row(i), &moments[k].sum);
-                for j in 0..=i {
-                    self.precision[(offset + i, offset + j)] += moments[k].time * precision[(i, j)];
-                }
+/// Adds the observations of some states to the equations of the drift that begins at `offset`.
+pub fn add_to_drift(
+    equations: &mut NormalEquations,
+    offset: usize,
+    states: Range<usize>,
+    moments: &[Moments],
+    parameters: &Parameters,
+) {
+    for k in states {
+        let precision = parameters.covariance[k].precision();
+        for i in 0..precision.size() {
+            equations.shift[offset + i] += dot(precision.row(i), &moments[k].sum);
+            for j in 0..=i {
+                equations.precision[(offset + i, offset + j)] +=
+                    moments[k].time * precision[(i, j)];
             }
         }
-    }
-
-    /// A draw from the normal law that the equations describe, or without a stream, its mean.
-    pub fn solve(&mut self, stream: Option<&mut Stream>) -> Result<&[f64], NotPositiveDefinite> {
-        self.precision.cholesky()?;
-        self.precision.solve_lower(&mut self.shift);
-        if let Some(stream) = stream {
-            self.shift.iter_mut().for_each(|entry| *entry += stream.normal());
-        }
-        self.precision.solve_lower_transposed(&mut self.shift);
-        Ok(&self.shift)
-    }
-
-    /// Like a draw, but on the far side of the mean from the `current` drifts.
-    pub fn overrelax(
-        &mut self,
-        current: impl Fn(usize) -> f64,
-        stream: &mut Stream,
-    ) -> Result<&[f64], NotPositiveDefinite> {
-        self.precision.cholesky()?;
-        self.precision.solve_lower(&mut self.shift);
-        let size = self.shift.len();
-        for (i, mean) in self.shift.iter_mut().enumerate() {
-            let whitened: f64 = (i..size).map(|j| self.precision[(j, i)] * current(j)).sum();
-            *mean += overrelaxation::normal(whitened - *mean, stream);
-        }
-        self.precision.solve_lower_transposed(&mut self.shift);
-        Ok(&self.shift)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Shape;
-use super::conjugate::{CovarianceDraws, DriftEquations};
+use super::conjugate::{CovarianceDraws, add_to_drift, set_drift_prior};
 use super::discrete::Discrete;
 use super::panel::Panel;
 use super::parameters::Parameters;
@@ -12,6 +12,7 @@ use crate::inference::FitError;
 use crate::inference::chains::{Acceptance, Sampler};
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
+use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
 
 /// How often the whole matrix, and after that each row, is redrawn in search of a regular one.
@@ -26,7 +27,7 @@ pub struct Dmcmc<'a> {
     pub(super) discrete: Discrete,
     pub(super) covariances: CovarianceDraws,
     log_likelihood: f64,
-    drifts: DriftEquations,
+    drifts: NormalEquations,
     embedder: Embedder,
     proposal: (TransitionMatrix, RateMatrix),
     proposed_initial: Vec<f64>,
@@ -47,7 +48,7 @@ impl<'a> Dmcmc<'a> {
         Ok(Self {
             log_likelihood: discrete.draw_path(panel, &parameters, stream)?,
             covariances: CovarianceDraws::new(prior),
-            drifts: DriftEquations::new(shape.series),
+            drifts: NormalEquations::new(shape.series),
             embedder: Embedder::new(shape.states),
             proposal: (parameters.transition.clone(), parameters.rate.clone()),
             proposed_initial: vec![0.0; shape.states],
@@ -64,8 +65,14 @@ impl<'a> Dmcmc<'a> {
     /// Each drift is normal given the path and the covariances.
     fn draw_drifts(&mut self, stream: &mut Stream) -> Result<(), FitError> {
         for group in self.shape.drift_groups() {
-            self.drifts.reset(Some(self.prior));
-            self.drifts.add(0, group.clone(), &self.discrete.moments, &self.parameters);
+            set_drift_prior(&mut self.drifts, self.prior);
+            add_to_drift(
+                &mut self.drifts,
+                0,
+                group.clone(),
+                &self.discrete.moments,
+                &self.parameters,
+            );
             self.parameters.set_drift(group, self.drifts.solve(Some(stream))?);
         }
         Ok(())

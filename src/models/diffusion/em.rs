@@ -1,13 +1,14 @@
 //! The steps of EM for the discrete-time approximation.
 
 use super::Shape;
-use super::conjugate::DriftEquations;
+use super::conjugate::add_to_drift;
 use super::discrete::Discrete;
 use super::panel::Panel;
 use super::parameters::Parameters;
 use crate::inference::FitError;
 use crate::inference::em::{Collapsed, Steps, maximise_transition};
 use crate::numerics::matrix::Matrix;
+use crate::numerics::normal_equations::NormalEquations;
 
 /// A state with less expected data than this keeps its parameters.
 const NO_DATA: f64 = 1e-8;
@@ -15,14 +16,14 @@ const NO_DATA: f64 = 1e-8;
 pub struct Em<'a> {
     panel: &'a Panel,
     discrete: Discrete,
-    drifts: DriftEquations,
+    drifts: NormalEquations,
     scatter: Matrix,
     holds_covariance: bool,
 }
 
 impl<'a> Em<'a> {
     pub fn new(shape: Shape, panel: &'a Panel, holds_covariance: bool) -> Self {
-        let (drifts, scatter) = (DriftEquations::new(shape.series), Matrix::zeros(shape.series));
+        let (drifts, scatter) = (NormalEquations::new(shape.series), Matrix::zeros(shape.series));
         Self { panel, discrete: Discrete::new(shape, panel), drifts, scatter, holds_covariance }
     }
 }
@@ -42,8 +43,8 @@ impl Steps for Em<'_> {
             moments[group.clone()].iter().map(|m| m.count).sum::<f64>()
         };
         for group in shape.drift_groups().filter(|group| count(group) > NO_DATA) {
-            self.drifts.reset(None);
-            self.drifts.add(0, group.clone(), moments, parameters);
+            self.drifts.clear();
+            add_to_drift(&mut self.drifts, 0, group.clone(), moments, parameters);
             parameters.set_drift(group, self.drifts.solve(None).map_err(|_| Collapsed)?);
         }
         for group in shape

@@ -158,13 +158,11 @@ impl Estimator for Maximiser {
 
         let mut fit = search.fit(values, errors);
         if lacks_errors {
-            fit.flag("no standard errors: the likelihood is flat or curves upward at the estimate");
+            fit.flag_no_errors();
         }
         let needed = if shape.covariance_switches { shape.series as f64 + 2.0 } else { 1.0 };
         if let Some(count) = counts.into_iter().filter(|&count| count < needed).reduce(f64::min) {
-            fit.flag(format!(
-                "a state is nearly empty, with {count:.1} observations; try fewer states"
-            ));
+            fit.flag_empty_state(count);
         }
         match embedded {
             Embedded::Exactly(_) => {}

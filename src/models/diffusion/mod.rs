@@ -38,7 +38,7 @@ use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::inference::predictor::Predictor;
 use crate::inference::{
-    Estimator, Family, FitError, Layout, Likelihood, Model, PriorSettings, Simulator, Truth,
+    Estimator, Family, FitError, Layout, Likelihood, Model, PriorSettings, Simulator, Truth, tables,
 };
 use crate::settings::Section;
 
@@ -59,7 +59,9 @@ impl Family for Diffusion {
     }
 
     fn series(&self, model: &Section, truth: &Section) -> Result<usize> {
-        values::count_series(&Shape::read(model, 1)?, truth)
+        let shape = Shape::read(model, 1)?;
+        truth.allow(&values::KEYS)?;
+        tables::count_series(truth, shape.covariance_switches)
     }
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {

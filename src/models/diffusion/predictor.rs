@@ -6,10 +6,10 @@ use crate::data::Dataset;
 use crate::inference::predictor::{Filtered, Predictor, Step};
 use crate::inference::{FitError, Layout, Likelihood, StateProbabilities};
 use crate::numerics::covariance::Covariance;
-use crate::numerics::dot;
 use crate::numerics::errors::{ErrorLaw, Errors};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
+use crate::numerics::{dot, pairs};
 
 pub struct Outlook<'a> {
     shape: Shape,
@@ -32,8 +32,7 @@ pub fn one_step(
     let [drift, volatility, correlation] =
         ["drift", "volatility", "correlation"].map(|name| &values[layout.place(name).own(state)]);
     let mut matrix = Matrix::identity(shape.series);
-    shape
-        .pairs()
+    pairs(shape.series)
         .zip(correlation)
         .for_each(|((i, j), &value)| (matrix[(i, j)], matrix[(j, i)]) = (value, value));
     let matrix =
@@ -109,8 +108,7 @@ impl Predictor for Outlook<'_> {
     }
 
     fn correlation(&self, state: usize, i: usize, j: usize) -> f64 {
-        let covariance = &self.laws[state].1;
-        covariance[(i, j)] / (covariance.volatility(i) * covariance.volatility(j))
+        self.laws[state].1.correlation(i, j)
     }
 
     fn simulate(

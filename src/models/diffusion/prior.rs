@@ -96,16 +96,8 @@ impl PriorChoice {
             choice.drift_mean = Some(vec![0.0; series]);
             choice.drift_sd = Some(vec![1.0; series]);
             choice.covariance_scale = Some(Matrix::from_fn(series, |i, j| 1.5 * f64::from(i == j)));
-        } else if settings.data_free
-            && let Some(key) =
-                ["drift_mean", "drift_sd", "covariance_scale"].iter().find(|key| !prior.has(key))
-        {
-            let cause = format!(
-                "without `{key}` the prior depends on the data, and a truth must be drawn before \
-                 there are data; give drift_mean, drift_sd and covariance_scale, or no prior at all"
-            );
-            return Err(prior.error(key, cause));
         }
+        settings.require(&["drift_mean", "drift_sd", "covariance_scale"])?;
         Ok(choice)
     }
 

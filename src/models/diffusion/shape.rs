@@ -46,12 +46,6 @@ impl Shape {
         (0..self.series).flat_map(|i| (0..=i).map(move |j| (i, j)))
     }
 
-    /// The pairs of different series, in the order in which correlations are reported.
-    pub fn pairs(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let series = self.series;
-        (0..series).flat_map(move |i| (i + 1..series).map(move |j| (i, j)))
-    }
-
     pub fn free_parameters(&self) -> usize {
         self.states * (self.states - 1)
             + self.drift_groups().len() * self.series

@@ -4,6 +4,7 @@ use super::Shape;
 use super::parameters::Parameters;
 use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::numerics::matrix::Matrix;
+use crate::numerics::pairs;
 
 /// An observation y over t steps is `(y - t * centre) / scale` in standard units.
 #[derive(Clone, Debug)]
@@ -43,7 +44,7 @@ impl Units {
                 .for_each(|i| put(self.scale[i] * (covariance[(i, i)] / self.step).sqrt()));
         }
         for covariance in covariances() {
-            shape.pairs().for_each(|(i, j)| put(covariance.correlation(i, j)));
+            pairs(shape.series).for_each(|(i, j)| put(covariance.correlation(i, j)));
         }
         if shape.states > 1 {
             parameters.rate.entries().iter().for_each(|rate| put(rate / self.step));
@@ -66,7 +67,7 @@ impl Units {
         let volatilities = take(shape.covariance_groups().len() * series).chunks(series);
         for (group, volatility) in shape.covariance_groups().zip(volatilities) {
             let mut correlation = Matrix::identity(series);
-            for (i, j) in shape.pairs() {
+            for (i, j) in pairs(shape.series) {
                 correlation[(i, j)] = take(1)[0];
                 correlation[(j, i)] = correlation[(i, j)];
             }

@@ -5,22 +5,10 @@ use crate::error::Result;
 use crate::inference::tables::{read_correlations, read_transition, read_volatilities};
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
+use crate::numerics::pairs;
 use crate::settings::Section;
 
 pub const KEYS: [&str; 5] = ["drift", "volatility", "correlation", "rate", "transition"];
-
-/// The number of series, as the nesting of `volatility` shows it.
-pub fn count_series(shape: &Shape, truth: &Section) -> Result<usize> {
-    truth.allow(&KEYS)?;
-    let volatility = truth.node("volatility").ok_or_else(|| truth.missing("volatility"))?;
-    Ok(match volatility.items() {
-        Some([first, ..]) if first.items().is_some() || shape.covariance_switches => {
-            first.items().map_or(1, <[_]>::len)
-        }
-        Some(items) => items.len(),
-        None => 1,
-    })
-}
 
 /// Reads a complete set of values, in the user's units and the layout's order.
 pub fn read(shape: &Shape, step: f64, section: &Section) -> Result<Vec<f64>> {
@@ -29,7 +17,7 @@ pub fn read(shape: &Shape, step: f64, section: &Section) -> Result<Vec<f64>> {
     let required = |key, values: Option<Vec<f64>>| values.ok_or_else(|| section.missing(key));
     let mut values = required("drift", read_drifts(shape, section)?)?;
     values.extend(required("volatility", read_volatilities(section, groups, shape.series)?)?);
-    let uncorrelated = || vec![0.0; groups * shape.pairs().count()];
+    let uncorrelated = || vec![0.0; groups * pairs(shape.series).count()];
     values.extend(read_correlations(section, groups, shape.series)?.unwrap_or_else(uncorrelated));
     match read_chain(shape, step, section)? {
         _ if shape.states == 1 => {}
@@ -68,11 +56,10 @@ pub fn read_chain(shape: &Shape, step: f64, section: &Section) -> Result<Option<
             }
         };
     let key = if section.has("rate") { "rate" } else { "transition" };
-    if shape.initial.distribution(&transition, &mut vec![0.0; states]).is_err() {
-        let cause =
-            "the chain has no unique stationary distribution; set model.initial = \"uniform\"";
-        return Err(section.error(key, cause));
-    }
+    shape
+        .initial
+        .distribution(&transition, &mut vec![0.0; states])
+        .map_err(|cause| section.error(key, cause))?;
     let rates =
         rate.as_ref().map_or(vec![f64::NAN; states * states], |rate| rate.entries().to_vec());
     let durations = (0..states).map(|k| rate.as_ref().map_or(f64::NAN, |rate| rate.duration(k)));

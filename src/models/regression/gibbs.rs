@@ -1,16 +1,14 @@
 //! The Gibbs sampler for normal errors and constant transitions, in every form. For form `level`
 //! with a stationary start it is Harris's.
 
-use super::prior::{Prior, PriorChoice};
+use super::prior::Prior;
 use super::shape::Regression;
 use super::values::write_covariance;
 use super::workspace::{Linear, Workspace};
 use crate::data::Dataset;
-use crate::inference::chains::{Acceptance, Chains, Sampler};
-use crate::inference::parametric::metropolis::find_start;
-use crate::inference::parametric::priors::PriorDensity;
+use crate::inference::chains::{Acceptance, Sampler};
 use crate::inference::parametric::{Parametric, Score};
-use crate::inference::{Context, Estimator, Fit, FitError, Likelihood};
+use crate::inference::{FitError, Likelihood};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
@@ -19,37 +17,9 @@ use crate::numerics::wishart::Wishart;
 /// How often the slopes are redrawn in search of a stable autoregression.
 const STABILITY_ATTEMPTS: usize = 30;
 
-pub struct Mcmc {
-    pub model: Regression,
-    pub chains: Chains,
-    pub prior: PriorChoice,
-    pub start: Option<Vec<f64>>,
-}
-
-impl Estimator for Mcmc {
-    fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let (model, prior) = (&self.model, self.prior.resolve(Some(data))?);
-        self.chains.run(&model.layout, data, context, |stream| {
-            let start = self
-                .start
-                .clone()
-                .map_or_else(|| find_start(model, data, &mut prior.clone(), stream, context), Ok)?;
-            Gibbs::new(model, data, &prior, start, stream)
-        })
-    }
-
-    fn kept_draws(&self) -> usize {
-        self.chains.kept_draws()
-    }
-
-    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
-        Ok(Box::new(self.prior.resolve(Some(data))?))
-    }
-}
-
 pub struct Gibbs<'a> {
     workspace: Workspace<'a>,
-    prior: &'a Prior,
+    prior: Prior,
     values: Vec<f64>,
     proposal: Vec<f64>,
     log_likelihood: f64,
@@ -66,7 +36,7 @@ impl<'a> Gibbs<'a> {
     pub fn new(
         model: &'a Regression,
         data: &'a Dataset,
-        prior: &'a Prior,
+        prior: Prior,
         values: Vec<f64>,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {

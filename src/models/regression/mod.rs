@@ -28,9 +28,8 @@ use workspace::Workspace;
 
 use crate::data::{Dataset, Design};
 use crate::error::Result;
-use crate::inference::chains::Chains;
-use crate::inference::parametric::metropolis::Marginal;
 use crate::inference::parametric::ml::Maximiser;
+use crate::inference::parametric::posterior::Posterior;
 use crate::inference::parametric::space::Space;
 use crate::inference::parametric::{Parametric, Score};
 use crate::inference::predictor::Predictor;
@@ -104,7 +103,7 @@ impl Model for Regression {
     }
 
     fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
-        rows::Rows::new(self, data.with_holdout.as_deref().unwrap_or(data)).map(|_| Vec::new())
+        rows::Rows::new(self, data.whole()).map(|_| Vec::new())
     }
 
     fn estimator(
@@ -113,35 +112,22 @@ impl Model for Regression {
         method: &Section,
         prior: PriorSettings,
     ) -> Result<Box<dyn Estimator>> {
-        let shared = Arc::new(self.clone());
-        match algorithm {
-            "ml" => return Ok(Box::new(Maximiser::read(shared, method)?)),
-            "em" if self.is_conjugate() => {
-                return Ok(Box::new(em::Em {
-                    model: self.clone(),
-                    maximiser: Maximiser::read(shared, method)?,
-                }));
+        let maximiser = || Maximiser::read(Arc::new(self.clone()), method);
+        let posterior = || Posterior::<PriorChoice>::read(self, method, prior);
+        Ok(match (algorithm, self.is_conjugate()) {
+            ("ml", _) => Box::new(maximiser()?),
+            ("em", true) => Box::new(em::Em { model: self.clone(), maximiser: maximiser()? }),
+            ("em", false) => {
+                let cause = "`em` needs normal errors and constant transitions; `ml` does not";
+                return Err(method.error("algorithm", cause));
             }
-            "em" => {
-                return Err(method.error(
-                    "algorithm",
-                    "`em` needs normal errors and constant transitions; `ml` does not",
-                ));
+            (_, true) => {
+                Box::new(posterior()?.with_sampler(|model, data, prior, start, stream| {
+                    Ok(Box::new(gibbs::Gibbs::new(model, data, prior, start, stream)?))
+                }))
             }
-            _ => {}
-        }
-        let (chains, prior) = (Chains::read(method, &["start"])?, PriorChoice::read(self, prior)?);
-        let start =
-            method.has("start").then(|| self.read_values(&method.section("start")?)).transpose()?;
-        if self.is_conjugate() {
-            return Ok(Box::new(gibbs::Mcmc { model: self.clone(), chains, prior, start }));
-        }
-        Ok(Box::new(Marginal {
-            model: shared,
-            chains,
-            start,
-            prior: Box::new(move |data| Ok(Box::new(prior.resolve(Some(data))?))),
-        }))
+            (_, false) => Box::new(posterior()?),
+        })
     }
 
     fn parametric(self: Arc<Self>) -> Option<Arc<dyn Parametric>> {

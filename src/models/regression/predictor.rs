@@ -22,8 +22,7 @@ impl Predictor for Workspace<'_> {
     }
 
     fn correlation(&self, state: usize, i: usize, j: usize) -> f64 {
-        let covariance = &self.noise.covariances[state];
-        covariance[(i, j)] / (covariance.volatility(i) * covariance.volatility(j))
+        self.noise.covariances[state].correlation(i, j)
     }
 
     fn simulate(

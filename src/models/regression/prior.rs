@@ -6,9 +6,8 @@ use super::shape::{Form, Regression};
 use super::values::{Noise, write_covariance};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::inference::parametric::priors::{
-    PriorDensity, PriorLaw, Scalar, inverted_wishart_kernel,
-};
+use crate::inference::parametric::laws::{Scalar, inverted_wishart_kernel};
+use crate::inference::parametric::priors::{PriorDensity, PriorLaw, PriorRecipe};
 use crate::inference::parametric::space::Space;
 use crate::inference::tables::read_positive_definite;
 use crate::inference::{FitError, PriorSettings};
@@ -66,8 +65,11 @@ pub struct Prior {
     presample: Presample,
 }
 
-impl PriorChoice {
-    pub fn read(model: &Regression, settings: PriorSettings) -> Result<Self> {
+impl PriorRecipe for PriorChoice {
+    type Model = Regression;
+    type Prior = Prior;
+
+    fn read(model: &Regression, settings: PriorSettings) -> Result<Self> {
         let (prior, series) = (settings.section, model.series);
         prior.allow(&KEYS)?;
         let per_series = |key| prior.array_or_number(key, &[(series, "series")]);
@@ -100,7 +102,7 @@ impl PriorChoice {
         Ok(choice)
     }
 
-    pub fn resolve(&self, data: Option<&Dataset>) -> Result<Prior, FitError> {
+    fn resolve(&self, data: Option<&Dataset>) -> Result<Prior, FitError> {
         let (model, series, data) =
             (&self.model, self.model.series, data.filter(|_| !self.data_free));
         let (centres, scales): (Vec<f64>, Vec<f64>) =
@@ -248,8 +250,4 @@ impl PriorDensity for Prior {
     }
 }
 
-impl PriorLaw for Prior {
-    fn duplicate(&self) -> Box<dyn PriorLaw> {
-        Box::new(self.clone())
-    }
-}
+impl PriorLaw for Prior {}

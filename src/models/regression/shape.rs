@@ -4,7 +4,8 @@ use std::ops::Range;
 
 use crate::data::Design;
 use crate::error::Result;
-use crate::inference::parametric::chain::{Chain, read_errors, shape_name};
+use crate::inference::parametric::chain::Chain;
+use crate::inference::parametric::errors::{read_errors, shape_name};
 use crate::inference::{Block, Layout, Place, read_states};
 use crate::markov::Initial;
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};

@@ -10,7 +10,7 @@ use super::shape::Regression;
 use super::values::Noise;
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::inference::parametric::priors::PriorLaw;
+use crate::inference::parametric::priors::TruthSource;
 use crate::inference::{FitError, Simulator, Truth};
 use crate::markov::TransitionMatrix;
 use crate::numerics::dot;
@@ -19,19 +19,16 @@ use crate::settings::Section;
 
 pub struct Simulation {
     model: Regression,
-    truth: Result<Vec<f64>, PriorChoice>,
+    truth: TruthSource<PriorChoice>,
 }
 
 impl Simulation {
     pub fn read(model: &Regression, simulate: &Section, truth: Truth) -> Result<Self> {
-        let truth = match truth {
-            Truth::Prior(prior) => Err(PriorChoice::read(model, prior)?),
-            Truth::Given(values) if Presample::new(model).all_stable(model, &values) => Ok(values),
-            Truth::Given(_) => {
-                let cause = "the autoregression is explosive or has a unit root; shrink it, or simulate the differences";
-                return Err(simulate.section("truth")?.error("ar", cause));
-            }
-        };
+        let truth = TruthSource::read(model, truth)?;
+        if truth.given().is_some_and(|values| !Presample::new(model).all_stable(model, values)) {
+            let cause = "the autoregression is explosive or has a unit root; shrink it, or simulate the differences";
+            return Err(simulate.section("truth")?.error("ar", cause));
+        }
         Ok(Self { model: model.clone(), truth })
     }
 }
@@ -39,10 +36,7 @@ impl Simulation {
 impl Simulator for Simulation {
     fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
         let (model, options) = (&self.model, &self.model.options);
-        let mut values = self.truth.clone().unwrap_or_else(|_| vec![0.0; model.layout.len()]);
-        if let Err(prior) = &self.truth {
-            prior.resolve(None)?.draw(stream, &mut values)?;
-        }
+        let values = self.truth.draw(model, stream)?;
         let mut data =
             Dataset::new(Array2::zeros((options.design.rows, model.series)), options.design.step);
         data.add_noise_regressors(
@@ -55,7 +49,7 @@ impl Simulator for Simulation {
             .map_inplace(|y| *y = stream.normal());
         Process::new(model, &values)?.fill(
             &mut data,
-            self.truth.is_ok() || options.presample,
+            self.truth.given().is_some() || options.presample,
             stream,
         )?;
         Ok((values, data))

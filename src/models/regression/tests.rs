@@ -3,14 +3,15 @@ use std::sync::Arc;
 use proptest::prelude::*;
 
 use super::*;
-use crate::inference::parametric::checks::{self, example, joint_z, section};
 use crate::inference::parametric::metropolis::Metropolis;
+use crate::inference::parametric::priors::PriorRecipe;
+use crate::inference::parametric::test_kit::{self, example, joint_z, section};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Seed;
 use crate::testing::{SIGMAS, assert_close, normal_log_density, seeded, sequences};
 
 fn model(keys: &str, rows: usize, series: usize) -> Arc<dyn Parametric> {
-    checks::model(&RegressionFamily, keys, rows, series)
+    test_kit::model(&RegressionFamily, keys, rows, series)
 }
 
 /// A model's keys, with `extra` one of the given lines.
@@ -173,7 +174,7 @@ proptest! {
     fn the_score_equals_central_differences(keys in any_model(ALL), series in 1..=3usize, seed: u64) {
         let model = model(&keys, 50, series);
         let (values, data) = example(&*model, "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 4\ncovariance_shape = 6\nar_sd = 0.15\nstaying = 0.5", &mut Seed::new(seed).stream());
-        checks::assert_scores(&*model, &values, &data);
+        test_kit::assert_scores(&*model, &values, &data);
     }
 }
 
@@ -257,9 +258,10 @@ fn a_sweep_does_not_allocate() {
                 .unwrap()
                 .resolve(None)
                 .unwrap();
-        let gibbs = gibbs::Gibbs::new(&model, &data, &prior, values.clone(), &mut stream).unwrap();
+        let gibbs =
+            gibbs::Gibbs::new(&model, &data, prior.clone(), values.clone(), &mut stream).unwrap();
         let metropolis = Metropolis::new(&model, &data, Box::new(prior.clone()), &values).unwrap();
-        assert_eq!(checks::allocations(gibbs, &mut values, &mut stream), 0);
-        assert_eq!(checks::allocations(metropolis, &mut values, &mut stream), 0);
+        assert_eq!(test_kit::allocations(gibbs, &mut values, &mut stream), 0);
+        assert_eq!(test_kit::allocations(metropolis, &mut values, &mut stream), 0);
     }
 }

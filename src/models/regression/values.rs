@@ -4,7 +4,7 @@ use super::shape::{Form, Regression};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::inference::parametric::Parametric;
-use crate::inference::parametric::chain::{read_shapes, shape_name};
+use crate::inference::parametric::errors::{read_shapes, shape_name};
 use crate::inference::parametric::space::{Space, Support};
 use crate::inference::tables::{read_correlations, read_volatilities};
 use crate::numerics::covariance::Covariance;

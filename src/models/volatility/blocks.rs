@@ -8,15 +8,14 @@
 //! of freedom exact.
 
 use super::columns::{Column, inner};
-use super::prior::{Prior, PriorChoice};
+use super::prior::Prior;
 use super::shape::Volatility;
 use super::values::derive;
 use super::workspace::Workspace;
 use crate::data::Dataset;
-use crate::inference::chains::{Acceptance, Chains, Sampler};
-use crate::inference::parametric::metropolis::find_start;
+use crate::inference::chains::{Acceptance, Sampler};
 use crate::inference::parametric::priors::PriorDensity;
-use crate::inference::{Context, Estimator, Fit, FitError, Likelihood};
+use crate::inference::{FitError, Likelihood};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
@@ -25,34 +24,6 @@ use crate::numerics::simd::Lanes;
 /// The share of proposals that are centred on the current values. The regression's proposal has
 /// thinner tails than the posterior, and alone it would stick in them.
 const WALKS: f64 = 0.25;
-
-pub struct Blocks {
-    pub model: Volatility,
-    pub chains: Chains,
-    pub prior: PriorChoice,
-    pub start: Option<Vec<f64>>,
-}
-
-impl Estimator for Blocks {
-    fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let (model, prior) = (&self.model, self.prior.resolve(Some(data))?);
-        self.chains.run(&model.layout, data, context, |stream| {
-            let start = self
-                .start
-                .clone()
-                .map_or_else(|| find_start(model, data, &mut prior.clone(), stream, context), Ok)?;
-            BlockSampler::new(model, data, prior.clone(), start, stream)
-        })
-    }
-
-    fn kept_draws(&self) -> usize {
-        self.chains.kept_draws()
-    }
-
-    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
-        Ok(Box::new(self.prior.resolve(Some(data))?))
-    }
-}
 
 struct Block {
     name: &'static str,

@@ -26,9 +26,8 @@ use workspace::Workspace;
 
 use crate::data::{Dataset, Design};
 use crate::error::Result;
-use crate::inference::chains::Chains;
-use crate::inference::parametric::metropolis::Marginal;
 use crate::inference::parametric::ml::Maximiser;
+use crate::inference::parametric::posterior::Posterior;
 use crate::inference::parametric::space::Space;
 use crate::inference::parametric::{Parametric, Score};
 use crate::inference::predictor::Predictor;
@@ -93,7 +92,9 @@ impl Model for Volatility {
     }
 
     fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
-        start::least_squares(self, data.with_holdout.as_deref().unwrap_or(data)).map(|_| Vec::new())
+        start::least_squares(self, data.whole())?;
+        let describes_changes = self.options.lags == 0 && self.options.regressors.is_empty();
+        Ok(if describes_changes { data.warnings_of_levels() } else { Vec::new() })
     }
 
     fn estimator(
@@ -102,25 +103,22 @@ impl Model for Volatility {
         method: &Section,
         prior: PriorSettings,
     ) -> Result<Box<dyn Estimator>> {
-        let model = Arc::new(self.clone());
         if algorithm == "ml" {
-            return Ok(Box::new(Maximiser::read(model, method)?));
+            return Ok(Box::new(Maximiser::read(Arc::new(self.clone()), method)?));
         }
-        let (chains, prior) = (Chains::read(method, &["start"])?, PriorChoice::read(self, prior)?);
+        let posterior = Posterior::<PriorChoice>::read(self, method, prior)?;
         if !self.is_exchangeable() && method.or("permutation", String::from("none"))? != "none" {
             return Err(method.error(
                 "permutation",
                 "model.fix tells the states apart, so they cannot be permuted",
             ));
         }
-        let start =
-            method.has("start").then(|| self.read_values(&method.section("start")?)).transpose()?;
-        if algorithm == "mcmc" {
-            let prior =
-                Box::new(move |data: &Dataset| Ok(Box::new(prior.resolve(Some(data))?) as _));
-            return Ok(Box::new(Marginal { model, chains, start, prior }));
-        }
-        Ok(Box::new(blocks::Blocks { model: self.clone(), chains, prior, start }))
+        Ok(Box::new(match algorithm {
+            "mcmc" => posterior,
+            _ => posterior.with_sampler(|model, data, prior, start, stream| {
+                Ok(Box::new(blocks::BlockSampler::new(model, data, prior, start, stream)?))
+            }),
+        }))
     }
 
     fn is_exchangeable(&self) -> bool {

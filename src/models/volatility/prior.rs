@@ -7,8 +7,9 @@ use super::shape::Volatility;
 use super::values::{derive, is_stationary, threshold_min};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::inference::labels::{MAX_PERMUTED, permutations};
-use crate::inference::parametric::priors::{PriorDensity, PriorLaw, Scalar, draw_dirichlet};
+use crate::inference::order::{MAX_PERMUTED, permutations};
+use crate::inference::parametric::laws::{Scalar, draw_dirichlet};
+use crate::inference::parametric::priors::{PriorDensity, PriorLaw, PriorRecipe};
 use crate::inference::parametric::space::Space;
 use crate::inference::{FitError, Model, PriorSettings};
 use crate::numerics::matrix::Matrix;
@@ -64,8 +65,11 @@ pub struct Prior {
     stable: bool,
 }
 
-impl PriorChoice {
-    pub fn read(model: &Volatility, settings: PriorSettings) -> Result<Self> {
+impl PriorRecipe for PriorChoice {
+    type Model = Volatility;
+    type Prior = Prior;
+
+    fn read(model: &Volatility, settings: PriorSettings) -> Result<Self> {
         let (prior, states) = (settings.section, model.chain.states);
         prior.allow(keys(model))?;
         let mut given =
@@ -124,7 +128,7 @@ impl PriorChoice {
         })
     }
 
-    pub fn resolve(&self, data: Option<&Dataset>) -> Result<Prior, FitError> {
+    fn resolve(&self, data: Option<&Dataset>) -> Result<Prior, FitError> {
         let (model, data) = (&self.model, data.filter(|_| !self.data_free));
         let ((centre, scale), states) =
             (data.map_or((0.0, 1.0), |data| data.location_and_scale(0)), model.chain.states);
@@ -297,8 +301,4 @@ impl PriorDensity for Prior {
     }
 }
 
-impl PriorLaw for Prior {
-    fn duplicate(&self) -> Box<dyn PriorLaw> {
-        Box::new(self.clone())
-    }
-}
+impl PriorLaw for Prior {}

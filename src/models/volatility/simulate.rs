@@ -8,7 +8,7 @@ use super::prior::PriorChoice;
 use super::shape::{Form, Volatility};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::inference::parametric::priors::PriorLaw;
+use crate::inference::parametric::priors::TruthSource;
 use crate::inference::{FitError, Simulator, Truth};
 use crate::markov::TransitionMatrix;
 use crate::numerics::dot;
@@ -19,16 +19,13 @@ use crate::settings::Section;
 
 pub struct Simulation {
     model: Volatility,
-    truth: Result<Vec<f64>, PriorChoice>,
+    truth: TruthSource<PriorChoice>,
 }
 
 impl Simulation {
     pub fn read(model: &Volatility, simulate: &Section, truth: Truth) -> Result<Self> {
-        let truth = match truth {
-            Truth::Prior(prior) => Err(PriorChoice::read(model, prior)?),
-            Truth::Given(values) => Ok(values),
-        };
-        if let Ok(values) = &truth {
+        let truth = TruthSource::read(model, truth)?;
+        if let Some(values) = truth.given() {
             // One state may be explosive, as long as the chain leaves it soon enough.
             let process =
                 Process::new(model, values).map_err(|cause| simulate.error("truth", cause))?;
@@ -51,12 +48,9 @@ impl Simulation {
 impl Simulator for Simulation {
     fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
         let (model, options) = (&self.model, &self.model.options);
-        let mut values = self.truth.clone().unwrap_or_else(|_| vec![0.0; model.layout.len()]);
-        if let Err(prior) = &self.truth {
-            prior.resolve(None)?.draw(stream, &mut values)?;
-        }
+        let values = self.truth.draw(model, stream)?;
         // What is conditioned on must say nothing of a truth that is to be calibrated.
-        let (scale, first) = if self.truth.is_ok() {
+        let (scale, first) = if self.truth.given().is_some() {
             (values[model.omega.of(0)].sqrt(), options.lags)
         } else {
             (1.0, options.condition_on)

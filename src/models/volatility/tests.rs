@@ -2,8 +2,9 @@ use proptest::prelude::*;
 
 use super::VolatilityFamily::{Arch, Garch};
 use super::*;
-use crate::inference::parametric::checks::{self, example, joint_z, section};
 use crate::inference::parametric::metropolis::Metropolis;
+use crate::inference::parametric::priors::PriorRecipe;
+use crate::inference::parametric::test_kit::{self, example, joint_z, section};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Seed;
 use crate::numerics::square;
@@ -193,7 +194,7 @@ proptest! {
         let (values, data) = example(&model, "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
         // Differences lose their digits next to the pole of the unconditional variance.
         prop_assume!(values[model.persistence.all()].iter().all(|&persistence| persistence < 0.98));
-        checks::assert_scores(&model, &values, &data);
+        test_kit::assert_scores(&model, &values, &data);
     }
 }
 
@@ -258,7 +259,7 @@ fn a_sweep_does_not_allocate() {
             blocks::BlockSampler::new(&model, &data, prior.clone(), values.clone(), &mut stream)
                 .unwrap();
         let metropolis = Metropolis::new(&model, &data, Box::new(prior), &values).unwrap();
-        assert_eq!(checks::allocations(blocks, &mut values, &mut stream), 0);
-        assert_eq!(checks::allocations(metropolis, &mut values, &mut stream), 0);
+        assert_eq!(test_kit::allocations(blocks, &mut values, &mut stream), 0);
+        assert_eq!(test_kit::allocations(metropolis, &mut values, &mut stream), 0);
     }
 }

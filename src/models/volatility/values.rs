@@ -5,7 +5,7 @@ use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::inference::Place;
-use crate::inference::parametric::chain::{check_shape, shape_name};
+use crate::inference::parametric::errors::{check_shape, shape_name};
 use crate::inference::parametric::space::{Space, Support};
 use crate::settings::Section;
 

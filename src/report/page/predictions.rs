@@ -96,7 +96,7 @@ fn clustering(name: &str, scores: &[f64]) -> Chart {
 
 /// For each series: one step ahead through the held-out observations, and all steps from the last origin.
 pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> Markup {
-    let whole = data.map(|data| data.with_holdout.as_deref().unwrap_or(data));
+    let whole = data.map(|data| data.whole());
     let charts = (0..SERIES).flat_map(|at| {
         let (name, own) = (name_of(data, at), || rows.iter().filter(move |row| row.series == at));
         let last = own().map(|row| row.origin).max()?;

@@ -9,7 +9,8 @@ use super::axis::{Axis, Scale, round_step};
 use super::chart::{Chart, INK, Point, Shape, colour};
 use super::html::strips;
 use crate::data::Dataset;
-use crate::inference::analysis::paths::{Paths, pairs};
+use crate::inference::analysis::paths::Paths;
+use crate::numerics::pairs;
 use crate::store::StateRows;
 
 /// A longer series is drawn in this many stretches, about one to a pixel.

@@ -2,10 +2,11 @@
 
 use super::law::{Law, Packed};
 use crate::models::diffusion::Shape;
-use crate::models::diffusion::conjugate::{CovarianceDraws, DriftEquations};
+use crate::models::diffusion::conjugate::CovarianceDraws;
 use crate::models::diffusion::parameters::Parameters;
 use crate::numerics::MAX_SERIES;
 use crate::numerics::matrix::Matrix;
+use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
 
@@ -117,7 +118,7 @@ impl Mixed {
     }
 
     /// Adds these rows to the normal equations of the stacked drifts.
-    pub fn add_to_drifts(&mut self, parameters: &Parameters, equations: &mut DriftEquations) {
+    pub fn add_to_drifts(&mut self, parameters: &Parameters, equations: &mut NormalEquations) {
         let (packed, stacked) = (self.packed.of(parameters), equations.shift.len());
         let (rows, shares, sums) = (&self.rows, &self.shares, &mut self.sums);
         sums.fill(Lanes::default());

@@ -15,7 +15,7 @@ use occupation::Occupation;
 use scoring::Scoring;
 
 use super::Shape;
-use super::conjugate::{CovarianceDraws, DriftEquations};
+use super::conjugate::{CovarianceDraws, add_to_drift, set_drift_prior};
 use super::discrete::Discrete;
 use super::panel::Panel;
 use super::parameters::Parameters;
@@ -27,6 +27,7 @@ use crate::markov::path::{Jump, Path};
 use crate::numerics::covariance::Covariance;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::matrix_functions::MatrixFunctions;
+use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::overrelaxation;
 use crate::numerics::random::Stream;
 
@@ -73,7 +74,7 @@ pub struct Cmcmc<'a> {
     /// The data as the current path divides them among the states.
     occupation: Occupation,
     moves: Moves,
-    drifts: DriftEquations,
+    drifts: NormalEquations,
     initial: Vec<f64>,
     /// The time spent in each state, and the jumps between each pair.
     times: Vec<f64>,
@@ -137,7 +138,7 @@ impl<'a> Cmcmc<'a> {
         path.jumps.reserve(capacity(panel.rows()));
         Ok(Self {
             covariances: CovarianceDraws::new(prior),
-            drifts: DriftEquations::new(shape.drift_groups().len() * shape.series),
+            drifts: NormalEquations::new(shape.drift_groups().len() * shape.series),
             times: vec![0.0; shape.states],
             counts: Matrix::zeros(shape.states),
             spare_covariance: Covariance::identity(shape.series),
@@ -181,9 +182,15 @@ impl<'a> Cmcmc<'a> {
     /// All drifts are jointly normal given the path and the covariances.
     fn draw_drifts(&mut self, stream: &mut Stream) -> Result<(), FitError> {
         let series = self.shape.series;
-        self.drifts.reset(Some(self.prior));
+        set_drift_prior(&mut self.drifts, self.prior);
         for (index, group) in self.shape.drift_groups().enumerate() {
-            self.drifts.add(index * series, group, &self.occupation.moments, &self.parameters);
+            add_to_drift(
+                &mut self.drifts,
+                index * series,
+                group,
+                &self.occupation.moments,
+                &self.parameters,
+            );
         }
         self.occupation.mixed.add_to_drifts(&self.parameters, &mut self.drifts);
         let drifts = if self.overrelaxes() {

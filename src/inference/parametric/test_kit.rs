@@ -7,7 +7,7 @@ use super::ml::Surface;
 use crate::data::{Dataset, Design};
 use crate::inference::chains::Sampler;
 use crate::inference::fit::Output;
-use crate::inference::labels::Order;
+use crate::inference::order::Order;
 use crate::inference::{Context, Control, Family, PriorSettings, Truth, geweke};
 use crate::numerics::random::{Seed, Stream};
 use crate::settings::{Node, Section};
