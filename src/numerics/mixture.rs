@@ -1,7 +1,7 @@
 //! Quantiles and tail means of mixtures with hundreds of components.
 
 use super::errors::ErrorLaw;
-use super::{normal, square};
+use super::square;
 
 /// Cubic interpolation between this many knots is good to about 1e-8.
 const KNOTS: usize = 128;
@@ -80,10 +80,11 @@ impl<'a> Mixture<'a> {
     }
 
     /// Newton's method, kept inside a bracket that starts from Chebyshev's inequality.
-    pub fn quantile(&self, level: f64) -> f64 {
+    /// `guess` is in standard deviations from the mean.
+    pub fn quantile(&self, level: f64, guess: f64) -> f64 {
         let (mut low, mut high) =
             (self.mean - self.sd / level.sqrt(), self.mean + self.sd / (1.0 - level).sqrt());
-        let mut x = self.mean + self.sd * normal::quantile(level);
+        let mut x = (self.mean + self.sd * guess).max(low).min(high);
         for _ in 0..200 {
             let (below, density) = self.components.iter().fold((0.0, 0.0), |sums, part| {
                 let precision = 1.0 / part.sd;
@@ -137,7 +138,7 @@ mod tests {
                     .sum::<f64>()
             };
             for level in [0.01, 0.25, 0.9] {
-                let bound = Mixture::new(&components).quantile(level);
+                let bound = Mixture::new(&components).quantile(level, 0.0);
                 let points = || (0..400_000).map(|i| bound - (f64::from(i) + 0.5) * 5e-4);
                 assert_close(points().map(density).sum::<f64>() * 5e-4, level, 1e-6);
                 assert_close(

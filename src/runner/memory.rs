@@ -23,8 +23,10 @@ fn available() -> f64 {
         .ok()
         .and_then(|text| Some(1024.0 * number(text.split_whitespace().nth(1)?)?));
     let container = read_to_string("/sys/fs/cgroup/memory.max").ok().and_then(|text| number(&text));
+    let variable = |name: &str| number(&std::env::var(name).ok()?);
+    let by_cpus = || Some(variable("SLURM_MEM_PER_CPU")? * variable("SLURM_CPUS_ON_NODE")?);
     let allocation =
-        std::env::var("SLURM_MEM_PER_NODE").ok().and_then(|text| Some(1048576.0 * number(&text)?));
+        variable("SLURM_MEM_PER_NODE").or_else(by_cpus).map(|megabytes| 1048576.0 * megabytes);
     [machine, container, allocation]
         .into_iter()
         .flatten()

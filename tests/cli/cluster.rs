@@ -22,6 +22,12 @@ fn without_sbatch_submit_says_so_and_a_dry_run_prints_the_scripts() {
         .prints("#SBATCH --cpus-per-task=4")
         .prints("sbatch --time=10 --array=1-3 ")
         .prints("--dependency=afterany:");
+    without_slurm("submit study.toml --shards 3 --dry-run -- --array=1-3%2")
+        .expect(2)
+        .says("follows from --shards");
+    without_slurm("submit study.toml --shards 3 --dry-run -- -M other")
+        .expect(2)
+        .says("set SLURM_CLUSTERS");
     assert!(!scratch.path("results").exists());
 
     scratch.ok("run study.toml --shard 2/4");
@@ -77,6 +83,29 @@ fn waiting_for_a_small_study_prints_its_tables_and_keeps_the_logs() {
     let scratch = Scratch::new();
     scratch.ok("submit study.toml --shards 2 --wait").prints("RMSE");
     assert!(scratch.read("results/study/slurm/shard-2.log").contains("The shard is done"));
+}
+
+#[test]
+fn memory_that_slurm_allots_by_the_cpu_is_a_limit() {
+    let scratch = Scratch::new();
+    let mut command = scratch.command("run study.toml --set methods.dmcmc.draws=1000000");
+    command.envs([("SLURM_MEM_PER_CPU", "100"), ("SLURM_CPUS_ON_NODE", "2")]);
+    Output::from(command.env_remove("SLURM_MEM_PER_NODE").output().unwrap())
+        .expect(2)
+        .says("there are 0.2 GB");
+}
+
+#[test]
+#[ignore = "needs Slurm"]
+fn the_variables_of_the_submitting_shell_mislead_neither_jobs_nor_waiting() {
+    let scratch = Scratch::new();
+    let mut command = scratch.command("submit study.toml --shards 2 --wait");
+    command.envs([
+        ("SLURM_MEM_PER_NODE", "0.001"),
+        ("SLURM_CPUS_PER_TASK", "9999"),
+        ("SQUEUE_LICENSES", "none"),
+    ]);
+    Output::from(command.output().unwrap()).expect(0).prints("RMSE");
 }
 
 #[test]

@@ -78,3 +78,27 @@ fn bad_input_is_refused_with_its_cause() {
         .expect(2)
         .says("one evenly spaced series");
 }
+
+#[test]
+fn a_persistence_that_follows_from_an_alpha_at_zero_has_no_standard_error() {
+    // Large and small values alternate, so the likelihood would have alpha below zero.
+    let y = noise(400, 1).iter().enumerate().map(|(t, z)| z * [1.0, 3.0][t % 2]).collect();
+    let scratch = Scratch::new();
+    scratch.fit("out", &[y], "[model]\nfamily = 'arch'\nstates = 1\n[methods.ml]").expect(0);
+    let error = |name| scratch.table("out/estimates").row("parameter", name).get("se");
+    assert_eq!([error("alpha[1]"), error("persistence")], [None, None]);
+    assert!(error("omega").is_some());
+}
+
+#[test]
+fn prices_get_a_warning() {
+    let prices = noise(200, 1)
+        .iter()
+        .scan(50.0, |price, z| {
+            *price += z;
+            Some(*price)
+        })
+        .collect();
+    let model = "[model]\nfamily = 'garch'\nstates = 1\n[methods.ml]";
+    Scratch::new().fit("out", &[prices], model).says("looks like prices or levels");
+}

@@ -11,9 +11,9 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::inference::predictor::{Predictor, Step, impossible};
 use crate::inference::{Context, FitError, Model};
-use crate::numerics::finite;
 use crate::numerics::mixture::{Component, Mixture, Tabulated};
 use crate::numerics::special::log_sum_exp;
+use crate::numerics::{finite, normal};
 use crate::settings::Section;
 
 /// The quantiles that every forecast has.
@@ -200,14 +200,21 @@ impl Forecaster {
         [offset, known]: [usize; 2],
     ) -> Vec<ForecastRow> {
         let (count, states) = (data.names.len(), collected.states.len() / self.horizon);
+        // Each series' last standardised quantiles are a close guess at those of its next horizon.
+        let levels = Vec::from_iter(LEVELS.into_iter().chain([1.0 - self.level, self.level]));
+        let mut guesses =
+            vec![Vec::from_iter(levels.iter().map(|&level| normal::quantile(level))); count];
         let row = |(at, components): (usize, &Vec<Component>)| {
             let (ahead, series, mixture) = (at / count, at % count, Mixture::new(components));
             let (t, tail) = (Some(origin + ahead).filter(|&t| t < known), 1.0 - self.level);
-            let (low, high, shares) = (
-                mixture.quantile(tail),
-                mixture.quantile(self.level),
-                &collected.states[ahead * states..][..states],
-            );
+            let solve = |(&level, guess): (&f64, &mut f64)| {
+                let quantile = mixture.quantile(level, *guess);
+                *guess = (quantile - mixture.mean) / mixture.sd;
+                quantile
+            };
+            let quantiles = Vec::from_iter(levels.iter().zip(&mut guesses[series]).map(solve));
+            let (low, high) = (quantiles[LEVELS.len()], quantiles[LEVELS.len() + 1]);
+            let shares = &collected.states[ahead * states..][..states];
             let log_score = log_sum_exp(collected.log_scores.iter().copied())
                 - libm::log(collected.log_scores.len() as f64);
             let observed = t.and_then(|t| finite(data.values()[(t, series)]));
@@ -219,7 +226,7 @@ impl Forecaster {
                 observed,
                 mean: mixture.mean,
                 volatility: mixture.sd,
-                quantiles: LEVELS.map(|level| mixture.quantile(level)),
+                quantiles: std::array::from_fn(|at| quantiles[at]),
                 value_at_risk: [-low, high],
                 expected_shortfall: [
                     -mixture.mean_below(low) / tail,

@@ -65,12 +65,18 @@ impl Columns {
     }
 
     pub fn residuals(&self, slopes: impl Iterator<Item = f64>, out: &mut [Lanes]) {
-        out.copy_from_slice(&self.series);
-        for (input, slope) in self.inputs.iter().zip(slopes) {
-            vectorized!(simd => for (out, x) in out.iter_mut().zip(input) {
-                out.store(fma(x.load(simd), -slope, out.load(simd)));
-            });
-        }
+        let mut terms = self.inputs.iter().zip(slopes);
+        let Some((input, slope)) = terms.next() else { return out.copy_from_slice(&self.series) };
+        vectorized!(simd => {
+            for ((out, y), x) in out.iter_mut().zip(&self.series).zip(input) {
+                out.store(fma(x.load(simd), -slope, y.load(simd)));
+            }
+            for (input, slope) in terms {
+                for (out, x) in out.iter_mut().zip(input) {
+                    out.store(fma(x.load(simd), -slope, out.load(simd)));
+                }
+            }
+        });
     }
 
     /// `out` leads by the number of past variances.

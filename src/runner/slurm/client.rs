@@ -24,11 +24,13 @@ impl QueuedTask {
 
 fn call(program: &str, arguments: &[impl AsRef<std::ffi::OsStr>]) -> Result<String> {
     let mut command = Command::new(program);
-    // These variables filter the listing, and would hide our jobs.
-    for filter in
-        ["SQUEUE_STATES", "SQUEUE_PARTITION", "SQUEUE_NAMES", "SQUEUE_ACCOUNT", "SQUEUE_QOS"]
-    {
-        command.env_remove(filter);
+    // `SQUEUE_*` can filter or reshape the listing. The others describe an allocation that this
+    // command may run in, and `sbatch` would export them to jobs that are given another.
+    let misleads = |name: &str| {
+        ["SQUEUE_", "SLURM_CPUS_", "SLURM_MEM_PER_"].iter().any(|start| name.starts_with(start))
+    };
+    for (name, _) in std::env::vars_os().filter(|(name, _)| misleads(&name.to_string_lossy())) {
+        command.env_remove(name);
     }
     let output = command.args(arguments).stdin(Stdio::null()).output().map_err(|cause| match cause.kind() {
         std::io::ErrorKind::NotFound => Error::Incomplete(format!(

@@ -75,6 +75,28 @@ pub fn queue(folder: &Path) -> Result<Vec<QueuedTask>> {
     Ok(tasks)
 }
 
+/// Refuses the arguments of `sbatch` that would be overridden, or hide the jobs from `squeue`.
+fn check_arguments(arguments: &[String]) -> Result<()> {
+    for argument in arguments {
+        let is = |long: &str, short: &str| {
+            argument.split('=').next() == Some(long) || argument.starts_with(short)
+        };
+        if is("--array", "-a") {
+            return Err(Error::input(
+                argument,
+                "the array follows from --shards; to run fewer tasks at once, ask for fewer shards",
+            ));
+        }
+        if is("--clusters", "-M") {
+            return Err(Error::input(
+                argument,
+                "set SLURM_CLUSTERS instead, so that `status` and `--wait` ask that cluster too",
+            ));
+        }
+    }
+    Ok(())
+}
+
 impl Submission {
     /// Works out what is missing. Unless this is a dry run, it also prepares the folder.
     pub fn plan(
@@ -86,6 +108,7 @@ impl Submission {
         warn: &mut dyn FnMut(String),
     ) -> Result<Self> {
         check_labels(experiment, options)?;
+        check_arguments(arguments)?;
         let out =
             std::path::absolute(&options.out).map_err(|cause| Error::input("--out", cause))?;
         let scripts = Scripts::new(&experiment.name, &out, shards, options)?;
