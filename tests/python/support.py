@@ -11,8 +11,9 @@ ROOT = Path(__file__).resolve().parents[2]
 BINARY = Path(os.environ.get("SWITCHLAB", ROOT / "target/release/switchlab")).resolve()
 
 
-def snippets(page, language):
-    return re.findall(f"```{language}\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
+def blocks(page):
+    """Each fenced block of a page, as its language and its text."""
+    return re.findall(r"```(\w+)\n(.*?)```", page.read_text(), re.DOTALL)
 
 
 class InScratch(unittest.TestCase):

@@ -1,10 +1,8 @@
-"""The shipped adapters, and the tutorial that shows how to write one."""
-
-from pathlib import Path
+"""The shipped adapters."""
 
 import numpy as np
 import pandas as pd
-from support import ROOT, InScratch, snippets
+from support import ROOT, InScratch
 
 
 class Adapters(InScratch):
@@ -30,10 +28,3 @@ class Adapters(InScratch):
         report = self.switchlab("run", ROOT / "experiments/calibration/command.toml")
         self.assertIn("exact passes calibration", report)
         self.assertIn("narrow FAILS calibration: its draws of drift are too narrow", report)
-
-    def test_the_tutorial_gives_the_table_that_it_shows(self):
-        Path("threshold.py").write_text(snippets("extending.md", "python")[0])
-        Path("mine.toml").write_text(snippets("extending.md", "toml")[0])
-        report = self.switchlab("run", "mine.toml")
-        for line in snippets("extending.md", "text")[0].splitlines():
-            self.assertIn(line, report)

@@ -5,7 +5,7 @@ import re
 import arviz as az
 import numpy as np
 import pandas as pd
-from support import ROOT, InScratch, snippets
+from support import ROOT, InScratch, blocks
 
 
 class Results(InScratch):
@@ -14,8 +14,9 @@ class Results(InScratch):
         self.switchlab("run", quickstart, "--set", "replications=3")
         self.switchlab("replay", "results/quickstart", "--replication", 1, "--method", "cmcmc")
         names = {}
-        for snippet in snippets("results.md", "python"):
-            exec(snippet, names)
+        for language, snippet in blocks(ROOT / "docs/results.md"):
+            if language == "python":
+                exec(snippet, names)
 
         performance = pd.read_parquet("results/quickstart/performance.parquet")
         rmse = performance.set_index(["method", "parameter"]).rmse
