@@ -27,7 +27,7 @@ def study(states: int, series: int, observations: int, sweeps: int) -> str:
     for name in ALGORITHMS:
         sampler = f"chains = 1\nwarmup = {sweeps // 2}\ndraws = {sweeps // 2}"
         lines += [f"[methods.{name}]", start]
-        lines += [sampler if name in SAMPLERS else "starts = 1\nmax_iterations = 30"]
+        lines += [sampler if name in SAMPLERS else f"starts = 1\nmax_iterations = {min(sweeps, 30)}"]
         lines += ["model.switching = ['drift']"] if name == "cem" else []
     return "\n".join(lines)
 
@@ -45,13 +45,15 @@ def costs(scratch: Path, studies: list[str], algorithm: str) -> list[tuple[float
 
 
 def observations(scratch: Path) -> str:
-    studies, rows = [study(3, 2, count, 60) for count in (25_000, 250_000)], []
+    """The longest series tells a cost that grows too fast from a step where the cache ends."""
+    sizes, rows = {25_000: 60, 250_000: 60, 2_500_000: 10}, []
+    studies = [study(3, 2, count, sweeps) for count, sweeps in sizes.items()]
     for algorithm in ALGORITHMS:
-        (time, memory), (long_time, long_memory) = costs(scratch, studies, algorithm)
-        times = [f"{time * 1e3:.2f}", f"{long_time * 1e3:.2f}", f"{long_time / time:.1f}"]
-        memories = [f"{memory:.0f}", f"{long_memory:.0f}", f"{long_memory / memory:.1f}"]
-        rows.append([f"`{algorithm}`", *times, *memories])
-    header = ["ms at 25,000", "at 250,000", "ratio", "peak MB at 25,000", "at 250,000", "ratio"]
+        measured = costs(scratch, studies, algorithm)
+        cells = [f"{measured[0][0] * 1e3:.2f} ms, {measured[0][1]:.0f} MB"]
+        cells += [f"{b[0] / a[0]:.1f}, {b[1] / a[1]:.1f}" for a, b in pairwise(measured)]
+        rows.append([f"`{algorithm}`", *cells])
+    header = ["at 25,000", "times the time and memory at 250,000", "and again at 2,500,000"]
     return markdown(["algorithm", *header], rows)
 
 
