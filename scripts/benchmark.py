@@ -234,7 +234,7 @@ def large_files(scratch: Path) -> str:
 
     def load() -> float:
         began = time.perf_counter()
-        command = [str(binary()), "fit", str(data), "--method", "none"]
+        command = [str(binary()), "fit", str(data), "--method", "none", "--transform", "none"]
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if "no algorithm" not in result.stderr:
             raise SystemExit(result.stderr)

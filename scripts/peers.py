@@ -65,7 +65,7 @@ class Bench:
         file, out = self.folder / "fit.toml", self.folder / str(next(self.runs))
         file.write_text(
             "model = { family = 'diffusion', states = 3 }\ndata.file = 'data.csv'\n"
-            f"analysis.states = false\n[methods.{method}]\n{keys}"
+            f"analysis = {{ states = false, dic = false }}\n[methods.{method}]\n{keys}"
         )
         options = [word for setting in settings for word in ("--set", setting)]
         switchlab("run", file, "--out", out, "--threads", 1, *options, simd=simd)

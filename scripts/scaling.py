@@ -27,7 +27,7 @@ def study(states: int, series: int, observations: int, sweeps: int) -> str:
     for name in ALGORITHMS:
         sampler = f"chains = 1\nwarmup = {sweeps // 2}\ndraws = {sweeps // 2}"
         lines += [f"[methods.{name}]", start]
-        lines += [sampler if name in SAMPLERS else f"starts = 1\nmax_iterations = {min(sweeps, 30)}"]
+        lines += [sampler if name in SAMPLERS else "starts = 1\nmax_iterations = 30"]
         lines += ["model.switching = ['drift']"] if name == "cem" else []
     return "\n".join(lines)
 
@@ -46,7 +46,7 @@ def costs(scratch: Path, studies: list[str], algorithm: str) -> list[tuple[float
 
 def observations(scratch: Path) -> str:
     """The longest series tells a cost that grows too fast from a step where the cache ends."""
-    sizes, rows = {25_000: 60, 250_000: 60, 2_500_000: 10}, []
+    sizes, rows = {25_000: 60, 250_000: 60, 2_500_000: 20}, []
     studies = [study(3, 2, count, sweeps) for count, sweeps in sizes.items()]
     for algorithm in ALGORITHMS:
         measured = costs(scratch, studies, algorithm)

@@ -84,7 +84,7 @@ impl Method {
 
         let analysis = root
             .section("analysis")?
-            .overridden_by(&method.section("analysis")?)?
+            .joined_with(&method.section("analysis")?)?
             .sharing(&analysis::KEYS);
         analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
         let analyses =

@@ -131,6 +131,17 @@ impl Section {
         Ok(merged)
     }
 
+    /// The same, except that the tables within both are joined in turn.
+    pub(crate) fn joined_with(&self, other: &Self) -> Result<Self> {
+        let mut joined = self.overridden_by(other)?;
+        let is_table = |section: &Self, key: &str| section.node(key).is_some_and(Node::is_table);
+        for key in other.keys().filter(|key| is_table(self, key) && is_table(other, key)) {
+            let inner = self.section(key)?.joined_with(&other.section(key)?)?;
+            joined.node.set(&[key.to_owned()], inner.node)?;
+        }
+        Ok(joined)
+    }
+
     pub(crate) fn node(&self, key: &str) -> Option<&Node> {
         self.node.get(key)
     }

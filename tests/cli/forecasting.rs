@@ -291,3 +291,12 @@ fn a_study_counts_how_often_each_criterion_picks_each_model() {
         assert_eq!(scratch.table("out/choices").numbers(criterion), [0.0, 1.0]);
     }
 }
+
+#[test]
+fn a_method_keeps_the_forecast_keys_that_it_does_not_set_itself() {
+    let scratch = Scratch::new();
+    let tables = "[model]\nfamily = 'regression'\nstates = 1\n[analysis]\nforecast.horizon = 3\n\
+        [methods.ml]\nanalysis.forecast.scenarios = 2";
+    scratch.fit("out", &[noise(50, 1)], tables).expect(0);
+    assert_eq!(scratch.table("out/simulations").numbers("horizon"), [1.0, 2.0, 3.0, 1.0, 2.0, 3.0]);
+}

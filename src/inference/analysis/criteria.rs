@@ -101,7 +101,11 @@ impl Sample {
             |_| criterion(&Vec::from_iter(batches.iter().map(|_| stream.below(batches.len()))));
         let mut resampled = Vec::from_iter((0..RESAMPLING.1).map(resample));
         resampled.sort_by(f64::total_cmp);
-        fit.add_statistic("dic_parameters", dic + 2.0 * mean(&self.heights), None);
+        let parameters = dic + 2.0 * mean(&self.heights);
+        if parameters < 0.0 {
+            fit.note("DIC is too low to be trusted: it counts a negative number of parameters, as when a state is superfluous");
+        }
+        fit.add_statistic("dic_parameters", parameters, None);
         fit.add_statistic("dic_low", quantile(&resampled, 0.025), None);
         fit.add_statistic("dic_high", quantile(&resampled, 0.975), None);
         Ok(Some(dic))
