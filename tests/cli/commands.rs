@@ -25,6 +25,11 @@ fn with_script(body: &str, keys: &str) -> Scratch {
 /// Whether any process that wrote its number to `pids` is still running.
 fn any_alive(scratch: &Scratch) -> bool {
     scratch.read("sub/pids").lines().any(|pid| {
+        // A small Linux may have no `ps`.
+        if cfg!(target_os = "linux") {
+            let status = std::fs::read_to_string(format!("/proc/{pid}/status"));
+            return status.is_ok_and(|status| !status.contains("State:\tZ"));
+        }
         let state = Command::new("ps").args(["-o", "stat=", "-p", pid]).output().unwrap().stdout;
         state.trim_ascii().first().is_some_and(|&letter| letter != b'Z')
     })

@@ -77,11 +77,17 @@ fn a_bad_option_of_fit_is_named_as_it_was_typed() {
 #[test]
 fn every_example_is_valid_where_init_puts_it_and_edits_are_never_overwritten() {
     let scratch = Scratch::new();
+    // The adapters' interpreters must be found, but are not run, and this machine may have neither.
+    for interpreter in ["python3", "Rscript"] {
+        let stand_in = scratch.path(format!("{interpreter}{}", std::env::consts::EXE_SUFFIX));
+        std::fs::copy(env!("CARGO_BIN_EXE_switchlab"), stand_in).unwrap();
+    }
     let listing = scratch.ok("init").prints("quickstart").stdout;
     for name in listing.lines().filter_map(|line| line.split(' ').next()) {
         scratch.ok(&format!("init {name} --out new"));
         // A dry run reads the experiment in full, and fits nothing.
-        scratch.ok(&format!("submit new/{name}.toml --shards 1 --dry-run"));
+        let mut dry_run = scratch.command(&format!("submit new/{name}.toml --shards 1 --dry-run"));
+        Output::from(dry_run.env("PATH", scratch.path("")).output().unwrap()).expect(0);
     }
     scratch.ok("init oil --out new");
     scratch.write("new/oil.toml", "mine");
