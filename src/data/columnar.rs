@@ -25,9 +25,11 @@ pub fn read(bytes: &[u8]) -> Result<Rows, String> {
     )
     .map_err(|cause| unreadable(&cause))?;
     let mut chunks = builder.metadata().row_groups().iter().flat_map(|group| group.columns());
-    if !chunks
-        .all(|chunk| matches!(chunk.compression(), Compression::SNAPPY | Compression::UNCOMPRESSED))
-    {
+    // Zstandard, the other common one, would bring C code into the build.
+    let is_built_in = |codec| {
+        matches!(codec, Compression::SNAPPY | Compression::GZIP(_) | Compression::UNCOMPRESSED)
+    };
+    if !chunks.all(|chunk| is_built_in(chunk.compression())) {
         return Err("its compression cannot be read; save it with compression = \"snappy\"".into());
     }
     let reader = builder.build().map_err(|cause| unreadable(&cause))?;

@@ -67,7 +67,8 @@ fn guess_delimiter(text: &str) -> u8 {
         2 * split > widths.len() && 4 * split > lines.count()
     };
     let candidates = [b'\t', b';', b'|', b',', b' '].into_iter();
-    let mut candidates = candidates.filter(|&mark| mark != b',' || !commas_are_in_numbers(text));
+    let keeps_commas = commas_are_in_numbers(text) || is_column_of_decimal_commas(text);
+    let mut candidates = candidates.filter(|&mark| mark != b',' || !keeps_commas);
     // In a single column, any delimiter but the comma does no harm.
     candidates.find(splits).unwrap_or(b'\t')
 }
@@ -79,4 +80,15 @@ fn commas_are_in_numbers(text: &str) -> bool {
         |word| [Decimal::Comma, Decimal::Point].iter().any(|&mark| parse(word, mark).is_some());
     lines.next().is_some_and(|first| !first.contains(','))
         && lines.flat_map(str::split_whitespace).all(|word| is_number(word) || is_date(word))
+}
+
+/// Whether each line is one number with a decimal comma. Without a header that looks like two
+/// columns of integers, but nobody writes an integer as the `-0` of `-0,5` or the `05` of `1,05`.
+fn is_column_of_decimal_commas(text: &str) -> bool {
+    let lines = || text.lines().map(str::trim).take(SAMPLE);
+    let is_no_pair = |(whole, fraction): (&str, &str)| {
+        whole == "-0" || (fraction.len() > 1 && fraction.starts_with('0'))
+    };
+    lines().all(|line| !line.contains('.') && parse(line, Decimal::Comma).is_some())
+        && lines().filter_map(|line| line.split_once(',')).any(is_no_pair)
 }

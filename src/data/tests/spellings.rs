@@ -97,6 +97,14 @@ fn decorated_numbers_keep_their_values() {
 }
 
 #[test]
+fn a_lone_column_with_decimal_commas_needs_no_header() {
+    assert_eq!(first_series("1,5\n-0,25\n3\nNA\n2,5\n", ""), [1.5, -0.25, 3.0, 2.5]);
+    assert_eq!(first_series("1,5\n2,05\n4,75\n", ""), [1.5, 2.05, 4.75]);
+    assert_eq!(first_series("1,5\n2,0\n4,75\n", ""), [1.0, 2.0, 4.0]);
+    assert_eq!(first_series("1,0.5\n2,3.5\n4,0.75\n", ""), [1.0, 2.0, 4.0]);
+}
+
+#[test]
 fn another_column_or_a_key_settles_a_thousands_separator() {
     let table = |other: &str| format!("y\tz\n1,234\t{other}\n2,000\t7\n987\t3\n");
     assert_eq!(first_series(&table("0.5"), ""), [1234.0, 2000.0, 987.0]);
