@@ -3,7 +3,7 @@
 use super::sheet::Sheet;
 use super::times::{self, Times};
 use super::{DataFile, columnar, numbers, workbook};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::numerics::MAX_SERIES;
 use crate::settings::text::decode;
 use crate::settings::{Node, Section, Value};
@@ -68,7 +68,7 @@ pub fn choose_columns(
     };
     match columns.len() {
         1..=MAX_SERIES => Ok(columns),
-        0 => Err(data.error("columns", format!("{} has no column of numbers to fit", sheet.name))),
+        0 => Err(Error::input(&sheet.name, "the file has no column of numbers to fit")),
         count => {
             let cause = format!("{count} series are more than the limit of {MAX_SERIES}");
             Err(data.error("columns", format!("{cause}; choose some with data.columns")))
