@@ -38,7 +38,9 @@ class Files(InScratch):
         self.prices.to_parquet("gzip.parquet", compression="gzip")
         narrow = self.prices.assign(Date=self.prices.Date.dt.date).astype({"DCOILWTICO": "float32"})
         narrow.to_parquet("narrow.parquet", compression=None)
-        self.assert_like_the_csv("indexed.parquet", "nano.parquet", "gzip.parquet", "narrow.parquet")
+        self.assert_like_the_csv(
+            "indexed.parquet", "nano.parquet", "gzip.parquet", "narrow.parquet"
+        )
 
     def test_a_damaged_file_is_read_or_refused_by_name(self):
         self.prices.to_excel("sound.xlsx")
