@@ -15,6 +15,8 @@ mod formats;
 mod harness;
 #[cfg(unix)]
 mod interruptions;
+#[cfg(unix)]
+mod pins;
 mod regression;
 mod report;
 mod resuming;
