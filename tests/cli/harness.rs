@@ -37,6 +37,22 @@ warmup = 50
 draws = 200
 "#;
 
+/// Evaluates the model that made the exact series `two-series`, and holds out the second half.
+pub const TWO_SERIES_AT_THE_TRUTH: &str = "
+    data.holdout = 200
+    model = { family = 'regression', states = 2 }
+    analysis.checks = true
+
+    [methods.fixed.values]
+    intercept = [[0.5, 0], [-1, 2]]
+    volatility = [[1, 4], [2.5, 6]]
+    correlation = [[[1, 0.3], [0.3, 1]], [[1, -0.4], [-0.4, 1]]]
+    transition = [[0.95, 0.05], [0.1, 0.9]]";
+
+/// A standard normal constant, and a variance that is inverted gamma with shape 3 and scale 2.
+pub const UNIT_PRIOR: &str =
+    "constant_mean = 0, constant_sd = 1, covariance_shape = 3, covariance_scale = 2";
+
 /// The tables that must be the same byte for byte however the work was done.
 const STABLE: [&str; 5] = ["estimates", "performance", "fits", "statistics", "scenarios"];
 
@@ -50,6 +66,16 @@ pub fn restricted_file(name: &str) -> String {
         "{}/{name}",
         std::env::var("SWITCHLAB_DATA").expect("set SWITCHLAB_DATA to run this test")
     )
+}
+
+fn exact_file(series: &str) -> String {
+    project_file(&format!("tests/fixtures/exact/{series}.csv"))
+}
+
+/// The values of a single series of `tests/fixtures/exact`.
+pub fn exact_series(series: &str) -> Vec<f64> {
+    let text = fs::read_to_string(exact_file(series)).unwrap();
+    text.lines().skip(1).map(|line| line.parse().unwrap()).collect()
 }
 
 pub struct Scratch(tempfile::TempDir);
@@ -150,6 +176,20 @@ impl Scratch {
         self.run(&format!("run fit.toml --out {out}"))
     }
 
+    /// Fits a series of `tests/fixtures/exact`, with these lines after `data.file`, into `out`.
+    #[track_caller]
+    pub fn fit_exact(&self, series: &str, experiment: &str) {
+        fs::copy(exact_file(series), self.path("series.csv")).unwrap();
+        self.write("exact.toml", format!("data.file = 'series.csv'\n{experiment}"));
+        self.ok("run exact.toml --out out");
+    }
+
+    /// The one row of a statistic in the folder `out`.
+    #[track_caller]
+    pub fn statistic(&self, name: &str) -> Row {
+        self.table("out/statistics").row("statistic", name)
+    }
+
     pub fn table(&self, name: &str) -> Table {
         let reader =
             SerializedFileReader::new(File::open(self.path(format!("{name}.parquet"))).unwrap())
@@ -209,6 +249,29 @@ pub fn assert_near(actual: f64, expected: f64, tolerance: f64) {
         (actual - expected).abs() <= tolerance,
         "{actual} is not within {tolerance} of {expected}"
     );
+}
+
+/// A right Monte Carlo estimate is more than five of its standard errors off once in two million
+/// seeds, or once in 80,000 if the error is itself estimated from 40 replications.
+#[track_caller]
+pub fn assert_within_monte_carlo_error(actual: f64, expected: f64, standard_error: f64) {
+    assert_near(actual, expected, 5.0 * standard_error);
+}
+
+pub fn mean(values: &[f64]) -> f64 {
+    values.iter().sum::<f64>() / values.len() as f64
+}
+
+/// Compares the mean of independent replications with its exact value. The bound on the standard
+/// error keeps noisy replications from passing by their noise alone.
+#[track_caller]
+pub fn assert_mean_is(replications: &[f64], expected: f64, max_standard_error: f64) {
+    assert!(replications.len() >= 40, "too few replications to estimate their error");
+    let centre = mean(replications);
+    let squares = Vec::from_iter(replications.iter().map(|x| (x - centre) * (x - centre)));
+    let standard_error = (mean(&squares) / (replications.len() - 1) as f64).sqrt();
+    assert!(standard_error < max_standard_error, "the standard error is {standard_error}");
+    assert_within_monte_carlo_error(centre, expected, standard_error);
 }
 
 #[derive(Clone, Debug, PartialEq)]

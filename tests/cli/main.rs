@@ -7,18 +7,25 @@ mod combinations;
 #[cfg(unix)]
 mod commands;
 mod comparing;
+mod criteria;
+mod error_measures;
 mod experiments;
 mod files;
 mod fitting;
 mod forecasting;
 mod formats;
 mod harness;
+mod hypotheses;
 #[cfg(unix)]
 mod interruptions;
 #[cfg(unix)]
 mod pins;
+mod posteriors;
 mod regression;
 mod report;
+mod residual_checks;
 mod resuming;
+mod standard_errors;
 mod studies;
+mod value_at_risk;
 mod volatility;

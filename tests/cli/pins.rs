@@ -94,7 +94,7 @@ fn switchlab(scratch: &Scratch, subcommand: &str, file: &Path, options: &[&str])
     Output::from(command.output().unwrap()).expect(0)
 }
 
-/// With more shards than fits the last shard is empty, so this writes the manifest and fits nothing.
+/// With more shards than fits the last is empty, so this writes the manifest and fits nothing.
 fn manifest(scratch: &Scratch, file: &Path) -> Value {
     let folder = short_name(file);
     switchlab(scratch, "run", file, &["--shard", "1000000/1000000", "--out", &folder]);
