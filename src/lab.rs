@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
-use crate::inference::{Estimator, Family, Request};
+use crate::model::{Estimator, Family, Request};
 use crate::report::{Report, page};
 use crate::runner::{self, Ending, Options, Watcher};
 

@@ -38,9 +38,15 @@ mod store;
 
 mod experiment;
 
-mod models;
+mod fitting;
 
-mod inference;
+mod families;
+
+mod analysis;
+
+mod estimate;
+
+mod model;
 
 mod data;
 
@@ -65,12 +71,12 @@ pub mod extend {
     pub use ndarray;
 
     pub use crate::data::{Dataset, Design};
-    pub use crate::inference::chains::{Chains, Sampler};
-    pub use crate::inference::{
+    pub use crate::estimate::chains::{Chains, Sampler};
+    pub use crate::markov::{HiddenChain, Initial};
+    pub use crate::model::{
         Block, Context, Estimator, Family, Fit, FitError, Layout, Likelihood, Model, Parameter,
         PriorSettings, Request, Simulator, StateProbabilities, Truth, read_states,
     };
-    pub use crate::markov::{HiddenChain, Initial};
     pub use crate::numerics::random::Stream;
     pub use crate::settings::{Section, Setting};
 }

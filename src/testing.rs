@@ -2,7 +2,7 @@
 
 use proptest::test_runner::{Config, RngSeed};
 
-use crate::inference::bfgs::Objective;
+use crate::estimate::bfgs::Objective;
 use crate::markov::Initial;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::{dot, mean, variance};

@@ -1,12 +1,12 @@
 //! The list of families, and of the algorithms that serve them all.
 
 use crate::error::{Result, suggest};
-use crate::inference::command::Programs;
-use crate::inference::fixed::Fixed;
-use crate::inference::{Estimator, Family, Request};
-use crate::models::diffusion::Diffusion;
-use crate::models::regression::RegressionFamily;
-use crate::models::volatility::VolatilityFamily;
+use crate::estimate::command::Programs;
+use crate::estimate::fixed::Fixed;
+use crate::families::diffusion::Diffusion;
+use crate::families::regression::RegressionFamily;
+use crate::families::volatility::VolatilityFamily;
+use crate::model::{Estimator, Family, Request};
 use crate::settings::Section;
 
 /// The keys of `[model]` that every family has.

@@ -6,12 +6,14 @@ use std::time::Duration;
 use super::Scenario;
 use super::catalogue::MODEL_KEYS;
 use super::scenario::{Shared, as_text, regressors};
+use crate::analysis;
+use crate::analysis::Analysis;
 use crate::data::{Dataset, Design, hash_numbers, sha256};
 use crate::diagnostics::Windows;
 use crate::error::Result;
-use crate::inference::analysis::{self, Analysis};
-use crate::inference::outcome::Finish;
-use crate::inference::{Estimator, Model, PriorSettings, Request, command};
+use crate::estimate::command;
+use crate::fitting::outcome::Finish;
+use crate::model::{Estimator, Model, PriorSettings, Request};
 use crate::settings::{Canonical, Section};
 
 const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
@@ -32,6 +34,8 @@ pub struct Method {
     pub settings: Canonical,
     /// A hash of the settings and the label.
     pub fingerprint: String,
+    /// The revision of the algorithm, which is no part of the fingerprint.
+    pub revision: u32,
 }
 
 impl Method {
@@ -115,6 +119,7 @@ impl Method {
             fingerprint: sha256(format!("{label}\n{}", as_text(&settings)))[..32].to_owned(),
             time_limit: seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))),
             label: label.to_owned(),
+            revision: estimator.revision(),
             algorithm,
             model,
             estimator,

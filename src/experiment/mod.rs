@@ -18,7 +18,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::data::DataFile;
 use crate::error::{Error, Result};
-use crate::inference::command::Programs;
+use crate::estimate::command::Programs;
 use crate::settings::text::read_toml;
 use crate::settings::{Node, Section, Value, key_path};
 

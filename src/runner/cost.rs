@@ -7,7 +7,7 @@ use super::fit::Job;
 use super::pool::new_pool;
 use crate::error::Result;
 use crate::experiment::{Experiment, Method, Scenario};
-use crate::inference::Control;
+use crate::model::Control;
 use crate::store::{Frame, Status};
 
 /// The trials of a whole experiment take about this long.

@@ -3,13 +3,13 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::path::Path;
 
+use crate::analysis::Subject;
+use crate::analysis::checks::weighted_errors;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::experiment::{Method, Scenario};
-use crate::inference::analysis::Subject;
-use crate::inference::analysis::checks::weighted_errors;
-use crate::inference::outcome::Outcome;
-use crate::inference::{Context, Control, FitError, StateProbabilities};
+use crate::fitting::outcome::Outcome;
+use crate::model::{Context, Control, FitError, StateProbabilities};
 use crate::numerics::simd;
 use crate::store::tables::{FitKey, write_draws};
 use crate::store::{EstimateRow, Record, StateRows, Status, Traces, files};

@@ -13,7 +13,7 @@ use super::fit::Job;
 use super::plan::Plan;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::inference::Control;
+use crate::model::Control;
 use crate::store::{Folder, Frame, PartWriter};
 
 /// How often the watcher is consulted.

@@ -7,7 +7,7 @@ use super::fit::Job;
 use super::pool::new_pool;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::inference::Control;
+use crate::model::Control;
 use crate::store::files::safe_name;
 use crate::store::tables::FitTables;
 use crate::store::{Folder, Index, Record};

@@ -1,6 +1,6 @@
 //! One record from a model's fits to each series on its own.
 
-use crate::inference::analysis::checks::{of_series, statistic};
+use crate::analysis::checks::{of_series, statistic};
 use crate::store::{Record, Status};
 
 /// The series are independent, so their likelihoods and criteria add up. Each has a chain of its

@@ -2,8 +2,8 @@
 
 use super::tables::Row;
 use super::{Cell, Record};
+use crate::analysis::forecast::ForecastRow;
 use crate::error::Result;
-use crate::inference::analysis::forecast::ForecastRow;
 use crate::numerics::pairs;
 
 const QUANTILES: [&str; 13] =

@@ -19,5 +19,7 @@ pub use folder::Folder;
 pub use index::{Index, Tally};
 pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
 pub use parts::{Frame, PartWriter};
-pub use record::{EstimateRow, Record, StateRows, Status};
+pub use record::Record;
 pub use traces::{Traces, autocorrelations, varied};
+
+pub use crate::fitting::{EstimateRow, StateRows, Status};

@@ -9,7 +9,7 @@ use serde_json::Value;
 use super::folder::draws_folder;
 use super::{Cell, EstimateRow, Manifest, Record, StateRows, TableWriter};
 use crate::error::Result;
-use crate::inference::{Layout, Statistic};
+use crate::model::{Layout, Statistic};
 
 /// Every table that is derived from the parts.
 pub const NAMES: [&str; 16] = [

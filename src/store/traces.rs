@@ -4,7 +4,7 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::Estimate;
-use crate::inference::Layout;
+use crate::model::Layout;
 use crate::numerics::simd::long_dot;
 use crate::numerics::{finite, mean};
 

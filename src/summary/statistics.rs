@@ -1,7 +1,7 @@
 //! One statistic over the replications: its mean, and how often its test rejects.
 
 use super::running::Running;
-use crate::inference::Statistic;
+use crate::model::Statistic;
 
 /// The levels at which rejections are counted.
 pub const LEVELS: [f64; 3] = [0.01, 0.05, 0.1];

@@ -7,9 +7,9 @@ use super::axis::Axis;
 use super::chart::{Chart, INK, Shape, colour};
 use super::html::{panels, strips};
 use super::series::{SERIES, Timeline, name_of};
+use crate::analysis::forecast::{ForecastRow, LEVELS};
+use crate::analysis::paths::Paths;
 use crate::data::Dataset;
-use crate::inference::analysis::forecast::{ForecastRow, LEVELS};
-use crate::inference::analysis::paths::Paths;
 use crate::numerics::{normal, square};
 use crate::store::autocorrelations;
 

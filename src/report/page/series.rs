@@ -8,8 +8,8 @@ use plotters::style::Color;
 use super::axis::{Axis, Scale, round_step};
 use super::chart::{Chart, INK, Point, Shape, colour};
 use super::html::strips;
+use crate::analysis::paths::Paths;
 use crate::data::Dataset;
-use crate::inference::analysis::paths::Paths;
 use crate::numerics::pairs;
 use crate::store::StateRows;
 

@@ -1,0 +1,86 @@
+//! The parametric bootstrap likelihood ratio test of a model's K states against K + 1.
+
+use std::sync::Arc;
+
+use crate::data::Dataset;
+use crate::error::Result;
+use crate::estimate::ml;
+use crate::estimate::starts::Limits;
+use crate::model::parametric::Parametric;
+use crate::model::{Context, Fit, FitError};
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+const LIMITS: Limits = Limits { max_iterations: 300, tolerance: 1e-4 };
+
+pub struct Bootstrap {
+    models: [Arc<dyn Parametric>; 2],
+    draws: usize,
+    starts: usize,
+}
+
+impl Bootstrap {
+    pub fn read(section: &Section, model: Arc<dyn Parametric>) -> Result<Self> {
+        section.allow(&["draws", "starts"])?;
+        let larger = model
+            .with_states(model.layout().states() + 1)
+            .map_err(|cause| section.error("", cause))?;
+        Ok(Self {
+            models: [model, larger],
+            draws: section.count("draws", Some(199), 1..=1_000_000)?,
+            starts: section.count("starts", Some(5), 1..=1000)?,
+        })
+    }
+
+    /// The real data get the same search as the simulated, or the test would lean toward them.
+    fn ratio(
+        &self,
+        data: &Dataset,
+        stream: &mut Stream,
+        context: &Context,
+    ) -> Result<Option<f64>, FitError> {
+        let mut height = |model: &dyn Parametric| {
+            let starts = if model.layout().states() > 1 { self.starts } else { 1 };
+            Ok::<_, FitError>(
+                ml::best_of(model, data, 0..starts, LIMITS, stream, context)?
+                    .map(|climb| climb.log_likelihood),
+            )
+        };
+        let (small, large) = (height(&*self.models[0])?, height(&*self.models[1])?);
+        Ok(small.map(|small| 2.0 * (large.unwrap_or(small) - small).max(0.0)))
+    }
+
+    pub fn test(
+        &self,
+        values: &[f64],
+        data: &Dataset,
+        fit: &mut Fit,
+        context: &Context,
+    ) -> Result<(), FitError> {
+        let observed =
+            self.ratio(data, &mut context.stream("bootstrap"), context)?.unwrap_or(f64::NAN);
+        let simulated = context.parallel(self.draws, |draw| {
+            let mut stream = context.stream(&format!("bootstrap {}", draw + 1));
+            self.ratio(
+                &self.models[0].resimulate(values, data, &mut stream).ok()?,
+                &mut stream,
+                context,
+            )
+            .ok()?
+        });
+        context.check()?;
+        let simulated: Vec<f64> = simulated.into_iter().flatten().collect();
+        if simulated.len() < self.draws {
+            fit.note(format!(
+                "the bootstrap rests on {} of its {} samples",
+                simulated.len(),
+                self.draws
+            ));
+        }
+        let beyond = simulated.iter().filter(|&&ratio| ratio >= observed).count();
+        let p_value = (!observed.is_nan() && !simulated.is_empty())
+            .then(|| (beyond + 1) as f64 / (simulated.len() + 1) as f64);
+        fit.add_statistic("bootstrap_lr", observed, p_value);
+        Ok(())
+    }
+}

@@ -1,0 +1,241 @@
+//! Warm-up, thinning and parallel chains, around any sampler.
+
+use ndarray::Array2;
+
+use crate::data::Dataset;
+use crate::error::Result;
+use crate::estimate::labels::{RunningStates, Signature};
+use crate::model::{Context, Fit, FitError, Layout};
+use crate::numerics::finite;
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+/// The most draws that a chain may keep, and the most warm-up sweeps.
+pub const MAX_DRAWS: usize = 100_000_000;
+/// A fit is flagged when some state is empty in more than this share of the draws.
+const EMPTY_SHARE: f64 = 0.01;
+/// State probabilities that a sampler gives itself are averaged over about this many draws a chain.
+const STATE_DRAWS: usize = 2000;
+
+/// How often something was accepted.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Acceptance {
+    pub accepted: u64,
+    pub proposed: u64,
+}
+
+impl Acceptance {
+    /// Counts one decision and passes it on.
+    #[inline]
+    pub fn count(&mut self, accepted: bool) -> bool {
+        self.accepted += u64::from(accepted);
+        self.proposed += 1;
+        accepted
+    }
+
+    pub fn rate(&self) -> f64 {
+        self.accepted as f64 / self.proposed as f64
+    }
+}
+
+/// One Markov chain over a model's parameters. Its prior must treat all states alike.
+pub trait Sampler {
+    /// Draws every block once.
+    fn sweep(&mut self, stream: &mut Stream) -> Result<(), FitError>;
+
+    /// Writes the current parameters in the order of the layout.
+    fn record(&mut self, values: &mut [f64]);
+
+    /// Called once, after the warm-up: tuning must stop and counters restart.
+    fn end_warmup(&mut self) {}
+
+    /// The log-likelihood of the current parameters, where it has a closed form.
+    fn log_likelihood(&self) -> Option<f64> {
+        None
+    }
+
+    /// Whether a variance has gone to zero, as it can under a prior with mass there.
+    fn has_collapsed(&self) -> bool {
+        false
+    }
+
+    /// Whether the current path leaves a state with less than one observation.
+    fn has_empty_state(&self) -> bool {
+        false
+    }
+
+    /// Acceptance rates and the like, which are averaged over the chains.
+    fn statistics(&self) -> Vec<(&'static str, f64)> {
+        Vec::new()
+    }
+
+    /// The share of each observation that the current path spends in each state. Only a
+    /// sampler whose model has no filter needs to give it.
+    fn state_shares(&self) -> Option<Array2<f64>> {
+        None
+    }
+}
+
+/// A sampler at its start, or why there is none.
+pub type Started<'a> = Result<Box<dyn Sampler + 'a>, FitError>;
+
+/// How many chains to run, and for how long.
+#[derive(Clone, Copy, Debug)]
+pub struct Chains {
+    chains: usize,
+    warmup: usize,
+    draws: usize,
+    thin: usize,
+    permute: bool,
+}
+
+struct Chain {
+    draws: Array2<f64>,
+    best_log_likelihood: f64,
+    with_empty_state: usize,
+    statistics: Vec<(&'static str, f64)>,
+    states: RunningStates,
+}
+
+impl Chains {
+    /// Reads the keys that all samplers have, and refuses any others but `own_keys`.
+    pub fn read(method: &Section, own_keys: &[&str]) -> Result<Self> {
+        let keys = ["chains", "warmup", "draws", "thin", "permutation", "prior"];
+        method.allow(&[&keys[..], &crate::fitting::outcome::DRAWS_KEYS, own_keys].concat())?;
+        Ok(Self {
+            chains: method.count("chains", Some(4), 1..=1024)?,
+            warmup: method.count("warmup", Some(1000), 0..=MAX_DRAWS)?,
+            draws: method.count("draws", Some(2000), 1..=MAX_DRAWS)?,
+            thin: method.count("thin", Some(1), 1..=1_000_000)?,
+            permute: method.choice("permutation", &[("none", false), ("random", true)])?,
+        })
+    }
+
+    /// The draws of all chains together.
+    pub fn kept_draws(&self) -> usize {
+        self.chains * self.draws
+    }
+
+    fn sweeps(&self) -> usize {
+        self.warmup + self.draws * self.thin
+    }
+
+    /// Runs the chains in parallel. `start` makes a chain's sampler from that chain's stream.
+    pub fn run<S: Sampler>(
+        &self,
+        layout: &Layout,
+        data: &Dataset,
+        context: &Context,
+        start: impl Fn(&mut Stream) -> Result<S, FitError> + Sync,
+    ) -> Result<Fit, FitError> {
+        self.run_boxed(layout, data, context, &|stream| Ok(Box::new(start(stream)?)))
+    }
+
+    pub(crate) fn run_boxed<'a>(
+        &self,
+        layout: &Layout,
+        data: &Dataset,
+        context: &Context,
+        start: &(dyn Fn(&mut Stream) -> Started<'a> + Sync),
+    ) -> Result<Fit, FitError> {
+        let signature = context.wants_states.then(|| Signature::new(layout, data));
+        let chains = context.parallel(self.chains, |index| {
+            let mut stream = context.stream(&format!("chain {}", index + 1));
+            let mut sampler = start(&mut stream)?;
+            context.estimating(|| {
+                self.run_one(&mut *sampler, layout, signature.as_ref(), context, &mut stream)
+            })
+        });
+        Ok(self.combine(chains.into_iter().collect::<Result<_, _>>()?))
+    }
+
+    fn run_one(
+        &self,
+        sampler: &mut dyn Sampler,
+        layout: &Layout,
+        signature: Option<&Signature>,
+        context: &Context,
+        stream: &mut Stream,
+    ) -> Result<Chain, FitError> {
+        let (report_every, mut swept) = (self.sweeps().div_ceil(200), 0usize);
+        let mut sweep = |sampler: &mut dyn Sampler, stream: &mut Stream| {
+            swept += 1;
+            if swept.is_multiple_of(report_every) {
+                context.advance(report_every as f64 / (self.chains * self.sweeps()) as f64);
+            }
+            context.check()?;
+            sampler.sweep(stream)?;
+            // There the posterior is improper, so no draw of this chain means anything.
+            let cause = "a variance collapsed to zero, as on repeated values; try a prior that is not hierarchical";
+            if sampler.has_collapsed() { Err(FitError::Failed(cause.into())) } else { Ok(()) }
+        };
+        for _ in 0..self.warmup {
+            sweep(sampler, stream)?;
+        }
+        sampler.end_warmup();
+
+        let (mut best, mut with_empty_state, mut states) = (f64::NAN, 0, RunningStates::default());
+        let (mut values, mut labels) =
+            (vec![0.0; layout.len()], Vec::from_iter(0..layout.states()));
+        let mut draws = Array2::zeros((self.draws, layout.len()));
+        for (index, mut row) in draws.rows_mut().into_iter().enumerate() {
+            for _ in 0..self.thin {
+                sweep(sampler, stream)?;
+            }
+            sampler.record(&mut values);
+            best = best.max(sampler.log_likelihood().unwrap_or(f64::NAN));
+            with_empty_state += usize::from(sampler.has_empty_state());
+            let due = index.is_multiple_of(self.draws.div_ceil(STATE_DRAWS));
+            if let Some(signature) = signature.filter(|_| due)
+                && let Some(shares) = sampler.state_shares()
+            {
+                states.add(layout, signature, &values, &shares);
+            }
+            // Prior and sweep treat all labels alike, so permuting each draw as it is recorded
+            // gives the same law as permuting the sampler's state.
+            if self.permute {
+                stream.shuffle(&mut labels);
+            }
+            layout.permute(&values, &labels, row.as_slice_mut().expect("rows are contiguous"));
+        }
+        Ok(Chain {
+            draws,
+            best_log_likelihood: best,
+            with_empty_state,
+            statistics: sampler.statistics(),
+            states,
+        })
+    }
+
+    fn combine(&self, chains: Vec<Chain>) -> Fit {
+        let best = chains.iter().map(|chain| chain.best_log_likelihood).fold(f64::NAN, f64::max);
+        let empty: usize = chains.iter().map(|chain| chain.with_empty_state).sum();
+        let average = |at: usize| {
+            chains.iter().map(|chain| chain.statistics[at].1).sum::<f64>() / self.chains as f64
+        };
+        let statistics: Vec<_> = chains[0]
+            .statistics
+            .iter()
+            .enumerate()
+            .map(|(at, (name, _))| (*name, average(at)))
+            .collect();
+        let (draws, states): (Vec<_>, Vec<_>) =
+            chains.into_iter().map(|chain| (chain.draws, chain.states)).unzip();
+
+        let mut fit = Fit::from_draws(draws);
+        fit.log_likelihood = finite(best);
+        fit.iterations = Some(self.chains * self.sweeps());
+        fit.own_states = states.into_iter().filter_map(RunningStates::finish).collect();
+        for (name, value) in statistics.into_iter().filter(|(_, value)| !value.is_nan()) {
+            fit.add_statistic(name, value, None);
+        }
+        let share = empty as f64 / self.kept_draws() as f64;
+        if share > EMPTY_SHARE {
+            fit.flag(format!(
+                "a state is empty in {:.0}% of the draws; try fewer states",
+                100.0 * share
+            ));
+        }
+        fit
+    }
+}

@@ -1,0 +1,123 @@
+//! The EM iteration, around any model's two steps.
+
+use crate::estimate::starts::{Climb, Ending, Limits};
+use crate::markov::{Initial, TransitionMatrix};
+use crate::model::{Context, FitError};
+use crate::numerics::matrix::Matrix;
+
+/// A variance has gone to zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Collapsed;
+
+/// The two steps of EM.
+pub trait Steps {
+    type Point;
+
+    /// Finds the expected sufficient statistics, and returns the log-likelihood.
+    fn expect(&mut self, point: &Self::Point) -> Result<f64, FitError>;
+
+    /// Raises the expected complete-data log-likelihood. The point stays valid on a collapse.
+    fn maximise(&mut self, point: &mut Self::Point) -> Result<(), Collapsed>;
+}
+
+/// Iterates until a step gains less than the tolerance.
+pub fn climb<S: Steps>(
+    steps: &mut S,
+    mut point: S::Point,
+    limits: Limits,
+    context: &Context,
+) -> Result<Climb<S::Point>, FitError> {
+    let (mut log_likelihood, mut iterations) = (steps.expect(&point)?, 0);
+    let ending = loop {
+        context.check()?;
+        if iterations == limits.max_iterations {
+            break Ending::IterationCap;
+        }
+        iterations += 1;
+        if steps.maximise(&mut point).is_err() {
+            break Ending::Collapsed;
+        }
+        let before = std::mem::replace(&mut log_likelihood, steps.expect(&point)?);
+        let gain = log_likelihood - before;
+        if gain < -1e-8 - 1e-11 * before.abs() {
+            break Ending::Fell;
+        }
+        if gain < limits.resolution(before) {
+            break Ending::Converged;
+        }
+    };
+    Ok(Climb { point, log_likelihood, iterations, ending })
+}
+
+/// The M-step of the transition matrix, from the expected moves and the law of the first state.
+///
+/// Under a stationary start it has no closed form. The step below has the maximum as its fixed
+/// point and leads uphill, so halving it until it gains keeps EM monotone.
+pub fn maximise_transition(
+    transition: &mut TransitionMatrix,
+    initial: Initial,
+    counts: &Matrix,
+    first: &[f64],
+) {
+    // Probabilities that EM drives toward zero stop here, so the filter stays on its fast path.
+    const FLOOR: f64 = 1e-30;
+    let states = transition.size();
+    let mut law = vec![0.0; states];
+    let height = |candidate: &TransitionMatrix, law: &mut [f64]| {
+        if initial.distribution(candidate, law).is_err() {
+            return f64::NEG_INFINITY;
+        }
+        let terms =
+            counts.entries().iter().zip(candidate.entries()).chain(first.iter().zip(law.iter()));
+        terms.filter(|(weight, _)| **weight > 0.0).map(|(weight, &p)| weight * libm::log(p)).sum()
+    };
+    let before: f64 = height(transition, &mut law);
+    let pull = initial.gradient(transition, &law, first);
+    let mut next = TransitionMatrix::from_weights(states, |k, l| {
+        counts[(k, l)] + transition[(k, l)] * pull[(k, l)]
+    });
+    for halvings in 0..20 {
+        let (target, share) = (next.clone(), if halvings == 0 { 1.0 } else { 0.5 });
+        next.set_weights(|k, l| {
+            (share * target[(k, l)] + (1.0 - share) * transition[(k, l)]).max(FLOOR)
+        });
+        if height(&next, &mut law) >= before {
+            *transition = next;
+            return;
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Control;
+    use crate::numerics::random::Seed;
+
+    /// Plays back a list of log-likelihoods.
+    struct Script(&'static [f64]);
+
+    impl Steps for Script {
+        type Point = usize;
+
+        fn expect(&mut self, point: &usize) -> Result<f64, FitError> {
+            Ok(self.0[*point])
+        }
+
+        fn maximise(&mut self, point: &mut usize) -> Result<(), Collapsed> {
+            *point += 1;
+            Ok(())
+        }
+    }
+
+    #[test]
+    fn a_fall_or_the_cap_is_never_convergence() {
+        let control = Control::default();
+        let context = Context::new(Seed::new(1), &control, None);
+        let limits = Limits { max_iterations: 2, tolerance: 1e-6 };
+        let ending = |script| climb(&mut Script(script), 0, limits, &context).unwrap().ending;
+        assert_eq!(ending(&[-3.0, -2.0, -2.0]), Ending::Converged);
+        assert_eq!(ending(&[-3.0, -2.0, -2.1]), Ending::Fell);
+        assert_eq!(ending(&[-3.0, -2.0, -1.0]), Ending::IterationCap);
+    }
+}

@@ -1,0 +1,182 @@
+//! DMCMC: the Gibbs sampler of the discrete-time approximation (section 4 of the paper).
+
+use std::ops::Range;
+
+use super::Shape;
+use super::conjugate::{CovarianceDraws, add_to_drift, set_drift_prior};
+use super::discrete::Discrete;
+use super::panel::Panel;
+use super::parameters::Parameters;
+use super::prior::Prior;
+use crate::estimate::chains::{Acceptance, Sampler};
+use crate::markov::embedding::Embedder;
+use crate::markov::{RateMatrix, TransitionMatrix};
+use crate::model::FitError;
+use crate::numerics::normal_equations::NormalEquations;
+use crate::numerics::random::Stream;
+
+/// How often the whole matrix, and after that each row, is redrawn in search of a regular one.
+const MATRIX_ATTEMPTS: usize = 4;
+const ROW_ATTEMPTS: usize = 5;
+
+pub struct Dmcmc<'a> {
+    shape: Shape,
+    panel: &'a Panel,
+    prior: &'a Prior,
+    pub(super) parameters: Parameters,
+    pub(super) discrete: Discrete,
+    pub(super) covariances: CovarianceDraws,
+    log_likelihood: f64,
+    drifts: NormalEquations,
+    embedder: Embedder,
+    proposal: (TransitionMatrix, RateMatrix),
+    proposed_initial: Vec<f64>,
+    regular: Acceptance,
+    moved: Acceptance,
+}
+
+impl<'a> Dmcmc<'a> {
+    /// The transition matrix of `parameters` must be regular.
+    pub fn new(
+        shape: Shape,
+        panel: &'a Panel,
+        prior: &'a Prior,
+        parameters: Parameters,
+        stream: &mut Stream,
+    ) -> Result<Self, FitError> {
+        let mut discrete = Discrete::new(shape, panel);
+        Ok(Self {
+            log_likelihood: discrete.draw_path(panel, &parameters, stream)?,
+            covariances: CovarianceDraws::new(prior),
+            drifts: NormalEquations::new(shape.series),
+            embedder: Embedder::new(shape.states),
+            proposal: (parameters.transition.clone(), parameters.rate.clone()),
+            proposed_initial: vec![0.0; shape.states],
+            regular: Acceptance::default(),
+            moved: Acceptance::default(),
+            shape,
+            panel,
+            prior,
+            parameters,
+            discrete,
+        })
+    }
+
+    /// Each drift is normal given the path and the covariances.
+    fn draw_drifts(&mut self, stream: &mut Stream) -> Result<(), FitError> {
+        for group in self.shape.drift_groups() {
+            set_drift_prior(&mut self.drifts, self.prior);
+            add_to_drift(
+                &mut self.drifts,
+                0,
+                group.clone(),
+                &self.discrete.moments,
+                &self.parameters,
+            );
+            self.parameters.set_drift(group, self.drifts.solve(Some(stream))?);
+        }
+        Ok(())
+    }
+
+    /// Each covariance is inverted Wishart given the path and the drifts.
+    fn draw_covariances(&mut self, stream: &mut Stream) -> Result<(), FitError> {
+        for group in self.shape.covariance_groups() {
+            self.covariances.condition(
+                self.prior,
+                group.clone(),
+                &self.discrete.moments,
+                &self.parameters,
+            );
+            self.parameters.set_covariance(group, self.covariances.draw(stream)?)?;
+        }
+        Ok(self.covariances.draw_prior_scale(&self.shape, self.prior, &self.parameters, stream)?)
+    }
+
+    /// Given the path, the rows are Dirichlet, restricted to regular matrices and weighted by the
+    /// probability of the first state.
+    ///
+    /// With many states or rare moves, hardly any whole proposal is regular, so the rows are then
+    /// drawn one at a time. Whether the attempts run out does not depend on the rows that they
+    /// would replace, so the chain stays exact.
+    fn draw_transition(&mut self, stream: &mut Stream) {
+        let states = self.shape.states;
+        let moved = self.redraw_rows(0..states, MATRIX_ATTEMPTS, stream).unwrap_or_else(|| {
+            let by_row =
+                (0..states).filter_map(|k| self.redraw_rows(k..k + 1, ROW_ATTEMPTS, stream));
+            by_row.fold(false, |any, moved| any | moved)
+        });
+        self.moved.count(moved);
+    }
+
+    /// Whether the first regular proposal was accepted; `None` if there was none.
+    fn redraw_rows(
+        &mut self,
+        rows: Range<usize>,
+        attempts: usize,
+        stream: &mut Stream,
+    ) -> Option<bool> {
+        let ((transition, rate), prior) = (&mut self.proposal, self.prior);
+        let (counts, whole) = (self.discrete.filter.counts(), rows.len() == self.shape.states);
+        transition.copy_from(&self.parameters.transition);
+        (0..attempts).find(|_| {
+            for k in rows.clone() {
+                transition.set_row(k, |l| {
+                    stream.gamma(prior.strength * prior.transition[(k, l)] + counts[(k, l)])
+                });
+            }
+            let regular = self.embedder.embed(transition, rate);
+            if whole { self.regular.count(regular) } else { regular }
+        })?;
+
+        let first = self.discrete.filter.sampled_state(0);
+        let accepted =
+            self.shape.initial.distribution(transition, &mut self.proposed_initial).is_ok()
+                && stream.uniform() * self.discrete.initial[first] < self.proposed_initial[first];
+        if accepted {
+            std::mem::swap(&mut self.parameters.transition, transition);
+            std::mem::swap(&mut self.parameters.rate, rate);
+            std::mem::swap(&mut self.discrete.initial, &mut self.proposed_initial);
+        }
+        Some(accepted)
+    }
+}
+
+impl Sampler for Dmcmc<'_> {
+    fn sweep(&mut self, stream: &mut Stream) -> Result<(), FitError> {
+        self.draw_drifts(stream)?;
+        self.draw_covariances(stream)?;
+        if self.shape.states > 1 {
+            self.draw_transition(stream);
+        }
+        // The path comes last, so that its filter gives the likelihood of the recorded draw.
+        self.log_likelihood = self.discrete.draw_path(self.panel, &self.parameters, stream)?;
+        Ok(())
+    }
+
+    fn record(&mut self, values: &mut [f64]) {
+        self.panel.units.report(&self.shape, &self.parameters, values);
+    }
+
+    fn end_warmup(&mut self) {
+        (self.regular, self.moved) = Default::default();
+    }
+
+    fn log_likelihood(&self) -> Option<f64> {
+        Some(self.log_likelihood)
+    }
+
+    fn has_collapsed(&self) -> bool {
+        self.panel.has_collapsed(&self.parameters)
+    }
+
+    fn has_empty_state(&self) -> bool {
+        self.discrete.moments.iter().any(|moments| moments.count < 1.0)
+    }
+
+    fn statistics(&self) -> Vec<(&'static str, f64)> {
+        vec![
+            ("regular_proposals", self.regular.rate()),
+            ("acceptance_transition", self.moved.rate()),
+        ]
+    }
+}

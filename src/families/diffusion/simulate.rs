@@ -1,0 +1,159 @@
+//! Exact simulation: the path jump by jump, then each observation given its occupation times.
+
+use ndarray::Array2;
+
+use super::parameters::Parameters;
+use super::prior::{Prior, PriorChoice};
+use super::units::Units;
+use super::{DiffusionModel, Shape, bias};
+use crate::data::Dataset;
+use crate::error::Result;
+use crate::markov::path::{JumpLaw, Path};
+use crate::model::{FitError, Simulator, Truth};
+use crate::numerics::dot;
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+/// Beyond this many jumps a step, no data could tell the states apart.
+const MAX_RATE: f64 = 1000.0;
+
+enum Source {
+    Given(Vec<f64>, Box<Parameters>),
+    Prior(Box<Prior>),
+}
+
+pub struct Simulation {
+    model: DiffusionModel,
+    units: Units,
+    source: Source,
+    /// Jumps happen only at observation times.
+    discrete: bool,
+    /// The lengths of the observations in steps, repeated as often as needed.
+    spacing: Vec<f64>,
+}
+
+impl Simulation {
+    pub fn read(model: &DiffusionModel, simulate: &Section, truth: Truth) -> Result<Self> {
+        let (shape, discrete) = (&model.shape, simulate.or("discrete", false)?);
+        let spacing: Vec<f64> = simulate.or("spacing", vec![1.0])?;
+        if spacing.is_empty() || spacing.iter().any(|length| !(1e-6..=1e4).contains(length)) {
+            return Err(simulate.error("spacing", "list lengths from 1e-6 to 10000 steps"));
+        }
+        if discrete && spacing.iter().any(|&length| length != 1.0) {
+            return Err(simulate.error("spacing", "a discrete-time simulation is evenly spaced"));
+        }
+        let units = Units::of_step(shape.series, model.design.step);
+        let singular =
+            || simulate.error("truth", "a covariance is not positive definite in floating point");
+        let source = match truth {
+            Truth::Prior(prior) => Source::Prior(Box::new(
+                PriorChoice::read(shape, prior)?
+                    .without_data(shape, &units)
+                    .map_err(|_| singular())?,
+            )),
+            Truth::Given(values) => {
+                let (parameters, truth) = (
+                    units.parameters(shape, &values).ok_or_else(singular)?,
+                    simulate.section("truth")?,
+                );
+                if !discrete && values[model.layout.block("rate")].iter().any(|rate| rate.is_nan())
+                {
+                    let cause = "this matrix has no rate matrix; give `rate`, or set simulate.discrete = true";
+                    return Err(truth.error("transition", cause));
+                }
+                if !discrete && parameters.rate.norm() > 2.0 * MAX_RATE {
+                    return Err(truth.error(
+                        "rate",
+                        format!("more than {MAX_RATE} jumps a step cannot be simulated"),
+                    ));
+                }
+                Source::Given(values, Box::new(parameters))
+            }
+        };
+        Ok(Self { model: model.clone(), units, source, discrete, spacing })
+    }
+}
+
+impl Simulator for Simulation {
+    fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
+        let (shape, step) = (&self.model.shape, self.units.step);
+        let (values, parameters) = match &self.source {
+            Source::Given(values, parameters) => (values.clone(), Parameters::clone(parameters)),
+            Source::Prior(prior) => {
+                let (parameters, _) = prior.draw(shape, self.discrete, stream)?;
+                let mut values = vec![0.0; self.model.layout.len()];
+                self.units.report(shape, &parameters, &mut values);
+                (values, parameters)
+            }
+        };
+        let lengths: Vec<f64> =
+            self.spacing.iter().copied().cycle().take(self.model.design.rows).collect();
+        let path = draw_path(shape, &parameters, self.discrete, lengths.iter().sum(), stream)?;
+        let mut data = Dataset::new(draw_observations(&parameters, &path, &lengths, stream), step);
+        data.intervals =
+            self.is_uneven().then(|| lengths.iter().map(|length| length * step).collect());
+        Ok((values, data))
+    }
+
+    fn is_uneven(&self) -> bool {
+        self.spacing.iter().any(|&length| length != 1.0)
+    }
+
+    fn remarks(&self) -> Vec<String> {
+        match &self.source {
+            Source::Given(_, truth)
+                if !self.discrete && !self.is_uneven() && self.model.shape.states > 1 =>
+            {
+                bias::describe(&self.model.shape, &self.units, truth)
+            }
+            _ => Vec::new(),
+        }
+    }
+}
+
+/// A path until `horizon`, from the rate matrix or else from the transition matrix.
+pub fn draw_path(
+    shape: &Shape,
+    parameters: &Parameters,
+    discrete: bool,
+    horizon: f64,
+    stream: &mut Stream,
+) -> Result<Path, FitError> {
+    let mut initial = vec![0.0; shape.states];
+    shape.initial.distribution(&parameters.transition, &mut initial)?;
+    let mut path = Path { first: stream.categorical(&initial), jumps: Vec::new() };
+    if discrete {
+        path.extend_in_steps(&parameters.transition, horizon as usize, stream);
+    } else if parameters.rate.norm() * horizon < 2e8 {
+        path.extend(&JumpLaw::new(&parameters.rate), horizon, stream);
+    } else {
+        return Err(FitError::Failed("the rates are too high to simulate every jump".into()));
+    }
+    Ok(path)
+}
+
+/// Adds up an independent normal increment for every part of a stay within an observation.
+pub fn draw_observations(
+    parameters: &Parameters,
+    path: &Path,
+    lengths: &[f64],
+    stream: &mut Stream,
+) -> Array2<f64> {
+    let series = parameters.drift[0].len();
+    let (mut values, mut noise) = (Array2::zeros((lengths.len(), series)), vec![0.0; series]);
+    let (mut stays, mut now) = (path.stays(f64::INFINITY).peekable(), 0.0);
+    for (mut row, length) in values.rows_mut().into_iter().zip(lengths) {
+        let end = now + length;
+        while let Some(stay) = stays.peek().copied().filter(|_| now < end) {
+            let (time, root) = (stay.end.min(end) - now, parameters.covariance[stay.state].root());
+            noise.fill_with(|| stream.normal());
+            for i in 0..series {
+                row[i] +=
+                    time * parameters.drift[stay.state][i] + time.sqrt() * dot(root.row(i), &noise);
+            }
+            now = stay.end.min(end);
+            stays.next_if(|stay| stay.end <= now);
+        }
+    }
+    values
+}

@@ -1,0 +1,154 @@
+//! What a running fit gets from outside: seeds, threads, a stop signal and a stopwatch.
+
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
+use std::time::{Duration, Instant};
+
+use cpu_time::ThreadTime;
+use rayon::prelude::*;
+
+use crate::model::FitError;
+use crate::numerics::random::{Seed, Stream};
+
+/// Progress is counted in these parts of a fit.
+const PARTS: u64 = 1 << 20;
+
+/// What all fits of a run share with whoever watches it.
+#[derive(Debug, Default)]
+pub struct Control {
+    stop: AtomicBool,
+    progress: AtomicU64,
+}
+
+impl Control {
+    pub fn stop(&self) {
+        self.stop.store(true, Relaxed);
+    }
+
+    pub fn is_stopped(&self) -> bool {
+        self.stop.load(Relaxed)
+    }
+
+    /// How many fits are done, counting the finished share of running ones.
+    pub fn progress(&self) -> f64 {
+        self.progress.load(Relaxed) as f64 / PARTS as f64
+    }
+}
+
+/// The CPU seconds that a fit took on all threads.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Timing {
+    pub total: f64,
+    /// In sweeps or iterations alone.
+    pub estimation: f64,
+}
+
+/// The surroundings of one fit.
+#[derive(Debug)]
+pub struct Context<'a> {
+    seed: Seed,
+    control: &'a Control,
+    limit: Option<(Instant, Duration)>,
+    pub(crate) wants_states: bool,
+    progress: AtomicU64,
+    /// Nanoseconds to add to the clock of the thread that owns the fit.
+    elsewhere: AtomicI64,
+    estimation: AtomicI64,
+}
+
+fn timed<T>(work: impl FnOnce() -> T) -> (T, i64) {
+    let start = ThreadTime::now();
+    (work(), start.elapsed().as_nanos() as i64)
+}
+
+impl<'a> Context<'a> {
+    pub(crate) fn new(seed: Seed, control: &'a Control, limit: Option<Duration>) -> Self {
+        Self {
+            seed,
+            control,
+            limit: limit.map(|limit| (Instant::now(), limit)),
+            wants_states: false,
+            progress: AtomicU64::new(0),
+            elsewhere: AtomicI64::new(0),
+            estimation: AtomicI64::new(0),
+        }
+    }
+
+    /// Runs a fit within this one, with streams of its own. Its time counts, but not as estimation.
+    pub(crate) fn nested<T>(&self, name: &str, fit: impl FnOnce(&Self) -> T) -> T {
+        let inner = Self {
+            limit: self.limit,
+            progress: AtomicU64::new(PARTS),
+            ..Self::new(self.seed.child(name), self.control, None)
+        };
+        let result = fit(&inner);
+        self.elsewhere.fetch_add(inner.elsewhere.into_inner(), Relaxed);
+        result
+    }
+
+    /// The random stream of this name, for this method on this data set.
+    pub fn stream(&self, name: &str) -> Stream {
+        self.seed.child(name).stream()
+    }
+
+    /// Fails once the run is stopping or the fit is out of time. Call it in every long loop.
+    pub fn check(&self) -> Result<(), FitError> {
+        match self.limit {
+            _ if self.control.is_stopped() => Err(FitError::Stopped),
+            Some((start, limit)) if start.elapsed() > limit => Err(FitError::Failed(format!(
+                "no result within the method's time_limit of {limit:?}"
+            ))),
+            _ => Ok(()),
+        }
+    }
+
+    /// Does `count` pieces of work on whatever threads are free, and returns them in order.
+    pub fn parallel<T: Send>(&self, count: usize, work: impl Fn(usize) -> T + Sync) -> Vec<T> {
+        if count == 1 {
+            return vec![work(0)];
+        }
+        let piece = |index| {
+            let (result, nanoseconds) = timed(|| work(index));
+            self.elsewhere.fetch_add(nanoseconds, Relaxed);
+            result
+        };
+        let (results, own) =
+            timed(|| (0..count).into_par_iter().with_max_len(1).map(piece).collect());
+        // While it waits, this thread may work for other fits; the pieces have timed themselves.
+        self.elsewhere.fetch_sub(own, Relaxed);
+        results
+    }
+
+    /// Counts the work's CPU time as `estimation_seconds`. It must stay on one thread.
+    pub fn estimating<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (result, nanoseconds) = timed(work);
+        self.estimation.fetch_add(nanoseconds, Relaxed);
+        result
+    }
+
+    /// Adds the CPU time of another process that has estimated for this fit.
+    pub(crate) fn charge(&self, seconds: f64) {
+        self.elsewhere.fetch_add((seconds * 1e9) as i64, Relaxed);
+        self.estimation.fetch_add((seconds * 1e9) as i64, Relaxed);
+    }
+
+    /// Reports that another share of the fit is done.
+    pub(crate) fn advance(&self, share: f64) {
+        let parts = (share * PARTS as f64) as u64;
+        let before = self.progress.fetch_add(parts, Relaxed);
+        self.control.progress.fetch_add(parts.min(PARTS.saturating_sub(before)), Relaxed);
+    }
+
+    /// The share of the fit that is done.
+    pub(crate) fn progress(&self) -> f64 {
+        self.progress.load(Relaxed).min(PARTS) as f64 / PARTS as f64
+    }
+
+    /// Runs the whole fit and times it.
+    pub(crate) fn measure<T>(&self, fit: impl FnOnce() -> T) -> (T, Timing) {
+        let (result, own) = timed(fit);
+        let seconds = |nanoseconds: i64| nanoseconds.max(0) as f64 * 1e-9;
+        let total = seconds(own + self.elsewhere.load(Relaxed));
+        (result, Timing { total, estimation: seconds(self.estimation.load(Relaxed)) })
+    }
+}

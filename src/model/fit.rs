@@ -1,0 +1,125 @@
+//! What an estimator returns.
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use crate::markov::stationary::NotUnique;
+use crate::model::StateProbabilities;
+use crate::numerics::finite;
+use crate::numerics::matrix::NotPositiveDefinite;
+
+/// Why there is no fit.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum FitError {
+    /// The fit failed for this reason, which is recorded as its result.
+    #[error("{0}")]
+    Failed(String),
+    /// The run is stopping. Nothing is recorded, and a later run does the fit again.
+    #[error("stopped")]
+    Stopped,
+}
+
+impl From<NotPositiveDefinite> for FitError {
+    fn from(_: NotPositiveDefinite) -> Self {
+        Self::Failed("a covariance or precision matrix became singular in floating point".into())
+    }
+}
+
+impl From<NotUnique> for FitError {
+    fn from(cause: NotUnique) -> Self {
+        Self::Failed(cause.to_string())
+    }
+}
+
+/// A named number about a fit: a test, a check or an acceptance rate.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Statistic {
+    pub name: String,
+    pub value: Option<f64>,
+    pub p_value: Option<f64>,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Output {
+    Point {
+        estimates: Vec<f64>,
+        errors: Vec<f64>,
+    },
+    /// For each chain, a row per draw and a column per parameter.
+    Draws(Vec<Array2<f64>>),
+}
+
+/// The result of one estimator on one data set, with the states in any order.
+#[derive(Clone, Debug)]
+pub struct Fit {
+    pub(crate) output: Output,
+    /// At the estimate, or the best over the draws; `None` where there is no closed form.
+    pub log_likelihood: Option<f64>,
+    /// Sweeps or iterations, over all chains or starts.
+    pub iterations: Option<usize>,
+    pub(crate) statistics: Vec<Statistic>,
+    pub(crate) flags: Vec<String>,
+    pub(crate) notes: Vec<String>,
+    /// Vectors whose outer products sum to the covariance of a point estimate. If there are any,
+    /// the standard errors come from them.
+    pub(crate) error_factors: Vec<Vec<f64>>,
+    /// The user chose the order of the states.
+    pub(crate) keeps_labels: bool,
+    /// State probabilities that the model's filter cannot give: for each chain, parameter
+    /// values that say which state is which, and the probabilities in that order.
+    pub(crate) own_states: Vec<(Vec<f64>, StateProbabilities)>,
+}
+
+impl Fit {
+    /// Estimates and standard errors in the order of the layout. NaN stands for "none".
+    pub fn from_point(estimates: Vec<f64>, errors: Option<Vec<f64>>) -> Self {
+        let errors = errors.unwrap_or_else(|| vec![f64::NAN; estimates.len()]);
+        Self::new(Output::Point { estimates, errors })
+    }
+
+    /// For each chain, a row per draw and a column per parameter of the layout.
+    pub fn from_draws(chains: Vec<Array2<f64>>) -> Self {
+        Self::new(Output::Draws(chains))
+    }
+
+    fn new(output: Output) -> Self {
+        Self {
+            output,
+            log_likelihood: None,
+            iterations: None,
+            statistics: Vec::new(),
+            flags: Vec::new(),
+            notes: Vec::new(),
+            error_factors: Vec::new(),
+            keeps_labels: false,
+            own_states: Vec::new(),
+        }
+    }
+
+    /// Marks the fit as not to be trusted, for this reason. It still counts in the tables.
+    pub fn flag(&mut self, reason: impl Into<String>) {
+        self.flags.push(reason.into());
+    }
+
+    pub(crate) fn flag_no_errors(&mut self) {
+        self.flag("no standard errors: the likelihood is flat or curves upward at the estimate");
+    }
+
+    pub(crate) fn flag_empty_state(&mut self, observations: f64) {
+        self.flag(format!(
+            "a state is nearly empty, with {observations:.1} observations; try fewer states"
+        ));
+    }
+
+    /// Adds to the fit's message without flagging it.
+    pub fn note(&mut self, remark: impl Into<String>) {
+        self.notes.push(remark.into());
+    }
+
+    /// Adds a row to `statistics.parquet`.
+    pub fn add_statistic(&mut self, name: impl Into<String>, value: f64, p_value: Option<f64>) {
+        let (value, p_value) = (finite(value), p_value.and_then(finite));
+        self.statistics.push(Statistic { name: name.into(), value, p_value });
+    }
+}

@@ -1,0 +1,123 @@
+//! Ordering the states by one quantity, or by inequalities between parameters.
+
+use std::sync::Arc;
+
+use crate::error::{Result, suggest};
+use crate::model::Layout;
+use crate::model::layout::{Ranking, Trait};
+use crate::settings::Section;
+
+/// The most states whose relabellings are all gone through.
+pub const MAX_PERMUTED: usize = 6;
+
+/// Every order of the states, the identity first.
+pub fn permutations(states: usize) -> Vec<Vec<usize>> {
+    (0..states).fold(vec![Vec::new()], |shorter, state| {
+        let insertions = |order: Vec<usize>| {
+            (0..=state).rev().map(move |at| [&order[..at], &[state], &order[at..]].concat())
+        };
+        shorter.into_iter().flat_map(insertions).collect()
+    })
+}
+
+/// An order of the states: by one quantity, or so that inequalities between parameters hold.
+#[derive(Clone, Debug)]
+pub struct Order {
+    by: Ranking,
+    /// For each relabelling, the places whose values must then be the lower and the higher.
+    constraints: Vec<Constrained>,
+}
+
+type Constrained = (Vec<usize>, Vec<[usize; 2]>);
+
+impl Order {
+    /// Reads the key `order`, like `"drift[2]"`, `"-volatility"` or `["omega[1] < omega[2]"]`; by
+    /// default, the model's own.
+    pub fn read(method: &Section, layout: &Layout) -> Result<Option<Self>> {
+        let rank = |by: Trait, sign: f64| {
+            Ranking(Arc::new(move |values, state| sign * values[by.first + state * by.stride]))
+        };
+        let texts: Vec<String> = method.or("order", Vec::new())?;
+        let mut by = layout.ranking.clone().or_else(|| Some(rank(layout.default_order()?, 1.0)));
+        let mut pairs = Vec::new();
+        for text in texts.iter().filter(|_| layout.states() > 1).map(|text| text.replace(' ', "")) {
+            if text.contains(['<', '>']) {
+                pairs.extend(
+                    inequalities(&text, layout).map_err(|cause| method.error("order", cause))?,
+                );
+                continue;
+            }
+            let name = text.trim_start_matches('-');
+            let found = layout.find_trait(name).filter(|_| texts.len() == 1).ok_or_else(|| {
+                let names: Vec<String> = layout.traits().map(|found| found.name).collect();
+                let cause = "name a parameter that switches, without its state index";
+                method.error("order", format!("{cause}; {}", suggest(name, &names)))
+            })?;
+            by = Some(rank(found, if text.starts_with('-') { -1.0 } else { 1.0 }));
+        }
+        let (places, mut sources) =
+            (Vec::from_iter((0..layout.len()).map(|at| at as f64)), vec![0.0; layout.len()]);
+        let constrain = |origin: Vec<usize>| {
+            layout.permute(&places, &origin, &mut sources);
+            (origin, pairs.iter().map(|pair| pair.map(|at| sources[at] as usize)).collect())
+        };
+        let relabellings =
+            if pairs.is_empty() { Vec::new() } else { permutations(layout.states()) };
+        let constraints = relabellings.into_iter().map(constrain).collect();
+        Ok(by.map(|by| Self { by, constraints }))
+    }
+
+    pub fn is_defined(&self, values: &[f64]) -> bool {
+        !self.by.0(values, 0).is_nan()
+    }
+
+    /// Lists the states in this order. Of the orders that break the fewest inequalities, it is the
+    /// one that comes first by the ranking.
+    pub fn sort(&self, values: &[f64], origin: &mut [usize]) {
+        let key = |state: usize| self.by.0(values, state);
+        origin.iter_mut().enumerate().for_each(|(k, state)| *state = k);
+        origin.sort_by(|&a, &b| key(a).total_cmp(&key(b)));
+        let best = self.constraints.iter().min_by_key(|(order, pairs)| {
+            let broken = pairs.iter().filter(|&&[low, high]| values[low] >= values[high]).count();
+            (
+                broken,
+                order.iter().fold(0, |code, state| {
+                    code * MAX_PERMUTED + origin.iter().take_while(|&other| other != state).count()
+                }),
+            )
+        });
+        best.iter().for_each(|(order, _)| origin.copy_from_slice(order));
+    }
+}
+
+/// The places of the lower and the higher value in each link of a chain like `a < b < c`.
+fn inequalities(text: &str, layout: &Layout) -> Result<Vec<[usize; 2]>, String> {
+    if layout.states() > MAX_PERMUTED || text.contains("logit") {
+        return Err(format!(
+            "inequalities are for at most {MAX_PERMUTED} states, and not for logits"
+        ));
+    }
+    let places: Vec<usize> =
+        text.split(['<', '>']).map(|name| layout.find(name)).collect::<Result<_, _>>()?;
+    let links = places.windows(2).zip(text.matches(['<', '>']));
+    Ok(links
+        .map(|(pair, sign)| if sign == "<" { [pair[0], pair[1]] } else { [pair[1], pair[0]] })
+        .collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::model::Block;
+
+    #[test]
+    fn inequalities_order_states_that_no_single_parameter_does() {
+        let blocks = ["omega", "stay"].map(|name| Block::new(name, "").by_state(true));
+        let layout = Layout::new(4, blocks.into(), &["omega"]);
+        let keys = "order = ['omega[1] < omega[2] < omega[4]', 'omega[1] < omega[3] < omega[4]', 'stay[2] > stay[3]']";
+        let order = Order::read(&crate::estimate::test_kit::section(keys), &layout);
+        let mut origin = [0; 4];
+        order.unwrap().unwrap().sort(&[9.0, 3.0, 1.0, 4.0, 0.5, 0.2, 0.9, 0.8], &mut origin);
+        assert_eq!(origin, [2, 3, 1, 0]);
+    }
+}
