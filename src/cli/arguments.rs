@@ -106,7 +106,7 @@ pub struct Place {
     /// Threads to use, or under Slurm CPUs per task [default: all that are available]
     #[arg(long, value_name = "N", value_parser = up_to(MAX_THREADS))]
     pub threads: Option<usize>,
-    /// Fit again whatever a changed setting or data file concerns
+    /// Fit again whatever a changed setting, data file or algorithm revision concerns
     #[arg(long)]
     pub redo: bool,
     /// Show no progress and no notes; tables, warnings and errors remain

@@ -9,12 +9,13 @@ use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::report::status::Status;
 use crate::report::{Report, formats, one_fit, page};
-use crate::runner::{self, slurm};
+use crate::runner::{self, Agreement, slurm};
 use crate::store::Folder;
 use crate::summary::{Summary, survey};
 
 pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
-    let (folder, which) = (Folder::open(&arguments.folder)?, &arguments.which);
+    let folder = Folder::open(&arguments.folder)?;
+    let which = &arguments.which;
     let experiment = Experiment::load(&folder.experiment_file(), &Overrides::default(), catalogue)?;
     let replay = runner::replay(
         &folder,
@@ -27,9 +28,14 @@ pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
         &format!("{}, replication {}", arguments.method, which.replication),
         &replay.record,
     ))?;
-    match replay.agrees {
-        Some(true) => tell("The estimates equal the stored ones, bit for bit."),
-        Some(false) => warn(format!(
+    match replay.agreement {
+        Some(Agreement::Equal) => tell("The estimates equal the stored ones, bit for bit."),
+        Some(Agreement::OtherRevision { stored }) => warn(format!(
+            "the estimates differ from the stored ones, because those are from revision {stored} \
+             of the algorithm and this program has revision {}",
+            replay.record.revision
+        )),
+        Some(Agreement::Unexplained) => warn(format!(
             "the estimates differ from those that switchlab {} stored",
             folder.manifest.program_version
         )),

@@ -43,7 +43,8 @@ impl Report {
 }
 
 fn opening(summary: &Summary) -> Vec<String> {
-    let (manifest, tally) = (&summary.manifest, summary.tally());
+    let manifest = &summary.manifest;
+    let tally = summary.tally();
     let mut opening = Vec::new();
     if tally.missing > 0 {
         opening.push(format!(
@@ -52,12 +53,13 @@ fn opening(summary: &Summary) -> Vec<String> {
             manifest.fits()
         ));
     }
-    let (name, seed, fits) = (&manifest.name, manifest.seed, numbers::counted(tally.done(), "fit"));
+    let Manifest { name, seed, .. } = manifest;
+    let fits = numbers::counted(tally.done(), "fit");
     opening.push(format!(
         "{name}: {fits}, {} flagged, {} failed; seed {seed}",
         tally.flagged, tally.failed
     ));
-
+    opening.extend(summary.older_fits.iter().map(ToString::to_string));
     opening.extend(precision(manifest));
     opening
 }

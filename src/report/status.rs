@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::table::Table;
 use super::{Block, Report};
 use crate::runner::slurm::QueuedTask;
-use crate::store::{Folder, Index, Tally};
+use crate::store::{Folder, Index, OlderFits, Tally};
 
 /// The progress of a folder. This is also the schema of `--format json`.
 #[derive(Debug, Serialize)]
@@ -23,6 +23,7 @@ pub struct Status {
     #[serde(flatten)]
     tally: Tally,
     methods: Vec<MethodStatus>,
+    older_fits: Vec<OlderFits>,
     precision: Vec<String>,
     damaged: Vec<String>,
     slurm: Vec<QueuedTask>,
@@ -58,6 +59,7 @@ impl Status {
             done: tally.done(),
             tally,
             methods,
+            older_fits: OlderFits::find(manifest, index),
             precision: super::precision(manifest),
             damaged: index.damage().collect(),
             slurm,
@@ -73,6 +75,7 @@ impl Status {
         if self.complete && !self.merged {
             lines.push("The tables are not written yet; `switchlab merge` writes them.".into());
         }
+        lines.extend(self.older_fits.iter().map(ToString::to_string));
         lines.extend(self.precision.iter().chain(&self.damaged).cloned());
         let mut states = BTreeMap::<(u64, &str), usize>::new();
         self.slurm.iter().for_each(|task| *states.entry((task.job, &task.state)).or_default() += 1);

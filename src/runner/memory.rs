@@ -39,11 +39,7 @@ pub fn check(experiment: &Experiment, options: &Options) -> Result<()> {
     let available = available();
     for scenario in &experiment.scenarios {
         let at_once = options.threads().min(experiment.replications);
-        for method in scenario
-            .methods
-            .iter()
-            .filter(|m| options.methods.is_empty() || options.methods.contains(&m.label))
-        {
+        for method in scenario.methods.iter().filter(|method| options.includes(&method.label)) {
             let needed = needed(scenario, method);
             if needed * at_once as f64 > available {
                 let advice = if needed > available {

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use crate::error::{Error, Result};
-use crate::store::Folder;
+use crate::store::{Folder, merging};
 use crate::summary::{Summary, survey};
 
 /// Copies the fits of the sources into `out`, which may be one of them, and writes its tables.
@@ -29,7 +29,8 @@ pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> R
             format!("only the first has method \"{label}\" in scenario {scenario}")
         }));
         if !differences.is_empty() {
-            let (one, other) = (folder.path.display(), widest.path.display());
+            let one = folder.path.display();
+            let other = widest.path.display();
             return Err(Error::Input(format!(
                 "{one} and {other} hold different experiments:\n  {}",
                 differences.join("\n  ")
@@ -37,9 +38,11 @@ pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> R
         }
     }
 
-    let (mut merged, _) = Folder::plan(out, widest.manifest.clone(), false)?;
+    let mut manifest = widest.manifest.clone();
+    folders.iter().for_each(|folder| manifest.absorb(&folder.manifest));
+    let (mut merged, _) = Folder::plan(out, manifest, false)?;
     merged.adopt(widest)?;
-    folders.iter().try_for_each(|folder| merged.absorb(folder, warn))?;
+    merging::absorb(&merged, &folders, warn)?;
     let mut index = survey(&mut merged)?;
     index.damage().for_each(warn);
     Summary::tabulate(&mut merged, &mut index)

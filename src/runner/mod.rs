@@ -4,64 +4,27 @@ pub mod cost;
 mod fit;
 mod memory;
 mod merge;
+mod options;
 mod plan;
 mod pool;
 mod replay;
+mod revisions;
 mod separate;
 pub mod slurm;
+mod watcher;
 
-use std::path::PathBuf;
 use std::sync::Arc;
 
 pub use merge::merge;
+pub use options::{MAX_THREADS, Options, Shard};
 use plan::Plan;
-pub use plan::Shard;
-pub use replay::replay;
+pub use replay::{Agreement, replay};
+pub use watcher::Watcher;
 
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::store::Folder;
 use crate::summary::{Summary, survey};
-
-/// The most threads that a run may use.
-pub const MAX_THREADS: usize = 4096;
-
-#[derive(Clone, Debug, Default)]
-pub struct Options {
-    pub out: PathBuf,
-    pub threads: Option<usize>,
-    /// The labels to run; all if there are none.
-    pub methods: Vec<String>,
-    pub shard: Option<Shard>,
-    /// Fit again whatever a changed setting concerns.
-    pub redo: bool,
-}
-
-impl Options {
-    /// As asked, or else as Slurm allocated, or else all that this process may use.
-    pub fn threads(&self) -> usize {
-        let allocated = || std::env::var("SLURM_CPUS_PER_TASK").ok()?.parse().ok();
-        let available = || std::thread::available_parallelism().map_or(1, usize::from);
-        self.threads.or_else(allocated).unwrap_or_else(available).clamp(1, MAX_THREADS)
-    }
-}
-
-/// Whoever started a run, and wants to follow it or to stop it.
-pub trait Watcher {
-    /// Work begins on this many fits. Until [`Self::end`], an exit would lose finished ones.
-    fn begin(&mut self, _fits: usize) {}
-
-    fn progress(&mut self, _fits: f64) {}
-
-    /// Every finished fit is saved.
-    fn end(&mut self) {}
-
-    fn wants_to_stop(&mut self) -> bool {
-        false
-    }
-
-    fn warn(&mut self, _message: String) {}
-}
 
 /// How a run ended.
 #[derive(Debug)]
@@ -87,9 +50,13 @@ pub fn run(
     let mut index = survey(&mut folder)?;
     index.damage().for_each(|message| watcher.warn(message));
     index.set_aside_damaged();
+    revisions::warnings(&folder.manifest, &index, options)
+        .into_iter()
+        .for_each(|message| watcher.warn(message));
 
+    let is_shard = options.shard.is_some_and(|shard| shard.count > 1);
+    let mut done = 0;
     // Only a precision target ever takes more than one round.
-    let (is_shard, mut done) = (options.shard.is_some_and(|shard| shard.count > 1), 0);
     loop {
         let plan = Plan::new(experiment, &folder, &index, options, !is_shard);
         let planned = done + plan.len();
@@ -121,10 +88,6 @@ pub fn run(
 
 /// Refuses, before anything is written, a run that cannot work on this machine.
 pub fn check(experiment: &Experiment, options: &Options) -> Result<()> {
-    check_labels(experiment, options)?;
+    options.check_labels(experiment)?;
     memory::check(experiment, options)
-}
-
-fn check_labels(experiment: &Experiment, options: &Options) -> Result<()> {
-    options.methods.iter().try_for_each(|label| experiment.scenarios[0].method(label).map(drop))
 }

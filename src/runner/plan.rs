@@ -1,33 +1,12 @@
 //! Which fits to do, and in what order.
 
-use std::str::FromStr;
+use std::cmp::Ordering;
+use std::path::Path;
 
-use super::Options;
-use crate::experiment::Experiment;
+use super::{Options, Shard};
+use crate::experiment::{Experiment, Method};
 use crate::store::tables::FitKey;
 use crate::store::{Folder, Index, ScenarioEntry, Status};
-
-/// One of `count` parts of an experiment, numbered from 1.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shard {
-    pub number: usize,
-    pub count: usize,
-}
-
-impl FromStr for Shard {
-    type Err = String;
-
-    fn from_str(text: &str) -> Result<Self, String> {
-        let parse = |(number, count): (&str, &str)| {
-            Some(Self { number: number.parse().ok()?, count: count.parse().ok()? })
-        };
-        let shard = text
-            .split_once('/')
-            .and_then(parse)
-            .filter(|shard| (1..=shard.count).contains(&shard.number));
-        shard.ok_or_else(|| "write it as I/N, with I from 1 to N".into())
-    }
-}
 
 /// One fit. Scenario and method count from 0, the replication from 1.
 #[derive(Clone, Copy, Debug)]
@@ -46,11 +25,13 @@ impl Task {
     }
 }
 
-/// The missing fits, replication by replication. A run that stops early thus leaves a smaller
+/// The fits to do, replication by replication. A run that stops early thus leaves a smaller
 /// study of all methods, and its pace says how long the rest will take.
 #[derive(Debug)]
 pub struct Plan {
     pub tasks: Vec<Task>,
+    /// Whether any task replaces a stored fit of an older revision.
+    pub replaces_older_fits: bool,
 }
 
 impl Plan {
@@ -76,6 +57,7 @@ impl Plan {
         };
         let reaches: Vec<usize> = folder.manifest.scenarios.iter().map(reach).collect();
         let mut tasks = Vec::new();
+        let mut replaces_older_fits = false;
         for replication in 1..=reaches.iter().copied().max().unwrap_or(0) {
             for (s, scenario) in experiment.scenarios.iter().enumerate() {
                 if replication > reaches[s] {
@@ -87,31 +69,42 @@ impl Plan {
                         method: m as u32,
                         replication: replication as u32,
                     };
-                    let ours = (options.methods.is_empty()
-                        || options.methods.contains(&method.label))
-                        && options.shard.is_none_or(|shard| {
-                            task.shard(experiment, shard.count) == shard.number
-                        });
+                    let in_shard =
+                        |shard: Shard| task.shard(experiment, shard.count) == shard.number;
+                    if !(options.includes(&method.label) && options.shard.is_none_or(in_shard)) {
+                        continue;
+                    }
                     let key =
                         FitKey { scenario: &scenario.name, replication, method: &method.label };
-                    let lacks_draws = |status| {
-                        method.keep_draws
-                            && method.estimator.kept_draws() > 0
-                            && status != Status::Failed
-                            && !key.draws_file(&folder.path).exists()
+                    let stored = index.revision(&method.fingerprint, replication);
+                    let is_wanted = match stored.map(|stored| stored.cmp(&method.revision)) {
+                        None => true,
+                        Some(Ordering::Less) => {
+                            replaces_older_fits |= options.redo;
+                            options.redo
+                        }
+                        // Only the revision that made a fit can repeat it for its draws.
+                        Some(Ordering::Equal) => lacks_draws(method, key, index, &folder.path),
+                        Some(Ordering::Greater) => false,
                     };
-                    if ours
-                        && index.status(&method.fingerprint, replication).is_none_or(lacks_draws)
-                    {
+                    if is_wanted {
                         tasks.push(task);
                     }
                 }
             }
         }
-        Self { tasks }
+        Self { tasks, replaces_older_fits }
     }
 
     pub fn len(&self) -> usize {
         self.tasks.len()
     }
+}
+
+/// Whether a stored fit was made before `keep_draws` was set, or has lost its draws since.
+fn lacks_draws(method: &Method, key: FitKey, index: &Index, folder: &Path) -> bool {
+    method.keep_draws
+        && method.estimator.kept_draws() > 0
+        && index.status(&method.fingerprint, key.replication) != Some(Status::Failed)
+        && !key.draws_file(folder).exists()
 }

@@ -14,7 +14,7 @@ use super::plan::Plan;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::model::Control;
-use crate::store::{Folder, Frame, PartWriter};
+use crate::store::{Folder, Frame, PartWriter, Status, files};
 
 /// How often the watcher is consulted.
 const TICK: Duration = Duration::from_millis(50);
@@ -42,18 +42,25 @@ impl Work {
     fn serve(&self, results: &SyncSender<Result<Frame>>) {
         while let Some(task) = self.plan.tasks.get(self.next.fetch_add(1, Ordering::Relaxed)) {
             let scenario = &self.experiment.scenarios[task.scenario as usize];
-            let (method, replication) =
-                (&scenario.methods[task.method as usize], task.replication as usize);
-            let job = Job { scenario, method, replication };
-            let record =
-                job.run(&job.context(&self.control), method.keep_draws.then_some(&self.folder));
-            let Some(record) = record.transpose() else { return };
-            let frame =
-                record.and_then(|record| Frame::new(&method.fingerprint, replication, &record));
+            let method = &scenario.methods[task.method as usize];
+            let job = Job { scenario, method, replication: task.replication as usize };
+            let Some(frame) = self.fit(job).transpose() else { return };
             if results.send(frame).is_err() || self.control.is_stopped() {
                 return;
             }
         }
+    }
+
+    /// Does one fit. There is no frame if the run is stopping.
+    fn fit(&self, job: Job) -> Result<Option<Frame>> {
+        let draws_to = job.method.keep_draws.then_some(self.folder.as_path());
+        let Some(record) = job.run(&job.context(&self.control), draws_to)? else { return Ok(None) };
+        let has_written_draws = job.method.keep_draws && record.status != Status::Failed;
+        if self.plan.replaces_older_fits && !has_written_draws {
+            // Any draws that are there belong to the fit that this one replaces.
+            files::remove(&job.key().draws_file(&self.folder))?;
+        }
+        Frame::new(&job.method.fingerprint, job.replication, &record).map(Some)
     }
 }
 
@@ -67,11 +74,10 @@ pub fn work(
 ) -> Result<usize> {
     let pool = new_pool(threads)?;
     watcher.begin(plan.len());
-    let (experiment, path) = (experiment.clone(), folder.path.clone());
     let work = Arc::new(Work {
-        experiment,
+        experiment: experiment.clone(),
         plan,
-        folder: path,
+        folder: folder.path.clone(),
         next: AtomicUsize::new(0),
         control: Control::default(),
     });
@@ -103,7 +109,8 @@ fn collect(
     control: &Control,
     watcher: &mut dyn Watcher,
 ) -> Result<()> {
-    let (mut last_tick, mut stopped): (Instant, Option<Instant>) = (Instant::now(), None);
+    let mut last_tick = Instant::now();
+    let mut stopped: Option<Instant> = None;
     while stopped.is_none_or(|since| since.elapsed() < GRACE) {
         match results.recv_timeout(TICK) {
             Ok(frame) => writer.push(&frame?)?,

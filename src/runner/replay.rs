@@ -15,11 +15,33 @@ use crate::store::{Folder, Index, Record};
 #[derive(Debug)]
 pub struct Replay {
     pub record: Record,
-    /// Whether the estimates equal the stored ones, if there are any.
-    pub agrees: Option<bool>,
-    /// Where its tables are, and its draws if it has any.
+    /// How the estimates compare with the stored ones, if there are any.
+    pub agreement: Option<Agreement>,
+    /// The folder of the fit's tables.
     pub tables: PathBuf,
     pub draws: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Agreement {
+    /// The estimates are equal, bit for bit.
+    Equal,
+    /// The estimates differ, as they may between two revisions of an algorithm.
+    OtherRevision { stored: u32 },
+    /// The estimates differ, though one revision made both.
+    Unexplained,
+}
+
+impl Agreement {
+    fn between(stored: &Record, replayed: &Record) -> Self {
+        if stored.estimates == replayed.estimates {
+            Self::Equal
+        } else if stored.revision != replayed.revision {
+            Self::OtherRevision { stored: stored.revision }
+        } else {
+            Self::Unexplained
+        }
+    }
 }
 
 /// The draws go where `keep_draws` would have put them. The fit's rows, with its state
@@ -39,24 +61,17 @@ pub fn replay(
             format!("must be from 1 to {}", experiment.replications),
         ));
     }
-    let stored = folder
+    let fingerprint = folder
         .manifest
         .by_name()
         .get(&(scenario.name.as_str(), label))
         .map(|entry| &entry.fingerprint);
-    if stored != Some(&job.method.fingerprint) {
+    if fingerprint != Some(&job.method.fingerprint) {
         return Err(Error::input(
             folder.experiment_file().display(),
             "this file or its data have been changed since the run",
         ));
     }
-
-    let control = Control::default();
-    let mut context = job.context(&control);
-    context.wants_states = true;
-    let record = new_pool(Options::default().threads())?
-        .install(|| job.run(&context, Some(&folder.path)))?;
-    let record = record.ok_or_else(|| Error::Incomplete("the fit stopped itself".into()))?;
 
     let path = folder
         .path
@@ -64,13 +79,25 @@ pub fn replay(
         .join(safe_name(&scenario.name))
         .join(safe_name(label))
         .join(replication.to_string());
+    let stored = Index::scan(folder)?.read(&job.method.fingerprint, replication)?;
+    // The draws of another revision must not pass for those of the stored fit, or overwrite them.
+    let is_other_revision =
+        stored.as_ref().is_some_and(|stored| stored.revision != job.method.revision);
+    let draws_to = if is_other_revision { &path } else { &folder.path };
+
+    let control = Control::default();
+    let mut context = job.context(&control);
+    context.wants_states = true;
+    let record =
+        new_pool(Options::default().threads())?.install(|| job.run(&context, Some(draws_to)))?;
+    let record = record.ok_or_else(|| Error::Incomplete("the fit stopped itself".into()))?;
+
     let mut tables = FitTables::create(&path)?;
     tables.push(job.key(), &record)?;
     tables.finish()?;
-    let stored = Index::scan(folder)?.read(&job.method.fingerprint, replication)?;
     Ok(Replay {
-        agrees: stored.map(|stored| stored.estimates == record.estimates),
-        draws: Some(job.key().draws_file(&folder.path)).filter(|file| file.exists()),
+        agreement: stored.map(|stored| Agreement::between(&stored, &record)),
+        draws: Some(job.key().draws_file(draws_to)).filter(|file| file.exists()),
         tables: path,
         record,
     })

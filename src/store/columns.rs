@@ -28,6 +28,9 @@ pub enum Cell<'a> {
     Bool(Option<bool>),
 }
 
+/// The cells of one row, each with the name of its column.
+pub type Row<'a, const N: usize> = [(&'static str, Cell<'a>); N];
+
 impl<'a> From<&'a str> for Cell<'a> {
     fn from(text: &'a str) -> Self {
         Self::Text(Some(text))
@@ -112,7 +115,8 @@ impl TableWriter {
         path: &Path,
         example: impl IntoIterator<Item = (&'a str, Cell<'a>)>,
     ) -> Result<Self> {
-        let (mut fields, mut columns) = (Vec::new(), Vec::new());
+        let mut fields = Vec::new();
+        let mut columns = Vec::new();
         let mut properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
         for (name, cell) in example {
             let (kind, column) = Column::like(cell);
@@ -127,7 +131,8 @@ impl TableWriter {
         let properties = properties
             .set_max_row_group_row_count(Some((GROUP_CELLS / columns.len()).max(1024)))
             .build();
-        let ((pending, file), schema) = (Pending::create(path)?, Arc::new(Schema::new(fields)));
+        let (pending, file) = Pending::create(path)?;
+        let schema = Arc::new(Schema::new(fields));
         let writer = ArrowWriter::try_new(file, schema.clone(), Some(properties))
             .map_err(|cause| pending.error(cause))?;
         Ok(Self { pending, writer, schema, columns, cells: 0 })

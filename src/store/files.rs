@@ -10,7 +10,7 @@ use std::time::{Duration, SystemTime};
 use crate::data::sha256;
 use crate::error::{Error, Result};
 
-/// Files being written start with this, and are no part of the results.
+/// The names of files that are being written start with this. Such files are no part of the results.
 pub const UNFINISHED: &str = ".unfinished-";
 
 pub fn host() -> &'static str {
@@ -91,7 +91,21 @@ pub fn write_if_changed(path: &Path, bytes: &[u8]) -> Result<()> {
     if fs::read(path).is_ok_and(|old| old == bytes) { Ok(()) } else { write(path, bytes) }
 }
 
-/// A folder's entries by name; none if there is no such folder.
+pub fn copy(from: &Path, to: &Path) -> Result<()> {
+    write_if_changed(to, &fs::read(from).map_err(|cause| Error::file("read", from, cause))?)
+}
+
+/// Removes a file, if there is one.
+pub fn remove(path: &Path) -> Result<()> {
+    match fs::remove_file(path) {
+        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
+            Err(Error::file("remove", path, cause))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// A folder's entries in the order of their names. An absent folder has none.
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     let entries = match fs::read_dir(folder) {
         Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(Vec::new()),

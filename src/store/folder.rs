@@ -4,8 +4,7 @@ use std::collections::HashSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::files::{self, safe_name};
-use super::{Manifest, parts, tables};
+use super::{Manifest, MethodEntry, files, paths};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 
@@ -27,7 +26,7 @@ impl Folder {
         }
     }
 
-    /// The manifest; `None` if the folder is absent or empty. Any other folder is not ours.
+    /// The manifest, or `None` if the folder is absent or empty. A folder of other files is an error.
     fn look(path: &Path) -> Result<Option<Manifest>> {
         if path.exists() && !path.is_dir() {
             return Err(Error::input(path.display(), "this is a file, not a results folder"));
@@ -49,8 +48,8 @@ impl Folder {
         }
     }
 
-    /// What `path` would be with this manifest, and the manifest that it has now. Writes nothing,
-    /// and refuses to mix experiments.
+    /// The folder that `path` would be with this manifest, and the manifest that it has now. This
+    /// writes nothing, and refuses to mix experiments.
     pub fn plan(
         path: &Path,
         mut manifest: Manifest,
@@ -81,6 +80,9 @@ impl Folder {
     }
 
     /// Makes `path` the folder of this experiment, keeping every finished fit.
+    ///
+    /// Renaming the new manifest into place is the whole upgrade of a folder of format 1. Its parts
+    /// are never rewritten.
     pub fn prepare(
         path: &Path,
         experiment: &Experiment,
@@ -114,9 +116,10 @@ impl Folder {
             return Ok(());
         }
         self.remove_tables()?;
-        let (before, now) = (old.by_name(), self.manifest.by_name());
+        let before = old.by_name();
+        let now = self.manifest.by_name();
         for (key @ (scenario, label), method) in &now {
-            let draws = draws_folder(&self.path, scenario, label);
+            let draws = paths::draws_folder(&self.path, scenario, label);
             if before.get(key).is_none_or(|old| old.fingerprint != method.fingerprint)
                 && draws.exists()
             {
@@ -127,7 +130,7 @@ impl Folder {
             manifest.scenarios.iter().map(|scenario| scenario.replications).max()
         };
         let kept: HashSet<&str> = now.values().map(|method| method.fingerprint.as_str()).collect();
-        let dropped = |(key, method): (_, &&super::MethodEntry)| {
+        let dropped = |(key, method): (_, &&MethodEntry)| {
             !now.contains_key(key) && !kept.contains(method.fingerprint.as_str())
         };
         if most(&self.manifest) < most(old) || before.iter().any(dropped) {
@@ -136,42 +139,13 @@ impl Folder {
         Ok(())
     }
 
-    /// Copies in the fits of another folder of the same experiment.
-    pub fn absorb(&self, other: &Self, warn: &mut dyn FnMut(String)) -> Result<()> {
-        if fs::canonicalize(&self.path).ok() == fs::canonicalize(&other.path).ok() {
-            return Ok(());
-        }
-        for source in parts::list(&other.parts())? {
-            let target = self.parts().join(source.file_name().unwrap_or_default());
-            let bytes = fs::read(&source).map_err(|cause| Error::file("read", &source, cause))?;
-            let fits = |bytes: &[u8]| parts::entries(bytes).map(|entries| entries.len());
-            match fits(&bytes) {
-                Err(cause) => warn(format!(
-                    "{} is damaged ({cause}), so its fits are left out",
-                    source.display()
-                )),
-                // A part only ever grows, so of two copies the longer holds the other.
-                Ok(count)
-                    if fs::read(&target)
-                        .is_ok_and(|held| fits(&held).is_ok_and(|held| held >= count)) => {}
-                Ok(_) => files::write(&target, &bytes)?,
-            }
-        }
-        for (scenario, method) in other.manifest.cells() {
-            let [from, to] = [&other.path, &self.path]
-                .map(|root| draws_folder(root, &scenario.name, &method.label));
-            for source in files::list(&from)?.iter().filter(|path| !files::is_unfinished(path)) {
-                copy(source, &to.join(source.file_name().unwrap_or_default()))?;
-            }
-        }
-        Ok(())
-    }
-
     /// Takes the experiment file and the data of another folder.
     pub fn adopt(&self, other: &Self) -> Result<()> {
         self.write_manifest()?;
         let names = [EXPERIMENT].into_iter().chain(other.manifest.data_file.as_deref());
-        names.into_iter().try_for_each(|name| copy(&other.path.join(name), &self.path.join(name)))
+        names
+            .into_iter()
+            .try_for_each(|name| files::copy(&other.path.join(name), &self.path.join(name)))
     }
 
     /// Records whether the tables hold every fit.
@@ -182,19 +156,10 @@ impl Folder {
 
     /// Takes away the tables and the page, so that an unfinished run does not look finished.
     pub fn remove_tables(&self) -> Result<()> {
-        for path in tables::NAMES
-            .map(|name| tables::path(&self.path, name))
-            .into_iter()
-            .chain([self.page()])
-        {
-            match fs::remove_file(&path) {
-                Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
-                    return Err(Error::file("remove", &path, cause));
-                }
-                _ => {}
-            }
+        for name in paths::TABLES {
+            files::remove(&paths::table(&self.path, name))?;
         }
-        Ok(())
+        files::remove(&self.page())
     }
 
     fn write_manifest(&self) -> Result<()> {
@@ -215,12 +180,4 @@ impl Folder {
     pub fn parts(&self) -> PathBuf {
         self.path.join("parts")
     }
-}
-
-pub(super) fn draws_folder(root: &Path, scenario: &str, label: &str) -> PathBuf {
-    root.join("draws").join(safe_name(scenario)).join(safe_name(label))
-}
-
-fn copy(from: &Path, to: &Path) -> Result<()> {
-    files::write_if_changed(to, &fs::read(from).map_err(|cause| Error::file("read", from, cause))?)
 }

@@ -1,7 +1,6 @@
 //! The schemas of the tables of predictions, in the sample and beyond it.
 
-use super::tables::Row;
-use super::{Cell, Record};
+use super::{Cell, Record, Row};
 use crate::analysis::forecast::ForecastRow;
 use crate::error::Result;
 use crate::numerics::pairs;
@@ -64,11 +63,10 @@ pub fn visit<'a>(
     }
     let Some(paths) = &fit.paths else { return Ok(()) };
     for row in 0..paths.moments.first().map_or(0, Vec::len) {
-        let (t, time) = (
-            ("t", (paths.first + row + 1).into()),
-            ("time", Cell::Text(paths.times.get(row).map(String::as_str))),
-        );
-        for (series, moment) in paths.moments.iter().map(|moments| moments[row]).enumerate() {
+        let t = ("t", (paths.first + row + 1).into());
+        let time = ("time", Cell::Text(paths.times.get(row).map(String::as_str)));
+        for (series, moments) in paths.moments.iter().enumerate() {
+            let Some(moment) = moments.get(row) else { continue };
             let cells = [
                 t,
                 ("series", (series + 1).into()),
@@ -83,7 +81,8 @@ pub fn visit<'a>(
             push("moments", &cells)?;
         }
         for ((i, j), pair) in pairs(paths.moments.len()).zip(&paths.correlations) {
-            let [predicted, smoothed] = pair[row].map(Cell::from);
+            let Some(correlations) = pair.get(row) else { continue };
+            let [predicted, smoothed] = correlations.map(Cell::from);
             push(
                 "correlations",
                 &[

@@ -1,103 +1,91 @@
 //! Which fits a folder has, and where they are.
 
+use std::collections::hash_map::Entry;
 use std::collections::{BTreeMap, HashMap};
 use std::fs::{self, File};
-use std::io::{BufReader, Read};
-use std::path::PathBuf;
+use std::io::{self, BufReader};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use serde::Serialize;
-
-use super::parts::{self, FRAMING};
-use super::{Folder, Manifest, MethodEntry, Record, Status};
+use super::encoding::Decoder;
+use super::parts::{self, Contents, Frame};
+use super::{Folder, Manifest, MethodEntry, Record, Status, Tally};
 use crate::error::{Error, Result};
 
-/// Well below the usual limits on open files.
+/// The most parts that are open at once, which is well below the usual limits on open files.
 const OPEN_FILES: usize = 100;
+
+/// What the fits of one revision in one part have in common.
+#[derive(Debug)]
+struct Batch {
+    path: PathBuf,
+    decoder: Arc<Decoder>,
+    revision: u32,
+}
 
 #[derive(Clone, Copy, Debug)]
 struct Location {
-    part: u32,
+    batch: u32,
     offset: u32,
     status: Status,
 }
 
-/// How many fits have each status.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-pub struct Tally {
-    pub ok: usize,
-    pub flagged: usize,
-    pub failed: usize,
-    pub missing: usize,
-}
-
-impl Tally {
-    pub fn count(&mut self, status: Option<Status>) {
-        *match status {
-            Some(Status::Ok) => &mut self.ok,
-            Some(Status::Flagged) => &mut self.flagged,
-            Some(Status::Failed) => &mut self.failed,
-            None => &mut self.missing,
-        } += 1;
-    }
-
-    /// The fits that have a result, failures included.
-    pub fn done(&self) -> usize {
-        self.ok + self.flagged + self.failed
-    }
-
-    pub fn sum(tallies: impl Iterator<Item = Self>) -> Self {
-        tallies.fold(Self::default(), |a, b| Self {
-            ok: a.ok + b.ok,
-            flagged: a.flagged + b.flagged,
-            failed: a.failed + b.failed,
-            missing: a.missing + b.missing,
-        })
-    }
-}
-
-/// The fits that the manifest asks for and the parts hold: twelve bytes a fit.
-#[derive(Debug)]
+/// The fits that the manifest asks for and the parts hold, in twelve bytes a fit.
+#[derive(Debug, Default)]
 pub struct Index {
-    parts: Vec<PathBuf>,
-    /// By fingerprint, then replication.
+    batches: Vec<Batch>,
+    /// The locations by fingerprint, and then by replication.
     locations: HashMap<String, Vec<Option<Location>>>,
     damaged: Vec<(PathBuf, &'static str)>,
+    /// For each batch that is being read, its file and the position in it.
     open: HashMap<u32, (BufReader<File>, u64)>,
 }
 
 impl Index {
     /// Reads and checks every part.
     pub fn scan(folder: &Folder) -> Result<Self> {
-        let mut locations = HashMap::<_, Vec<Option<Location>>>::new();
+        let mut index = Self::default();
         for (scenario, method) in folder.manifest.cells() {
-            let slots = locations.entry(method.fingerprint.clone()).or_default();
+            let slots = index.locations.entry(method.fingerprint.clone()).or_default();
             slots.resize(slots.len().max(scenario.replications), None);
         }
-        let (parts, mut damaged) = (parts::list(&folder.parts())?, Vec::new());
-        for (path, part) in parts.iter().zip(0..) {
-            let bytes = match fs::read(path) {
-                // Another run has just set it aside.
-                Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => continue,
-                bytes => bytes.map_err(|cause| Error::file("read", path, cause))?,
+        for path in parts::list(&folder.parts())? {
+            let bytes = match fs::read(&path) {
+                // Another run has just set the part aside.
+                Err(cause) if cause.kind() == io::ErrorKind::NotFound => continue,
+                bytes => bytes.map_err(|cause| Error::file("read", &path, cause))?,
             };
-            let entries =
-                parts::entries(&bytes).map_err(|cause| damaged.push((path.clone(), cause)));
-            for (key, offset) in entries.into_iter().flatten() {
-                let slots = locations.get_mut(key.fingerprint);
-                let Some(slot) =
-                    slots.and_then(|slots| slots.get_mut(key.replication.checked_sub(1)?))
-                else {
-                    continue;
-                };
-                // Copies are alike, unless one ran out of time.
-                if slot.is_none_or(|held| {
-                    held.status == Status::Failed && key.status != Status::Failed
-                }) {
-                    *slot = Some(Location { part, offset, status: key.status });
-                }
+            match Contents::of(&bytes) {
+                Ok(contents) => index.add(&path, contents),
+                Err(cause) => index.damaged.push((path, cause)),
             }
         }
-        Ok(Self { parts, locations, damaged, open: HashMap::new() })
+        Ok(index)
+    }
+
+    fn add(&mut self, path: &Path, contents: Contents) {
+        // Parts are listed in the order in which they were begun, so neighbours share a schema.
+        let decoder = match self.batches.last() {
+            Some(last) if *last.decoder == contents.decoder => last.decoder.clone(),
+            _ => Arc::new(contents.decoder),
+        };
+        let mut batch_of_revision = BTreeMap::new();
+        for (key, offset) in contents.fits {
+            let slots = self.locations.get_mut(key.fingerprint);
+            let slot = slots.and_then(|slots| slots.get_mut(key.replication.checked_sub(1)?));
+            let Some(slot) = slot else { continue };
+            let held = slot
+                .map(|held| precedence(self.batches[held.batch as usize].revision, held.status));
+            if held >= Some(precedence(key.revision, key.status)) {
+                continue;
+            }
+            let batch = *batch_of_revision.entry(key.revision).or_insert_with(|| {
+                let revision = key.revision;
+                self.batches.push(Batch { path: path.into(), decoder: decoder.clone(), revision });
+                self.batches.len() as u32 - 1
+            });
+            *slot = Some(Location { batch, offset, status: key.status });
+        }
     }
 
     /// A message for each part that cannot be read.
@@ -119,15 +107,35 @@ impl Index {
         *self.locations.get(fingerprint)?.get(replication.checked_sub(1)?)?
     }
 
+    fn batch(&self, location: Location) -> &Batch {
+        &self.batches[location.batch as usize]
+    }
+
     pub fn status(&self, fingerprint: &str, replication: usize) -> Option<Status> {
         self.location(fingerprint, replication).map(|location| location.status)
     }
 
-    /// Over the first `replications` of one method.
+    /// The revision of the algorithm that made a stored fit.
+    pub fn revision(&self, fingerprint: &str, replication: usize) -> Option<u32> {
+        self.location(fingerprint, replication).map(|location| self.batch(location).revision)
+    }
+
+    /// The revisions of the stored fits among the first `replications` of one method.
+    pub fn revisions(
+        &self,
+        fingerprint: &str,
+        replications: usize,
+    ) -> impl Iterator<Item = u32> + Clone {
+        let slots = self.locations.get(fingerprint).into_iter().flatten().take(replications);
+        slots.flatten().map(|&location| self.batch(location).revision)
+    }
+
+    /// The statuses of the first `replications` of one method.
     pub fn tally(&self, method: &MethodEntry, replications: usize) -> Tally {
         let mut tally = Tally::default();
-        (1..=replications)
-            .for_each(|replication| tally.count(self.status(&method.fingerprint, replication)));
+        for replication in 1..=replications {
+            tally.count(self.status(&method.fingerprint, replication));
+        }
         tally
     }
 
@@ -147,28 +155,32 @@ impl Index {
     pub fn read(&mut self, fingerprint: &str, replication: usize) -> Result<Option<Record>> {
         let Some(location) = self.location(fingerprint, replication) else { return Ok(None) };
         let frame = self.read_frame(location);
-        let path = &self.parts[location.part as usize];
+        let Batch { path, decoder, .. } = self.batch(location);
         let frame = frame.map_err(|cause| Error::file("read", path, cause))?;
-        parts::record(&frame).map(Some).map_err(|cause| Error::file("read", path, cause))
+        frame.record(decoder).map(Some).map_err(|cause| Error::file("read", path, cause))
     }
 
-    fn read_frame(&mut self, location: Location) -> std::io::Result<Vec<u8>> {
-        if !self.open.contains_key(&location.part) {
-            if self.open.len() == OPEN_FILES {
-                self.open.clear();
-            }
-            let file = File::open(&self.parts[location.part as usize])?;
-            self.open.insert(location.part, (BufReader::new(file), 0));
+    fn read_frame(&mut self, location: Location) -> io::Result<Frame> {
+        if self.open.len() == OPEN_FILES && !self.open.contains_key(&location.batch) {
+            self.open.clear();
         }
-        let (reader, position) = self.open.get_mut(&location.part).expect("it was just opened");
+        let (reader, position) = match self.open.entry(location.batch) {
+            Entry::Occupied(open) => open.into_mut(),
+            Entry::Vacant(closed) => {
+                let file = File::open(&self.batches[location.batch as usize].path)?;
+                closed.insert((BufReader::new(file), 0))
+            }
+        };
         // A relative seek keeps the buffer, and most reads are close to the last.
         reader.seek_relative(i64::from(location.offset) - *position as i64)?;
-        let mut frame = vec![0; FRAMING];
-        reader.read_exact(&mut frame)?;
-        let length = parts::number_at(&frame, 0).unwrap_or(0);
-        frame.reserve(length.min(1 << 20) as usize);
-        reader.take(length.into()).read_to_end(&mut frame)?;
-        *position = u64::from(location.offset) + frame.len() as u64;
+        let frame = Frame::read(reader)?;
+        *position = u64::from(location.offset) + frame.size() as u64;
         Ok(frame)
     }
+}
+
+/// Of several copies of a fit, the one with the highest precedence counts. The newest revision
+/// comes first. Copies of one revision are alike, unless one of them ran out of time and failed.
+fn precedence(revision: u32, status: Status) -> (u32, bool) {
+    (revision, status != Status::Failed)
 }

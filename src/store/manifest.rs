@@ -1,37 +1,44 @@
 //! `manifest.json`: what a folder is meant to hold. It is all that summaries and reports need to
 //! know of the experiment.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeSet, HashMap};
+use std::iter::zip;
 
 use serde::{Deserialize, Serialize};
 
+use super::files::safe_name;
 use crate::data::sha256;
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, MAX_FITS, Precision};
 use crate::settings::Canonical;
 
 /// The version of the folder's format.
-pub const FORMAT: u32 = 1;
+pub const FORMAT: u32 = 2;
 const PROGRAM: &str = "switchlab";
+
+/// The keys that a later release has added. A merge carries them over unread.
+type UnknownKeys = serde_json::Map<String, serde_json::Value>;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Manifest {
     pub program: String,
     pub format_version: u32,
-    /// Of the program that last ran fits here.
+    /// The version of the program that last ran fits here.
     pub program_version: String,
     pub name: String,
     pub seed: u64,
     /// The copy of the data file, and its hash. A simulation study has neither.
     pub data_file: Option<String>,
     pub data_sha256: Option<String>,
-    /// Every fit is done and the tables hold them all.
+    /// Whether every fit is done and the tables hold them all.
     pub complete: bool,
     pub precision: Option<Precision>,
     /// The label of the method that the others are compared with.
     pub reference: String,
     pub grid: Vec<String>,
     pub scenarios: Vec<ScenarioEntry>,
+    #[serde(flatten)]
+    unknown: UnknownKeys,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -39,12 +46,14 @@ pub struct ScenarioEntry {
     pub name: String,
     /// The value of each key of the grid.
     pub levels: Vec<serde_json::Value>,
-    /// With a precision target, the most that are done.
+    /// The number of replications, or with a precision target their maximum.
     pub replications: usize,
     pub methods: Vec<MethodEntry>,
-    /// Found from the fits by each process for itself, and so never stored.
+    /// Each process finds the extent from the fits, so it is never stored.
     #[serde(skip)]
     pub extent: Option<Extent>,
+    #[serde(flatten)]
+    unknown: UnknownKeys,
 }
 
 /// How far a scenario has come toward a precision target.
@@ -52,9 +61,9 @@ pub struct ScenarioEntry {
 pub struct Extent {
     /// The replications in the whole batches that are done and needed.
     pub judged: usize,
-    /// The largest relative Monte Carlo error of an RMSE over those.
+    /// The largest relative Monte Carlo error of an RMSE over the judged replications.
     pub worst_error: Option<f64>,
-    /// The stopping point if that is `judged`, and otherwise a forecast of it.
+    /// The replications at which the scenario stops. Beyond `judged`, this is a forecast.
     pub planned: usize,
 }
 
@@ -62,6 +71,14 @@ impl ScenarioEntry {
     /// The replications that the tables are to hold.
     pub fn planned(&self) -> usize {
         self.extent.map_or(self.replications, |extent| extent.planned)
+    }
+
+    fn asks_for_same_fits(&self, other: &Self) -> bool {
+        self.name == other.name
+            && self.levels == other.levels
+            && self.replications == other.replications
+            && self.methods.len() == other.methods.len()
+            && zip(&self.methods, &other.methods).all(|(a, b)| a.asks_for_same_fits(b))
     }
 }
 
@@ -73,6 +90,21 @@ pub struct MethodEntry {
     pub fingerprint: String,
     /// What the fingerprint was made of.
     pub settings: Canonical,
+    /// The algorithm's revision in the program that last ran here. Stored fits may have others.
+    #[serde(default = "first_revision")]
+    pub revision: u32,
+    #[serde(flatten)]
+    unknown: UnknownKeys,
+}
+
+fn first_revision() -> u32 {
+    1
+}
+
+impl MethodEntry {
+    fn asks_for_same_fits(&self, other: &Self) -> bool {
+        self.label == other.label && self.fingerprint == other.fingerprint
+    }
 }
 
 impl Manifest {
@@ -93,7 +125,10 @@ impl Manifest {
                     * if method.separately { scenario.design.series } else { 1 },
                 fingerprint: method.fingerprint.clone(),
                 settings: method.settings.clone(),
+                revision: method.revision,
+                unknown: UnknownKeys::new(),
             })),
+            unknown: UnknownKeys::new(),
         });
         Self {
             program: PROGRAM.into(),
@@ -108,6 +143,7 @@ impl Manifest {
             reference: experiment.reference.clone(),
             grid: experiment.grid_keys.clone(),
             scenarios: scenarios.collect(),
+            unknown: UnknownKeys::new(),
         }
     }
 
@@ -134,21 +170,41 @@ impl Manifest {
         }
         let manifest: Self =
             serde_json::from_slice(bytes).map_err(|cause| foreign(cause.to_string()))?;
-        let sound = |scenario: &ScenarioEntry| {
-            scenario.levels.len() == manifest.grid.len() && scenario.replications <= MAX_FITS
-        };
-        let inside =
-            manifest.data_file.as_ref().is_none_or(|name| *name == super::files::safe_name(name));
-        let batched = manifest.precision.is_none_or(|precision| precision.batch > 0);
-        if !(inside
-            && batched
-            && !manifest.scenarios.is_empty()
-            && manifest.scenarios.iter().all(sound)
-            && manifest.fits() <= MAX_FITS)
-        {
+        if !manifest.is_sound() {
             return Err(refuse("the manifest is damaged".into()));
         }
         Ok(manifest)
+    }
+
+    fn is_sound(&self) -> bool {
+        let is_sound = |scenario: &ScenarioEntry| {
+            scenario.levels.len() == self.grid.len() && scenario.replications <= MAX_FITS
+        };
+        // A name that is not safe could lead out of the folder.
+        self.data_file.as_ref().is_none_or(|name| *name == safe_name(name))
+            && self.precision.is_none_or(|precision| precision.batch > 0)
+            && !self.scenarios.is_empty()
+            && self.scenarios.iter().all(is_sound)
+            && self.fits() <= MAX_FITS
+    }
+
+    /// Takes from a folder that is being merged in whatever is newer there: its format, its
+    /// algorithms' revisions, and its unknown keys.
+    pub fn absorb(&mut self, other: &Self) {
+        self.format_version = self.format_version.max(other.format_version);
+        self.unknown.extend(other.unknown.clone());
+        let scenarios: HashMap<&String, &ScenarioEntry> =
+            other.scenarios.iter().map(|scenario| (&scenario.name, scenario)).collect();
+        for scenario in &mut self.scenarios {
+            let Some(theirs) = scenarios.get(&scenario.name) else { continue };
+            scenario.unknown.extend(theirs.unknown.clone());
+            for method in &mut scenario.methods {
+                let namesake = theirs.methods.iter().find(|other| other.label == method.label);
+                let Some(namesake) = namesake else { continue };
+                method.revision = method.revision.max(namesake.revision);
+                method.unknown.extend(namesake.unknown.clone());
+            }
+        }
     }
 
     /// Every method of every scenario.
@@ -164,12 +220,14 @@ impl Manifest {
 
     /// Whether both ask for the same tables.
     pub fn same_plan(&self, other: &Self) -> bool {
-        (&self.scenarios, self.precision, &self.reference)
-            == (&other.scenarios, other.precision, &other.reference)
+        self.precision == other.precision
+            && self.reference == other.reference
+            && self.scenarios.len() == other.scenarios.len()
+            && zip(&self.scenarios, &other.scenarios).all(|(a, b)| a.asks_for_same_fits(b))
     }
 
     /// The methods by scenario and label.
-    pub fn by_name(&self) -> std::collections::HashMap<(&str, &str), &MethodEntry> {
+    pub fn by_name(&self) -> HashMap<(&str, &str), &MethodEntry> {
         self.cells()
             .map(|(scenario, method)| ((scenario.name.as_str(), method.label.as_str()), method))
             .collect()
@@ -177,7 +235,8 @@ impl Manifest {
 
     /// In words, the settings that differ from an earlier manifest's, for methods in both.
     pub fn changes_from(&self, old: &Self) -> Vec<String> {
-        let (old_methods, mut changes) = (old.by_name(), BTreeSet::new());
+        let old_methods = old.by_name();
+        let mut changes = BTreeSet::new();
         if self.seed != old.seed {
             changes.insert(describe(
                 "seed",
@@ -196,7 +255,8 @@ impl Manifest {
                 .chain(method.settings.keys())
                 .filter(|key| *key != "scenario")
             {
-                let (was, is) = (before.settings.get(key), method.settings.get(key));
+                let was = before.settings.get(key);
+                let is = method.settings.get(key);
                 if was != is {
                     changes.insert(describe(key, was, is));
                 }

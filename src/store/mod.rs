@@ -4,22 +4,29 @@
 //! each process names its own parts, so nothing needs a lock.
 
 mod columns;
+mod encoding;
 pub mod files;
 mod folder;
 mod forecasts;
 mod index;
 mod manifest;
+pub mod merging;
 mod parts;
+pub mod paths;
 mod record;
+mod revisions;
 pub mod tables;
+mod tally;
 mod traces;
 
-pub use columns::{Cell, TableWriter};
+pub use columns::{Cell, Row, TableWriter};
 pub use folder::Folder;
-pub use index::{Index, Tally};
+pub use index::Index;
 pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
 pub use parts::{Frame, PartWriter};
 pub use record::Record;
+pub use revisions::OlderFits;
+pub use tally::Tally;
 pub use traces::{Traces, autocorrelations, varied};
 
 pub use crate::fitting::{EstimateRow, StateRows, Status};

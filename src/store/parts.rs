@@ -1,58 +1,79 @@
 //! Part files: batches of finished fits, each with a checksum.
 //!
-//! A part is the 16-byte header `SWITCHLB`, format version and number of frames, then the frames.
-//! A frame is its length, a CRC-32 and the postcard encoding of a [`Key`] and a [`Record`].
-//! Numbers in the framing are little-endian `u32`s.
+//! A part begins with 16 bytes: `SWITCHLB`, the format version and the number of fits. Then come
+//! a frame that holds the schema of its records, which format 1 lacks, and a frame for each fit.
+//! A frame is the length of its content, a CRC-32 and the content. Numbers in the framing are
+//! little-endian `u32`s.
 
+use std::fmt::Display;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
-use serde::{Deserialize, Serialize};
-
+use super::encoding::{self, Decoder, Key};
 use super::manifest::FORMAT;
-use super::{Record, Status, files};
+use super::{Record, files};
 use crate::error::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"SWITCHLB";
 const HEADER: usize = 16;
-pub const FRAMING: usize = 8;
-const EXTENSION: &str = "part";
+const FRAMING: usize = 8;
+/// A release that knows only format 1 lists only that format's extension. So even one that is still
+/// running when its folder is upgraded cannot take the new parts for damaged ones.
+const EXTENSION: &str = "part2";
+const FORMAT_1_EXTENSION: &str = "part";
 /// The longest that a finished fit waits to be saved.
 const SAVE_EVERY: Duration = Duration::from_secs(1);
 /// A part of this size is closed, and the next fit begins another.
 const FULL: usize = 2 << 20;
 
-/// Which fit a frame holds.
-#[derive(Debug, Serialize, Deserialize)]
-pub struct Key<'a> {
-    pub fingerprint: &'a str,
-    pub replication: usize,
-    pub status: Status,
-}
-
-/// One fit, encoded.
+/// One fit or one schema, encoded and framed.
 #[derive(Debug)]
 pub struct Frame(Vec<u8>);
 
 impl Frame {
     pub fn new(fingerprint: &str, replication: usize, record: &Record) -> Result<Self> {
-        let key = Key { fingerprint, replication, status: record.status };
-        let unfit = |cause: &dyn std::fmt::Display| {
-            Error::Incomplete(format!("cannot store a fit: {cause}"))
-        };
-        let mut bytes =
-            postcard::to_extend(&(key, record), vec![0; FRAMING]).map_err(|cause| unfit(&cause))?;
+        let bytes = encoding::encode(fingerprint, replication, record, vec![0; FRAMING]);
+        Self::seal(bytes.map_err(cannot_store)?)
+    }
+
+    fn of_schema() -> Result<Self> {
+        let json = encoding::schema_json().map_err(cannot_store)?;
+        Self::seal([&[0; FRAMING], json.as_bytes()].concat())
+    }
+
+    /// Fills in the length and the checksum, for which `bytes` leave room at their start.
+    fn seal(mut bytes: Vec<u8>) -> Result<Self> {
         let length = u32::try_from(bytes.len() - FRAMING)
-            .map_err(|_| unfit(&"it exceeds 4 GB; set analysis.states = false"))?;
+            .map_err(|_| cannot_store("it exceeds 4 GB; set analysis.states = false"))?;
         let checksum = crc32fast::hash(&bytes[FRAMING..]);
         bytes[..4].copy_from_slice(&length.to_le_bytes());
         bytes[4..FRAMING].copy_from_slice(&checksum.to_le_bytes());
         Ok(Self(bytes))
     }
 
+    /// Reads the next frame of a part, without checking it.
+    pub(super) fn read(reader: &mut impl Read) -> io::Result<Self> {
+        let mut bytes = vec![0; FRAMING];
+        reader.read_exact(&mut bytes)?;
+        let length = number_at(&bytes, 0).unwrap_or(0);
+        // The length is not checked yet, so it is trusted with a megabyte at most.
+        bytes.reserve(length.min(1 << 20) as usize);
+        reader.take(length.into()).read_to_end(&mut bytes)?;
+        Ok(Self(bytes))
+    }
+
+    pub(super) fn record(&self, decoder: &Decoder) -> Result<Record, &'static str> {
+        decoder.record(content(&self.0)?)
+    }
+
     pub fn size(&self) -> usize {
         self.0.len()
     }
+}
+
+fn cannot_store(cause: impl Display) -> Error {
+    Error::Incomplete(format!("cannot store a fit: {cause}"))
 }
 
 /// Saves fits as they finish.
@@ -65,10 +86,11 @@ pub struct PartWriter {
     folder: PathBuf,
     name: String,
     bytes: Vec<u8>,
-    frames: u32,
+    /// The number of fits in the open part.
+    fits: u32,
     unsaved: u32,
     last_save: Instant,
-    /// The fits that have reached the disk.
+    /// The number of fits that have reached the disk.
     pub saved: usize,
 }
 
@@ -78,7 +100,7 @@ impl PartWriter {
             folder,
             name: String::new(),
             bytes: Vec::new(),
-            frames: 0,
+            fits: 0,
             unsaved: 0,
             last_save: Instant::now(),
             saved: 0,
@@ -86,15 +108,17 @@ impl PartWriter {
     }
 
     pub fn push(&mut self, frame: &Frame) -> Result<()> {
-        if self.frames == 0 {
+        if self.fits == 0 {
+            let schema = Frame::of_schema()?;
             self.name = format!("{}.{EXTENSION}", files::unique_name());
-            self.bytes = [&MAGIC[..], &FORMAT.to_le_bytes(), &[0; 4]].concat();
+            self.bytes = [&MAGIC[..], &FORMAT.to_le_bytes(), &[0; 4], &schema.0].concat();
         }
         self.bytes.extend(&frame.0);
-        (self.frames, self.unsaved) = (self.frames + 1, self.unsaved + 1);
+        self.fits += 1;
+        self.unsaved += 1;
         if self.bytes.len() >= FULL {
             self.save()?;
-            self.frames = 0;
+            self.fits = 0;
         }
         Ok(())
     }
@@ -105,7 +129,7 @@ impl PartWriter {
 
     pub fn save(&mut self) -> Result<()> {
         if self.unsaved > 0 {
-            self.bytes[HEADER - 4..HEADER].copy_from_slice(&self.frames.to_le_bytes());
+            self.bytes[HEADER - 4..HEADER].copy_from_slice(&self.fits.to_le_bytes());
             files::write(&self.folder.join(&self.name), &self.bytes)?;
             files::sync_folder(&self.folder);
             self.saved += std::mem::take(&mut self.unsaved) as usize;
@@ -115,16 +139,53 @@ impl PartWriter {
     }
 }
 
+/// The parts of both formats in a folder, in the order of their names.
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
-    let mut paths = files::list(folder)?;
-    paths.retain(|path| {
-        path.extension().is_some_and(|extension| extension == EXTENSION)
-            && !files::is_unfinished(path)
-    });
-    Ok(paths)
+    let is_part = |path: &PathBuf| {
+        let extension = path.extension().unwrap_or_default();
+        (extension == EXTENSION || extension == FORMAT_1_EXTENSION) && !files::is_unfinished(path)
+    };
+    Ok(files::list(folder)?.into_iter().filter(is_part).collect())
 }
 
-pub fn number_at(bytes: &[u8], at: usize) -> Option<u32> {
+/// What a sound part holds.
+#[derive(Debug)]
+pub struct Contents<'a> {
+    pub decoder: Decoder,
+    /// Each fit's key, and the offset of its frame.
+    pub fits: Vec<(Key<'a>, u32)>,
+}
+
+impl<'a> Contents<'a> {
+    /// Checks a whole part. The error says how it is damaged.
+    pub fn of(bytes: &'a [u8]) -> Result<Self, &'static str> {
+        let count = number_at(bytes, HEADER - 4).ok_or("it is cut short")?;
+        let format = number_at(bytes, MAGIC.len()).filter(|_| bytes.starts_with(MAGIC));
+        let mut offset = HEADER;
+        let decoder = match format {
+            Some(1) => Decoder::for_format_1()?,
+            Some(FORMAT) => {
+                let schema = content(&bytes[offset..])?;
+                offset += FRAMING + schema.len();
+                Decoder::for_schema(schema)?
+            }
+            _ => return Err("its header is wrong"),
+        };
+        let mut fits = Vec::new();
+        for _ in 0..count {
+            let fit = content(&bytes[offset..])?;
+            let (key, _) = decoder.key(fit)?;
+            fits.push((key, u32::try_from(offset).map_err(|_| "it is too long")?));
+            offset += FRAMING + fit.len();
+        }
+        if offset < bytes.len() {
+            return Err("it has bytes after its last fit");
+        }
+        Ok(Self { decoder, fits })
+    }
+}
+
+fn number_at(bytes: &[u8], at: usize) -> Option<u32> {
     Some(u32::from_le_bytes(*bytes.get(at..)?.first_chunk()?))
 }
 
@@ -138,29 +199,6 @@ fn content(bytes: &[u8]) -> Result<&[u8], &'static str> {
         .ok_or("a checksum is wrong")
 }
 
-/// Checks a whole part, and lists its fits with their offsets.
-pub fn entries(bytes: &[u8]) -> Result<Vec<(Key<'_>, u32)>, &'static str> {
-    let frames = number_at(bytes, HEADER - 4).ok_or("it is cut short")?;
-    if !bytes.starts_with(MAGIC) || number_at(bytes, MAGIC.len()) != Some(FORMAT) {
-        return Err("its header is wrong");
-    }
-    let (mut entries, mut offset) = (Vec::new(), HEADER);
-    for _ in 0..frames {
-        let content = content(&bytes[offset..])?;
-        let key = postcard::from_bytes(content).map_err(|_| "a fit cannot be decoded")?;
-        entries.push((key, u32::try_from(offset).map_err(|_| "it is too long")?));
-        offset += FRAMING + content.len();
-    }
-    if offset == bytes.len() { Ok(entries) } else { Err("it has bytes after its last fit") }
-}
-
-/// The record in the frame that `bytes` begin with.
-pub fn record(bytes: &[u8]) -> Result<Record, &'static str> {
-    let (_, record): (Key, Record) =
-        postcard::from_bytes(content(bytes)?).map_err(|_| "a fit cannot be decoded")?;
-    Ok(record)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -169,23 +207,27 @@ mod tests {
     fn a_part_reads_back_and_any_cut_or_flipped_bit_is_noticed() {
         let folder = tempfile::tempdir().unwrap();
         let mut writer = PartWriter::new(folder.path().to_owned());
-        let stored = Record { message: Some("why".into()), bic: Some(-1.5), ..Record::default() };
+        let message = Some("why".into());
+        let stored = Record { message, bic: Some(-1.5), revision: 3, ..Record::default() };
         for replication in 1..=2 {
             writer.push(&Frame::new("f", replication, &stored).unwrap()).unwrap();
             writer.save().unwrap();
         }
         let [path] = &list(folder.path()).unwrap()[..] else { panic!("two saves make one part") };
         let bytes = std::fs::read(path).unwrap();
-        let (key, offset) = &entries(&bytes).unwrap()[1];
-        assert_eq!((key.fingerprint, key.replication), ("f", 2));
-        assert_eq!(record(&bytes[*offset as usize..]), Ok(stored));
+        let Contents { decoder, fits } = Contents::of(&bytes).unwrap();
+        assert_eq!(decoder, Decoder::ByPosition);
+        let (key, offset) = &fits[1];
+        assert_eq!((key.fingerprint, key.replication, key.revision), ("f", 2, 3));
+        let frame = Frame::read(&mut &bytes[*offset as usize..]).unwrap();
+        assert_eq!(frame.record(&decoder), Ok(stored));
 
         for at in 0..bytes.len() {
-            assert!(entries(&bytes[..at]).is_err());
+            assert!(Contents::of(&bytes[..at]).is_err());
             for bit in 0..8 {
                 let mut flipped = bytes.clone();
                 flipped[at] ^= 1 << bit;
-                assert!(entries(&flipped).is_err());
+                assert!(Contents::of(&flipped).is_err());
             }
         }
     }

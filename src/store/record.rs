@@ -1,16 +1,29 @@
-//! Everything that is stored of one fit. The fields, here and in the types that they hold, are
-//! encoded by position, so any change to them is a new format version with a migration.
+//! Everything that is stored of one fit.
+//!
+//! Fields are stored by name, here and in the types that a [`Record`] holds. So they may be added
+//! and reordered freely, within these rules:
+//!
+//! - Every struct has `#[serde(default)]`, which supplies the fields that older parts lack.
+//! - A stored name keeps its meaning. A field that is renamed keeps it by `#[serde(rename)]`.
+//! - A type may only widen: to an `Option`, to a larger number, or from an array to a `Vec`.
+//! - An enum that may gain variants has a `#[serde(other)]` one, for older releases to read them as.
+//! - Postcard supports neither `flatten`, `untagged` nor `skip_serializing_if`.
 
 use serde::{Deserialize, Serialize};
 
+use super::traces::Traces;
 use crate::analysis::forecast::{ForecastRow, SimulatedRow};
 use crate::analysis::paths::Paths;
 use crate::fitting::{EstimateRow, StateRows, Status};
 use crate::model::Statistic;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Record {
     pub status: Status,
+    /// The revision of the algorithm that made the fit. It is stored in the fit's key.
+    #[serde(skip)]
+    pub revision: u32,
     pub message: Option<String>,
     pub observations: Option<usize>,
     pub free_parameters: Option<usize>,
@@ -24,7 +37,7 @@ pub struct Record {
     pub max_rhat: Option<f64>,
     pub min_ess: Option<f64>,
     pub log_likelihood_rank: Option<f64>,
-    /// In the order of the model's layout.
+    /// A row for each parameter, in the order of the model's layout.
     pub estimates: Vec<EstimateRow>,
     pub statistics: Vec<Statistic>,
     pub states: Option<StateRows>,
@@ -35,6 +48,6 @@ pub struct Record {
     pub estimation_seconds: f64,
     pub host: String,
     pub simd: String,
-    /// Of a sampler's first fit to a user's data.
-    pub traces: Option<super::Traces>,
+    /// The thinned draws for the charts. Only a sampler's first fit to a user's data has them.
+    pub traces: Option<Traces>,
 }

@@ -6,36 +6,9 @@ use std::path::{Path, PathBuf};
 use ndarray::Array2;
 use serde_json::Value;
 
-use super::folder::draws_folder;
-use super::{Cell, EstimateRow, Manifest, Record, StateRows, TableWriter};
+use super::{Cell, EstimateRow, Manifest, Record, Row, StateRows, TableWriter, forecasts, paths};
 use crate::error::Result;
 use crate::model::{Layout, Statistic};
-
-/// Every table that is derived from the parts.
-pub const NAMES: [&str; 16] = [
-    "fits",
-    "estimates",
-    "statistics",
-    "states",
-    "timings",
-    "scenarios",
-    "performance",
-    "efficiency",
-    "calibration",
-    "rejections",
-    "choices",
-    "moments",
-    "correlations",
-    "forecasts",
-    "forecast_states",
-    "simulations",
-];
-
-pub type Row<'a, const N: usize> = [(&'static str, Cell<'a>); N];
-
-pub fn path(folder: &Path, name: &str) -> PathBuf {
-    folder.join(format!("{name}.parquet"))
-}
 
 /// Which fit a row belongs to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,11 +29,12 @@ impl<'a> FitKey<'a> {
     }
 
     pub fn draws_file(&self, folder: &Path) -> PathBuf {
-        path(&draws_folder(folder, self.scenario, self.method), &self.replication.to_string())
+        let draws = paths::draws_folder(folder, self.scenario, self.method);
+        paths::draws_file(&draws, self.replication)
     }
 }
 
-fn fit_row(fit: &Record) -> Row<'_, 14> {
+fn fit_row(fit: &Record) -> Row<'_, 15> {
     [
         ("status", fit.status.name().into()),
         ("message", Cell::Text(fit.message.as_deref())),
@@ -76,6 +50,7 @@ fn fit_row(fit: &Record) -> Row<'_, 14> {
         ("max_rhat", fit.max_rhat.into()),
         ("min_ess", fit.min_ess.into()),
         ("log_likelihood_rank", fit.log_likelihood_rank.into()),
+        ("revision", Cell::Integer(Some(fit.revision.into()))),
     ]
 }
 
@@ -145,25 +120,29 @@ pub struct FitTables {
     estimates: TableWriter,
     statistics: TableWriter,
     timings: TableWriter,
-    /// By name, each made when a first fit has rows for it.
+    /// The other tables by name. Each is created when the first fit has rows for it.
     optional: BTreeMap<&'static str, TableWriter>,
 }
 
 impl FitTables {
     pub fn create(folder: &Path) -> Result<Self> {
-        let (key, fit) = (FitKey::default(), Record::default());
+        let key = FitKey::default();
+        let fit = Record::default();
         Ok(Self {
             folder: folder.to_owned(),
-            fits: TableWriter::create(&path(folder, "fits"), key.with(fit_row(&fit)))?,
+            fits: TableWriter::create(&paths::table(folder, "fits"), key.with(fit_row(&fit)))?,
             estimates: TableWriter::create(
-                &path(folder, "estimates"),
+                &paths::table(folder, "estimates"),
                 key.with(estimate_row(&EstimateRow::default())),
             )?,
             statistics: TableWriter::create(
-                &path(folder, "statistics"),
+                &paths::table(folder, "statistics"),
                 key.with(statistic_row(&Statistic::default())),
             )?,
-            timings: TableWriter::create(&path(folder, "timings"), key.with(timing_row(&fit)))?,
+            timings: TableWriter::create(
+                &paths::table(folder, "timings"),
+                key.with(timing_row(&fit)),
+            )?,
             optional: BTreeMap::new(),
         })
     }
@@ -182,17 +161,19 @@ impl FitTables {
             let table = match self.optional.entry(name) {
                 Entry::Occupied(table) => table.into_mut(),
                 Entry::Vacant(none) => {
-                    none.insert(TableWriter::create(&path(&self.folder, name), cells())?)
+                    none.insert(TableWriter::create(&paths::table(&self.folder, name), cells())?)
                 }
             };
             table.push(cells())
         };
         if let Some(rows) = &fit.states {
-            (0..rows.smoothed.len()).try_for_each(|at| {
-                push("states", &state_row(rows, at / rows.states, at % rows.states))
-            })?;
+            for t in 0..rows.smoothed.len().checked_div(rows.states).unwrap_or(0) {
+                for state in 0..rows.states {
+                    push("states", &state_row(rows, t, state))?;
+                }
+            }
         }
-        super::forecasts::visit(fit, push)
+        forecasts::visit(fit, push)
     }
 
     pub fn finish(self) -> Result<()> {
@@ -201,14 +182,14 @@ impl FitTables {
     }
 }
 
-/// In the order of the tables: by name, byte for byte.
+/// The items in the order of the tables, which is by name, byte for byte.
 pub fn sorted<T>(items: &[T], name: impl Fn(&T) -> &String) -> Vec<&T> {
     let mut sorted: Vec<&T> = items.iter().collect();
     sorted.sort_by(|a, b| name(a).cmp(name(b)));
     sorted
 }
 
-/// A column per key of the grid, of the narrowest type that holds all its levels.
+/// Writes a column per key of the grid, of the narrowest type that holds all its levels.
 pub fn write_scenarios(folder: &Path, manifest: &Manifest) -> Result<()> {
     let scenarios = sorted(&manifest.scenarios, |scenario| &scenario.name);
     let as_text = |level: &Value| level.as_str().map_or_else(|| level.to_string(), str::to_owned);
@@ -232,16 +213,17 @@ pub fn write_scenarios(folder: &Path, manifest: &Manifest) -> Result<()> {
             .into_iter()
             .chain(manifest.grid.iter().map(String::as_str).zip(cells))
     };
-    let mut table = TableWriter::create(&path(folder, "scenarios"), row(0))?;
+    let mut table = TableWriter::create(&paths::table(folder, "scenarios"), row(0))?;
     (0..scenarios.len()).try_for_each(|at| table.push(row(at)))?;
     table.finish()
 }
 
-/// One fit's draws, as R's posterior package reads them.
+/// Writes one fit's draws, as R's posterior package reads them.
 pub fn write_draws(file: &Path, layout: &Layout, chains: &[Array2<f64>]) -> Result<()> {
     let length = chains[0].nrows();
     let row = |draw: usize| {
-        let (chain, iteration) = (draw / length, draw % length);
+        let chain = draw / length;
+        let iteration = draw % length;
         let keys = [(".chain", chain + 1), (".iteration", iteration + 1), (".draw", draw + 1)];
         let names = layout.parameters().iter().map(|parameter| parameter.name.as_str());
         let values = chains[chain].row(iteration).into_iter().map(|&value| Cell::from(value));

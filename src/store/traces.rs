@@ -8,35 +8,41 @@ use crate::model::Layout;
 use crate::numerics::simd::long_dot;
 use crate::numerics::{finite, mean};
 
-/// The most that is kept: chains, draws of each, lags, and parameters beyond those of the states.
+/// The most chains that are kept.
 const CHAINS: usize = 8;
+/// The most draws that are kept of each chain.
 const DRAWS: usize = 400;
+/// The last lag of the autocorrelations.
 const LAGS: usize = 40;
+/// The most parameters that get a trace.
 const PARAMETERS: usize = 9;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Traces {
     /// One draw in every `stride` is kept.
     pub stride: usize,
-    /// Those that mix worst come first.
+    /// The parameters that mix worst come first.
     pub parameters: Vec<Trace>,
     /// Up to two quantities that tell states apart: a name, and each state's draws over all chains.
     pub by_state: Vec<(String, Vec<Vec<f32>>)>,
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Trace {
     /// Where the parameter is in the layout.
     pub position: usize,
-    /// By chain. The autocorrelations are those of all its draws, from lag 0.
+    /// The thinned draws of each chain.
     pub draws: Vec<Vec<f32>>,
+    /// The autocorrelations of each chain before thinning, from lag 0.
     pub autocorrelations: Vec<Vec<f32>>,
 }
 
 impl Traces {
     pub fn of(chains: &[Array2<f64>], layout: &Layout, estimates: &[Estimate]) -> Self {
-        let (chains, stride) =
-            (&chains[..chains.len().min(CHAINS)], chains[0].nrows().div_ceil(DRAWS));
+        let chains = &chains[..chains.len().min(CHAINS)];
+        let stride = chains[0].nrows().div_ceil(DRAWS);
         let thinned = |at: usize| -> Vec<Vec<f32>> {
             let thin = |chain: &Array2<f64>| {
                 chain.column(at).iter().step_by(stride).map(|&x| x as f32).collect()
@@ -70,8 +76,8 @@ impl Traces {
     }
 }
 
-/// At most so many parameters, in their order. Each name gives its first before any gives a
-/// second, since the entries of one matrix mostly tell the same story.
+/// Chooses at most `most` parameters, and keeps their order. Every vector or matrix gives its first
+/// entry before any gives a second, since the entries of one mostly tell the same story.
 pub fn varied<'a, T>(
     all: impl Iterator<Item = T>,
     name: impl Fn(&T) -> &'a str,
@@ -89,7 +95,7 @@ pub fn varied<'a, T>(
     ranked.into_iter().map(|(.., parameter)| parameter).collect()
 }
 
-/// From lag 0.
+/// The autocorrelations of a chain, from lag 0.
 pub fn autocorrelations(mut draws: Vec<f64>) -> Vec<f32> {
     let centre = mean(&draws);
     draws.iter_mut().for_each(|draw| *draw -= centre);

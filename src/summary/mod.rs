@@ -21,7 +21,7 @@ pub use precision::survey;
 use crate::error::Result;
 use crate::numerics::finite;
 use crate::store::tables::{FitKey, FitTables, write_scenarios};
-use crate::store::{Folder, Index, Manifest, Record, ScenarioEntry, Tally};
+use crate::store::{Folder, Index, Manifest, OlderFits, Record, ScenarioEntry, Tally};
 
 /// Medians need every error at once. Beyond this many, the fits are read in several passes.
 const ERRORS_IN_MEMORY: usize = 16_000_000;
@@ -33,6 +33,7 @@ pub struct Summary {
     pub scenarios: Vec<ScenarioSummary>,
     /// The labels of the methods that have fits, all of which failed.
     pub hopeless_methods: Vec<String>,
+    pub older_fits: Vec<OlderFits>,
 }
 
 #[derive(Debug)]
@@ -81,6 +82,7 @@ impl Summary {
         scenarios.sort_by_key(|(at, _)| *at);
         Ok(Self {
             hopeless_methods: index.hopeless_methods(&manifest),
+            older_fits: OlderFits::find(&manifest, index),
             manifest,
             scenarios: scenarios.into_iter().map(|(_, scenario)| scenario).collect(),
         })

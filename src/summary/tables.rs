@@ -6,8 +6,8 @@ use super::calibration::{Calibration, LEVEL};
 use super::statistics::StatisticSummary;
 use super::{MethodSummary, Performance, Summary};
 use crate::error::Result;
-use crate::store::tables::{Row, path, sorted};
-use crate::store::{Cell, TableWriter};
+use crate::store::tables::sorted;
+use crate::store::{Cell, Row, TableWriter, paths};
 
 fn keyed<'a, const N: usize>(
     scenario: &'a str,
@@ -114,22 +114,27 @@ fn write_table<T: Default, const N: usize>(
 
 pub fn write(folder: &Path, summary: &Summary) -> Result<()> {
     if summary.methods().any(|(_, method)| !tests(method).is_empty()) {
-        write_table(&path(folder, "rejections"), summary, tests, rejection_row)?;
+        write_table(&paths::table(folder, "rejections"), summary, tests, rejection_row)?;
     }
     if summary.methods().any(|(_, method)| !method.calibration.is_empty()) {
         write_table(
-            &path(folder, "calibration"),
+            &paths::table(folder, "calibration"),
             summary,
             |method| sorted(&method.calibration, |row| &row.parameter),
             calibration_row,
         )?;
     }
     if summary.methods().any(|(_, method)| !contender(method).is_empty()) {
-        write_table(&path(folder, "choices"), summary, contender, choice_row)?;
+        write_table(&paths::table(folder, "choices"), summary, contender, choice_row)?;
     }
-    write_table(&path(folder, "efficiency"), summary, |method| vec![method], efficiency_row)?;
     write_table(
-        &path(folder, "performance"),
+        &paths::table(folder, "efficiency"),
+        summary,
+        |method| vec![method],
+        efficiency_row,
+    )?;
+    write_table(
+        &paths::table(folder, "performance"),
         summary,
         |method| sorted(&method.parameters, |row| &row.parameter),
         performance_row,

@@ -14,7 +14,8 @@ use scripts::Scripts;
 pub use scripts::quote;
 use serde::{Deserialize, Serialize};
 
-use super::{Options, Plan, check_labels};
+use super::plan::Plan;
+use super::{Options, revisions};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::store::{Folder, Manifest, files};
@@ -28,10 +29,23 @@ pub const MAX_SHARDS: usize = 1000;
 struct Submitted {
     array: Option<u64>,
     merge: Option<u64>,
-    /// Tasks cover the same fits only if they agree in these.
     shards: usize,
     methods: Vec<String>,
+    /// A hash of the scenarios and their methods.
     plan: String,
+    /// Whether the tasks also replace the fits of older revisions.
+    #[serde(default)]
+    redo: bool,
+}
+
+impl Submitted {
+    /// Whether each task of this submission does all that the same task of `other` would.
+    fn covers(&self, other: &Self) -> bool {
+        self.shards == other.shards
+            && self.methods == other.methods
+            && self.plan == other.plan
+            && (self.redo || !other.redo)
+    }
 }
 
 /// The jobs that would finish a folder.
@@ -107,7 +121,7 @@ impl Submission {
         dry_run: bool,
         warn: &mut dyn FnMut(String),
     ) -> Result<Self> {
-        check_labels(experiment, options)?;
+        options.check_labels(experiment)?;
         check_arguments(arguments)?;
         let out =
             std::path::absolute(&options.out).map_err(|cause| Error::input("--out", cause))?;
@@ -121,18 +135,24 @@ impl Submission {
         // The queue is read first, so a task that ends meanwhile has its fits seen by the scan.
         let queued = if dry_run { queue(&out).unwrap_or_default() } else { queue(&out)? };
         let index = survey(&mut folder)?;
-        index.damage().for_each(warn);
+        index.damage().chain(revisions::warnings(&folder.manifest, &index, options)).for_each(warn);
         let tasks = Plan::new(experiment, &folder, &index, options, false).tasks;
         let mut missing: BTreeSet<usize> =
             tasks.iter().map(|task| task.shard(experiment, shards)).collect();
 
         let plan = crate::data::sha256(serde_json::json!(folder.manifest.scenarios).to_string());
-        let entry =
-            Submitted { array: None, merge: None, shards, methods: options.methods.clone(), plan };
-        let (mut waiting_for, mut has_merge) = (BTreeSet::new(), false);
+        let entry = Submitted {
+            array: None,
+            merge: None,
+            shards,
+            methods: options.methods.clone(),
+            plan,
+            redo: options.redo,
+        };
+        let mut waiting_for = BTreeSet::new();
+        let mut has_merge = false;
         for earlier in history(&out) {
-            let covers = (earlier.shards, &earlier.methods, &earlier.plan)
-                == (shards, &entry.methods, &entry.plan);
+            let covers = earlier.covers(&entry);
             has_merge |= queued.iter().any(|task| Some(task.job) == earlier.merge);
             for task in queued.iter().filter(|task| Some(task.job) == earlier.array) {
                 waiting_for.insert(task.job);
@@ -206,7 +226,8 @@ impl Submission {
         if !self.needs_merge() {
             return Ok((None, None));
         }
-        let (slurm, mut entries) = (self.folder.join("slurm"), history(&self.folder));
+        let slurm = self.folder.join("slurm");
+        let mut entries = history(&self.folder);
         files::write(&slurm.join("shard.sh"), self.scripts.shard.as_bytes())?;
         files::write(&slurm.join("merge.sh"), self.scripts.merge.as_bytes())?;
         if !self.shards.is_empty() {

@@ -40,7 +40,9 @@ impl Scripts {
         };
         let (shard_log, shard_redirection) = log("shard-%a.log", "shard-$SLURM_ARRAY_TASK_ID.log");
         let (merge_log, merge_redirection) = log("merge.log", "merge.log");
-        let (program, folder, name) = (quote_path(&program)?, quote_path(folder)?, safe_name(name));
+        let program = quote_path(&program)?;
+        let folder = quote_path(folder)?;
+        let name = safe_name(name);
         let cpus = options
             .threads
             .map(|threads| format!("#SBATCH --cpus-per-task={threads}\n"))
@@ -50,6 +52,7 @@ impl Scripts {
             .iter()
             .map(|label| format!(" {}", quote(&format!("--method={label}"))))
             .collect();
+        let redo = if options.redo { " --redo" } else { "" };
         let shard = format!(
             r#"#!/bin/sh
 #SBATCH --job-name={name}
@@ -61,7 +64,7 @@ impl Scripts {
 # The shard count is written out, since Slurm's own counts only the tasks submitted together.
 # With exec, the program itself gets Slurm's SIGTERM and saves its finished fits.
 {shard_redirection}folder={folder}
-exec {program} run "$folder/experiment.toml" --out "$folder"{methods} \
+exec {program} run "$folder/experiment.toml" --out "$folder"{methods}{redo} \
     --shard "$SLURM_ARRAY_TASK_ID/{shards}" \
     --threads "${{SLURM_CPUS_PER_TASK:-${{SLURM_CPUS_ON_NODE:-1}}}}"
 "#

@@ -1,0 +1,101 @@
+//! Copying the fits of one folder into another of the same experiment.
+//!
+//! Parts are copied byte for byte, so they keep the fields that this release does not know.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use super::parts::{self, Contents};
+use super::{Folder, Index, files, paths};
+use crate::error::{Error, Result};
+
+/// Copies into `target` the parts and the draws of the sources, which may include `target` itself.
+pub fn absorb(target: &Folder, sources: &[Folder], warn: &mut dyn FnMut(String)) -> Result<()> {
+    let own_path = fs::canonicalize(&target.path).ok();
+    let is_other = |source: &&Folder| fs::canonicalize(&source.path).ok() != own_path;
+    let others: Vec<&Folder> = sources.iter().filter(is_other).collect();
+    if others.is_empty() {
+        return Ok(());
+    }
+    let own_draws = Draws::list(target)?;
+    others.iter().try_for_each(|source| copy_parts(source, target, warn))?;
+
+    // A file of draws does not say which revision made it. It is kept or copied only if the fit
+    // beside it is the one that counts in the merged folder.
+    let their_draws: Vec<_> = others.iter().copied().map(Draws::list).collect::<Result<_>>()?;
+    if own_draws.is_empty() && their_draws.iter().all(Vec::is_empty) {
+        return Ok(());
+    }
+    let merged = Index::scan(target)?;
+    for draws in own_draws.iter().filter(|draws| draws.is_superseded(&merged)) {
+        files::remove(&target.path.join(&draws.file))?;
+    }
+    for (source, listed) in others.iter().zip(&their_draws) {
+        for draws in listed.iter().filter(|draws| !draws.is_superseded(&merged)) {
+            files::copy(&source.path.join(&draws.file), &target.path.join(&draws.file))?;
+        }
+    }
+    Ok(())
+}
+
+fn copy_parts(source: &Folder, target: &Folder, warn: &mut dyn FnMut(String)) -> Result<()> {
+    let count_fits = |bytes: &[u8]| Contents::of(bytes).map(|contents| contents.fits.len());
+    for part in parts::list(&source.parts())? {
+        let bytes = fs::read(&part).map_err(|cause| Error::file("read", &part, cause))?;
+        let count = match count_fits(&bytes) {
+            Ok(count) => count,
+            Err(cause) => {
+                warn(format!("{} is damaged ({cause}), so its fits are left out", part.display()));
+                continue;
+            }
+        };
+        // A part only ever grows, so of two copies the longer holds the other.
+        let copy = target.parts().join(part.file_name().unwrap_or_default());
+        let held = fs::read(&copy).ok().and_then(|held| count_fits(&held).ok());
+        if held < Some(count) {
+            files::write(&copy, &bytes)?;
+        }
+    }
+    Ok(())
+}
+
+/// The draws of one fit in one folder.
+struct Draws<'a> {
+    /// The path within the folder.
+    file: PathBuf,
+    fingerprint: &'a str,
+    replication: usize,
+    revision: u32,
+}
+
+impl<'a> Draws<'a> {
+    fn list(folder: &'a Folder) -> Result<Vec<Self>> {
+        let mut found = Vec::new();
+        for (scenario, method) in folder.manifest.cells() {
+            let within = paths::draws_folder(Path::new(""), &scenario.name, &method.label);
+            let listed = files::list(&folder.path.join(&within))?;
+            let replications = listed.iter().filter_map(|file| paths::replication_of(file));
+            found.extend(replications.map(|replication| Self {
+                file: paths::draws_file(&within, replication),
+                fingerprint: &method.fingerprint,
+                replication,
+                // Draws without a stored fit are from the program that last ran in the folder.
+                revision: method.revision,
+            }));
+        }
+        if !found.is_empty() {
+            let index = Index::scan(folder)?;
+            for draws in &mut found {
+                let stored = index.revision(draws.fingerprint, draws.replication);
+                draws.revision = stored.unwrap_or(draws.revision);
+            }
+        }
+        Ok(found)
+    }
+
+    /// Whether the fit that counts is of another revision than these draws.
+    fn is_superseded(&self, merged: &Index) -> bool {
+        let counting = merged.revision(self.fingerprint, self.replication);
+        counting.is_some_and(|revision| revision != self.revision)
+    }
+}
