@@ -25,6 +25,7 @@ const MAX_STEPS: usize = 20_000_000;
 
 /// One series, some steps after one origin.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct ForecastRow {
     /// How many observations are known.
     pub origin: usize,
@@ -49,6 +50,7 @@ pub struct ForecastRow {
 
 /// One series at one step of a simulated future; all counted from 0.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct SimulatedRow {
     pub path: usize,
     pub ahead: usize,

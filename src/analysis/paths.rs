@@ -14,6 +14,7 @@ const MAX_CORRELATIONS: usize = 5_000_000;
 
 /// One series at one time. The first three are given the earlier observations alone.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Moment {
     pub mean: f64,
     pub volatility: f64,
@@ -32,6 +33,7 @@ impl Moment {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Paths {
     /// The observation of the first row, from 0.
     pub first: usize,

@@ -24,6 +24,7 @@ const LEVEL: f64 = 0.95;
 
 /// What is known of one parameter after a fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Estimate {
     /// The posterior mean, or a point estimate.
     pub estimate: Option<f64>,

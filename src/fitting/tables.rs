@@ -24,6 +24,7 @@ impl Status {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct EstimateRow {
     pub parameter: String,
     pub state: Option<usize>,
@@ -37,6 +38,7 @@ pub struct EstimateRow {
 
 /// State probabilities, time after time.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct StateRows {
     /// The observation of the first row, from 0.
     pub first: usize,

@@ -34,6 +34,7 @@ impl From<NotUnique> for FitError {
 
 /// A named number about a fit: a test, a check or an acceptance rate.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct Statistic {
     pub name: String,
     pub value: Option<f64>,

@@ -80,6 +80,7 @@ impl<'a> Job<'a> {
         };
         context.advance(1.0);
         Ok(Some(Record {
+            revision: self.method.revision,
             cpu_seconds: timing.total,
             estimation_seconds: timing.estimation,
             host: files::host().to_owned(),
