@@ -5,8 +5,9 @@ use std::path::Path;
 use std::process::ExitCode;
 
 use super::arguments::{Fit, Work};
+use super::run;
+use super::setup::announce;
 use super::terminal::Terminal;
-use super::{announce, run};
 use crate::data::DataFile;
 use crate::error::{Error, Result, suggest};
 use crate::experiment::{Catalogue, Experiment, Overrides};

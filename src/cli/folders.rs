@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::arguments::{self, Merge, Replay, ReportFormat, StatusFormat};
-use super::require_some_success;
+use super::conclusion::conclude;
 use super::terminal::{print, tell, warn};
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
@@ -101,17 +101,4 @@ pub fn merge(arguments: &Merge, catalogue: &Catalogue) -> Result<()> {
     let summary = runner::merge(&arguments.folders, out, &mut warn)?;
     write_page(out, &summary, catalogue)?;
     conclude(&summary, &[])
-}
-
-/// Prints the tables, and fails unless the methods asked for are complete.
-pub fn conclude(summary: &Summary, asked: &[String]) -> Result<()> {
-    print(Report::of(summary))?;
-    let ours =
-        summary.methods().filter(|(_, method)| asked.is_empty() || asked.contains(&method.label));
-    match ours.map(|(_, method)| method.tally.missing).sum() {
-        0 => require_some_success(&summary.hopeless_methods, asked),
-        missing => Err(Error::Incomplete(format!(
-            "{missing} fits are missing; run or submit the experiment again to do them"
-        ))),
-    }
 }

@@ -1,23 +1,23 @@
 //! Arguments in, text out.
 
 mod arguments;
+mod conclusion;
 mod fit;
 mod folders;
 mod init;
 mod run;
+mod setup;
 mod submit;
 mod terminal;
 
 use std::process::ExitCode;
 
-use arguments::{Arguments, Command, Source, Work};
+use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
 
 use crate::error::{Error, Result};
-use crate::experiment::{Catalogue, Experiment, Overrides};
+use crate::experiment::Catalogue;
 use crate::numerics::simd;
-use crate::runner::Options;
-use crate::store::files::safe_name;
 
 pub fn main(catalogue: &Catalogue) -> ExitCode {
     let command = Arguments::parse().command;
@@ -52,46 +52,4 @@ fn completions(shell: clap_complete::Shell) -> Result<()> {
     let mut script = Vec::new();
     clap_complete::generate(shell, &mut Arguments::command(), "switchlab", &mut script);
     terminal::print(String::from_utf8_lossy(&script))
-}
-
-/// Tells what was read and what looks wrong.
-fn announce(experiment: &Experiment, quiet: bool) {
-    experiment.notes.iter().filter(|_| !quiet).for_each(terminal::tell);
-    experiment.warnings.iter().for_each(terminal::warn);
-}
-
-impl Source {
-    fn load(&self, catalogue: &Catalogue, quiet: bool) -> Result<Experiment> {
-        let overrides = Overrides { set: self.set.clone(), data: self.data.clone() };
-        let experiment = Experiment::load(&self.file, &overrides, catalogue)?;
-        announce(&experiment, quiet);
-        Ok(experiment)
-    }
-}
-
-impl Work {
-    fn options(&self, experiment: &Experiment) -> Options {
-        // Capitals are kept here, since the manifest tells experiments apart by their exact names.
-        let (name, lower) = (&experiment.name, experiment.name.to_ascii_lowercase());
-        let default = if safe_name(&lower) == lower { name.clone() } else { safe_name(name) };
-        Options {
-            out: self
-                .place
-                .out
-                .clone()
-                .unwrap_or_else(|| std::path::Path::new("results").join(default)),
-            threads: self.place.threads,
-            methods: self.methods.clone(),
-            shard: None,
-            redo: self.place.redo,
-        }
-    }
-}
-
-/// Fails if every fit of a method that was asked for has failed.
-fn require_some_success(hopeless: &[String], asked: &[String]) -> Result<()> {
-    match hopeless.iter().find(|label| asked.is_empty() || asked.contains(label)) {
-        Some(label) => Err(Error::Incomplete(format!("every fit of method \"{label}\" failed"))),
-        None => Ok(()),
-    }
 }

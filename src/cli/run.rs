@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::sync::Arc;
 
 use super::arguments::{Check, Run, Simulate};
-use super::require_some_success;
+use super::conclusion::require_some_success;
 use super::terminal::{Terminal, print, tell};
 use crate::data::Dataset;
 use crate::error::{Error, Result};

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::arguments::Submit;
-use super::folders::{conclude, summarise};
+use super::conclusion::conclude;
+use super::folders::summarise;
 use super::terminal::{Terminal, print, warn};
 use crate::error::Result;
 use crate::experiment::Catalogue;

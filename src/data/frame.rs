@@ -1,6 +1,7 @@
 //! The chosen columns as numbers, on their way through gaps and transforms.
 
-use super::numbers::{self, Decimal};
+use super::number_column;
+use super::numbers::Decimal;
 use super::sheet::Sheet;
 use super::transform::Transform;
 use crate::error::Result;
@@ -40,7 +41,7 @@ impl<'a> Frame<'a> {
         let marks = [("auto", None), (".", Some(Decimal::Point)), (",", Some(Decimal::Comma))];
         let decimal = data.choice("decimal", &marks)?;
         let read = |&column: &usize| {
-            let numbers = numbers::read_column(sheet, column, decimal)?;
+            let numbers = number_column::read(sheet, column, decimal)?;
             Ok(rows.iter().map(|&row| numbers[row]).collect())
         };
         Ok(Self {

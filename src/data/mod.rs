@@ -6,7 +6,10 @@ mod covariates;
 mod dataset;
 mod dates;
 mod delimited;
+mod file;
 mod frame;
+mod names;
+mod number_column;
 mod numbers;
 mod outline;
 mod rows;
@@ -20,4 +23,5 @@ mod transform;
 mod workbook;
 
 pub use dataset::{Dataset, Design, MAX_OBSERVATIONS, hash_numbers, sha256};
-pub use source::{DataFile, load};
+pub use file::DataFile;
+pub use source::load;

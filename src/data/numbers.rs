@@ -1,13 +1,10 @@
-//! Cells to numbers.
+//! Reading one cell as a number, in any of the usual spellings.
 
-use super::sheet::Sheet;
-use crate::error::Result;
+use super::dates::is_date;
 
 const MISSING: [&str; 11] =
     ["", ".", "..", "na", "n/a", "nan", "null", "none", "#n/a", "#n/a n/a", "<na>"];
 const CURRENCIES: [char; 4] = ['$', '€', '£', '¥'];
-/// How many cells of a column vote on its decimal mark.
-const VOTES: usize = 1000;
 
 /// The decimal mark.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -23,7 +20,7 @@ impl Decimal {
     }
 
     /// This mark, and the other one, which then separates thousands.
-    fn marks(self) -> (char, char) {
+    pub fn marks(self) -> (char, char) {
         if self == Self::Point { ('.', ',') } else { (',', '.') }
     }
 }
@@ -91,78 +88,5 @@ pub fn is_numeric(cell: &str) -> bool {
     characters().any(|c| c.is_ascii_digit())
         && characters().all(|c| c.is_ascii_digit() || is_decoration(c))
         && !cell.starts_with(['e', 'E'])
-        && !super::dates::is_date(cell)
-}
-
-/// Reads a column. Unless the decimal mark is given, the cells must settle it.
-pub fn read_column(sheet: &Sheet, column: usize, decimal: Option<Decimal>) -> Result<Vec<f64>> {
-    let decimal = decimal.map_or_else(|| guess_decimal(sheet, column), Ok)?;
-    let in_percent = sheet.column(column).position(|cell| cell.ends_with('%'));
-    let read = |(row, cell): (usize, &str)| {
-        let number =
-            parse(cell, if sheet.is_typed(row, column) { Decimal::Point } else { decimal });
-        let cause = match (number, in_percent) {
-            (Some(number), Some(other)) if number.abs() > 0.0 && !cell.contains('%') => {
-                format!("has no percent sign, but line {} has; write all alike", sheet.line(other))
-            }
-            (Some(number), _) => return Ok(number),
-            (None, _) if is_numeric(cell) => {
-                format!(
-                    "is not a number with the decimal mark `{}`; mend it, or set data.decimal",
-                    decimal.marks().0
-                )
-            }
-            (None, _) => {
-                "is not a number; write a missing value as NA or leave its cell empty".into()
-            }
-        };
-        Err(sheet.error(row, column, format!("\"{cell}\" {cause}")))
-    };
-    sheet.column(column).enumerate().map(read).collect()
-}
-
-/// The cells of a column whose value depends on the decimal mark, with their rows.
-fn marked(sheet: &Sheet, column: usize) -> impl Iterator<Item = (usize, &str)> {
-    let has_mark = |cell: &str| cell.contains(['.', ',']) && !is_missing(cell);
-    sheet
-        .column(column)
-        .enumerate()
-        .filter(move |&(row, cell)| !sheet.is_typed(row, column) && has_mark(cell))
-}
-
-/// The mark that most cells demand, of those that are numbers with only one of the two.
-fn demanded<'a>(cells: impl Iterator<Item = (usize, &'a str)>) -> Option<Decimal> {
-    let lead = |cell| {
-        i32::from(parse(cell, Decimal::Point).is_some())
-            - i32::from(parse(cell, Decimal::Comma).is_some())
-    };
-    let mut votes =
-        cells.map(|(_, cell)| lead(cell)).filter(|&vote| vote != 0).take(VOTES).peekable();
-    let first = *votes.peek()?;
-    Some(if 2 * votes.sum::<i32>() + first > 0 { Decimal::Point } else { Decimal::Comma })
-}
-
-/// By the column's own cells; failing that by the other columns, or by the kind of file.
-fn guess_decimal(sheet: &Sheet, column: usize) -> Result<Decimal> {
-    let usual = sheet.usual_decimal;
-    if let Some(decimal) = demanded(marked(sheet, column)) {
-        return Ok(decimal);
-    }
-    let mut doubtful = marked(sheet, column).filter(|(_, cell)| parse(cell, usual).is_some());
-    let Some((row, cell)) = doubtful.next() else { return Ok(usual) };
-    let others: Vec<Decimal> = (0..sheet.header.len())
-        .filter_map(|other| demanded(marked(sheet, other).take(VOTES)))
-        .collect();
-    let (mark, separator) = usual.marks();
-    match others[..] {
-        [first, ..] if others.iter().all(|&other| other == first) => Ok(first),
-        _ if cell.contains(mark) => Ok(usual),
-        _ => {
-            let cause = format!(
-                "in \"{cell}\" the `{separator}` may be a decimal mark or a thousands separator; \
-                 set data.decimal = \"{separator}\" for the one, or \"{mark}\" for the other"
-            );
-            Err(sheet.error(row, column, cause))
-        }
-    }
+        && !is_date(cell)
 }

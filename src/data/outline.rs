@@ -6,9 +6,9 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use super::dates::is_date;
+use super::names::is_time_name;
 use super::numbers::{is_missing, is_numeric};
 use super::rows::Rows;
-use super::times::is_time_name;
 
 /// How many rows, evenly spread, show what the columns hold.
 const SAMPLE: usize = 200;

@@ -1,5 +1,6 @@
 //! Which columns of a sheet are the time and the series, and the order of its rows.
 
+use super::names::is_time_name;
 use super::sheet::Sheet;
 use super::times::{self, Times};
 use super::{DataFile, columnar, numbers, workbook};
@@ -55,7 +56,7 @@ pub fn choose_columns(
                 .filter(|&column| Some(column) != time && !regressors.contains(&column))
                 // A column without a name is the row index that pandas and R write.
                 .filter(|&column| {
-                    !sheet.header[column].is_empty() && !times::is_time_name(&sheet.header[column])
+                    !sheet.header[column].is_empty() && !is_time_name(&sheet.header[column])
                 })
                 .filter(|&column| sheet.mostly(column, numbers::is_numeric))
                 .collect();

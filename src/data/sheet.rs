@@ -6,6 +6,7 @@ use std::panic::{UnwindSafe, catch_unwind};
 
 use encoding_rs::Encoding;
 
+use super::names::{is_time_name, plain};
 use super::numbers::{self, Decimal};
 use super::outline::{Header, Outline};
 use super::rows::Rows;
@@ -31,8 +32,10 @@ pub struct Sheet {
 impl Sheet {
     /// The content tells the kind of file, whatever its name.
     pub fn open(data: &Section, file: &DataFile) -> Result<Self> {
-        let (bytes, mut name) = (&file.bytes[..], file.path.display().to_string());
-        let (mut notes, mut usual_decimal) = (Vec::new(), Decimal::Point);
+        let bytes = &file.bytes[..];
+        let mut name = file.path.display().to_string();
+        let mut notes = Vec::new();
+        let mut usual_decimal = Decimal::Point;
         let refuse = |cause| Error::input(file.path.display(), cause);
         let wanted = data.optional::<String>("sheet")?;
         let cells = if workbook::is_workbook(bytes) {
@@ -68,7 +71,8 @@ impl Sheet {
     }
 
     fn check_widths(&self) -> Result<()> {
-        let (cells, width) = (&self.cells, self.header.len());
+        let cells = &self.cells;
+        let width = self.header.len();
         let named =
             self.header.iter().rposition(|name| !name.is_empty()).map_or(0, |last| last + 1);
         let is_ragged = |&row: &usize| {
@@ -132,21 +136,20 @@ impl Sheet {
     }
 
     pub fn error(&self, row: usize, column: usize, cause: impl Display) -> Error {
-        let (name, line, column) = (&self.name, self.line(row), &self.header[column]);
+        let name = &self.name;
+        let line = self.line(row);
+        let column = &self.header[column];
         Error::input(format!("{name}, line {line}, column \"{column}\""), cause)
     }
 
     /// An error about a whole column.
     pub fn column_error(&self, column: usize, cause: impl Display) -> Error {
-        let (first, last) = (self.line(0), self.line(self.rows() - 1));
-        let (name, column) = (&self.name, &self.header[column]);
+        let first = self.line(0);
+        let last = self.line(self.rows() - 1);
+        let name = &self.name;
+        let column = &self.header[column];
         Error::input(format!("{name}, lines {first} to {last}, column \"{column}\""), cause)
     }
-}
-
-/// A column name without case, spaces or underscores.
-pub fn plain(name: &str) -> String {
-    name.chars().filter(|c| !c.is_whitespace() && *c != '_').flat_map(char::to_lowercase).collect()
 }
 
 /// The readers of binary formats trust some of what a damaged file says.
@@ -197,9 +200,10 @@ fn names(cells: &Rows, header: Option<usize>, body: &Range<usize>) -> Vec<String
     let name = |cell: &str| if is_index(cell) { String::new() } else { cell.replace('\n', " ") };
     // R writes no cell above its row names.
     let has_row_names = body.clone().zip(1..).all(|(row, number)| {
-        let (label, last) = (cells.cell(row, 0), cells.cell(row, cells.width(header)));
+        let label = cells.cell(row, 0);
+        let last = cells.cell(row, cells.width(header));
         !last.is_empty() && (label.parse() == Ok(number) || dates::is_date(label))
-    }) && !super::times::is_time_name(cells.cell(header, 0));
+    }) && !is_time_name(cells.cell(header, 0));
     has_row_names.then(String::new).into_iter().chain(cells.cells(header).map(name)).collect()
 }
 

@@ -1,6 +1,6 @@
 //! The `[data]` table of an experiment: which columns of a file, in what order and form.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use ndarray::Array2;
 
@@ -11,7 +11,7 @@ use super::selection::{choose_columns, passed_over, rows_by_time, time_column};
 use super::sheet::Sheet;
 use super::times::{self, Times};
 use super::transform::Transform;
-use super::{Dataset, MAX_OBSERVATIONS};
+use super::{DataFile, Dataset, MAX_OBSERVATIONS};
 use crate::error::{Error, Result};
 use crate::numerics::mean;
 use crate::settings::Section;
@@ -45,13 +45,6 @@ const UNITS: [(&str, f64); 8] = [
     ("quarter", 365.25 * DAY / 4.0),
     ("year", 365.25 * DAY),
 ];
-
-/// A data file as it was read.
-#[derive(Debug)]
-pub struct DataFile {
-    pub path: PathBuf,
-    pub bytes: Vec<u8>,
-}
 
 impl DataFile {
     /// Reads the file that `data.file` names, relative to `folder`.

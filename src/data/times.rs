@@ -4,12 +4,10 @@ use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime, Time};
 
 use super::dates::{DateOrder, EPOCH, is_date, parse};
+use super::names::{is_time_name, plain};
 use super::numbers::{self, Decimal};
-use super::sheet::{Sheet, plain};
+use super::sheet::Sheet;
 use crate::error::Result;
-
-const TIME_NAMES: [&str; 10] =
-    ["date", "time", "t", "datetime", "timestamp", "period", "year", "quarter", "month", "day"];
 
 /// When each row of a sheet was observed.
 #[derive(Debug)]
@@ -50,10 +48,6 @@ pub fn counts(sheet: &Sheet, column: usize) -> bool {
     let step = |row: usize| Some(number(row)? - number(row - 1)?);
     sheet.rows() >= 10
         && [1, -1].into_iter().any(|by| (1..sheet.rows()).all(|row| step(row) == Some(by)))
-}
-
-pub fn is_time_name(name: &str) -> bool {
-    TIME_NAMES.contains(&plain(name).as_str())
 }
 
 pub fn read(sheet: &Sheet, column: usize, order: Option<DateOrder>) -> Result<Times> {

@@ -1,8 +1,9 @@
 //! The tables of fits to a user's data.
 
+use super::by_parameter::ByParameter;
 use super::numbers::{significant, with_error};
 use super::table::Table;
-use super::{Block, ByParameter, Report};
+use super::{Block, Report};
 use crate::store::Record;
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::table::Table;
-use super::{Block, Report};
+use super::{Block, Report, precision};
 use crate::runner::slurm::QueuedTask;
 use crate::store::{Folder, Index, OlderFits, Tally};
 
@@ -60,7 +60,7 @@ impl Status {
             tally,
             methods,
             older_fits: OlderFits::find(manifest, index),
-            precision: super::precision(manifest),
+            precision: precision::lines(manifest),
             damaged: index.damage().collect(),
             slurm,
         }

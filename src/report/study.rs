@@ -1,6 +1,6 @@
 //! The tables of a simulation study.
 
-use super::ByParameter;
+use super::by_parameter::ByParameter;
 use super::numbers::{counted, significant, to_precision_of, with_error};
 use super::table::Table;
 use crate::summary::calibration::LEVEL;

@@ -4,13 +4,14 @@ use maud::{Markup, html};
 
 use super::axis::Axis;
 use super::chart::{Chart, Shape, colour};
-use super::html::{Page, blocks, panels};
-use super::{SCENARIOS, chains, predictions, series};
+use super::html::{Page, SCENARIOS, blocks, panels};
+use super::{chains, predictions, series};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::report::fit::lowest_bic;
-use crate::report::{self, numbers::counted};
+use crate::report::numbers::counted;
+use crate::report::overview;
 use crate::store::{Index, Record, Status};
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
@@ -48,7 +49,7 @@ pub fn add(
             });
         let regimes = regimes(&fits, data.and_then(|scenario| scenario.observed_data()));
         let details = html! {
-            (blocks(&report::of_scenario(summary, scenario)))
+            (blocks(&overview::of_scenario(summary, scenario)))
             @for (label, record) in fits.iter().filter(|(_, record)| record.traces.is_some()).take(CHARTED_SAMPLERS) {
                 (chains::charts(label, record))
             }
@@ -65,7 +66,7 @@ pub fn add(
         page.section(&format!("Regimes{of}"), true, || regimes);
         page.section("Model comparison", true, || html! {
             (panels("Information criteria", "Lower is better. Only fits to the same observations can be compared.", criteria(summary)))
-            (blocks(&report::closing(summary)))
+            (blocks(&overview::closing(summary)))
         });
         page.section(&format!("Estimates{of}"), true, || details);
     }

@@ -7,6 +7,8 @@ use crate::report::Block;
 use crate::report::numbers::counted;
 use crate::report::table::Table;
 
+/// The most scenarios that get a section of their own.
+pub const SCENARIOS: usize = 40;
 /// Sections are left out beyond this many bytes, so that any page opens at once.
 const BUDGET: usize = 8_000_000;
 const TABLE_ROWS: usize = 300;

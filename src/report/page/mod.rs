@@ -13,20 +13,18 @@ mod verdict;
 
 use std::path::{Path, PathBuf};
 
-use html::Page;
+use html::{Page, SCENARIOS};
 
 use crate::error::Result;
 use crate::experiment::Experiment;
 use crate::store::{Folder, Index, files};
 use crate::summary::Summary;
 
-/// The most scenarios that get a section of their own.
-const SCENARIOS: usize = 40;
-
 /// Writes the page of a folder. Only with the experiment can it show a fit's series.
 pub fn write(path: &Path, summary: &Summary, experiment: Option<&Experiment>) -> Result<PathBuf> {
     let folder = Folder { path: path.to_owned(), manifest: summary.manifest.clone() };
-    let (mut page, mut index) = (Page::default(), Index::scan(&folder)?);
+    let mut page = Page::default();
+    let mut index = Index::scan(&folder)?;
     match summary.manifest.data_file {
         Some(_) => fit::add(&mut page, summary, &mut index, experiment)?,
         None => study::add(&mut page, summary, &mut index)?,

@@ -5,14 +5,14 @@ use std::collections::{HashMap, HashSet};
 use maud::html;
 use plotters::style::Color;
 
-use super::SCENARIOS;
 use super::axis::Axis;
 use super::chart::{Chart, INK, Shape, colour};
 use super::density::densities;
-use super::html::{Page, blocks, panels};
+use super::html::{Page, SCENARIOS, blocks, panels};
 use crate::error::Result;
 use crate::numerics::{mean, normal};
-use crate::report::{self, ByParameter};
+use crate::report::by_parameter::ByParameter;
+use crate::report::overview;
 use crate::store::{Index, ScenarioEntry, varied};
 use crate::summary::{Figure, Performance, ScenarioSummary, Summary};
 
@@ -63,7 +63,7 @@ pub fn add(page: &mut Page, summary: &Summary, index: &mut Index) -> Result<()> 
                           An exact sampler leaves the grey band for one parameter in twenty."),
                 ranked.iter().map(|name| ranks(name, scenario, &samples[name])),
             ))
-            (blocks(&report::of_scenario(summary, scenario)))
+            (blocks(&overview::of_scenario(summary, scenario)))
         });
     }
     Ok(())

@@ -56,7 +56,7 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
         ),
     };
     let is_doubtful = flagged + failed + missing + warnings.len() > 0 || is_miscalibrated;
-    let mut notes = report::opening(summary);
+    let mut notes = report::overview::opening(summary);
     notes.extend(
         experiment
             .into_iter()

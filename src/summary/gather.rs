@@ -1,0 +1,119 @@
+//! Reading the fits of a folder into its summary and its tables.
+
+use super::method::MethodTotals;
+use super::{MethodSummary, ScenarioSummary, Summary, choice, tables};
+use crate::error::Result;
+use crate::numerics::finite;
+use crate::store::tables::{FitKey, FitTables, write_scenarios};
+use crate::store::{Folder, Index, OlderFits, Record, ScenarioEntry};
+
+/// Medians need every error at once. Beyond this many, the fits are read in several passes.
+const ERRORS_IN_MEMORY: usize = 16_000_000;
+
+impl Summary {
+    /// Reads every fit, and writes nothing.
+    pub fn read(folder: &Folder, index: &mut Index) -> Result<Self> {
+        Self::gather(folder, index, None)
+    }
+
+    /// Reads every fit, and writes all tables.
+    pub fn tabulate(folder: &mut Folder, index: &mut Index) -> Result<Self> {
+        let mut fit_tables = FitTables::create(&folder.path)?;
+        let summary = Self::gather(folder, index, Some(&mut fit_tables))?;
+        fit_tables.finish()?;
+        write_scenarios(&folder.path, &folder.manifest)?;
+        tables::write(&folder.path, &summary)?;
+        folder.set_complete(summary.tally().missing == 0)?;
+        Ok(summary)
+    }
+
+    fn gather(
+        folder: &Folder,
+        index: &mut Index,
+        mut tables: Option<&mut FitTables>,
+    ) -> Result<Self> {
+        let manifest = folder.manifest.clone();
+        let mut order: Vec<usize> = (0..manifest.scenarios.len()).collect();
+        order.sort_by_key(|&at| &manifest.scenarios[at].name);
+        let mut scenarios = Vec::new();
+        for at in order {
+            scenarios.push((
+                at,
+                summarise(
+                    &manifest.scenarios[at],
+                    &manifest.reference,
+                    index,
+                    tables.as_deref_mut(),
+                )?,
+            ));
+        }
+        scenarios.sort_by_key(|(at, _)| *at);
+        Ok(Self {
+            hopeless_methods: index.hopeless_methods(&manifest),
+            older_fits: OlderFits::find(&manifest, index),
+            manifest,
+            scenarios: scenarios.into_iter().map(|(_, scenario)| scenario).collect(),
+        })
+    }
+}
+
+fn summarise(
+    scenario: &ScenarioEntry,
+    reference: &str,
+    index: &mut Index,
+    mut tables: Option<&mut FitTables>,
+) -> Result<ScenarioSummary> {
+    let methods = &scenario.methods;
+    let columns: usize = methods.iter().map(|method| method.parameters).sum();
+    let passes = columns
+        .saturating_mul(scenario.planned())
+        .div_ceil(ERRORS_IN_MEMORY)
+        .clamp(1, columns.max(1));
+    let mut totals: Vec<MethodTotals> = methods.iter().map(MethodTotals::new).collect();
+    let mut order: Vec<usize> = (0..methods.len()).collect();
+    order.sort_by_key(|&at| &methods[at].label);
+    let reference = methods.iter().position(|method| method.label == reference);
+    for pass in 0..passes {
+        for replication in 1..=scenario.planned() {
+            let records = methods.iter().map(|method| index.read(&method.fingerprint, replication));
+            let records: Vec<Option<Record>> = records.collect::<Result<_>>()?;
+            let mut first_column = 0;
+            for &at in &order {
+                let record = records[at].as_ref();
+                if pass == 0 {
+                    let rival = reference
+                        .filter(|&other| other != at)
+                        .and_then(|other| records[other].as_ref());
+                    totals[at].add(replication, record, rival);
+                    record.inspect(|record| {
+                        choice::add(&mut totals[at].summary.choices, record, &records)
+                    });
+                    if let Some((tables, record)) = tables.as_mut().zip(record) {
+                        tables.push(
+                            FitKey {
+                                scenario: &scenario.name,
+                                replication,
+                                method: &methods[at].label,
+                            },
+                            record,
+                        )?;
+                    }
+                }
+                if let Some(record) = record {
+                    totals[at].keep_errors(record, |parameter| {
+                        (first_column + parameter) % passes == pass
+                    });
+                }
+                first_column += methods[at].parameters;
+            }
+        }
+        totals.iter_mut().for_each(MethodTotals::settle_medians);
+    }
+    let mut methods: Vec<MethodSummary> = totals.into_iter().map(MethodTotals::finish).collect();
+    let pace = reference.and_then(|at| methods[at].seconds[0]);
+    for method in &mut methods {
+        method.relative_speed =
+            pace.zip(method.seconds[0]).and_then(|(theirs, ours)| finite(theirs / ours));
+    }
+    Ok(ScenarioSummary { name: scenario.name.clone(), methods })
+}
