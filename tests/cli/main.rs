@@ -18,6 +18,7 @@ mod harness;
 mod hypotheses;
 #[cfg(unix)]
 mod interruptions;
+mod parts;
 #[cfg(unix)]
 mod pins;
 mod posteriors;
@@ -25,6 +26,7 @@ mod regression;
 mod report;
 mod residual_checks;
 mod resuming;
+mod revisions;
 mod standard_errors;
 mod studies;
 mod value_at_risk;

@@ -152,8 +152,10 @@ fn only_the_fits_of_a_damaged_part_are_redone() {
     (1..=4)
         .for_each(|shard| drop(scratch.ok(&format!("run study.toml --out out --shard {shard}/4"))));
     scratch.ok("merge out");
-    let (before, parts) = (scratch.table("out/timings"), parts(&scratch, "out"));
-    let (mut cut, mut flipped) = (fs::read(&parts[0]).unwrap(), fs::read(&parts[1]).unwrap());
+    let before = scratch.table("out/timings");
+    let parts = parts(&scratch, "out");
+    let mut cut = fs::read(&parts[0]).unwrap();
+    let mut flipped = fs::read(&parts[1]).unwrap();
     cut.truncate(cut.len() / 2);
     flipped[100] ^= 4;
     fs::write(&parts[0], cut).unwrap();
