@@ -243,6 +243,26 @@ fn a_field_that_an_earlier_release_lacked_is_null() {
 }
 
 #[test]
+fn tables_and_page_are_written_whichever_field_is_absent() {
+    let scratch = format_1();
+    scratch.ok("run fit.toml --out full");
+    let mut schema = String::new();
+    rewrite_parts(&scratch, "full", |part| schema = part.schema.to_string());
+    // A field is written as `["name",type]`. The variants of the status begin with a capital.
+    let starts = schema.match_indices("[\"").map(|(at, opening)| at + opening.len());
+    let fields = Vec::from_iter(starts.filter(|&at| {
+        schema[at..].starts_with(char::is_lowercase) && !schema[..at].ends_with("\"tuple\":[\"")
+    }));
+    assert!(fields.len() > 80);
+    for at in fields {
+        let renamed = format!("{}retired_{}", &schema[..at], &schema[at..]);
+        rewrite_parts(&scratch, "full", |part| part.schema = renamed.parse().unwrap());
+        let output = scratch.run("merge full");
+        assert_eq!(output.code, Some(0), "without {:.40}: {}", &schema[at..], output.stderr);
+    }
+}
+
+#[test]
 fn a_folder_of_a_newer_format_is_refused_and_left_alone() {
     let scratch = format_1();
     let newer = r#"{"program": "switchlab", "format_version": 3, "unheard_of": []}"#;
