@@ -18,7 +18,8 @@ struct Settings(Vec<(String, String)>);
 
 pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
     let terminal = Terminal::new(arguments.place.quiet, None)?;
-    let (mut settings, mut notes) = (Settings::read(arguments, catalogue)?, Vec::new());
+    let mut settings = Settings::read(arguments, catalogue)?;
+    let mut notes = Vec::new();
     let is_set =
         |key: &str| arguments.set.iter().any(|setting| setting.trim_start().starts_with(key));
     let file = DataFile { path: arguments.file.clone(), bytes: read_bytes(&arguments.file)? };
@@ -73,7 +74,8 @@ fn to_changes(experiment: &Experiment) -> BTreeMap<String, &'static str> {
 
 impl Settings {
     fn read(arguments: &Fit, catalogue: &Catalogue) -> Result<Self> {
-        let (mut settings, file) = (Self(Vec::new()), &arguments.file);
+        let mut settings = Self(Vec::new());
+        let file = &arguments.file;
         let path = file
             .to_str()
             .ok_or_else(|| Error::input(file.display(), "the path is not valid Unicode"))?;

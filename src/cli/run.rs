@@ -27,7 +27,8 @@ pub fn carry_out(
     options: &Options,
     mut terminal: Terminal,
 ) -> Result<ExitCode> {
-    let (experiment, folder) = (Arc::new(experiment), options.out.display());
+    let experiment = Arc::new(experiment);
+    let folder = options.out.display();
     match runner::run(&experiment, options, &mut terminal)? {
         Ending::Finished(summary) => {
             let page = report::page::write(&options.out, &summary, Some(&experiment));
@@ -87,7 +88,8 @@ pub fn simulate(arguments: &Simulate, catalogue: &Catalogue) -> Result<()> {
 
 /// Each row has the time at which it ends, and digits enough to read back the same bits.
 fn as_csv(data: &Dataset) -> String {
-    let (mut text, mut time) = (format!("time,{}\n", data.names.join(",")), 0.0);
+    let mut text = format!("time,{}\n", data.names.join(","));
+    let mut time = 0.0;
     for (t, row) in data.values().rows().into_iter().enumerate() {
         time = if data.intervals.is_some() {
             time + data.interval(t)

@@ -27,7 +27,8 @@ pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
     if arguments.dry_run {
         return print(submission.describe());
     }
-    let (shards, is_complete) = (counted(submission.shards.len(), "shard"), submission.is_complete);
+    let shards = counted(submission.shards.len(), "shard");
+    let is_complete = submission.is_complete;
     terminal.note(match submission.submit()? {
         (Some(array), Some(merge)) => format!(
             "Submitted {shards} of {} as job {array}, and the merge as job {merge}.",
@@ -50,7 +51,8 @@ pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
 /// Polls the queue, quickly at first and then gently, until the folder's jobs have left it.
 fn wait(folder: &Path) -> Result<()> {
     const TOLERATED_FAILURES: usize = 5;
-    let (mut pause, mut failures) = (Duration::from_millis(250), 0);
+    let mut pause = Duration::from_millis(250);
+    let mut failures = 0;
     loop {
         match slurm::queue(folder) {
             Ok(tasks) if tasks.is_empty() => return Ok(()),

@@ -58,7 +58,8 @@ pub struct Terminal {
 
 impl Terminal {
     pub fn new(quiet: bool, time_limit: Option<Duration>) -> Result<Self> {
-        let (signal, may_exit) = (Arc::new(AtomicUsize::new(0)), Arc::new(AtomicBool::new(true)));
+        let signal = Arc::new(AtomicUsize::new(0));
+        let may_exit = Arc::new(AtomicBool::new(true));
         for number in SIGNALS {
             flag::register_conditional_shutdown(number, 128 + number, may_exit.clone())
                 .and_then(|_| flag::register_usize(number, signal.clone(), number as usize))

@@ -33,7 +33,8 @@ pub fn read(bytes: &[u8]) -> Result<Rows, String> {
         return Err("its compression cannot be read; save it with compression = \"snappy\"".into());
     }
     let reader = builder.build().map_err(|cause| unreadable(&cause))?;
-    let (mut rows, mut line) = (Rows::default(), 0);
+    let mut rows = Rows::default();
+    let mut line = 0;
     reader.schema().fields().iter().for_each(|field| rows.push_text(field.name()));
     rows.end_row(line);
     for batch in reader {

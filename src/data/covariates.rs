@@ -33,7 +33,8 @@ impl Dataset {
 
     /// With more rows at the end, which hold each series' mean and no regressors.
     pub(crate) fn padded(&self, extra: usize) -> Self {
-        let (rows, mut longer) = (self.values().nrows(), self.rows(0..self.values().nrows()));
+        let rows = self.values().nrows();
+        let mut longer = self.rows(0..self.values().nrows());
         let means = Vec::from_iter((0..self.names.len()).map(|i| self.location_and_scale(i).0));
         let entry = |(t, i)| if t < rows { self.values()[(t, i)] } else { means[i] };
         *longer.values_mut() = ndarray::Array2::from_shape_fn((rows + extra, means.len()), entry);

@@ -18,7 +18,8 @@ pub fn read(text: &str) -> Result<(Rows, u8), String> {
     let delimiter = guess_delimiter(text);
     let spaced = (delimiter == b' ').then(|| text.replace('\t', " "));
     let text = spaced.as_deref().unwrap_or(text);
-    let (mut reader, mut record) = (reader(text, delimiter), StringRecord::new());
+    let mut reader = reader(text, delimiter);
+    let mut record = StringRecord::new();
     let mut rows = Rows::default();
     while reader.read_record(&mut record).map_err(|cause| cause.to_string())? {
         for (at, cell) in record.iter().enumerate() {

@@ -37,7 +37,8 @@ impl<'a> Frame<'a> {
         regressors: &[usize],
         rows: Vec<usize>,
     ) -> Result<Self> {
-        let (columns, series) = ([&series, regressors].concat(), series.len());
+        let columns = [&series, regressors].concat();
+        let series = series.len();
         let marks = [("auto", None), (".", Some(Decimal::Point)), (",", Some(Decimal::Comma))];
         let decimal = data.choice("decimal", &marks)?;
         let read = |&column: &usize| {

@@ -32,7 +32,8 @@ pub fn rows_by_time(sheet: &Sheet, column: usize, times: &Times) -> Result<Vec<u
     match rows.windows(2).find(|pair| times.instants[pair[0]] == times.instants[pair[1]]) {
         None => Ok(rows),
         Some(pair) => {
-            let (label, line) = (&times.labels[pair[1]], sheet.line(pair[0]));
+            let label = &times.labels[pair[1]];
+            let line = sheet.line(pair[0]);
             let advice = "remove one, or set data.time = false to take the rows in order";
             Err(sheet.error(pair[1], column, format!("{label} is also on line {line}; {advice}")))
         }

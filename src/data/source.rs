@@ -171,8 +171,8 @@ fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
         transforms.resize(frame.columns.len(), Transform::NONE);
         return Ok(transforms);
     }
-    let (table, mut transforms) =
-        (data.section("transform")?, vec![Transform::NONE; frame.columns.len()]);
+    let table = data.section("transform")?;
+    let mut transforms = vec![Transform::NONE; frame.columns.len()];
     for name in table.keys() {
         let column = frame.sheet.find(name).map_err(|cause| table.error(name, cause))?;
         let transform = Transform::read(&table, name)?;
@@ -235,7 +235,8 @@ fn describe(dataset: &Dataset, file: &str) -> String {
         .as_ref()
         .map(|times| format!(" from {} to {}", times[0], times[times.len() - 1]));
     let gaps = dataset.values().iter().filter(|value| value.is_nan()).count();
-    let (rows, names) = (dataset.values().nrows(), dataset.names.join(", "));
+    let rows = dataset.values().nrows();
+    let names = dataset.names.join(", ");
     let plural = if gaps == 1 { "" } else { "s" };
     format!(
         "read {file}: {rows} rows{}; columns {names}; {gaps} gap{plural}",

@@ -41,7 +41,8 @@ pub fn lowest_bic(summary: &Summary) -> Vec<(&ScenarioSummary, &MethodSummary)> 
 
 /// Every fit's criteria, with a star on the lowest BIC.
 pub fn criteria(summary: &Summary) -> Table {
-    let (fits, best) = (with_samples(summary), lowest_bic(summary));
+    let fits = with_samples(summary);
+    let best = lowest_bic(summary);
     let starred = !best.is_empty();
     let mut table =
         Table::new(if starred { "Criteria (* marks a method's lowest BIC)" } else { "Criteria" });

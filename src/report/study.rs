@@ -27,7 +27,8 @@ pub fn tables(scenario: &ScenarioSummary, reference: &str) -> Vec<Table> {
 
     let mut paired = ByParameter::new(&format!("Against {reference}, on the same data"), scenario);
     paired.side_by_side("RMSE ratio (95% interval)", |row| {
-        let (ratio, ends) = (row.rmse_ratio.value?, row.rmse_ratio.low.zip(row.rmse_ratio.high));
+        let ratio = row.rmse_ratio.value?;
+        let ends = row.rmse_ratio.low.zip(row.rmse_ratio.high);
         Some(format!(
             "{ratio:.2}{}",
             ends.map(|(low, high)| format!(" ({low:.2} to {high:.2})")).unwrap_or_default()
@@ -64,7 +65,8 @@ pub fn fails_calibration(method: &MethodSummary) -> bool {
 /// A sentence on each method that has ranks.
 pub fn verdicts(scenario: &ScenarioSummary) -> Vec<String> {
     let verdict = |method: &MethodSummary| {
-        let (label, tests) = (&method.label, method.calibration.len());
+        let label = &method.label;
+        let tests = method.calibration.len();
         let judged = method
             .calibration
             .iter()

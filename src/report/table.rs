@@ -37,13 +37,16 @@ impl Table {
     }
 
     pub fn text_column(&mut self, name: &str, cells: impl Iterator<Item = String>) {
-        let (group, name) = (String::new(), name.to_owned());
+        let group = String::new();
+        let name = name.to_owned();
         self.columns.push(Column { group, name, is_text: true, cells: cells.map(Some).collect() });
     }
 
     /// Adds a column of numbers, unless it has none.
     pub fn column(&mut self, group: &str, name: &str, cells: impl Iterator<Item = Option<String>>) {
-        let (group, name, cells) = (group.to_owned(), name.to_owned(), cells.collect::<Vec<_>>());
+        let group = group.to_owned();
+        let name = name.to_owned();
+        let cells = cells.collect::<Vec<_>>();
         if cells.iter().any(Option::is_some) {
             self.columns.push(Column { group, name, is_text: false, cells });
         }
@@ -76,7 +79,8 @@ impl Table {
 impl Display for Table {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         let length = |text: &str| text.chars().count();
-        let (mut widths, mut headings) = (Vec::new(), Vec::new());
+        let mut widths = Vec::new();
+        let mut headings = Vec::new();
         for group in self.groups() {
             let natural = |column: &Column| {
                 column.cells.iter().flatten().chain([&column.name]).map(|text| length(text)).max()

@@ -30,11 +30,13 @@ pub struct Cost {
 pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
     let stride = experiment.scenarios.len().div_ceil(TRIED_SCENARIOS);
     let tried: Vec<&Scenario> = experiment.scenarios.iter().step_by(stride).collect();
-    let (methods, share) = (&tried[0].methods, 1.0 / tried.len() as f64);
+    let methods = &tried[0].methods;
+    let share = 1.0 / tried.len() as f64;
     let allowed = BUDGET.div_f64((tried.len() * methods.len()) as f64);
     let mut costs = Vec::new();
     for (at, first) in methods.iter().enumerate() {
-        let (label, algorithm) = (first.label.clone(), first.algorithm.clone());
+        let label = first.label.clone();
+        let algorithm = first.algorithm.clone();
         let mut cost = Cost {
             label,
             algorithm,
@@ -64,13 +66,16 @@ fn trial(
     share: f64,
     cost: &mut Cost,
 ) -> Result<()> {
-    let (job, control, pool) =
-        (Job { scenario, method, replication: 1 }, Control::default(), new_pool(1)?);
-    let (context, start) = (job.context(&control), std::time::Instant::now());
+    let job = Job { scenario, method, replication: 1 };
+    let control = Control::default();
+    let pool = new_pool(1)?;
+    let context = job.context(&control);
+    let start = std::time::Instant::now();
     let (done, finished) = channel();
     let (record, progress) = std::thread::scope(|scope| {
         let timer = scope.spawn({
-            let (control, context) = (&control, &context);
+            let control = &control;
+            let context = &context;
             move || {
                 let _: std::result::Result<(), _> = finished.recv_timeout(allowed);
                 control.stop();

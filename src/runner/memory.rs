@@ -8,7 +8,8 @@ use crate::experiment::{Experiment, Method, Scenario};
 
 /// The bytes that one running fit certainly needs: its draws, its data and one filter.
 fn needed(scenario: &Scenario, method: &Method) -> f64 {
-    let (design, layout) = (&scenario.design, method.model.layout());
+    let design = &scenario.design;
+    let layout = method.model.layout();
     // Ranking one parameter takes about ten more columns.
     let draws = method.estimator.kept_draws() as f64 * (layout.len() + 10) as f64;
     let tables = design.rows as f64 * (3 * design.series + 3 * layout.states() + 3) as f64;

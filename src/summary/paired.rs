@@ -32,10 +32,9 @@ impl Paired {
         let means = self.ours.mean().zip(self.theirs.mean());
         let value = means.and_then(|(ours, theirs)| finite((ours / theirs).sqrt()));
         let reach = || {
-            let ((a, b), [va, vb, vd]) = (
-                means?,
-                [self.ours.error()?, self.theirs.error()?, self.difference.error()?].map(square),
-            );
+            let (a, b) = means?;
+            let [va, vb, vd] =
+                [self.ours.error()?, self.theirs.error()?, self.difference.error()?].map(square);
             let variance = finite(va / (a * a) + vb / (b * b) - (va + vb - vd) / (a * b))?;
             Some(libm::exp(normal::quantile(0.975) * 0.5 * variance.max(0.0).sqrt()))
         };
@@ -57,14 +56,16 @@ mod tests {
 
     #[test]
     fn the_interval_covers_the_true_ratio_and_gains_from_pairing() {
-        let (mut stream, truth) = (Seed::new(1).stream(), 1.09f64.sqrt());
+        let mut stream = Seed::new(1).stream();
+        let truth = 1.09f64.sqrt();
         let covered = (0..3000).map(|_| {
             let mut paired = Paired::default();
             for _ in 0..1000 {
                 let shared = stream.normal();
                 paired.add(shared + 0.3 * stream.normal(), shared);
             }
-            let (low, high) = (paired.ratio().low.unwrap(), paired.ratio().high.unwrap());
+            let low = paired.ratio().low.unwrap();
+            let high = paired.ratio().high.unwrap();
             // Without pairing the width would be 2 * 1.96 / sqrt(1000) = 0.12.
             assert!(high - low < 0.06);
             f64::from((low..high).contains(&truth))

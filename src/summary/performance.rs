@@ -111,7 +111,8 @@ impl ParameterTotals {
             |(error, rmse): (f64, f64)| if rmse > 0.0 { error / (2.0 * rmse) } else { 0.0 };
         // Where the truth varies, the spread of the errors is the estimator's own.
         let spread = if self.error.count > 0 { self.error } else { self.estimate };
-        let (coverage, intervals) = (self.covered.mean(), self.covered.count as f64);
+        let coverage = self.covered.mean();
+        let intervals = self.covered.count as f64;
         Performance {
             parameter: self.name,
             truth: self.truth.constant(),

@@ -15,7 +15,9 @@ const PREAMBLE: &str = r"\documentclass{article}
 ";
 
 pub fn latex(report: &Report) -> String {
-    let (mut body, mut scenario, mut floats) = (String::new(), None, 0);
+    let mut body = String::new();
+    let mut scenario = None;
+    let mut floats = 0;
     for block in &report.blocks {
         match block {
             // Otherwise a scenario's sentences would run ahead of the earlier one's tables.
@@ -64,7 +66,8 @@ fn line(cells: impl Iterator<Item = String>) -> String {
 
 fn headings(table: &Table) -> String {
     let names = line(table.columns.iter().map(|column| escape(&column.name)));
-    let (mut rules, mut last) = (String::new(), 0);
+    let mut rules = String::new();
+    let mut last = 0;
     let groups = line(table.groups().map(|group| {
         last += group.len();
         if !group[0].group.is_empty() {

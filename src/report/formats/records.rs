@@ -38,7 +38,8 @@ pub fn json(report: &Report) -> String {
         let lines = if let Block::Lines(lines) = block { &lines[..] } else { &[] };
         lines.iter().map(move |text| serde_json::json!({ "scenario": scenario, "text": text }))
     });
-    let (notes, cells) = (Vec::from_iter(notes), Vec::from_iter(records(report)));
+    let notes = Vec::from_iter(notes);
+    let cells = Vec::from_iter(records(report));
     format!("{:#}\n", serde_json::json!({ "notes": notes, "cells": cells }))
 }
 

@@ -93,7 +93,8 @@ impl Axis {
             (0.0, 1.0)
         });
 
-        let (low, high) = (ruler.low, ruler.high);
+        let low = ruler.low;
+        let high = ruler.high;
         let fits = |ticks: &Vec<(f64, String)>| {
             ticks.windows(2).all(|pair| {
                 (pair[1].0 - pair[0].0) / (high - low) * length

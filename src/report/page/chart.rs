@@ -105,7 +105,8 @@ impl Chart {
     }
 
     pub fn svg(&self, width: f64) -> String {
-        let (keys, mut svg) = (self.legend_places(width), String::new());
+        let keys = self.legend_places(width);
+        let mut svg = String::new();
         let top = keys.last().map_or(LINE_HEIGHT / 2.0, |place| place.1) + LINE_HEIGHT;
         let height = top + self.height;
         let size = (pixels(width) as u32, pixels(height) as u32);
@@ -204,8 +205,8 @@ impl Mark {
         let places: Vec<Point> =
             self.points.iter().map(|point| (x.place(point.0), y.place(point.1))).collect();
         let is_finite = |point: &Point| point.0.is_finite() && point.1.is_finite();
-        let (fill, stroke) =
-            (self.colour.filled(), |width| self.colour.stroke_width(pixels(width) as u32));
+        let fill = self.colour.filled();
+        let stroke = |width| self.colour.stroke_width(pixels(width) as u32);
         let mut finite = places.iter().copied().filter(is_finite);
         match self.shape {
             Shape::Line(width) => places

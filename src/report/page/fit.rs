@@ -31,7 +31,8 @@ pub fn add(
     let order =
         std::iter::once(first).chain((0..summary.scenarios.len()).filter(|&at| at != first));
     for (rank, at) in order.take(SCENARIOS).enumerate() {
-        let (scenario, entry) = (&summary.scenarios[at], &summary.manifest.scenarios[at]);
+        let scenario = &summary.scenarios[at];
+        let entry = &summary.manifest.scenarios[at];
         let mut fits = Vec::new();
         for method in entry.methods.iter().filter(|_| rank < CHARTED_SCENARIOS) {
             fits.extend(

@@ -44,7 +44,9 @@ fn allow(chart: &mut Chart, (from, to): (f64, f64), centre: f64, sd: f64) {
 }
 
 fn histogram(name: &str, scores: &[f64]) -> Chart {
-    let (mut heights, count, bins) = ([0.0; BINS], scores.len() as f64, BINS as f64);
+    let mut heights = [0.0; BINS];
+    let count = scores.len() as f64;
+    let bins = BINS as f64;
     for &score in scores {
         heights[((normal::distribution(score) * bins) as usize).min(BINS - 1)] += bins / count;
     }
@@ -61,10 +63,12 @@ fn histogram(name: &str, scores: &[f64]) -> Chart {
 }
 
 fn quantiles(name: &str, scores: &[f64]) -> Chart {
-    let (mut sorted, count) = (scores.to_vec(), scores.len());
+    let mut sorted = scores.to_vec();
+    let count = scores.len();
     sorted.sort_unstable_by(f64::total_cmp);
     let expected = |at: usize| normal::quantile((at as f64 + 0.5) / count as f64);
-    let (x, y) = (Axis::linear("normal quantile"), Axis::linear("P-score, normal scale"));
+    let x = Axis::linear("normal quantile");
+    let y = Axis::linear("P-score, normal scale");
     let mut chart = Chart::new(&format!("Tails of {name}"), x, y);
     chart.add(Shape::Line(0.75), INK, [0, count - 1].map(|at| (expected(at), expected(at))));
     let shown = (0..count)
@@ -98,7 +102,8 @@ fn clustering(name: &str, scores: &[f64]) -> Chart {
 pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> Markup {
     let whole = data.map(|data| data.whole());
     let charts = (0..SERIES).flat_map(|at| {
-        let (name, own) = (name_of(data, at), || rows.iter().filter(move |row| row.series == at));
+        let name = name_of(data, at);
+        let own = || rows.iter().filter(move |row| row.series == at);
         let last = own().map(|row| row.origin).max()?;
         let held_out = Vec::from_iter(
             own().filter(|row| row.horizon == 1 && (row.origin < last || row.observed.is_some())),

@@ -137,8 +137,8 @@ impl Timeline {
     }
 
     fn shaded(&self, name: &str, values: &[f64], shares: &[Vec<f64>]) -> Chart {
-        let (mut chart, states) =
-            (self.chart(name, Axis::linear(name)), shares.first().map_or(0, Vec::len));
+        let mut chart = self.chart(name, Axis::linear(name));
+        let states = shares.first().map_or(0, Vec::len);
         chart.height = 240.0;
         let likeliest =
             |share: &Vec<f64>| (0..states).max_by(|&a, &b| share[a].total_cmp(&share[b]));
@@ -164,7 +164,8 @@ impl Timeline {
         chart.height = 150.0;
         let edge = |below: usize| {
             self.stretches.iter().zip(shares).flat_map(move |(stretch, share)| {
-                let ((from, to), height) = (ends(stretch), share[..below].iter().sum::<f64>());
+                let (from, to) = ends(stretch);
+                let height = share[..below].iter().sum::<f64>();
                 [(from, height), (to, height)]
             })
         };

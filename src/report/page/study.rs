@@ -41,7 +41,8 @@ pub fn add(page: &mut Page, summary: &Summary, index: &mut Index) -> Result<()> 
     let scenarios = summary.scenarios.iter().zip(&summary.manifest.scenarios);
     for (at, (scenario, entry)) in scenarios.take(SCENARIOS).enumerate() {
         let table = ByParameter::new("", scenario);
-        let (names, ranked) = (judged(&table, PANELS), least_calibrated(scenario));
+        let names = judged(&table, PANELS);
+        let ranked = least_calibrated(scenario);
         let most = if at < SAMPLED_SCENARIOS { REPLICATIONS } else { 0 };
         let samples = sample(entry, &[&names[..], &ranked].concat(), most, index)?;
         let title = if summary.manifest.grid.is_empty() { "Results" } else { &scenario.name };
@@ -96,7 +97,8 @@ fn find<'a>(scenario: &'a ScenarioSummary, method: usize, name: &str) -> Option<
 }
 
 fn interval(figure: Figure) -> Option<Interval> {
-    let (value, reach) = (figure.value?, normal::quantile(0.975) * figure.mcse.unwrap_or(f64::NAN));
+    let value = figure.value?;
+    let reach = normal::quantile(0.975) * figure.mcse.unwrap_or(f64::NAN);
     Some([value, value - reach, value + reach])
 }
 
@@ -136,7 +138,8 @@ fn add_intervals(
 }
 
 fn accuracy(table: &ByParameter, reference: &str) -> [Chart; 4] {
-    let (scenario, mut names) = (table.scenario, judged(table, ROWS));
+    let scenario = table.scenario;
+    let mut names = judged(table, ROWS);
     names.reverse();
     let forest =
         |title: &str, axis, rule: Option<f64>, figure: fn(&Performance) -> Option<Interval>| {
@@ -175,15 +178,14 @@ fn accuracy(table: &ByParameter, reference: &str) -> [Chart; 4] {
 
 /// Each RMSE is set against the best method's, so that parameters of any size can be averaged.
 fn efficiency(table: &ByParameter) -> Chart {
-    let (scenario, names) = (table.scenario, judged(table, ROWS));
+    let scenario = table.scenario;
+    let names = judged(table, ROWS);
     let error = |method, name| Some(libm::log(rmse(find(scenario, method, name)?)?[0]));
     let best = |name| {
         (0..scenario.methods.len()).filter_map(|method| error(method, name)).reduce(f64::min)
     };
-    let (x, y) = (
-        Axis::logarithmic("median CPU seconds per fit, log scale"),
-        Axis::linear("mean RMSE / the best"),
-    );
+    let x = Axis::logarithmic("median CPU seconds per fit, log scale");
+    let y = Axis::linear("mean RMSE / the best");
     let mut chart = Chart::new("Efficiency against accuracy", x, y);
     chart.rule_at_y(1.0);
     for (at, method) in scenario.methods.iter().enumerate() {
@@ -240,10 +242,8 @@ fn errors(name: &str, scenario: &ScenarioSummary, samples: &[Sample]) -> Chart {
 /// The empirical distribution of the ranks less the uniform one, in Kolmogorov's band.
 fn ranks(name: &str, scenario: &ScenarioSummary, samples: &[Sample]) -> Chart {
     const KOLMOGOROV_95: f64 = 1.358;
-    let (x, y) = (
-        Axis::linear("rank of the truth").between(0.0, 1.0),
-        Axis::linear("share below \u{2212} rank"),
-    );
+    let x = Axis::linear("rank of the truth").between(0.0, 1.0);
+    let y = Axis::linear("share below \u{2212} rank");
     let mut chart = Chart::new(name, x, y);
     let ranked = || {
         samples

@@ -86,7 +86,8 @@ fn standing(summary: &Summary, label: &str) -> String {
         } else {
             format!(" in {}", scenario.name)
         };
-        let (status, advice) = (example.status.name(), advice(method, &example.message));
+        let status = example.status.name();
+        let advice = advice(method, &example.message);
         Some(format!(" For example, {status}{place}: {}. {advice}", example.message))
     });
     format!("{counts}.{}", trouble.unwrap_or_default())
@@ -115,7 +116,8 @@ fn advice(method: &MethodSummary, message: &str) -> String {
 
 /// The failed fits and then the flagged ones, each with the command that repeats it.
 pub fn failures(folder: &Folder, index: &mut Index) -> Result<Markup> {
-    let (mut listed, mut count) = (Vec::new(), 0);
+    let mut listed = Vec::new();
+    let mut count = 0;
     for status in [Status::Failed, Status::Flagged] {
         for (scenario, method) in folder.manifest.cells() {
             for replication in 1..=scenario.planned() {
