@@ -13,6 +13,9 @@ pub enum Error {
     /// The work could not be completed, as when the disk is full.
     #[error("{0}")]
     Incomplete(String),
+    /// The fit was cancelled by its caller.
+    #[error("the fit was cancelled")]
+    Cancelled,
 }
 
 /// A result whose error is [`Error`].

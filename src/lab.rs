@@ -4,11 +4,14 @@ use std::path::Path;
 use std::process::ExitCode;
 use std::sync::Arc;
 
+use crate::data::Dataset;
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
+use crate::fitting::Fitted;
 use crate::model::{Estimator, Family, Request};
 use crate::report::{Report, page};
 use crate::runner::{self, Ending, Options, Watcher};
+use crate::single_fit::{FitOptions, fit_with};
 
 /// The families and algorithms that experiments may name, and the means to run them.
 #[derive(Default)]
@@ -67,6 +70,11 @@ impl Lab {
             )?,
             out.as_ref(),
         )
+    }
+
+    /// Like [`fit`](crate::fit), with the families and algorithms that this lab knows.
+    pub fn fit(&self, data: &Dataset, options: &FitOptions) -> Result<Fitted> {
+        fit_with(&self.catalogue, data, options)
     }
 
     /// Acts as the `switchlab` command, on this process's arguments.

@@ -22,9 +22,13 @@
 //! assert!(folder.path().join("performance.parquet").exists());
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! [`fit`] fits one model to an array in memory. [`declare`] adds a family, and [`extend`] an estimator.
 
 // From the top layer down: a module uses only those listed after it.
 mod lab;
+
+mod single_fit;
 
 mod cli;
 
@@ -81,6 +85,31 @@ pub mod extend {
     pub use crate::settings::{Section, Setting};
 }
 
+/// The traits and types with which a family declares a model, and the core derives the rest.
+///
+/// A [`Specification`](declare::Specification) gives [`Parameters`](declare::Parameters), an
+/// [`Emission`](declare::Emission) and a [`Process`](declare::Process), and
+/// [`derive_model`](declare::derive_model) makes a whole model of them. The repository's
+/// `examples/poisson.rs` does so. The built-in families are written on the same traits.
+pub mod declare {
+    pub use crate::estimate::derive_model;
+    pub use crate::extend::*;
+    pub use crate::model::{
+        Declaration, Density, Distribution, Emission, Entry, Law, LogDensities, Moments,
+        Parameters, Place, Presample, Prior, PriorKey, PriorRecipe, Process, Span, Specification,
+        Support, Transitions, Weights,
+    };
+}
+
+/// The tables of a [`Fitted`].
+pub mod tables {
+    pub use crate::analysis::forecast::{ForecastRow, SimulatedRow};
+    pub use crate::analysis::paths::{Moment, Paths};
+    pub use crate::diagnostics::Estimate;
+    pub use crate::fitting::{EstimateRow, StateRows};
+    pub use crate::model::{LikelihoodKind, Statistic};
+}
+
 /// What the benchmarks measure. It is no part of the API, and may change in any release.
 #[cfg(feature = "bench")]
 #[doc(hidden)]
@@ -89,5 +118,7 @@ pub mod internals {
 }
 
 pub use error::{Error, Result};
+pub use fitting::{Fitted, Status};
 pub use lab::Lab;
 pub use report::Report;
+pub use single_fit::{Cancellation, FitOptions, fit};

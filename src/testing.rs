@@ -6,9 +6,15 @@ use crate::estimate::bfgs::Objective;
 use crate::markov::Initial;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::{dot, mean, variance};
+use crate::settings::{Node, Section};
 
 /// A statistical test fails beyond this many standard errors: once in 150,000 by chance.
 pub const SIGMAS: f64 = 4.5;
+
+/// A table of an experiment file, which may also have the keys of every `[model]`.
+pub fn section(text: &str) -> Section {
+    Section::root(Node::parse(text, "test").unwrap()).sharing(&["family", "states", "initial"])
+}
 
 pub fn seeded(cases: u32) -> Config {
     Config { cases, rng_seed: RngSeed::Fixed(1), failure_persistence: None, ..Config::default() }
@@ -32,7 +38,8 @@ pub fn assert_all_close(actual: &[f64], expected: &[f64], tolerance: f64) {
 #[track_caller]
 pub fn assert_mean(draws: impl Iterator<Item = f64>, expected: f64, what: &str) {
     let draws: Vec<f64> = draws.collect();
-    let (actual, error) = (mean(&draws), (variance(&draws) / draws.len() as f64).sqrt());
+    let actual = mean(&draws);
+    let error = (variance(&draws) / draws.len() as f64).sqrt();
     assert!(
         (actual - expected).abs() <= SIGMAS * error,
         "{what}: {actual} ± {error}, not {expected}"
@@ -74,7 +81,8 @@ pub fn enumerate_paths(
 /// The normal log density of the entries that are not NaN, by elimination rather than Cholesky.
 pub fn normal_log_density(values: &[f64], mean: &[f64], covariance: &Matrix) -> f64 {
     let seen: Vec<usize> = (0..values.len()).filter(|&i| !values[i].is_nan()).collect();
-    let (count, mut inverse) = (seen.len(), Matrix::identity(seen.len()));
+    let count = seen.len();
+    let mut inverse = Matrix::identity(seen.len());
     let determinant =
         Matrix::from_fn(count, |a, b| covariance[(seen[a], seen[b])]).solve(&mut inverse);
     let residual: Vec<f64> = seen.iter().map(|&i| values[i] - mean[i]).collect();
@@ -86,7 +94,8 @@ pub fn normal_log_density(values: &[f64], mean: &[f64], covariance: &Matrix) -> 
 #[track_caller]
 pub fn assert_score(objective: &mut impl Objective, point: &[f64]) {
     const STEP: f64 = 1e-6;
-    let (mut score, mut unused) = (point.to_vec(), point.to_vec());
+    let mut score = point.to_vec();
+    let mut unused = point.to_vec();
     objective.evaluate(point, &mut score).unwrap();
     let difference = |i: usize| {
         let [up, down] = [STEP, -STEP].map(|shift| {

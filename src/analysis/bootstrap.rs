@@ -6,24 +6,24 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::ml;
 use crate::estimate::starts::Limits;
-use crate::model::parametric::Parametric;
-use crate::model::{Context, Fit, FitError};
+use crate::model::simulation::resimulate;
+use crate::model::{Context, Fit, FitError, Specification};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
 const LIMITS: Limits = Limits { max_iterations: 300, tolerance: 1e-4 };
 
 pub struct Bootstrap {
-    models: [Arc<dyn Parametric>; 2],
+    models: [Arc<dyn Specification>; 2],
     draws: usize,
     starts: usize,
 }
 
 impl Bootstrap {
-    pub fn read(section: &Section, model: Arc<dyn Parametric>) -> Result<Self> {
+    pub fn read(section: &Section, model: Arc<dyn Specification>) -> Result<Self> {
         section.allow(&["draws", "starts"])?;
         let larger = model
-            .with_states(model.layout().states() + 1)
+            .with_states(model.parameters().layout().states() + 1)
             .map_err(|cause| section.error("", cause))?;
         Ok(Self {
             models: [model, larger],
@@ -39,14 +39,15 @@ impl Bootstrap {
         stream: &mut Stream,
         context: &Context,
     ) -> Result<Option<f64>, FitError> {
-        let mut height = |model: &dyn Parametric| {
-            let starts = if model.layout().states() > 1 { self.starts } else { 1 };
+        let mut maximum = |model: &dyn Specification| {
+            let starts = if model.parameters().layout().states() > 1 { self.starts } else { 1 };
             Ok::<_, FitError>(
                 ml::best_of(model, data, 0..starts, LIMITS, stream, context)?
                     .map(|climb| climb.log_likelihood),
             )
         };
-        let (small, large) = (height(&*self.models[0])?, height(&*self.models[1])?);
+        let small = maximum(&*self.models[0])?;
+        let large = maximum(&*self.models[1])?;
         Ok(small.map(|small| 2.0 * (large.unwrap_or(small) - small).max(0.0)))
     }
 
@@ -62,7 +63,7 @@ impl Bootstrap {
         let simulated = context.parallel(self.draws, |draw| {
             let mut stream = context.stream(&format!("bootstrap {}", draw + 1));
             self.ratio(
-                &self.models[0].resimulate(values, data, &mut stream).ok()?,
+                &resimulate(&*self.models[0], values, data, &mut stream).ok()?,
                 &mut stream,
                 context,
             )

@@ -12,7 +12,8 @@ const TRIMMING: f64 = 0.15;
 /// Tests each series in its own autoregression, so that serial correlation is not taken for a break.
 pub fn test(data: &Dataset, lags: usize, fit: &mut Fit) {
     for (i, column) in data.values().columns().into_iter().enumerate() {
-        let (y, name) = (column.to_vec(), |name| of_series(name, i, data.names.len()));
+        let y = column.to_vec();
+        let name = |name| of_series(name, i, data.names.len());
         let (statistic, row) = sup_wald(&y, lags)
             .map_or((f64::NAN, f64::NAN), |(statistic, row)| (statistic, row as f64 + 1.0));
         fit.add_statistic(name("sup_wald"), statistic, Some(p_value(statistic)));
@@ -24,11 +25,13 @@ pub fn test(data: &Dataset, lags: usize, fit: &mut Fit) {
 fn sup_wald(y: &[f64], lags: usize) -> Option<(f64, usize)> {
     let rows: Vec<usize> =
         (lags..y.len()).filter(|&t| y[t - lags..=t].iter().all(|y| !y.is_nan())).collect();
-    let (size, origin) = (lags + 1, y[*rows.first()?]);
+    let size = lags + 1;
+    let origin = y[*rows.first()?];
     let regressors = |t: usize| {
         Vec::from_iter((0..size).map(|lag| if lag == 0 { 1.0 } else { y[t - lag] - origin }))
     };
-    let (mut equations, mut slopes) = (NormalEquations::new(size), vec![0.0; size]);
+    let mut equations = NormalEquations::new(size);
+    let mut slopes = vec![0.0; size];
     for (t, x) in rows.iter().map(|&t| (t, regressors(t))) {
         for i in 0..size {
             equations.shift[i] += x[i] * (y[t] - origin);
@@ -39,10 +42,12 @@ fn sup_wald(y: &[f64], lags: usize) -> Option<(f64, usize)> {
     equations.draw(None, &mut slopes);
     let residuals: Vec<f64> =
         rows.iter().map(|&t| y[t] - origin - dot(&regressors(t), &slopes)).collect();
-    let (total, count) = (dot(&residuals, &residuals), rows.len() as f64);
+    let total = dot(&residuals, &residuals);
+    let count = rows.len() as f64;
 
     // By Frisch and Waugh, a step dummy explains (its sum of residuals)^2 over its own residual square.
-    let (mut sum, mut sums) = (0.0, vec![0.0; size]);
+    let mut sum = 0.0;
+    let mut sums = vec![0.0; size];
     let statistics = rows.iter().zip(&residuals).filter_map(|(&t, residual)| {
         sum += residual;
         sums.iter_mut().zip(regressors(t)).for_each(|(sum, x)| *sum += x);

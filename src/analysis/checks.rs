@@ -22,12 +22,12 @@ pub fn of_series(name: &str, series: usize, among: usize) -> String {
     }
 }
 
-pub fn statistic(name: impl Into<String>, value: f64, p_value: Option<f64>) -> Statistic {
-    Statistic { name: name.into(), value: finite(value), p_value: p_value.and_then(finite) }
-}
-
 pub fn chi_squared(name: impl Into<String>, freedom: usize, value: f64) -> Statistic {
-    statistic(name, value, finite(value).map(|value| chi_squared_tail(freedom, value.max(0.0))))
+    Statistic::new(
+        name,
+        value,
+        finite(value).map(|value| chi_squared_tail(freedom, value.max(0.0))),
+    )
 }
 
 fn centred(values: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -48,8 +48,8 @@ fn moment(values: &[f64], power: usize) -> f64 {
 /// The residual variance of an AR(1) with a constant, over the pairs with no gap.
 fn autoregress(values: &[f64]) -> f64 {
     let pairs = || values.windows(2).filter(|pair| !(pair[0] + pair[1]).is_nan());
-    let (before, after) =
-        (centred(pairs().map(|pair| pair[0])), centred(pairs().map(|pair| pair[1])));
+    let before = centred(pairs().map(|pair| pair[0]));
+    let after = centred(pairs().map(|pair| pair[1]));
     (dot(&after, &after) - square(dot(&before, &after)) / dot(&before, &before))
         / after.len() as f64
 }
@@ -59,14 +59,16 @@ pub fn of_scores(scores: &[f64]) -> Vec<Statistic> {
     if scores.len() < FEWEST {
         return Vec::new();
     }
-    let (n, deviations) = (scores.len() as f64, centred(scores.iter().copied()));
+    let n = scores.len() as f64;
+    let deviations = centred(scores.iter().copied());
     let [second, third, fourth] = [2, 3, 4].map(|power| moment(&deviations, power));
     let skewness =
         ((n + 1.0) * (n + 3.0) / (6.0 * (n - 2.0))).sqrt() * third / (second * second.sqrt());
     let tails = (n + 1.0)
         * ((n + 3.0) * (n + 5.0) / (24.0 * (n - 2.0) * (n - 3.0) * n)).sqrt()
         * (fourth / square(second) - 3.0 * (n - 1.0) / (n + 1.0));
-    let index = |name: &str, z: f64| statistic(name, z, Some(2.0 * normal::distribution(-z.abs())));
+    let index =
+        |name: &str, z: f64| Statistic::new(name, z, Some(2.0 * normal::distribution(-z.abs())));
     let ljung_box = |name: &str, centred: &[f64]| {
         chi_squared(
             name,
@@ -100,14 +102,14 @@ pub fn of_errors(prefix: &str, errors: &[(f64, f64)]) -> Vec<Statistic> {
         // An error of exactly zero has no logarithm.
         let terms =
             Vec::from_iter(errors.iter().filter_map(|&(error, sd)| finite(term(error.abs(), sd))));
-        statistic(format!("{prefix}{name}"), moment(&terms, 2).sqrt(), None)
+        Statistic::new(format!("{prefix}{name}"), moment(&terms, 2).sqrt(), None)
     };
     let standardised = centred(errors.iter().map(|(error, sd)| error / sd));
     vec![
         root_mean_square("rmse", |size, _| size),
         root_mean_square("rmsae", |size, sd| size - sd),
         root_mean_square("rmslae", |size, sd| log(size / sd)),
-        statistic(
+        Statistic::new(
             format!("{prefix}excess_kurtosis"),
             moment(&standardised, 4) / square(moment(&standardised, 2)) - 3.0,
             None,
@@ -123,7 +125,8 @@ pub fn weighted_errors(statistics: &[Statistic], data: &Dataset) -> Vec<Statisti
         .into_iter()
         .filter(|_| count > 1);
     let combine = |name: &str| {
-        let (mut sum, mut total) = (0.0, 0.0);
+        let mut sum = 0.0;
+        let mut total = 0.0;
         for i in 0..count {
             let value =
                 statistics.iter().find(|known| known.name == of_series(name, i, count))?.value?;
@@ -134,34 +137,37 @@ pub fn weighted_errors(statistics: &[Statistic], data: &Dataset) -> Vec<Statisti
             };
             (sum, total) = (sum + weight * square(value), total + weight);
         }
-        Some(statistic(format!("weighted_{name}"), (sum / total).sqrt(), None))
+        Some(Statistic::new(format!("weighted_{name}"), (sum / total).sqrt(), None))
     };
     names.filter_map(combine).collect()
 }
 
 /// Christoffersen's (1998) tests of a quantile's violations, which should have this probability.
 pub fn of_violations(label: f64, probability: f64, violations: &[bool]) -> Vec<Statistic> {
-    let height = |[misses, hits]: [f64; 2], share: f64| {
+    let log_likelihood = |[misses, hits]: [f64; 2], share: f64| {
         [(misses, 1.0 - share), (hits, share)]
             .iter()
             .filter(|term| term.0 > 0.0)
             .map(|(count, share)| count * log(*share))
             .sum::<f64>()
     };
-    let best = |counts: [f64; 2]| height(counts, counts[1] / (counts[0] + counts[1]));
-    let (mut counts, mut moves) = ([0.0; 2], [[0.0; 2]; 2]);
+    let best = |counts: [f64; 2]| log_likelihood(counts, counts[1] / (counts[0] + counts[1]));
+    let mut counts = [0.0; 2];
+    let mut transitions = [[0.0; 2]; 2];
     violations.iter().for_each(|&hit| counts[usize::from(hit)] += 1.0);
-    violations.windows(2).for_each(|pair| moves[usize::from(pair[0])][usize::from(pair[1])] += 1.0);
-    let coverage = 2.0 * (best(counts) - height(counts, probability));
-    let independence = match moves[1] {
+    violations
+        .windows(2)
+        .for_each(|pair| transitions[usize::from(pair[0])][usize::from(pair[1])] += 1.0);
+    let coverage = 2.0 * (best(counts) - log_likelihood(counts, probability));
+    let independence = match transitions[1] {
         [0.0, 0.0] => f64::NAN,
         after_hit => {
-            2.0 * (best(moves[0]) + best(after_hit)
-                - best([0, 1].map(|to| moves[0][to] + after_hit[to])))
+            2.0 * (best(transitions[0]) + best(after_hit)
+                - best([0, 1].map(|to| transitions[0][to] + after_hit[to])))
         }
     };
     vec![
-        statistic(format!("violations[{label}]"), counts[1], None),
+        Statistic::new(format!("violations[{label}]"), counts[1], None),
         chi_squared(format!("christoffersen_uc[{label}]"), 1, coverage),
         chi_squared(format!("christoffersen_ind[{label}]"), 1, independence),
         chi_squared(format!("christoffersen_cc[{label}]"), 2, coverage + independence),

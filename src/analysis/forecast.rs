@@ -7,55 +7,71 @@ use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
+use super::futures::{Futures, Step};
+use super::mixture::{Component, Mixture, PreparedLaw};
+use super::source::impossible;
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::model::predictor::{Predictor, Step, impossible};
-use crate::model::{Context, FitError, Model};
-use crate::numerics::mixture::{Component, Mixture, Tabulated};
+use crate::model::{Context, FitError, Law, Likelihood, Specification};
+use crate::numerics::random::Stream;
 use crate::numerics::special::log_sum_exp;
 use crate::numerics::{finite, normal};
 use crate::settings::Section;
 
-/// The quantiles that every forecast has.
+/// The levels of the quantiles that every forecast has.
 pub const LEVELS: [f64; 13] =
     [0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 0.9, 0.925, 0.95, 0.975, 0.99];
 /// Origins are taken in batches of about this many components.
 const BATCH: usize = 500_000;
 const MAX_STEPS: usize = 20_000_000;
+/// A state with a smaller predicted probability is left out of a mixture.
+const NEGLIGIBLE: f64 = 1e-12;
 
-/// One series, some steps after one origin.
+/// The forecast of one series, some steps after one origin.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct ForecastRow {
     /// How many observations are known.
     pub origin: usize,
-    /// From 1.
+    /// How many steps ahead the forecast is, from 1.
     pub horizon: usize,
-    /// From 0.
+    /// The series, from 0.
     pub series: usize,
-    /// The label of the observation that is forecast, and its value, if it is in the data.
+    /// The label of the observation that is forecast, if it is in the data.
     pub time: Option<String>,
+    /// The value of that observation, if it is in the data.
     pub observed: Option<f64>,
+    /// The mean of the predictive distribution.
     pub mean: f64,
+    /// The standard deviation of the predictive distribution.
     pub volatility: f64,
-    /// At [`LEVELS`].
+    /// The quantiles at 1, 2.5, 5, 7.5, 10, 25, 50, 75, 90, 92.5, 95, 97.5 and 99 per cent.
     pub quantiles: [f64; 13],
-    /// Losses, of a long and of a short position.
+    /// The value at risk of a long and of a short position, as losses.
     pub value_at_risk: [f64; 2],
+    /// The expected shortfall of a long and of a short position, as losses.
     pub expected_shortfall: [f64; 2],
     /// One step ahead: the log density of all series at their observed values.
     pub log_score: Option<f64>,
+    /// The probability of each state.
     pub states: Vec<f64>,
 }
 
-/// One series at one step of a simulated future; all counted from 0.
+/// One series at one step of a simulated future.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct SimulatedRow {
+    /// The number of the future, from 0.
     pub path: usize,
+    /// The step, from 0 for the first observation after the data.
     pub ahead: usize,
+    /// The series, from 0.
     pub series: usize,
+    /// The simulated state, from 0.
     pub state: usize,
+    /// The simulated value.
     pub value: f64,
 }
 
@@ -69,13 +85,64 @@ pub struct Forecaster {
     pub scenarios: usize,
 }
 
+/// A stretch of the data, with rows for all that is forecast.
+#[derive(Clone, Copy)]
+pub struct Window<'a> {
+    pub data: &'a Dataset,
+    /// The observation of the whole sample at which the stretch begins.
+    pub offset: usize,
+    /// How many of the rows are real. The others only make room.
+    pub known: usize,
+}
+
 /// What the draws have added for one origin.
-struct Collected<'a> {
+struct Origin<'a> {
+    t: usize,
+    stream: Stream,
     /// By horizon and series.
     components: Vec<Vec<Component<'a>>>,
     /// By horizon and state.
     states: Vec<f64>,
     log_scores: Vec<f64>,
+}
+
+/// The laws of all draws. Draws and states with the same law share one table.
+pub struct Laws {
+    prepared: Vec<PreparedLaw>,
+    /// By draw, then state and series: the position among the prepared laws.
+    positions: Vec<Vec<usize>>,
+}
+
+impl Laws {
+    pub fn new(
+        model: &dyn Specification,
+        draws: &[Vec<f64>],
+        series: usize,
+        context: &Context,
+    ) -> Result<Self, FitError> {
+        let mut laws = Self { prepared: Vec::new(), positions: Vec::new() };
+        let mut last: Option<Law> = None;
+        for values in draws {
+            context.check()?;
+            let process = model.process(values)?;
+            let mut positions = Vec::new();
+            for at in 0..model.parameters().layout().states() * series {
+                let law = process.law(at / series, at % series);
+                let known = last.as_ref().and_then(Law::error_law);
+                if known.is_none() || known != law.error_law() {
+                    laws.prepared.push(PreparedLaw::new(&law));
+                    last = Some(law);
+                }
+                positions.push(laws.prepared.len() - 1);
+            }
+            laws.positions.push(positions);
+        }
+        Ok(laws)
+    }
+
+    pub fn any_discrete(&self) -> bool {
+        self.prepared.iter().any(PreparedLaw::is_discrete)
+    }
 }
 
 impl Forecaster {
@@ -90,192 +157,166 @@ impl Forecaster {
             return Err(section.error("level", "must be from 0.5 to 0.9999"));
         }
         if forecaster.horizon * series * forecaster.paths.max(forecaster.scenarios) > MAX_STEPS {
-            return Err(section.error("horizon", format!("horizon x series x paths (or scenarios) is above the limit of {MAX_STEPS}; ask for fewer")));
+            let cause = format!(
+                "horizon x series x paths (or scenarios) is above the limit of {MAX_STEPS}; ask for fewer"
+            );
+            return Err(section.error("horizon", cause));
         }
         Ok(forecaster)
     }
 
-    /// `data` begins at observation `offset`, and has rows for all that is forecast, of which the
-    /// first `known` are real. Origins count from the start of `data`.
+    /// Origins count from the start of the window.
     pub fn run(
         &self,
-        model: &dyn Model,
+        model: &dyn Specification,
         draws: &[Vec<f64>],
-        data: &Dataset,
-        [offset, known]: [usize; 2],
+        laws: &Laws,
+        window: Window,
         origins: Range<usize>,
         context: &Context,
     ) -> Result<Vec<ForecastRow>, FitError> {
-        let (mut predictor, series, states) =
-            (model.predictor(data)?, data.names.len(), model.layout().states());
-        let (mut laws, mut tables, mut width) = (Vec::new(), Vec::<Tabulated>::new(), 1);
-        let mut tables_of = |values: &Vec<f64>| {
-            context.check()?;
-            let filtered = predictor.filter(values).ok_or_else(impossible)?;
-            width = filtered.predicted.ncols();
-            let index = |law| {
-                if laws.last() != Some(&law) {
-                    tables.push(Tabulated::new(&law));
-                    laws.push(law);
-                }
-                laws.len() - 1
-            };
-            Ok::<_, FitError>(Vec::from_iter(filtered.laws.into_iter().map(index)))
-        };
-        let indices: Vec<Vec<usize>> =
-            draws.iter().map(&mut tables_of).collect::<Result<_, _>>()?;
-        let size =
-            (BATCH / (series * (draws.len() * width + (self.horizon - 1) * self.paths))).max(1);
+        let series = window.data.values().ncols();
+        let expanded = model.span().expanded_states(model.parameters().layout().states());
+        let per_origin = series * (draws.len() * expanded + (self.horizon - 1) * self.paths);
+        let size = (BATCH / per_origin).max(1);
         let batches = context.parallel(origins.len().div_ceil(size), |batch| {
-            let origins =
-                origins.start + batch * size..origins.end.min(origins.start + (batch + 1) * size);
-            let mut predictor = model.predictor(data)?;
-            let blank = |origin: usize| {
-                let collected = Collected {
-                    components: vec![Vec::new(); self.horizon * series],
-                    states: vec![0.0; self.horizon * states],
-                    log_scores: Vec::new(),
-                };
-                (origin, context.stream(&format!("forecast {}", offset + origin)), collected)
-            };
-            let mut all = Vec::from_iter(origins.map(blank));
-            for (values, indices) in draws.iter().zip(&indices) {
-                let (filtered, scores) =
-                    (predictor.filter(values).ok_or_else(impossible)?, predictor.log_scores());
-                for (t, stream, collected) in &mut all {
-                    context.check()?;
-                    let (t, law) = (*t, filtered.predicted.row(*t - filtered.first).to_vec());
-                    collected.log_scores.push(scores[scores.len() + t - data.values().nrows()]);
-                    let mut add = |ahead: usize,
-                                   i: usize,
-                                   state: usize,
-                                   weight: f64,
-                                   (mean, sd): (f64, f64)| {
-                        collected.components[ahead * series + i].push(Component {
-                            weight,
-                            mean,
-                            sd,
-                            law: &tables[indices[state]],
-                        });
-                        collected.states[ahead * states + state] += weight;
-                    };
-                    for (s, &weight) in
-                        law.iter().enumerate().filter(|(_, weight)| **weight > 1e-12)
-                    {
-                        (0..series).for_each(|i| {
-                            add(0, i, s % states, weight, predictor.moments(t, s, i))
-                        });
-                    }
-                    let size = [
-                        self.paths.div_ceil(draws.len()),
-                        self.horizon.min(data.values().nrows() - t),
-                    ];
-                    if size[1] > 1 {
-                        let mut visit = |step: Step| {
-                            if step.ahead > 0 {
-                                add(
-                                    step.ahead,
-                                    step.series,
-                                    step.state,
-                                    1.0,
-                                    (step.mean, step.volatility),
-                                )
-                            }
-                        };
-                        predictor.simulate(t, &law, size, stream, &mut visit)?;
-                    }
-                }
-            }
-            Ok(all
-                .iter()
-                .flat_map(|(t, _, collected)| self.rows(collected, data, *t, [offset, known]))
-                .collect())
+            let first = origins.start + batch * size;
+            let batch = first..origins.end.min(first + size);
+            let collected = self.collect(model, draws, laws, window, batch, context)?;
+            Ok(collected.iter().flat_map(|origin| self.rows(origin, window)).collect())
         });
         Ok(batches.into_iter().collect::<Result<Vec<Vec<ForecastRow>>, FitError>>()?.concat())
     }
 
-    fn rows(
+    /// The components that every draw adds at each of some origins.
+    fn collect<'a>(
         &self,
-        collected: &Collected,
-        data: &Dataset,
-        origin: usize,
-        [offset, known]: [usize; 2],
-    ) -> Vec<ForecastRow> {
-        let (count, states) = (data.names.len(), collected.states.len() / self.horizon);
+        model: &dyn Specification,
+        draws: &[Vec<f64>],
+        laws: &'a Laws,
+        window: Window,
+        origins: Range<usize>,
+        context: &Context,
+    ) -> Result<Vec<Origin<'a>>, FitError> {
+        let (rows, series) = window.data.values().dim();
+        let states = model.parameters().layout().states();
+        let span = model.span();
+        let blank = |t: usize| Origin {
+            t,
+            stream: context.stream(&format!("forecast {}", window.offset + t)),
+            components: vec![Vec::new(); self.horizon * series],
+            states: vec![0.0; self.horizon * states],
+            log_scores: Vec::new(),
+        };
+        let mut origins: Vec<Origin> = origins.map(blank).collect();
+        let mut hidden = model.bind(window.data)?;
+        let mut scratch = window.data.clone();
+        for (values, positions) in draws.iter().zip(&laws.positions) {
+            finite(hidden.log_likelihood(values)).ok_or_else(impossible)?;
+            let predicted = hidden.trellis.predicted();
+            let log_scores = hidden.log_scores();
+            let mut futures = Futures::new(model, values, window.data, &mut scratch)?;
+            for origin in &mut origins {
+                context.check()?;
+                origin.log_scores.push(log_scores[origin.t - span.first_term]);
+                let mut add = |step: Step, weight: f64| {
+                    let law = &laws.prepared[positions[step.state * series + step.series]];
+                    let component = Component { weight, moments: step.moments, law };
+                    origin.components[step.ahead * series + step.series].push(component);
+                    origin.states[step.ahead * states + step.state] += weight;
+                };
+                let distribution = predicted.row(origin.t - span.first_state).to_vec();
+                futures.advance_to(origin.t);
+                for (expanded, &weight) in distribution.iter().enumerate() {
+                    if weight > NEGLIGIBLE {
+                        (0..series).for_each(|i| add(futures.first_step(expanded, i), weight));
+                    }
+                }
+                let horizon = self.horizon.min(rows - origin.t);
+                let paths = if horizon > 1 { self.paths.div_ceil(draws.len()) } else { 0 };
+                futures.simulate(&distribution, paths, horizon, &mut origin.stream, |step, _| {
+                    if step.ahead > 0 {
+                        add(step, 1.0);
+                    }
+                });
+            }
+        }
+        Ok(origins)
+    }
+
+    fn rows(&self, origin: &Origin, window: Window) -> Vec<ForecastRow> {
+        let count = window.data.values().ncols();
+        let states = origin.states.len() / self.horizon;
+        let tail = 1.0 - self.level;
+        let levels: Vec<f64> = LEVELS.into_iter().chain([tail, self.level]).collect();
         // Each series' last standardised quantiles are a close guess at those of its next horizon.
-        let levels = Vec::from_iter(LEVELS.into_iter().chain([1.0 - self.level, self.level]));
         let mut guesses =
             vec![Vec::from_iter(levels.iter().map(|&level| normal::quantile(level))); count];
+        let log_score = log_sum_exp(origin.log_scores.iter().copied())
+            - libm::log(origin.log_scores.len() as f64);
         let row = |(at, components): (usize, &Vec<Component>)| {
-            let (ahead, series, mixture) = (at / count, at % count, Mixture::new(components));
-            let (t, tail) = (Some(origin + ahead).filter(|&t| t < known), 1.0 - self.level);
+            let ahead = at / count;
+            let series = at % count;
+            let mixture = Mixture::new(components);
             let solve = |(&level, guess): (&f64, &mut f64)| {
                 let quantile = mixture.quantile(level, *guess);
                 *guess = (quantile - mixture.mean) / mixture.sd;
                 quantile
             };
-            let quantiles = Vec::from_iter(levels.iter().zip(&mut guesses[series]).map(solve));
-            let (low, high) = (quantiles[LEVELS.len()], quantiles[LEVELS.len() + 1]);
-            let shares = &collected.states[ahead * states..][..states];
-            let log_score = log_sum_exp(collected.log_scores.iter().copied())
-                - libm::log(collected.log_scores.len() as f64);
-            let observed = t.and_then(|t| finite(data.values()[(t, series)]));
+            let quantiles: Vec<f64> = levels.iter().zip(&mut guesses[series]).map(solve).collect();
+            let low = quantiles[LEVELS.len()];
+            let high = quantiles[LEVELS.len() + 1];
+            let shares = &origin.states[ahead * states..][..states];
+            let t = Some(origin.t + ahead).filter(|&t| t < window.known);
+            let observed = t.and_then(|t| finite(window.data.values()[(t, series)]));
             ForecastRow {
-                origin: offset + origin,
+                origin: window.offset + origin.t,
                 horizon: ahead + 1,
                 series,
-                time: t.and_then(|t| Some(data.times.as_ref()?[t].clone())),
+                time: t.and_then(|t| Some(window.data.times.as_ref()?[t].clone())),
                 observed,
                 mean: mixture.mean,
                 volatility: mixture.sd,
                 quantiles: std::array::from_fn(|at| quantiles[at]),
                 value_at_risk: [-low, high],
                 expected_shortfall: [
-                    -mixture.mean_below(low) / tail,
-                    (mixture.mean - mixture.mean_below(high)) / tail,
+                    -mixture.mean_of_lowest(tail, low) / tail,
+                    (mixture.mean - mixture.mean_of_lowest(self.level, high)) / tail,
                 ],
                 log_score: finite(log_score).filter(|_| ahead == 0 && observed.is_some()),
                 states: shares.iter().map(|share| share / shares.iter().sum::<f64>()).collect(),
             }
         };
-        collected
-            .components
-            .iter()
-            .enumerate()
-            .filter(|(_, components)| !components.is_empty())
-            .map(row)
-            .collect()
+        let reached = origin.components.iter().enumerate().filter(|(_, all)| !all.is_empty());
+        reached.map(row).collect()
     }
 
-    /// Futures from one origin, spread evenly over the draws.
+    /// Futures from the end of the known rows, spread evenly over the draws.
     pub fn simulate(
         &self,
-        predictor: &mut dyn Predictor,
+        model: &dyn Specification,
         draws: &[Vec<f64>],
-        origin: usize,
+        window: Window,
         context: &Context,
     ) -> Result<Vec<SimulatedRow>, FitError> {
-        let (mut rows, mut stream, mut started) = (Vec::new(), context.stream("scenarios"), 0);
+        let mut hidden = model.bind(window.data)?;
+        let mut scratch = window.data.clone();
+        let mut stream = context.stream("scenarios");
+        let mut rows = Vec::new();
+        let mut started = 0;
         for (index, values) in draws.iter().enumerate() {
             context.check()?;
-            let filtered = predictor.filter(values).ok_or_else(impossible)?;
-            let size = [(index + 1) * self.scenarios / draws.len() - started, self.horizon];
-            predictor.simulate(
-                origin,
-                &filtered.predicted.row(origin - filtered.first).to_vec(),
-                size,
-                &mut stream,
-                &mut |step| {
-                    started += usize::from(step.ahead + step.series == 0);
-                    rows.push(SimulatedRow {
-                        path: started - 1,
-                        ahead: step.ahead,
-                        series: step.series,
-                        state: step.state,
-                        value: step.value,
-                    });
-                },
-            )?;
+            finite(hidden.log_likelihood(values)).ok_or_else(impossible)?;
+            let predicted = hidden.trellis.predicted();
+            let distribution = predicted.row(window.known - model.span().first_state).to_vec();
+            let paths = (index + 1) * self.scenarios / draws.len() - started;
+            let mut futures = Futures::new(model, values, window.data, &mut scratch)?;
+            futures.advance_to(window.known);
+            futures.simulate(&distribution, paths, self.horizon, &mut stream, |step, value| {
+                let Step { ahead, series, state, .. } = step;
+                started += usize::from(ahead + series == 0);
+                rows.push(SimulatedRow { path: started - 1, ahead, series, state, value });
+            });
         }
         Ok(rows)
     }

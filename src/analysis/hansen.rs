@@ -8,14 +8,11 @@ use std::sync::Arc;
 
 use crate::data::Dataset;
 use crate::error::{Result, suggest};
-use crate::estimate::bfgs;
-use crate::estimate::bfgs::Objective;
+use crate::estimate::bfgs::{self, Objective};
 use crate::estimate::ml;
 use crate::estimate::starts::Limits;
 use crate::markov::TransitionMatrix;
-use crate::model::parametric::{Parametric, Score};
-use crate::model::space::Space;
-use crate::model::{Context, Fit, FitError};
+use crate::model::{Context, Coordinates, Fit, FitError, HiddenModel, Likelihood, Specification};
 use crate::numerics::simd::long_dot;
 use crate::numerics::{dot, mean};
 use crate::settings::Section;
@@ -25,11 +22,13 @@ const LIMITS: Limits = Limits { max_iterations: 200, tolerance: 1e-9 };
 const MAX_POINTS: usize = 1_000_000;
 
 pub struct Hansen {
-    null: Arc<dyn Parametric>,
-    alternative: Arc<dyn Parametric>,
+    null: Arc<dyn Specification>,
+    alternative: Arc<dyn Specification>,
     /// Where state 2's value of a parameter is, and its distances from state 1's. With none
     /// given, they are 0.1 to 2 times the series' standard deviation.
     differences: Vec<(usize, Option<Vec<f64>>)>,
+    /// The default distances are divided by the step to this power, since a drift is per unit of time.
+    step_power: f64,
     staying: Vec<f64>,
     draws: usize,
     bandwidth: usize,
@@ -37,8 +36,8 @@ pub struct Hansen {
 
 /// The two-state likelihood at one point of the grid, over the one-state model's coordinates.
 struct Profile<'a> {
-    score: Box<dyn Score + 'a>,
-    space: &'a Space,
+    hidden: HiddenModel<'a>,
+    coordinates: &'a Coordinates,
     /// For each two-state value, the one-state value that it is a copy of, and what is added.
     sources: &'a [Option<usize>],
     offsets: Vec<f64>,
@@ -49,43 +48,42 @@ struct Profile<'a> {
 
 impl Objective for Profile<'_> {
     fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
-        let ([small, small_gradient], [large, gradient]) = (&mut self.small, &mut self.large);
-        self.space.values(point, small);
+        let [small, small_gradient] = &mut self.small;
+        let [large, gradient] = &mut self.large;
+        self.coordinates.values(point, small);
         for ((value, source), offset) in large.iter_mut().zip(self.sources).zip(&self.offsets) {
             *value = source.map_or(0.0, |at| small[at]) + offset;
         }
-        let log_likelihood = crate::numerics::finite(self.score.score(large, gradient))?;
+        let log_likelihood = crate::numerics::finite(self.hidden.score(large, gradient))?;
         small_gradient.fill(0.0);
-        self.sources
-            .iter()
-            .zip(gradient)
-            .for_each(|(source, slope)| source.iter().for_each(|&at| small_gradient[at] += *slope));
-        self.space.pull_back(point, small, small_gradient, score);
+        self.sources.iter().zip(gradient).for_each(|(source, derivative)| {
+            source.iter().for_each(|&at| small_gradient[at] += *derivative)
+        });
+        self.coordinates.chain_rule(point, small, small_gradient, score);
         Some(log_likelihood)
-    }
-
-    fn values(&mut self, point: &[f64]) -> Vec<f64> {
-        point.to_vec()
     }
 }
 
 impl Hansen {
-    pub fn read(section: &Section, alternative: Arc<dyn Parametric>) -> Result<Self> {
+    pub fn read(section: &Section, alternative: Arc<dyn Specification>) -> Result<Self> {
         section.allow(&["differences", "staying", "draws", "bandwidth"])?;
-        let (layout, table) = (alternative.layout(), section.section("differences")?);
+        let layout = alternative.parameters().layout();
+        let table = section.section("differences")?;
         if layout.block("transition").is_empty() {
             return Err(section.error("", "Hansen's test needs constant transition probabilities"));
         }
         let mut differences = Vec::new();
+        let mut step_power = 0.0;
         for name in table.keys() {
-            let names: Vec<String> = layout.traits().map(|found| found.name).collect();
-            let found = layout.find_trait(name).ok_or_else(|| {
+            let names: Vec<String> = layout.switching().map(|found| found.name).collect();
+            let found = layout.find_switching(name).ok_or_else(|| {
                 table.error(name, format!("this does not switch; {}", suggest(name, &names)))
             })?;
             differences.push((found.first + found.stride, Some(table.required(name)?)));
         }
         if differences.is_empty() {
-            let found = ["mean", "intercept"].iter().find_map(|name| layout.find_trait(name));
+            let found =
+                ["mean", "intercept", "drift"].iter().find_map(|name| layout.find_switching(name));
             let found = found.ok_or_else(|| {
                 section.error(
                     "differences",
@@ -93,6 +91,7 @@ impl Hansen {
                 )
             })?;
             differences.push((found.first + found.stride, None));
+            step_power = found.unit.map_or(0.0, |unit| unit.step_power);
         }
         let staying: Vec<f64> =
             section.or("staying", vec![0.12, 0.23, 0.34, 0.45, 0.56, 0.67, 0.78, 0.89])?;
@@ -107,6 +106,7 @@ impl Hansen {
             bandwidth: section.count("bandwidth", Some(4), 0..=100)?,
             alternative,
             differences,
+            step_power,
             staying,
         })
     }
@@ -117,9 +117,9 @@ impl Hansen {
         let null = null
             .ok_or_else(|| FitError::Failed("Hansen's test cannot fit the one-state model".into()))?
             .point;
-        let mut score = self.null.score(data)?;
-        score.log_likelihood(&null);
-        let null_scores = score.log_scores();
+        let mut one_state = self.null.bind(data)?;
+        one_state.log_likelihood(&null);
+        let null_scores = one_state.log_scores();
         let multipliers =
             |_| Vec::from_iter((0..null_scores.len() + self.bandwidth).map(|_| stream.normal()));
         let multipliers: Vec<Vec<f64>> = (0..self.draws).map(multipliers).collect();
@@ -127,8 +127,8 @@ impl Hansen {
         // For each draw and bandwidth, the largest of the simulated process; the statistic's too.
         let count = self.staying.len();
         let largest = context.parallel(count * count, |pair| {
-            let (mut statistic, mut simulated) =
-                (f64::NEG_INFINITY, vec![f64::NEG_INFINITY; self.draws * (self.bandwidth + 1)]);
+            let mut statistic = f64::NEG_INFINITY;
+            let mut simulated = vec![f64::NEG_INFINITY; self.draws * (self.bandwidth + 1)];
             self.along_differences(
                 [pair / count, pair % count].map(|at| self.staying[at]),
                 &null,
@@ -183,11 +183,13 @@ impl Hansen {
         context: &Context,
         mut visit: impl FnMut(&[f64]),
     ) -> Result<(), FitError> {
-        let (layout, space) = (self.alternative.layout(), self.null.space(data));
-        let (sources, zeros) = (layout.sources_in(self.null.layout()), vec![0.0; layout.len()]);
+        let layout = self.alternative.parameters().layout();
+        let coordinates = self.null.parameters().coordinates(data);
+        let sources = layout.sources_in(self.null.parameters().layout());
+        let zeros = vec![0.0; layout.len()];
         let mut profile = Profile {
-            score: self.alternative.score(data)?,
-            space: &space,
+            hidden: self.alternative.bind(data)?,
+            coordinates: &coordinates,
             sources: &sources,
             offsets: zeros.clone(),
             small: [null.to_vec(), null.to_vec()],
@@ -199,16 +201,17 @@ impl Hansen {
                 |k, l| if k == l { staying[k] } else { 1.0 - staying[k] },
             );
         profile.offsets[layout.block("transition")].copy_from_slice(transition.entries());
-        let default: Vec<f64> = (1..=20)
-            .map(|tenths| f64::from(tenths) / 10.0 * data.location_and_scale(0).1)
-            .collect();
+        let unit = data.location_and_scale(0).1 / libm::pow(data.step(), self.step_power);
+        let default: Vec<f64> = (1..=20).map(|tenths| f64::from(tenths) / 10.0 * unit).collect();
         let levels: Vec<&Vec<f64>> = self
             .differences
             .iter()
             .map(|(_, levels)| levels.as_ref().unwrap_or(&default))
             .collect();
 
-        let (mut point, mut curvature, rows) = (space.point(null), None, data.values().nrows());
+        let mut point = coordinates.point(null);
+        let mut curvature = None;
+        let rows = data.values().nrows();
         for mut index in 0..levels.iter().map(|levels| levels.len()).product() {
             for ((at, _), levels) in self.differences.iter().zip(&levels) {
                 (profile.offsets[*at], index) =
@@ -224,7 +227,7 @@ impl Hansen {
                 }
             }
             profile.evaluate(&point, &mut point.clone());
-            visit(&profile.score.log_scores());
+            visit(&profile.hidden.log_scores());
         }
         Ok(())
     }

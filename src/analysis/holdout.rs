@@ -1,22 +1,24 @@
 //! Forecasts through the held-out observations and beyond, and how good they were.
 
-use super::Subject;
 use super::checks::{of_errors, of_series, of_violations};
 use super::criteria::log_likelihoods;
-use super::forecast::{ForecastRow, Forecaster, LEVELS, SimulatedRow};
+use super::forecast::{ForecastRow, Forecaster, LEVELS, Laws, SimulatedRow, Window};
+use super::source::FitSource;
 use crate::data::{Dataset, Design};
 use crate::error::Result;
-use crate::fitting::outcome::Outcome;
-use crate::model::{Context, FitError};
+use crate::model::{Context, Fit, FitError, Statistic};
 use crate::numerics::special::log_sum_exp;
 use crate::settings::Section;
 
-/// The most draws that a forecast, and a predictive likelihood, are averaged over.
-const DRAWS: (usize, usize) = (400, 4000);
+/// The most draws that a forecast is averaged over.
+const FORECAST_DRAWS: usize = 400;
+/// The most draws that a predictive likelihood is averaged over.
+const LIKELIHOOD_DRAWS: usize = 4000;
 const MAX_FORECASTS: usize = 5_000_000;
 
+/// Which observations the fit behind each forecast has seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Window {
+enum Scheme {
     Held,
     Rolling,
     Growing,
@@ -24,7 +26,7 @@ enum Window {
 
 pub struct Holdout {
     forecaster: Forecaster,
-    window: Window,
+    window: Scheme,
     refit_every: usize,
 }
 
@@ -33,9 +35,16 @@ pub struct Holdout {
 struct Stretch {
     rows: Vec<ForecastRow>,
     simulated: Vec<SimulatedRow>,
-    /// The log of the mean density of its observations, and the effective number of draws in it.
-    predictive: Option<(f64, f64)>,
-    flagged: bool,
+    predictive: Option<Predictive>,
+    is_flagged: bool,
+    is_discrete: bool,
+}
+
+/// The density of a stretch's observations given those before, averaged over the draws.
+#[derive(Clone, Copy)]
+struct Predictive {
+    log_density: f64,
+    effective_draws: f64,
 }
 
 impl Holdout {
@@ -43,12 +52,12 @@ impl Holdout {
         section.allow(&["horizon", "level", "paths", "scenarios", "window", "refit_every"])?;
         let window = section.choice(
             "window",
-            &[("held", Window::Held), ("rolling", Window::Rolling), ("growing", Window::Growing)],
+            &[("held", Scheme::Held), ("rolling", Scheme::Rolling), ("growing", Scheme::Growing)],
         )?;
-        if window == Window::Held && section.has("refit_every") {
+        if window == Scheme::Held && section.has("refit_every") {
             return Err(section.error("refit_every", "needs window = \"rolling\" or \"growing\""));
         }
-        let refit_every = if window == Window::Held {
+        let refit_every = if window == Scheme::Held {
             usize::MAX / 2
         } else {
             section.count("refit_every", Some(1), 1..=crate::data::MAX_OBSERVATIONS)?
@@ -63,140 +72,148 @@ impl Holdout {
         Ok(Self { forecaster, window, refit_every })
     }
 
+    /// Adds the forecasts' scores to the fit, and returns the forecasts and any simulated futures.
     pub fn apply(
         &self,
-        outcome: &mut Outcome,
-        subject: &Subject,
-        data: &Dataset,
+        fit: &mut Fit,
+        source: &FitSource,
         context: &Context,
-    ) -> Result<(), FitError> {
-        let whole = data.whole();
-        let (sample, length) = (data.values().nrows(), whole.values().nrows());
+    ) -> Result<(Vec<ForecastRow>, Vec<SimulatedRow>), FitError> {
+        let whole = source.data.whole();
+        let sample = source.data.values().nrows();
+        let length = whole.values().nrows();
+        let model = source.predictive(whole)?;
         // Beyond the data, regressors are not known.
         let padded = whole.padded(self.forecaster.horizon);
-        let extended = if subject.model.predictor(&padded).is_ok() { &padded } else { whole };
+        let extended = if model.emission(&padded).is_ok() { &padded } else { whole };
         let end = extended.values().nrows().min(length + 1);
         if end == length {
-            subject.model.predictor(whole)?;
-            outcome.fit.note("no forecast beyond the data, which lack what it needs: the regressors, or the last values");
+            model.emission(whole)?;
+            fit.note(
+                "no forecast beyond the data, which lack what it needs: the regressors, or the last \
+                 values",
+            );
         }
         let stretches = context.parallel((end - sample).div_ceil(self.refit_every), |index| {
-            let origin = sample + index * self.refit_every;
-            let (start, stop) = (
-                if self.window == Window::Rolling { origin - sample } else { 0 },
-                end.min(origin + self.refit_every),
-            );
-            let window = whole.rows(start..origin);
-            let refit = (index > 0)
-                .then(|| {
-                    context.nested(&format!("window {origin}"), |context| {
-                        subject.estimate(&window, context)
-                    })
-                })
-                .transpose()?;
-            let own = refit.as_ref().unwrap_or(outcome);
-            let (few, many) = (own.points(DRAWS.0), own.points(DRAWS.1));
-            let reach = extended
-                .rows(start..extended.values().nrows().min(stop - 1 + self.forecaster.horizon));
-            let rows = self.forecaster.run(
-                &**subject.model,
-                &few,
-                &reach,
-                [start, length - start],
-                origin - start..stop - start,
-                context,
-            )?;
-            let mut stretch = Stretch {
-                rows,
-                flagged: refit.is_some_and(|refit| !refit.fit.flags.is_empty()),
-                ..Stretch::default()
-            };
-            if stop > length && self.forecaster.scenarios > 0 {
-                stretch.simulated = self.forecaster.simulate(
-                    &mut *subject.model.predictor(&reach)?,
-                    &few,
-                    length - start,
-                    context,
-                )?;
-            }
-            if origin < length {
-                let [before, after] = [window, whole.rows(start..stop.min(length))]
-                    .map(|data| log_likelihoods(&**subject.model, &data, &many, context));
-                let gains = Vec::from_iter(
-                    after?.iter().zip(before?).map(|(after, before)| after - before),
-                );
-                let [total, squares] =
-                    [1.0, 2.0].map(|power| log_sum_exp(gains.iter().map(|gain| power * gain)));
-                stretch.predictive =
-                    Some((total - libm::log(gains.len() as f64), libm::exp(2.0 * total - squares)));
-            }
-            Ok(stretch)
+            let first = sample + index * self.refit_every;
+            self.stretch(fit, source, extended, first..end.min(first + self.refit_every), context)
         });
         let stretches: Vec<Stretch> = stretches.into_iter().collect::<Result<_, FitError>>()?;
-        let flagged = stretches.iter().filter(|stretch| stretch.flagged).count();
+
+        let flagged = stretches.iter().filter(|stretch| stretch.is_flagged).count();
         if flagged > 0 {
-            outcome.fit.flag(format!(
-                "{flagged} of the {} fits to later windows were flagged",
-                stretches.len() - 1
-            ));
+            let later = stretches.len() - 1;
+            fit.flag(format!("{flagged} of the {later} fits to later windows were flagged"));
+        }
+        let predictive: Vec<Predictive> =
+            stretches.iter().filter_map(|stretch| stretch.predictive).collect();
+        let is_discrete = stretches.iter().any(|stretch| stretch.is_discrete);
+        let mut rows = Vec::new();
+        let mut simulated = Vec::new();
+        for stretch in stretches {
+            rows.extend(stretch.rows);
+            simulated.extend(stretch.simulated);
         }
         if length > sample {
-            let predictive = || stretches.iter().filter_map(|stretch| stretch.predictive);
-            outcome.fit.add_statistic(
-                "log_predictive",
-                predictive().map(|pair| pair.0).sum(),
-                None,
-            );
-            if outcome.draws().is_some() {
-                outcome.fit.add_statistic(
-                    "log_predictive_draws",
-                    predictive().map(|pair| pair.1).fold(f64::INFINITY, f64::min),
-                    None,
-                );
+            add_densities(fit, &predictive, &rows);
+            let count = whole.values().ncols();
+            for series in 0..count {
+                let statistics = score_series(&rows, series, !is_discrete).into_iter();
+                let renamed =
+                    |own: Statistic| Statistic { name: of_series(&own.name, series, count), ..own };
+                fit.statistics.extend(statistics.map(renamed));
             }
-            // Every series' row of one time has the same score.
-            let mut scores = Vec::from_iter(
-                stretches
-                    .iter()
-                    .flat_map(|stretch| &stretch.rows)
-                    .filter_map(|row| Some((row.origin, row.log_score?))),
-            );
-            scores.dedup_by_key(|score| score.0);
-            outcome.fit.add_statistic("log_score", scores.iter().map(|score| score.1).sum(), None);
+            if is_discrete {
+                fit.note("no tests of value at risk: a count's quantile has no exact coverage");
+            }
         }
-        for stretch in stretches {
-            outcome.findings.forecasts.extend(stretch.rows);
-            outcome.findings.simulations.extend(stretch.simulated);
-        }
-        (0..data.names.len())
-            .filter(|_| length > sample)
-            .for_each(|series| judge(outcome, series, data.names.len()));
-        Ok(())
+        Ok((rows, simulated))
     }
+
+    /// The forecasts from some origins, by the fit itself or else by one to the data before them.
+    fn stretch(
+        &self,
+        fit: &Fit,
+        source: &FitSource,
+        extended: &Dataset,
+        origins: std::ops::Range<usize>,
+        context: &Context,
+    ) -> Result<Stretch, FitError> {
+        let whole = source.data.whole();
+        let sample = source.data.values().nrows();
+        let length = whole.values().nrows();
+        let model = source.specification()?;
+        let start = if self.window == Scheme::Rolling { origins.start - sample } else { 0 };
+        let seen = whole.rows(start..origins.start);
+        let name = format!("window {}", origins.start);
+        let refit = (origins.start > sample)
+            .then(|| context.nested(&name, |context| (source.refit)(&seen, context)))
+            .transpose()?;
+        let fit = refit.as_ref().unwrap_or(fit);
+
+        let draws = fit.points(FORECAST_DRAWS);
+        let laws = Laws::new(model, &draws, whole.values().ncols(), context)?;
+        let reach = extended.values().nrows().min(origins.end - 1 + self.forecaster.horizon);
+        let window =
+            Window { data: &extended.rows(start..reach), offset: start, known: length - start };
+        let within = origins.start - start..origins.end - start;
+        let mut stretch = Stretch {
+            rows: self.forecaster.run(model, &draws, &laws, window, within, context)?,
+            is_flagged: refit.as_ref().is_some_and(|refit| !refit.flags.is_empty()),
+            is_discrete: laws.any_discrete(),
+            ..Stretch::default()
+        };
+        if origins.end > length && self.forecaster.scenarios > 0 {
+            stretch.simulated = self.forecaster.simulate(model, &draws, window, context)?;
+        }
+        if origins.start < length {
+            let draws = fit.points(LIKELIHOOD_DRAWS);
+            let before = log_likelihoods(source.model, &seen, &draws, context)?;
+            let with_stretch = whole.rows(start..origins.end.min(length));
+            let after = log_likelihoods(source.model, &with_stretch, &draws, context)?;
+            let gains: Vec<f64> =
+                after.iter().zip(before).map(|(after, before)| after - before).collect();
+            let [total, squares] =
+                [1.0, 2.0].map(|power| log_sum_exp(gains.iter().map(|gain| power * gain)));
+            stretch.predictive = Some(Predictive {
+                log_density: total - libm::log(gains.len() as f64),
+                effective_draws: libm::exp(2.0 * total - squares),
+            });
+        }
+        Ok(stretch)
+    }
+}
+
+/// Adds the joint predictive density of the held-out observations, and their one-step log score.
+fn add_densities(fit: &mut Fit, predictive: &[Predictive], rows: &[ForecastRow]) {
+    fit.add_statistic("log_predictive", predictive.iter().map(|part| part.log_density).sum(), None);
+    if fit.draws().is_some() {
+        let fewest =
+            predictive.iter().map(|part| part.effective_draws).fold(f64::INFINITY, f64::min);
+        fit.add_statistic("log_predictive_draws", fewest, None);
+    }
+    // Every series' row of one time has the same score.
+    let mut scores: Vec<(usize, f64)> =
+        rows.iter().filter_map(|row| Some((row.origin, row.log_score?))).collect();
+    scores.dedup_by_key(|score| score.0);
+    fit.add_statistic("log_score", scores.iter().map(|score| score.1).sum(), None);
 }
 
 /// Scores one series' one-step forecasts. As in Ardia, 0.99 stands for a long position's value
 /// at risk, which is the quantile at 0.01, and 0.01 for a short position's.
-fn judge(outcome: &mut Outcome, series: usize, among: usize) {
-    let own =
-        outcome.findings.forecasts.iter().filter(|row| row.horizon == 1 && row.series == series);
-    let rows = Vec::from_iter(own.filter_map(|row| Some((row.observed?, row))));
-    let mut statistics = of_errors(
-        "holdout_",
-        &Vec::from_iter(rows.iter().map(|(y, row)| (y - row.mean, row.volatility))),
-    );
-    for (at, (&level, &label)) in LEVELS
-        .iter()
-        .zip(LEVELS.iter().rev())
-        .enumerate()
-        .filter(|(_, (level, _))| !(0.2..0.8).contains(*level))
-    {
-        let violations =
-            Vec::from_iter(rows.iter().map(|(y, row)| (*y < row.quantiles[at]) == (level < 0.5)));
-        statistics.extend(of_violations(label, level.min(label), &violations));
+fn score_series(rows: &[ForecastRow], series: usize, tests_coverage: bool) -> Vec<Statistic> {
+    let own = rows.iter().filter(|row| row.horizon == 1 && row.series == series);
+    let rows: Vec<(f64, &ForecastRow)> = own.filter_map(|row| Some((row.observed?, row))).collect();
+    let errors: Vec<(f64, f64)> =
+        rows.iter().map(|(y, row)| (y - row.mean, row.volatility)).collect();
+    let mut statistics = of_errors("holdout_", &errors);
+    for (at, (&level, &label)) in LEVELS.iter().zip(LEVELS.iter().rev()).enumerate() {
+        if tests_coverage && !(0.2..0.8).contains(&level) {
+            let is_violated =
+                |(y, row): &(f64, &ForecastRow)| (*y < row.quantiles[at]) == (level < 0.5);
+            let violations: Vec<bool> = rows.iter().map(is_violated).collect();
+            statistics.extend(of_violations(label, level.min(label), &violations));
+        }
     }
     statistics
-        .iter_mut()
-        .for_each(|statistic| statistic.name = of_series(&statistic.name, series, among));
-    outcome.fit.statistics.extend(statistics);
 }

@@ -1,15 +1,12 @@
 //! The tests of hypotheses that follow a fit by maximum likelihood.
 
-use std::sync::Arc;
-
 use super::bootstrap::Bootstrap;
 use super::hansen::Hansen;
+use super::source::FitSource;
 use super::wald::Restriction;
 use super::{break_test, wald};
-use crate::data::Dataset;
 use crate::error::Result;
-use crate::fitting::outcome::Outcome;
-use crate::model::{Context, FitError, Model};
+use crate::model::{Context, Fit, FitError, Model, Output};
 use crate::settings::Section;
 
 const KEYS: [&str; 4] = ["tests", "restrictions", "hansen", "bootstrap"];
@@ -24,17 +21,17 @@ pub struct Hypotheses {
 }
 
 impl Hypotheses {
-    pub fn read(section: &Section, model: &Arc<dyn Model>, algorithm: &str) -> Result<Self> {
+    pub fn read(section: &Section, model: &dyn Model, runs_tests: bool) -> Result<Self> {
         let mut analysis = Self::default();
         let asked = KEYS.iter().find(|key| section.has(key));
-        let Some(parametric) = model.clone().parametric() else {
+        let Some(specification) = model.specification() else {
             return asked.map_or(Ok(analysis), |key| {
                 Err(section.error(key, "this family has no such tests"))
             });
         };
         // The tests are those of maximum likelihood; the others would only repeat them.
         let own = section.recorded_apart();
-        let section = if algorithm == "ml" { section } else { &own };
+        let section = if runs_tests { section } else { &own };
         let names = ["independence", "break", "hansen", "bootstrap"];
         let [independence, breaks, hansen, bootstrap] =
             section.subset("tests", names, [false; 4])?;
@@ -62,7 +59,8 @@ impl Hypotheses {
             ));
         }
         if (hansen || section.has("hansen")) && layout.states() == 2 {
-            analysis.hansen = Some(Hansen::read(&section.section("hansen")?, parametric.clone())?);
+            analysis.hansen =
+                Some(Hansen::read(&section.section("hansen")?, specification.clone())?);
         } else if (hansen || section.has("hansen")) && layout.states() > 2 {
             return Err(section.error(
                 "tests",
@@ -70,24 +68,26 @@ impl Hypotheses {
             ));
         }
         if bootstrap || section.has("bootstrap") {
-            analysis.bootstrap = Some(Bootstrap::read(&section.section("bootstrap")?, parametric)?);
+            analysis.bootstrap =
+                Some(Bootstrap::read(&section.section("bootstrap")?, specification.clone())?);
         }
-        Ok(if algorithm == "ml" { analysis } else { Self::default() })
+        Ok(if runs_tests { analysis } else { Self::default() })
     }
 
     pub fn apply(
         &self,
-        outcome: &mut Outcome,
-        model: &Arc<dyn Model>,
-        data: &Dataset,
+        fit: &mut Fit,
+        source: &FitSource,
         context: &Context,
     ) -> Result<(), FitError> {
-        let (values, fit) = (outcome.centre(), &mut outcome.fit);
+        let Output::Point { estimates, .. } = &fit.output else { return Ok(()) };
+        let values = estimates.clone();
+        let data = source.data;
         for (name, restrictions) in &self.wald {
             wald::test(name, restrictions, &values, fit);
         }
         if self.breaks {
-            break_test::test(data, model.clone().parametric().map_or(0, |model| model.lags()), fit);
+            break_test::test(data, source.specification()?.span().lags, fit);
         }
         if let Some(hansen) = &self.hansen {
             hansen.test(data, fit, context)?;

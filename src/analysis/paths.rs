@@ -2,9 +2,9 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::source::impossible;
 use crate::data::Dataset;
-use crate::model::predictor::{Predictor, impossible};
-use crate::model::{Context, FitError};
+use crate::model::{Context, FitError, Law, Likelihood, Moments, Specification};
 use crate::numerics::{finite, normal, pairs};
 
 /// Fewer draws are used where this many terms would be exceeded.
@@ -12,28 +12,35 @@ const BUDGET: usize = 20_000_000;
 /// Beyond this many, correlations are left out.
 const MAX_CORRELATIONS: usize = 5_000_000;
 
-/// One series at one time. The first three are given the earlier observations alone.
+/// One series at one time.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Moment {
+    /// The mean given the earlier observations.
     pub mean: f64,
+    /// The standard deviation given the earlier observations.
     pub volatility: f64,
     /// The normal quantile of the P-score, which keeps its far tails; `None` at a gap.
     pub normal_score: Option<f64>,
-    /// With the states weighted by their smoothed probabilities.
+    /// The mean with the states weighted by their smoothed probabilities.
     pub smoothed_mean: f64,
+    /// The standard deviation under the same weights.
     pub smoothed_volatility: f64,
 }
 
 impl Moment {
-    /// The predicted probability of a value below the one observed.
+    /// The predicted probability of a value below the one observed. For a count, a uniform share
+    /// of the observed value's own probability is added, so that the score is uniform too.
     pub fn p_score(&self) -> Option<f64> {
         self.normal_score.map(normal::distribution)
     }
 }
 
+/// The conditional moments of the series through the sample.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Paths {
     /// The observation of the first row, from 0.
     pub first: usize,
@@ -45,12 +52,14 @@ pub struct Paths {
     pub correlations: Vec<Vec<[f64; 2]>>,
 }
 
-/// Sums over draws and states for one series or pair at one time, predicted and smoothed.
+/// Sums over draws and states for one series at one time. Each pair is under the predicted and
+/// under the smoothed probabilities.
 #[derive(Clone, Copy, Default)]
 struct Sums {
-    level: [f64; 2],
-    product: [f64; 2],
-    /// The probabilities of a lower and of a higher value.
+    /// The sums of the deviation from the series' sample mean, and of its square.
+    deviation: [f64; 2],
+    square: [f64; 2],
+    /// The predicted probabilities of a lower and of a higher value.
     tails: [f64; 2],
 }
 
@@ -58,92 +67,130 @@ fn add(sums: &mut [f64; 2], weights: [f64; 2], term: f64) {
     *sums = [sums[0] + weights[0] * term, sums[1] + weights[1] * term];
 }
 
+impl Sums {
+    fn sd(&self, kind: usize) -> f64 {
+        (self.square[kind] - self.deviation[kind] * self.deviation[kind]).sqrt()
+    }
+
+    fn moment(&self, centre: f64) -> Moment {
+        let [below, above] = self.tails;
+        let score = |_| normal::quantile(below.min(above).max(1e-300)).copysign(below - above);
+        Moment {
+            mean: centre + self.deviation[0],
+            volatility: self.sd(0),
+            normal_score: finite(below).map(score),
+            smoothed_mean: centre + self.deviation[1],
+            smoothed_volatility: self.sd(1),
+        }
+    }
+}
+
+/// The probabilities of a value below `y` and above it. A count's own probability is split between
+/// them, with `share` of it going below.
+fn tails(law: &Law, moments: Moments, y: f64, share: impl Fn() -> f64) -> [f64; 2] {
+    if y.is_nan() {
+        return [f64::NAN; 2];
+    }
+    let at = law.tails(moments, y);
+    if !law.is_discrete() {
+        return at;
+    }
+    let before = law.tails(moments, y - 1.0);
+    [0, 1].map(|side| before[side] + share() * (at[side] - before[side]))
+}
+
 impl Paths {
-    pub fn new(
-        predictor: &mut dyn Predictor,
+    pub(super) fn new(
+        model: &dyn Specification,
         draws: &[Vec<f64>],
         data: &Dataset,
         context: &Context,
     ) -> Result<Self, FitError> {
-        let (y, series) = (data.values(), data.names.len());
-        let sample = predictor.filter(&draws[0]).ok_or_else(impossible)?;
-        let (first, rows) = (sample.first, sample.predicted.nrows());
-        let used = Vec::from_iter(
-            draws.iter().step_by((draws.len() * sample.predicted.len() * series).div_ceil(BUDGET)),
-        );
-        let kept_pairs = Some(pairs(series).count())
-            .filter(|count| count * rows <= MAX_CORRELATIONS)
-            .unwrap_or(0);
+        let y = data.values();
+        let series = y.ncols();
+        let span = model.span();
+        let states = model.parameters().layout().states();
+        let own_states = span.expanded_states(states);
+        let rows = y.nrows() - span.first_law;
+        let mut hidden = model.bind(data)?;
+        let terms = draws.len() * rows * hidden.trellis.width() * series;
+        let used: Vec<&Vec<f64>> = draws.iter().step_by(terms.div_ceil(BUDGET)).collect();
+        let pair_count = pairs(series).count();
+        let kept_pairs = if pair_count * rows <= MAX_CORRELATIONS { pair_count } else { 0 };
         // Squares about the means keep their digits, whatever the series' level.
-        let centres = Vec::from_iter((0..series).map(|i| data.location_and_scale(i).0));
-        let (mut own, mut cross) =
-            (vec![vec![Sums::default(); rows]; series], vec![vec![[0.0; 2]; rows]; kept_pairs]);
-        let mut moments = vec![(0.0, 0.0); series];
+        let centres: Vec<f64> = (0..series).map(|i| data.location_and_scale(i).0).collect();
+        let shares = std::cell::LazyCell::new(|| {
+            let mut stream = context.stream("p-scores");
+            y.map(|_| stream.uniform())
+        });
+        let mut own = vec![vec![Sums::default(); rows]; series];
+        let mut cross = vec![vec![[0.0; 2]; rows]; kept_pairs];
+        let mut centred = vec![Moments { mean: 0.0, sd: 0.0 }; series];
+
         for values in &used {
             context.check()?;
-            let filtered = predictor.filter(values).ok_or_else(impossible)?;
-            for ((row, s), predicted) in filtered.predicted.indexed_iter() {
-                let (weights, state) = (
-                    [*predicted, filtered.smoothed[(row, s)]]
-                        .map(|weight| weight / used.len() as f64),
-                    s % filtered.laws.len(),
-                );
-                for (i, sums) in own.iter_mut().map(|sums| &mut sums[row]).enumerate() {
-                    let (mean, sd) = predictor.moments(first + row, s, i);
-                    let (offset, z) = (mean - centres[i], (y[(first + row, i)] - mean) / sd);
-                    moments[i] = (offset, sd);
-                    add(&mut sums.level, weights, offset);
-                    add(&mut sums.product, weights, offset * offset + sd * sd);
-                    let tail =
-                        if z.is_nan() { z } else { filtered.laws[state].distribution(-z.abs()) };
-                    add(
-                        &mut sums.tails,
-                        if z < 0.0 { [tail, 1.0 - tail] } else { [1.0 - tail, tail] },
-                        weights[0],
-                    );
+            finite(hidden.log_likelihood(values)).ok_or_else(impossible)?;
+            hidden.trellis.smooth();
+            let probabilities = [hidden.trellis.predicted(), hidden.trellis.weights_by_time()];
+            let mut process = model.process(values)?;
+            let laws: Vec<Law> =
+                (0..states * series).map(|at| process.law(at / series, at % series)).collect();
+            for t in span.first_state..y.nrows() {
+                process.predict(data, t);
+                for expanded in (0..hidden.trellis.width()).filter(|_| t >= span.first_law) {
+                    let row = t - span.first_law;
+                    let state = expanded % own_states;
+                    let weight =
+                        |kind: usize| probabilities[kind][(t - span.first_state, expanded)];
+                    let weights = [0, 1].map(|kind| weight(kind) / used.len() as f64);
+                    for (i, sums) in own.iter_mut().map(|sums| &mut sums[row]).enumerate() {
+                        let moments = process.moments(state, i);
+                        let deviation = moments.mean - centres[i];
+                        centred[i] = Moments { mean: deviation, ..moments };
+                        add(&mut sums.deviation, weights, deviation);
+                        add(
+                            &mut sums.square,
+                            weights,
+                            deviation * deviation + moments.sd * moments.sd,
+                        );
+                        let law = &laws[expanded % states * series + i];
+                        add(
+                            &mut sums.tails,
+                            tails(law, moments, y[(t, i)], || shares[(t, i)]),
+                            weights[0],
+                        );
+                    }
+                    for ((i, j), sums) in pairs(series).zip(&mut cross) {
+                        let covariance =
+                            process.correlation(state, i, j) * centred[i].sd * centred[j].sd;
+                        add(
+                            &mut sums[row],
+                            weights,
+                            centred[i].mean * centred[j].mean + covariance,
+                        );
+                    }
                 }
-                for ((i, j), sums) in pairs(series).zip(&mut cross) {
-                    add(
-                        &mut sums[row],
-                        weights,
-                        moments[i].0 * moments[j].0
-                            + predictor.correlation(state, i, j) * moments[i].1 * moments[j].1,
-                    );
-                }
+                process.observe(data, t);
             }
         }
-        let sd = |sums: &Sums, kind: usize| {
-            (sums.product[kind] - sums.level[kind] * sums.level[kind]).sqrt()
-        };
-        let moment = |sums: &Sums, centre: f64| {
-            let [below, above] = sums.tails;
-            let score = finite(below)
-                .map(|_| normal::quantile(below.min(above).max(1e-300)).copysign(below - above));
-            Moment {
-                mean: centre + sums.level[0],
-                volatility: sd(sums, 0),
-                normal_score: score,
-                smoothed_mean: centre + sums.level[1],
-                smoothed_volatility: sd(sums, 1),
-            }
-        };
+
         let correlations = pairs(series).zip(&cross).map(|((i, j), products)| {
             let at = |((a, b), product): ((&Sums, &Sums), &[f64; 2])| {
                 [0, 1].map(|kind| {
-                    (product[kind] - a.level[kind] * b.level[kind]) / (sd(a, kind) * sd(b, kind))
+                    (product[kind] - a.deviation[kind] * b.deviation[kind])
+                        / (a.sd(kind) * b.sd(kind))
                 })
             };
             own[i].iter().zip(&own[j]).zip(products).map(at).collect()
         });
+        let of_series = |(sums, centre): (&Vec<Sums>, f64)| {
+            sums.iter().map(|sums| sums.moment(centre)).collect()
+        };
         Ok(Self {
-            first,
-            times: data.times.iter().flatten().skip(first).cloned().collect(),
+            first: span.first_law,
+            times: data.times.iter().flatten().skip(span.first_law).cloned().collect(),
             correlations: correlations.collect(),
-            moments: own
-                .iter()
-                .zip(centres)
-                .map(|(sums, centre)| sums.iter().map(|sums| moment(sums, centre)).collect())
-                .collect(),
+            moments: own.iter().zip(centres).map(of_series).collect(),
         })
     }
 }

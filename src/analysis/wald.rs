@@ -64,7 +64,8 @@ impl Restriction {
 
     /// All rows of the transition matrix are the same.
     pub fn of_independence(layout: &Layout) -> Result<Vec<Self>, String> {
-        let (block, states) = (layout.block("transition"), layout.states());
+        let block = layout.block("transition");
+        let states = layout.states();
         if block.is_empty() {
             return Err("the test of independence needs constant transitions; use `restrictions` on the logits".into());
         }

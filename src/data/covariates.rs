@@ -31,13 +31,14 @@ impl Dataset {
         self.times.as_ref().map_or(format!("observation {}", row + 1), |times| times[row].clone())
     }
 
-    /// With more rows at the end, which hold each series' mean and no regressors.
+    /// With more rows at the end, which repeat each series' last value and have no regressors.
     pub(crate) fn padded(&self, extra: usize) -> Self {
         let rows = self.values().nrows();
         let mut longer = self.rows(0..self.values().nrows());
-        let means = Vec::from_iter((0..self.names.len()).map(|i| self.location_and_scale(i).0));
-        let entry = |(t, i)| if t < rows { self.values()[(t, i)] } else { means[i] };
-        *longer.values_mut() = ndarray::Array2::from_shape_fn((rows + extra, means.len()), entry);
+        let last: Vec<f64> =
+            (0..self.names.len()).map(|i| self.observed(i).pop().unwrap_or(0.0)).collect();
+        let entry = |(t, i)| if t < rows { self.values()[(t, i)] } else { last[i] };
+        *longer.values_mut() = ndarray::Array2::from_shape_fn((rows + extra, last.len()), entry);
         longer.intervals.iter_mut().for_each(|all| all.resize(rows + extra, self.step()));
         longer.times.iter_mut().for_each(|all| all.resize(rows + extra, String::new()));
         longer.regressors.iter_mut().for_each(|(_, all)| all.resize(rows + extra, f64::NAN));
@@ -59,7 +60,7 @@ impl Dataset {
     }
 
     /// Gives each regressor that is not there yet independent standard normal values.
-    pub(crate) fn add_noise_regressors<'a>(
+    pub fn add_noise_regressors<'a>(
         &mut self,
         names: impl Iterator<Item = &'a String>,
         stream: &mut Stream,

@@ -1,5 +1,6 @@
 //! Users' files to a [`Dataset`].
 
+mod building;
 mod checks;
 mod columnar;
 mod covariates;

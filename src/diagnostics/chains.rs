@@ -31,7 +31,8 @@ impl Chains {
     }
 
     fn new<'a>(chains: impl Iterator<Item = &'a [f64]>, length: usize, total: usize) -> Self {
-        let (mut centred, mut means) = (Vec::with_capacity(total), Vec::new());
+        let mut centred = Vec::with_capacity(total);
+        let mut means = Vec::new();
         for chain in chains {
             // Summing deviations from the first draw keeps a constant chain exactly constant.
             let mut sums = [0.0; LANES];

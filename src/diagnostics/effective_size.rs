@@ -5,7 +5,8 @@ use crate::numerics::finite;
 
 /// The effective size of the mean. It is capped at N log10(N), which antithetic chains can reach.
 pub fn effective_size(chains: &Chains) -> Option<f64> {
-    let (within, pooled) = (chains.within_variance(), chains.pooled_variance());
+    let within = chains.within_variance();
+    let pooled = chains.pooled_variance();
     if chains.length < 6 || !(pooled > 0.0 && pooled.is_finite()) {
         return None;
     }
@@ -13,8 +14,11 @@ pub fn effective_size(chains: &Chains) -> Option<f64> {
     let mut correlation = |lag| 1.0 - (within - autocovariance(lag)) / pooled;
 
     // Sums of neighbouring correlations are positive and falling for a reversible chain.
-    let (mut lag, mut even, mut odd) = (0, 1.0, correlation(1));
-    let (mut sum, mut smallest_pair) = (0.0, f64::INFINITY);
+    let mut lag = 0;
+    let mut even = 1.0;
+    let mut odd = correlation(1);
+    let mut sum = 0.0;
+    let mut smallest_pair = f64::INFINITY;
     while lag + 5 < chains.length && even + odd > 0.0 {
         smallest_pair = smallest_pair.min(even + odd);
         sum += smallest_pair;

@@ -25,25 +25,37 @@ const LEVEL: f64 = 0.95;
 /// What is known of one parameter after a fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Estimate {
     /// The posterior mean, or a point estimate.
     pub estimate: Option<f64>,
     /// The posterior standard deviation, or a standard error.
     pub se: Option<f64>,
+    /// The posterior median.
     pub median: Option<f64>,
+    /// The lower end of the central interval, or of the Wald interval.
     pub ci_low: Option<f64>,
+    /// The upper end of the same interval.
     pub ci_high: Option<f64>,
+    /// The lower end of the highest posterior density interval.
     pub hpd_low: Option<f64>,
+    /// The upper end of the same interval.
     pub hpd_high: Option<f64>,
+    /// The Monte Carlo error of the posterior mean.
     pub mcse_mean: Option<f64>,
+    /// The rank-normalised split R-hat.
     pub rhat: Option<f64>,
     /// The unsplit ratio of Gelman and Rubin (1992), without their degrees-of-freedom factor.
     pub gelman_rubin: Option<f64>,
+    /// The bulk effective sample size.
     pub ess_bulk: Option<f64>,
+    /// The tail effective sample size.
     pub ess_tail: Option<f64>,
     /// Draws over the effective size of the mean.
     pub inefficiency: Option<f64>,
+    /// The inefficiency factor by a Bartlett window, on request.
     pub inefficiency_bartlett: Option<f64>,
+    /// The inefficiency factor by a Parzen window, on request.
     pub inefficiency_parzen: Option<f64>,
 }
 
@@ -58,7 +70,7 @@ pub struct Windows {
 
 impl Estimate {
     /// A point estimate, with the Wald interval if it has a standard error.
-    pub fn from_point(estimate: f64, se: Option<f64>) -> Self {
+    pub(crate) fn from_point(estimate: f64, se: Option<f64>) -> Self {
         let estimate = finite(estimate);
         let se = estimate.and(se).and_then(finite);
         let reach = crate::numerics::normal::quantile(0.5 + LEVEL / 2.0);
@@ -67,7 +79,7 @@ impl Estimate {
     }
 
     /// Summarises draws that are laid out chain after chain, as `scores` describes.
-    pub fn from_draws(draws: &[f64], scores: &NormalScores, windows: Windows) -> Self {
+    pub(crate) fn from_draws(draws: &[f64], scores: &NormalScores, windows: Windows) -> Self {
         if !draws.iter().all(|draw| draw.is_finite()) {
             return Self::default();
         }

@@ -67,7 +67,8 @@ impl Sorted {
     /// Each draw's normal score, in the original order. Ties share their mean rank.
     pub fn normal_scores(&self, table: &NormalScores) -> Vec<f64> {
         let mut scores = vec![0.0; self.values.len()];
-        let (mut start, mut rank) = (0, 0);
+        let mut start = 0;
+        let mut rank = 0;
         for ties in self.values.chunk_by(|a, b| a == b) {
             let ranked =
                 self.positions[start..][..ties.len()].iter().filter(|&&at| table.is_ranked(at));

@@ -9,7 +9,8 @@ fn summarise(draws: &[f64], chains: usize) -> Estimate {
 }
 
 fn autoregression(coefficient: f64, length: usize) -> Vec<f64> {
-    let (mut stream, mut value) = (Seed::new(1).stream(), 0.0);
+    let mut stream = Seed::new(1).stream();
+    let mut value = 0.0;
     let next = |_| {
         value = coefficient * value + stream.normal();
         value
@@ -69,7 +70,8 @@ fn constant_draws_have_no_diagnostics_but_tiny_ones_do() {
 
     let draws = autoregression(0.5, 400);
     let tiny: Vec<f64> = draws.iter().map(|draw| draw * 1e-18).collect();
-    let (plain, tiny) = (summarise(&draws, 2), summarise(&tiny, 2));
+    let plain = summarise(&draws, 2);
+    let tiny = summarise(&tiny, 2);
     assert_close(tiny.inefficiency.unwrap(), plain.inefficiency.unwrap(), 1e-12);
     assert_close(tiny.gelman_rubin.unwrap(), plain.gelman_rubin.unwrap(), 1e-12);
 }

@@ -13,14 +13,6 @@ pub trait Objective {
     /// Returns the log-likelihood and writes its gradient; `None` where it does not exist.
     fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64>;
 
-    /// The reported parameters at a point, in the order of the layout.
-    fn values(&mut self, point: &[f64]) -> Vec<f64>;
-
-    /// Each observation's term of the log-likelihood; empty if they are not to be had.
-    fn log_scores(&mut self, _point: &[f64]) -> Vec<f64> {
-        Vec::new()
-    }
-
     /// Whether a variance has gone to zero at the point last evaluated.
     fn has_collapsed(&self) -> bool {
         false
@@ -66,15 +58,17 @@ pub fn climb_on(
     let fresh = Matrix::from_fn(size, |i, j| f64::from(i == j) / observations as f64);
     let mut at = probe(objective, start)
         .ok_or_else(|| FitError::Failed("the likelihood is not finite at the start".into()))?;
-    let (mut is_fresh, mut iterations) = (curvature.is_none(), 0);
+    let mut is_fresh = curvature.is_none();
+    let mut iterations = 0;
     let inverse = curvature.get_or_insert_with(|| fresh.clone());
     let mut last_gain = f64::INFINITY;
     let ending = loop {
         context.check()?;
         let direction: Vec<f64> = (0..size).map(|i| dot(inverse.row(i), &at.score)).collect();
-        let (promise, resolution) = (0.5 * dot(&direction, &at.score), limits.resolution(at.value));
-        // The promise is only as good as the curvature estimate, so the last gain must agree.
-        if (0.0..resolution).contains(&promise) && last_gain < resolution {
+        let predicted_gain = 0.5 * dot(&direction, &at.score);
+        let resolution = limits.resolution(at.value);
+        // The predicted gain is only as good as the curvature estimate, so the last gain must agree.
+        if (0.0..resolution).contains(&predicted_gain) && last_gain < resolution {
             break Ending::Converged;
         }
         if iterations == limits.max_iterations {
@@ -90,7 +84,7 @@ pub fn climb_on(
                 update(inverse, &at, &next);
                 (last_gain, at, is_fresh) = (next.value - at.value, next, false);
             }
-            None if (0.0..100.0 * resolution).contains(&promise) => break Ending::Converged,
+            None if (0.0..100.0 * resolution).contains(&predicted_gain) => break Ending::Converged,
             None if is_fresh => break Ending::Stalled,
             None => (*inverse, is_fresh) = (fresh.clone(), true),
         }
@@ -106,7 +100,9 @@ fn line_search(objective: &mut impl Objective, from: &Probe, direction: &[f64]) 
     }
     // Coordinates are of order 1, so a longer first step only lands in the wilderness.
     let longest = direction.iter().fold(0.0f64, |longest, step| longest.max(step.abs()));
-    let (mut low, mut high, mut length) = (0.0, f64::INFINITY, longest.recip().min(1.0));
+    let mut low = 0.0;
+    let mut high = f64::INFINITY;
+    let mut length = longest.recip().min(1.0);
     let mut gained = None;
     for _ in 0..30 {
         let point = from.point.iter().zip(direction).map(|(x, d)| x + length * d).collect();
@@ -126,7 +122,8 @@ fn line_search(objective: &mut impl Objective, from: &Probe, direction: &[f64]) 
 /// The BFGS update of the inverse of the negative Hessian.
 fn update(inverse: &mut Matrix, from: &Probe, to: &Probe) {
     let difference = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>();
-    let (step, change) = (difference(&to.point, &from.point), difference(&from.score, &to.score));
+    let step = difference(&to.point, &from.point);
+    let change = difference(&from.score, &to.score);
     let curvature = dot(&step, &change);
     if curvature <= 0.0 {
         return;
@@ -154,13 +151,10 @@ mod tests {
 
     impl Objective for Valley {
         fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
-            let (x, bend) = (point[0], point[1] - square(point[0]));
+            let x = point[0];
+            let bend = point[1] - square(point[0]);
             score.copy_from_slice(&[2.0 * (1.0 - x) + 400.0 * x * bend, -200.0 * bend]);
             (x < 1.05).then(|| -square(1.0 - x) - 100.0 * square(bend))
-        }
-
-        fn values(&mut self, point: &[f64]) -> Vec<f64> {
-            point.to_vec()
         }
     }
 

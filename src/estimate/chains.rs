@@ -10,6 +10,8 @@ use crate::numerics::finite;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
+/// The keys of a method that apply only where it gives draws.
+pub const DRAWS_KEYS: [&str; 4] = ["relabel", "keep_draws", "max_rhat", "min_ess"];
 /// The most draws that a chain may keep, and the most warm-up sweeps.
 pub const MAX_DRAWS: usize = 100_000_000;
 /// A fit is flagged when some state is empty in more than this share of the draws.
@@ -101,7 +103,7 @@ impl Chains {
     /// Reads the keys that all samplers have, and refuses any others but `own_keys`.
     pub fn read(method: &Section, own_keys: &[&str]) -> Result<Self> {
         let keys = ["chains", "warmup", "draws", "thin", "permutation", "prior"];
-        method.allow(&[&keys[..], &crate::fitting::outcome::DRAWS_KEYS, own_keys].concat())?;
+        method.allow(&[&keys[..], &DRAWS_KEYS, own_keys].concat())?;
         Ok(Self {
             chains: method.count("chains", Some(4), 1..=1024)?,
             warmup: method.count("warmup", Some(1000), 0..=MAX_DRAWS)?,
@@ -114,6 +116,11 @@ impl Chains {
     /// The draws of all chains together.
     pub fn kept_draws(&self) -> usize {
         self.chains * self.draws
+    }
+
+    /// Whether each draw gets a random labelling.
+    pub(crate) fn permutes(&self) -> bool {
+        self.permute
     }
 
     fn sweeps(&self) -> usize {
@@ -157,7 +164,8 @@ impl Chains {
         context: &Context,
         stream: &mut Stream,
     ) -> Result<Chain, FitError> {
-        let (report_every, mut swept) = (self.sweeps().div_ceil(200), 0usize);
+        let report_every = self.sweeps().div_ceil(200);
+        let mut swept = 0usize;
         let mut sweep = |sampler: &mut dyn Sampler, stream: &mut Stream| {
             swept += 1;
             if swept.is_multiple_of(report_every) {
@@ -174,9 +182,11 @@ impl Chains {
         }
         sampler.end_warmup();
 
-        let (mut best, mut with_empty_state, mut states) = (f64::NAN, 0, RunningStates::default());
-        let (mut values, mut labels) =
-            (vec![0.0; layout.len()], Vec::from_iter(0..layout.states()));
+        let mut best = f64::NAN;
+        let mut with_empty_state = 0;
+        let mut states = RunningStates::default();
+        let mut values = vec![0.0; layout.len()];
+        let mut labels = Vec::from_iter(0..layout.states());
         let mut draws = Array2::zeros((self.draws, layout.len()));
         for (index, mut row) in draws.rows_mut().into_iter().enumerate() {
             for _ in 0..self.thin {

@@ -7,7 +7,7 @@ use crate::numerics::matrix::Matrix;
 
 /// A variance has gone to zero.
 #[derive(Clone, Copy, Debug)]
-pub struct Collapsed;
+pub struct VarianceCollapsed;
 
 /// The two steps of EM.
 pub trait Steps {
@@ -17,7 +17,7 @@ pub trait Steps {
     fn expect(&mut self, point: &Self::Point) -> Result<f64, FitError>;
 
     /// Raises the expected complete-data log-likelihood. The point stays valid on a collapse.
-    fn maximise(&mut self, point: &mut Self::Point) -> Result<(), Collapsed>;
+    fn maximise(&mut self, point: &mut Self::Point) -> Result<(), VarianceCollapsed>;
 }
 
 /// Iterates until a step gains less than the tolerance.
@@ -27,7 +27,8 @@ pub fn climb<S: Steps>(
     limits: Limits,
     context: &Context,
 ) -> Result<Climb<S::Point>, FitError> {
-    let (mut log_likelihood, mut iterations) = (steps.expect(&point)?, 0);
+    let mut log_likelihood = steps.expect(&point)?;
+    let mut iterations = 0;
     let ending = loop {
         context.check()?;
         if iterations == limits.max_iterations {
@@ -49,7 +50,7 @@ pub fn climb<S: Steps>(
     Ok(Climb { point, log_likelihood, iterations, ending })
 }
 
-/// The M-step of the transition matrix, from the expected moves and the law of the first state.
+/// The M-step of the transition matrix, from the expected transitions and the law of the first state.
 ///
 /// Under a stationary start it has no closed form. The step below has the maximum as its fixed
 /// point and leads uphill, so halving it until it gains keeps EM monotone.
@@ -63,7 +64,7 @@ pub fn maximise_transition(
     const FLOOR: f64 = 1e-30;
     let states = transition.size();
     let mut law = vec![0.0; states];
-    let height = |candidate: &TransitionMatrix, law: &mut [f64]| {
+    let expected_log_likelihood = |candidate: &TransitionMatrix, law: &mut [f64]| {
         if initial.distribution(candidate, law).is_err() {
             return f64::NEG_INFINITY;
         }
@@ -71,17 +72,18 @@ pub fn maximise_transition(
             counts.entries().iter().zip(candidate.entries()).chain(first.iter().zip(law.iter()));
         terms.filter(|(weight, _)| **weight > 0.0).map(|(weight, &p)| weight * libm::log(p)).sum()
     };
-    let before: f64 = height(transition, &mut law);
-    let pull = initial.gradient(transition, &law, first);
+    let before: f64 = expected_log_likelihood(transition, &mut law);
+    let from_first = initial.gradient(transition, &law, first);
     let mut next = TransitionMatrix::from_weights(states, |k, l| {
-        counts[(k, l)] + transition[(k, l)] * pull[(k, l)]
+        counts[(k, l)] + transition[(k, l)] * from_first[(k, l)]
     });
     for halvings in 0..20 {
-        let (target, share) = (next.clone(), if halvings == 0 { 1.0 } else { 0.5 });
+        let target = next.clone();
+        let share = if halvings == 0 { 1.0 } else { 0.5 };
         next.set_weights(|k, l| {
             (share * target[(k, l)] + (1.0 - share) * transition[(k, l)]).max(FLOOR)
         });
-        if height(&next, &mut law) >= before {
+        if expected_log_likelihood(&next, &mut law) >= before {
             *transition = next;
             return;
         }
@@ -104,7 +106,7 @@ mod tests {
             Ok(self.0[*point])
         }
 
-        fn maximise(&mut self, point: &mut usize) -> Result<(), Collapsed> {
+        fn maximise(&mut self, point: &mut usize) -> Result<(), VarianceCollapsed> {
             *point += 1;
             Ok(())
         }

@@ -13,7 +13,9 @@ pub struct Fixed {
 
 impl Fixed {
     pub fn read(request: &Request) -> Result<Self> {
-        let (method, model, design) = (request.method, request.model.clone(), request.design);
+        let method = request.method;
+        let model = request.model.clone();
+        let design = request.design;
         method.allow(&["values"])?;
         if method.has("order") {
             return Err(method.error("order", "`fixed` keeps the states in the order given"));

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis};
 
 use crate::data::Dataset;
-use crate::model::layout::Trait;
+use crate::model::SwitchingParameter;
 use crate::model::{Layout, StateProbabilities};
 use crate::numerics::assignment::assign;
 use crate::numerics::matrix::Matrix;
@@ -14,7 +14,7 @@ const MAX_KMEANS_ROUNDS: usize = 50;
 /// The parameters that tell states apart, each with the weight that frees it of units.
 #[derive(Clone, Debug)]
 pub struct Signature {
-    traits: Vec<(Trait, f64)>,
+    markers: Vec<(SwitchingParameter, f64)>,
     cost: Matrix,
 }
 
@@ -22,23 +22,25 @@ impl Signature {
     pub fn new(layout: &Layout, data: &Dataset) -> Self {
         let scales: Vec<f64> =
             (0..data.names.len()).map(|i| data.location_and_scale(i).1).collect();
-        let weighted = layout.traits().filter_map(|found| {
-            let (marker, scale) = (found.marker?, scales[found.series.map_or(0, |i| i - 1)]);
+        let weighted = layout.switching().filter_map(|found| {
+            let unit = found.unit?;
+            let scale = scales[found.series.map_or(0, |i| i - 1)];
             Some((
                 found,
-                libm::pow(data.step(), marker.step_power) / libm::pow(scale, marker.data_power),
+                libm::pow(data.step(), unit.step_power) / libm::pow(scale, unit.data_power),
             ))
         });
-        Self { traits: weighted.collect(), cost: Matrix::zeros(layout.states()) }
+        Self { markers: weighted.collect(), cost: Matrix::zeros(layout.states()) }
     }
 
-    /// Keeps the traits that are defined in every state of these values. Returns whether any are.
+    /// Keeps the markers that are defined in every state of these values. Returns whether any are.
     pub fn restrict_to(&mut self, values: &[f64]) -> bool {
         let states = self.cost.size();
-        let defined =
-            |found: &Trait| (0..states).all(|k| values[found.first + k * found.stride].is_finite());
-        self.traits.retain(|(found, _)| defined(found));
-        !self.traits.is_empty()
+        let defined = |found: &SwitchingParameter| {
+            (0..states).all(|k| values[found.first + k * found.stride].is_finite())
+        };
+        self.markers.retain(|(found, _)| defined(found));
+        !self.markers.is_empty()
     }
 
     /// Finds for each state of `reference` the state of `values` that plays its part, by least
@@ -46,7 +48,7 @@ impl Signature {
     pub fn matching(&mut self, values: &[f64], reference: &[f64], origin: &mut [usize]) -> bool {
         let states = origin.len();
         self.cost.fill(0.0);
-        for (found, weight) in &self.traits {
+        for (found, weight) in &self.markers {
             let at = |state: usize| found.first + state * found.stride;
             for k in 0..states {
                 for (l, cost) in self.cost.row_mut(k).iter_mut().enumerate() {
@@ -67,7 +69,8 @@ pub fn relabel(
     chains: &mut [Array2<f64>],
     mut choose: impl FnMut(&[f64], &mut [usize]),
 ) -> usize {
-    let (mut origin, mut old) = (vec![0; layout.states()], vec![0.0; layout.len()]);
+    let mut origin = vec![0; layout.states()];
+    let mut old = vec![0.0; layout.len()];
     let mut changed = 0;
     for mut draw in chains.iter_mut().flat_map(|chain| chain.rows_mut()) {
         let draw = draw.as_slice_mut().expect("rows are contiguous");
@@ -127,7 +130,8 @@ impl RunningStates {
         let (signature, centre, states) = self
             .means
             .get_or_insert_with(|| (signature.clone(), values.to_vec(), as_states(shares.clone())));
-        let (mut origin, mut matched) = (vec![0; layout.states()], values.to_vec());
+        let mut origin = vec![0; layout.states()];
+        let mut matched = values.to_vec();
         signature.matching(values, centre, &mut origin);
         layout.permute(values, &origin, &mut matched);
         self.count += 1.0;

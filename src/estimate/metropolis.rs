@@ -1,15 +1,12 @@
-//! A sampler for any parametric model, with the states integrated out by the filter.
+//! A sampler for any specification, with the states integrated out by the filter.
 //!
 //! It alternates two Metropolis-Hastings moves in unconstrained coordinates: an independent draw
 //! from a Student law, which crosses the posterior in one step, and a random walk, which cannot
 //! get stuck where that law is too thin. Both take their shape from the warm-up, and are then fixed.
 
+use super::chains::{Acceptance, Sampler};
 use crate::data::Dataset;
-use crate::estimate::chains::{Acceptance, Sampler};
-use crate::model::FitError;
-use crate::model::parametric::{Parametric, Score};
-use crate::model::priors::PriorDensity;
-use crate::model::space::Space;
+use crate::model::{Coordinates, FitError, HiddenModel, Likelihood, Prior, Specification};
 use crate::numerics::random::Stream;
 use crate::numerics::student::Student;
 use crate::numerics::{dot, finite, square};
@@ -27,10 +24,10 @@ struct State {
 }
 
 pub struct Metropolis<'a> {
-    model: &'a dyn Parametric,
-    score: Box<dyn Score + 'a>,
-    prior: Box<dyn PriorDensity>,
-    space: Space,
+    model: &'a dyn Specification,
+    hidden: HiddenModel<'a>,
+    prior: Box<dyn Prior>,
+    coordinates: Coordinates,
     current: State,
     candidate: State,
     proposal: Student,
@@ -46,26 +43,26 @@ pub struct Metropolis<'a> {
 
 impl<'a> Metropolis<'a> {
     pub fn new(
-        model: &'a dyn Parametric,
+        model: &'a dyn Specification,
         data: &'a Dataset,
-        prior: Box<dyn PriorDensity>,
+        prior: Box<dyn Prior>,
         start: &[f64],
     ) -> Result<Self, FitError> {
-        let space = model.space(data).for_sampling();
+        let coordinates = model.parameters().coordinates(data).for_sampling();
         let state = State {
-            point: space.point(start),
+            point: coordinates.point(start),
             values: start.to_vec(),
             log_likelihood: 0.0,
             log_posterior: 0.0,
         };
         let mut sampler = Self {
             model,
-            score: model.score(data)?,
+            hidden: model.bind(data)?,
             prior,
             proposal: Student::new(&state.point, &vec![1.0; state.point.len()]),
-            stride: 2.4 / (space.dimension() as f64).sqrt(),
+            stride: 2.4 / (coordinates.dimension() as f64).sqrt(),
             history: vec![state.point.clone(); HISTORY],
-            space,
+            coordinates,
             candidate: state.clone(),
             current: state,
             sweeps: 0,
@@ -100,10 +97,13 @@ impl<'a> Metropolis<'a> {
     /// Fills in the candidate from its point. Anything that is not finite is a rejection.
     fn evaluate(&mut self) {
         let state = &mut self.candidate;
-        let log_prior = self.space.values(&state.point, &mut state.values)
+        let log_prior = self.coordinates.values(&state.point, &mut state.values)
             + self.prior.log_density(&state.values);
-        state.log_likelihood =
-            if log_prior.is_finite() { self.score.log_likelihood(&state.values) } else { f64::NAN };
+        state.log_likelihood = if log_prior.is_finite() {
+            self.hidden.log_likelihood(&state.values)
+        } else {
+            f64::NAN
+        };
         state.log_posterior = finite(log_prior + state.log_likelihood).unwrap_or(f64::NEG_INFINITY);
     }
 
@@ -127,7 +127,8 @@ impl<'a> Metropolis<'a> {
     }
 
     fn walk(&mut self, stream: &mut Stream) {
-        let (step, root) = (&mut self.candidate.point, self.proposal.root());
+        let step = &mut self.candidate.point;
+        let root = self.proposal.root();
         step.fill_with(|| self.stride * stream.normal());
         for i in (0..step.len()).rev() {
             step[i] = self.current.point[i] + dot(&root.row(i)[..=i], step);
@@ -177,16 +178,16 @@ impl Sampler for Metropolis<'_> {
             self.refit();
         }
         // Smoothing costs more than a move, and states do not empty from one sweep to the next.
-        if self.sweeps.is_multiple_of(10) && self.model.layout().states() > 1 {
-            self.score.log_likelihood(&self.current.values);
-            self.has_empty_state = self.score.least_occupation() < 1.0;
+        if self.sweeps.is_multiple_of(10) && self.model.parameters().layout().states() > 1 {
+            self.hidden.log_likelihood(&self.current.values);
+            self.has_empty_state = self.hidden.least_occupation() < 1.0;
         }
         Ok(())
     }
 
     fn record(&mut self, values: &mut [f64]) {
         values.copy_from_slice(&self.current.values);
-        self.model.derive(values);
+        self.model.complete(values);
     }
 
     fn end_warmup(&mut self) {

@@ -3,6 +3,7 @@
 pub mod bfgs;
 pub mod chains;
 pub mod command;
+mod derived;
 pub mod em;
 pub mod fixed;
 #[cfg(test)]
@@ -15,3 +16,5 @@ pub mod standard_errors;
 pub mod starts;
 #[cfg(test)]
 pub mod test_kit;
+
+pub use derived::derive_model;

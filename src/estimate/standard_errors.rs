@@ -9,6 +9,15 @@ use crate::numerics::matrix::Matrix;
 /// The step of central differences, for coordinates of order 1.
 const STEP: f64 = 1e-5;
 
+/// What standard errors need of a log-likelihood besides its score.
+pub trait Reported: Objective {
+    /// The reported parameters at a point, in the order of the layout.
+    fn values(&mut self, point: &[f64]) -> Vec<f64>;
+
+    /// Each observation's term of the log-likelihood; empty where the likelihood does not exist.
+    fn log_scores(&mut self, point: &[f64]) -> Vec<f64>;
+}
+
 /// Row i holds the central differences of `function` along coordinate i.
 fn differences(
     point: &[f64],
@@ -27,21 +36,23 @@ fn differences(
     (0..point.len()).map(along).collect()
 }
 
-/// What the covariance of the estimates is the inverse of.
+/// The estimate of the information matrix, whose inverse is the covariance of the estimates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Information {
+    /// The negative Hessian of the log-likelihood.
     Hessian,
-    /// Of the observations' scores.
+    /// The sum of the outer products of the observations' scores.
     OuterProduct,
-    /// Both, which stays right when the errors' law is wrong.
+    /// The Hessian around the outer product, which stays right when the errors' law is wrong.
     Sandwich,
 }
 
 /// The uncertainty of an estimate.
 #[derive(Debug)]
-pub struct Spread {
+pub struct EstimateCovariance {
     /// Vectors over the reported parameters, whose outer products sum to their covariance.
     pub factors: Vec<Vec<f64>>,
+    /// The standard errors of the unconstrained coordinates.
     pub coordinate_errors: Vec<f64>,
 }
 
@@ -54,61 +65,53 @@ pub fn from_factors(factors: &[Vec<f64>]) -> Vec<f64> {
 }
 
 /// `None` if the point is no strict maximum.
-pub fn spread(
-    objective: &mut impl Objective,
+pub fn covariance(
+    objective: &mut impl Reported,
     point: &[f64],
     information: Information,
     context: &Context,
-) -> Result<Option<Spread>, FitError> {
+) -> Result<Option<EstimateCovariance>, FitError> {
     let size = point.len();
     let hessian = differences(point, context, |point| {
         let mut score = vec![f64::NAN; size];
         objective.evaluate(point, &mut score);
         score
     })?;
-    let mut root = Matrix::from_fn(size, |i, j| -0.5 * (hessian[i][j] + hessian[j][i]));
+    let mut observed = Matrix::from_fn(size, |i, j| -0.5 * (hessian[i][j] + hessian[j][i]));
     let mut outer = Matrix::identity(size);
     if information != Information::Hessian {
         let scores = differences(point, context, |point| objective.log_scores(point))?;
         // On a bound the scores vanish; a trace of the Hessian keeps the matrix regular there.
         outer.fill_with(|i, j| {
-            dot(&scores[i], &scores[j]) + f64::from(i == j) * 1e-6 * root[(i, i)].abs()
+            dot(&scores[i], &scores[j]) + f64::from(i == j) * 1e-6 * observed[(i, i)].abs()
         });
     }
-    if root.cholesky().is_err() || outer.cholesky().is_err() {
+    if observed.cholesky().is_err() || outer.cholesky().is_err() {
         return Ok(None);
     }
-    let direction = |i: usize| {
+    // Column i of a square root of the covariance of the coordinates.
+    let column = |i: usize| {
         let mut vector: Vec<f64> = (0..size).map(|j| f64::from(i == j)).collect();
-        if information == Information::Sandwich {
-            vector = (0..size).map(|j| outer[(j, i)]).collect();
-            root.solve_lower(&mut vector);
+        match information {
+            Information::Hessian => observed.solve_lower_transposed(&mut vector),
+            Information::OuterProduct => outer.solve_lower_transposed(&mut vector),
+            Information::Sandwich => {
+                vector = (0..size).map(|j| outer[(j, i)]).collect();
+                observed.solve_lower(&mut vector);
+                observed.solve_lower_transposed(&mut vector);
+            }
         }
-        if information == Information::OuterProduct { &outer } else { &root }
-            .solve_lower_transposed(&mut vector);
         vector
     };
-    let (directions, jacobian) = (
-        Vec::from_iter((0..size).map(direction)),
-        differences(point, context, |point| objective.values(point))?,
-    );
-    let reported = |direction: &Vec<f64>| {
+    let columns: Vec<Vec<f64>> = (0..size).map(column).collect();
+    let jacobian = differences(point, context, |point| objective.values(point))?;
+    let in_parameters = |column: &Vec<f64>| {
         (0..jacobian[0].len())
-            .map(|at| jacobian.iter().zip(direction).map(|(row, step)| row[at] * step).sum())
+            .map(|at| jacobian.iter().zip(column).map(|(row, step)| row[at] * step).sum())
             .collect()
     };
-    Ok(Some(Spread {
-        factors: directions.iter().map(reported).collect(),
-        coordinate_errors: from_factors(&directions),
+    Ok(Some(EstimateCovariance {
+        factors: columns.iter().map(in_parameters).collect(),
+        coordinate_errors: from_factors(&columns),
     }))
-}
-
-/// The standard error of each reported parameter, or `None` if the point is no strict maximum.
-pub fn from_hessian(
-    objective: &mut impl Objective,
-    point: &[f64],
-    context: &Context,
-) -> Result<Option<Vec<f64>>, FitError> {
-    Ok(spread(objective, point, Information::Hessian, context)?
-        .map(|spread| from_factors(&spread.factors)))
 }

@@ -97,25 +97,32 @@ impl Starts {
         let climbs: Vec<Climb<P>> = results.into_iter().flatten().collect();
 
         let sound = |climb: &Climb<P>| climb.ending != Ending::Collapsed;
-        let heights: Vec<f64> =
+        let maxima: Vec<f64> =
             climbs.iter().filter(|c| sound(c)).map(|c| c.log_likelihood).collect();
         let iterations = climbs.iter().map(|climb| climb.iterations).sum();
-        let collapsed = climbs.len() - heights.len();
+        let collapsed = climbs.len() - maxima.len();
         let best = climbs.into_iter().max_by(|a, b| {
             sound(a).cmp(&sound(b)).then(a.log_likelihood.total_cmp(&b.log_likelihood))
         });
         let best =
             best.ok_or_else(|| first_error.expect("a start without a climb has an error"))?;
         let at_best =
-            heights.iter().filter(|&&height| best.log_likelihood - height < SAME_MAXIMUM).count();
+            maxima.iter().filter(|&&maximum| best.log_likelihood - maximum < SAME_MAXIMUM).count();
         Ok(Search { best, iterations, collapsed, at_best })
     }
 }
 
 impl<P> Search<P> {
+    pub fn map<Q>(self, convert: impl FnOnce(P) -> Q) -> Search<Q> {
+        let Self { best, iterations, collapsed, at_best } = self;
+        Search { best: best.map(convert), iterations, collapsed, at_best }
+    }
+}
+
+impl Search<Vec<f64>> {
     /// A fit at the best climb's estimates, flagged unless that climb converged.
-    pub fn fit(&self, estimates: Vec<f64>, errors: Option<Vec<f64>>) -> Fit {
-        let mut fit = Fit::from_point(estimates, errors);
+    pub fn fit(&self) -> Fit {
+        let mut fit = Fit::from_point(self.best.point.clone(), None);
         fit.iterations = Some(self.iterations);
         fit.log_likelihood =
             (self.best.ending != Ending::Collapsed).then_some(self.best.log_likelihood);

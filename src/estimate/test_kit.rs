@@ -1,52 +1,78 @@
-//! The tests that every parametric family must pass.
+//! The tests that every family must pass.
 
 use std::sync::Arc;
 
+use super::chains::Sampler;
+use super::geweke;
+use super::ml::Surface;
 use crate::data::{Dataset, Design};
-use crate::estimate::chains::Sampler;
-use crate::estimate::geweke;
-use crate::estimate::ml::Surface;
-use crate::model::fit::Output;
 use crate::model::order::Order;
-use crate::model::parametric::Parametric;
-use crate::model::{Context, Control, Family, PriorSettings, Truth};
+use crate::model::{
+    Context, Control, Family, Likelihood, Model, Output, PriorSettings, Specification, Truth,
+};
 use crate::numerics::random::{Seed, Stream};
-use crate::settings::{Node, Section};
-use crate::testing::{assert_close, assert_score};
+use crate::testing::{assert_close, assert_score, section};
 
-pub fn section(text: &str) -> Section {
-    Section::root(Node::parse(text, "test").unwrap()).sharing(&["family", "states", "initial"])
-}
-
-pub fn model(family: &dyn Family, keys: &str, rows: usize, series: usize) -> Arc<dyn Parametric> {
-    let model = family.model(&section(keys), &Design::new(rows, series, 1.0)).unwrap();
-    model.parametric().unwrap()
+pub fn model(family: &dyn Family, keys: &str, rows: usize, series: usize) -> Arc<dyn Model> {
+    family.model(&section(keys), &Design::new(rows, series, 1.0)).unwrap()
 }
 
 /// Values from a prior, and data from them.
-pub fn example(model: &dyn Parametric, prior: &str, stream: &mut Stream) -> (Vec<f64>, Dataset) {
+pub fn example(model: &dyn Model, prior: &str, stream: &mut Stream) -> (Vec<f64>, Dataset) {
     let truth = Truth::Prior(PriorSettings { section: &section(prior), data_free: true });
     model.simulator(&section(""), truth).unwrap().simulate(stream).unwrap()
 }
 
 /// The score equals differences, and the log scores add up to the likelihood.
 #[track_caller]
-pub fn assert_scores(model: &dyn Parametric, values: &[f64], data: &Dataset) {
+pub fn assert_scores(model: &dyn Specification, values: &[f64], data: &Dataset) {
     let mut surface = Surface::new(model, data, values).unwrap();
-    let point = surface.space.point(values);
-    assert_eq!(point.len(), model.free_parameters());
+    let point = surface.coordinates.point(values);
+    assert_eq!(point.len(), model.parameters().free_count());
     assert_score(&mut surface, &point);
-    let log_likelihood = surface.score.log_likelihood(values);
-    assert_close(surface.score.log_scores().iter().sum(), log_likelihood, 1e-10);
+    let log_likelihood = surface.hidden.log_likelihood(values);
+    assert_close(surface.hidden.log_scores().iter().sum(), log_likelihood, 1e-10);
+}
+
+/// For one series, the process and the emission describe the same model: the process's
+/// distribution function, mixed over the states, has the emission's log score as its derivative.
+#[track_caller]
+pub fn assert_process_agrees(model: &dyn Specification, values: &[f64], data: &Dataset) {
+    let span = model.span();
+    let mut hidden = model.bind(data).unwrap();
+    hidden.log_likelihood(values);
+    let predicted = hidden.trellis.predicted();
+    let log_scores = hidden.log_scores();
+    let mut process = model.process(values).unwrap();
+    for t in span.first_state..data.values().nrows() {
+        process.predict(data, t);
+        let y = data.values()[(t, 0)];
+        let density = |(state, weight): (usize, &f64)| {
+            let moments =
+                process.moments(state % span.expanded_states(hidden.trellis.initial.len()), 0);
+            let law = process.law(state, 0);
+            // The smaller tail keeps its digits.
+            let tail = |x| law.tails(moments, x)[usize::from(y > moments.mean)];
+            let step = 1e-5 * moments.sd;
+            weight * (tail(y + step) - tail(y - step)).abs() / (2.0 * step)
+        };
+        if t >= span.first_law && !y.is_nan() {
+            let mixed: f64 =
+                predicted.row(t - span.first_state).iter().enumerate().map(density).sum();
+            assert_close(libm::log(mixed), log_scores[t - span.first_term], 1e-4);
+        }
+        process.observe(data, t);
+    }
 }
 
 /// The largest z-score of a joint-distribution test. Truth and data come from the first prior,
 /// and the algorithm, given the second, makes one draw that must have the truth's joint law.
-pub fn joint_z(model: &dyn Parametric, algorithm: &str, priors: [&str; 2], count: usize) -> f64 {
+pub fn joint_z(model: &dyn Model, algorithm: &str, priors: [&str; 2], count: usize) -> f64 {
     let method = section("chains = 1\nwarmup = 200\ndraws = 1");
     let prior = PriorSettings { section: &section(priors[1]), data_free: true };
     let estimator = model.estimator(algorithm, &method, prior).unwrap();
-    let (layout, control) = (model.layout(), Control::default());
+    let layout = model.layout();
+    let control = Control::default();
     let order = Order::read(&method, layout).unwrap();
     let replicate = |stream: &mut Stream| {
         let (truth, data) = example(model, priors[0], stream);
@@ -54,7 +80,8 @@ pub fn joint_z(model: &dyn Parametric, algorithm: &str, priors: [&str; 2], count
         let Output::Draws(chains) = fit.unwrap().output else { panic!("a sampler gives draws") };
         let mut likelihood = model.likelihood(&data).unwrap();
         let mut functions = |values: &[f64]| {
-            let (mut origin, mut ordered) = (Vec::from_iter(0..layout.states()), values.to_vec());
+            let mut origin = Vec::from_iter(0..layout.states());
+            let mut ordered = values.to_vec();
             order.iter().for_each(|order| order.sort(values, &mut origin));
             layout.permute(values, &origin, &mut ordered);
             // The least `scale` is always 1.

@@ -60,8 +60,9 @@ pub fn set(tree: &mut Node, key: &str, levels: Option<Node>) -> Result<()> {
 
 impl Grid {
     pub fn read(grid: &Section) -> Result<Self> {
-        let (mut entries, mut axes, mut size) =
-            (Vec::new(), Vec::<(String, Vec<Node>)>::new(), 1usize);
+        let mut entries = Vec::new();
+        let mut axes = Vec::<(String, Vec<Node>)>::new();
+        let mut size = 1usize;
         grid.keys().for_each(|key| {
             flatten(key.to_owned(), grid.node(key).expect("it is a key"), &mut entries)
         });
@@ -106,8 +107,10 @@ impl Grid {
         let kept = tree.entries().iter().filter(|(key, _)| key != "grid").cloned();
         let base = Node::new(Value::Table(kept.collect()), tree.place());
         (0..size).map(move |index| {
-            let (mut tree, mut levels, mut names, mut stride) =
-                (base.clone(), Vec::new(), Vec::new(), size);
+            let mut tree = base.clone();
+            let mut levels = Vec::new();
+            let mut names = Vec::new();
+            let mut stride = size;
             for (key, axis) in &self.axes {
                 stride /= axis.len();
                 let at = index / stride % axis.len();

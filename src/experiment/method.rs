@@ -1,6 +1,5 @@
 //! One table under `[methods]`, within one scenario.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use super::Scenario;
@@ -12,8 +11,8 @@ use crate::data::{Dataset, Design, hash_numbers, sha256};
 use crate::diagnostics::Windows;
 use crate::error::Result;
 use crate::estimate::command;
-use crate::fitting::outcome::Finish;
-use crate::model::{Estimator, Model, PriorSettings, Request};
+use crate::fitting::{Finishing, Procedure};
+use crate::model::{Model, PriorSettings, Request};
 use crate::settings::{Canonical, Section};
 
 const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
@@ -21,12 +20,7 @@ const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order"
 pub struct Method {
     pub label: String,
     pub algorithm: String,
-    pub model: Arc<dyn Model>,
-    pub estimator: Box<dyn Estimator>,
-    pub finish: Finish,
-    pub analysis: Analysis,
-    /// The model is of one series, and is fitted to each.
-    pub separately: bool,
+    pub procedure: Procedure,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -92,9 +86,13 @@ impl Method {
             .sharing(&analysis::KEYS);
         analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
         let analyses =
-            Analysis::read(&analysis, &model, &algorithm, &design, scenario.observed_data())?;
-        let finish =
-            Finish::read(&method, model.layout(), read_windows(&analysis)?, scenario.calibrates())?;
+            Analysis::read(&analysis, &*model, &*estimator, &design, scenario.observed_data())?;
+        let finishing = Finishing::read(
+            &method,
+            model.layout(),
+            read_windows(&analysis)?,
+            scenario.calibrates(),
+        )?;
         let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
         let keep_draws = method.or("keep_draws", false)?;
         if separately && keep_draws {
@@ -121,11 +119,7 @@ impl Method {
             label: label.to_owned(),
             revision: estimator.revision(),
             algorithm,
-            model,
-            estimator,
-            finish,
-            analysis: analyses,
-            separately,
+            procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },
             keep_draws,
             keep_states,
             settings,
@@ -136,8 +130,9 @@ impl Method {
 /// The method's model and prior: the experiment's, with the method's own keys laid over them.
 /// A method of another family inherits only what all families have.
 fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Section)> {
-    let (mut model, mut prior, own) =
-        (root.section("model")?, root.section("prior")?, method.section("model")?);
+    let mut model = root.section("model")?;
+    let mut prior = root.section("prior")?;
+    let own = method.section("model")?;
     let family = |model: &Section| model.node("family").map(ToString::to_string);
     if own.has("family") && family(&own) != family(&model) {
         (model, prior) = (model.restricted_to(&MODEL_KEYS), prior.restricted_to(&[]));
@@ -156,10 +151,12 @@ fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Se
 fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Result<()> {
     for name in regressors(model)? {
         match scenario.observed_data().map(Dataset::whole) {
-            Some(data) => root.remember_as(
-                &format!("data.{name}"),
-                &hash_numbers(data.regressor(&name).unwrap_or_default()),
-            ),
+            Some(data) => {
+                let lacking =
+                    || model.error("regressors", format!("the data have no regressor \"{name}\""));
+                let values = data.regressor(&name).ok_or_else(lacking)?;
+                root.remember_as(&format!("data.{name}"), &hash_numbers(values));
+            }
             None if regressors(&root.section("model")?)?.contains(&name) => {}
             None => {
                 return Err(model.error(
@@ -180,8 +177,7 @@ fn check_size(
     label: &str,
 ) -> Result<()> {
     let parameters = model.free_parameters();
-    let needed =
-        (parameters / design.series + 1).max(design.series + 2) + model.conditioning().unwrap_or(0);
+    let needed = (parameters / design.series + 1).max(design.series + 2) + model.unscored();
     if design.observations >= needed {
         return Ok(());
     }

@@ -8,6 +8,7 @@ mod scenario;
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::sync::Arc;
 
 pub use catalogue::Catalogue;
 pub use method::Method;
@@ -16,7 +17,7 @@ pub use scenario::Scenario;
 use scenario::Shared;
 use serde::{Deserialize, Serialize};
 
-use crate::data::DataFile;
+use crate::data::{DataFile, Dataset};
 use crate::error::{Error, Result};
 use crate::estimate::command::Programs;
 use crate::settings::text::read_toml;
@@ -144,7 +145,7 @@ impl Experiment {
         if scenarios
             .iter()
             .flat_map(|scenario| &scenario.methods)
-            .any(|method| method.estimator.is_external())
+            .any(|method| method.procedure.estimator.is_external())
         {
             // The copy in the results folder must start its commands in the same place.
             tree.set(
@@ -159,7 +160,8 @@ impl Experiment {
             .collect();
         let reference = root.section("analysis")?.choice("reference", &labels)?;
         let precision = root.has("precision").then(|| Precision::read(&root)).transpose()?;
-        let (notes, warnings) = (shared.notes, shared.warnings);
+        let notes = shared.notes;
+        let warnings = shared.warnings;
         Ok(Self {
             name,
             seed,
@@ -171,6 +173,34 @@ impl Experiment {
             data_file,
             notes,
             warnings,
+            resolved: tree,
+        })
+    }
+
+    /// One fit of each method in `tree` to data that are already in memory.
+    pub(crate) fn of_data(
+        tree: Node,
+        data: Dataset,
+        seed: u64,
+        catalogue: &Catalogue,
+    ) -> Result<Self> {
+        let directory = std::path::absolute(".")
+            .map_err(|cause| Error::input("the working directory", cause))?;
+        let mut shared = Shared::new(seed, catalogue, Programs::new(directory), None);
+        shared.in_memory = Some(Arc::new(data));
+        let point = grid::Point { name: "base".into(), levels: Vec::new(), tree: tree.clone() };
+        let scenario = Scenario::read(point, &mut shared)?;
+        Ok(Self {
+            name: "fit".into(),
+            seed,
+            replications: 1,
+            precision: None,
+            reference: scenario.methods[0].label.clone(),
+            grid_keys: Vec::new(),
+            scenarios: vec![scenario],
+            data_file: None,
+            notes: shared.notes,
+            warnings: shared.warnings,
             resolved: tree,
         })
     }
@@ -215,7 +245,7 @@ impl Experiment {
 fn alignment(scenarios: &[Scenario]) -> HashMap<String, usize> {
     let mut ranges = HashMap::<&String, (usize, usize)>::new();
     for method in scenarios.iter().flat_map(|scenario| &scenario.methods) {
-        if let Some(count) = method.model.conditioning() {
+        if let Some(count) = method.procedure.model.conditioning() {
             let (least, most) = ranges.entry(&method.label).or_insert((count, count));
             (*least, *most) = (count.min(*least), count.max(*most));
         }

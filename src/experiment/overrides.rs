@@ -22,7 +22,8 @@ impl Overrides {
             let (key, value) = setting
                 .split_once('=')
                 .ok_or_else(|| Error::input(&place, "write it as KEY=VALUE"))?;
-            let (path, value) = (key_path(key), Node::parse_value(value.trim(), &place));
+            let path = key_path(key);
+            let value = Node::parse_value(value.trim(), &place);
             match path.split_first() {
                 // The keys of the grid are themselves dotted.
                 Some((first, rest)) if first == "grid" && !rest.is_empty() => {

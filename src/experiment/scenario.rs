@@ -20,6 +20,8 @@ pub struct Shared<'a> {
     pub catalogue: &'a Catalogue,
     pub programs: Programs,
     file: Option<&'a DataFile>,
+    /// The data of a fit that has no file.
+    pub in_memory: Option<Arc<Dataset>>,
     /// By the text of their `[data]` table, with what identifies them.
     datasets: HashMap<String, (Arc<Dataset>, Canonical)>,
     /// By label: how many observations a grid over lags makes that method condition on.
@@ -40,6 +42,7 @@ impl<'a> Shared<'a> {
             catalogue,
             programs,
             file,
+            in_memory: None,
             datasets: HashMap::new(),
             alignment: HashMap::new(),
             notes: Vec::new(),
@@ -81,9 +84,10 @@ impl Scenario {
     pub(super) fn read(point: Point, shared: &mut Shared) -> Result<Self> {
         let root = Section::root(point.tree);
         root.allow(&super::KEYS)?;
-        let (source, design, mut settings) = match shared.file {
-            Some(file) => observe(&root, file, shared)?,
-            None => simulate(&root, shared.catalogue)?,
+        let (source, design, mut settings) = match (&shared.in_memory, shared.file) {
+            (Some(data), _) => (Source::Observed(data.clone()), data.design(), identity(data)),
+            (None, Some(file)) => observe(&root, file, shared)?,
+            (None, None) => simulate(&root, shared.catalogue)?,
         };
         // These reach the results, but must not reach the estimates' random numbers.
         let aside = ["data.time", "data.holdout"].map(|key| settings.remove_entry(key));
@@ -169,12 +173,25 @@ pub fn regressors(model: &Section) -> Result<Vec<String>> {
     Ok([read("regressors")?, read("transition_regressors")?].concat())
 }
 
+/// What seeds and fingerprints know of a user's data.
+fn identity(data: &Dataset) -> Canonical {
+    let whole = data.whole();
+    let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
+    identity.extend(
+        whole.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),
+    );
+    identity
+        .extend(data.with_holdout.as_ref().map(|whole| ("data.holdout".to_owned(), whole.hash())));
+    identity
+}
+
 fn observe(
     root: &Section,
     file: &DataFile,
     shared: &mut Shared,
 ) -> Result<(Source, Design, Canonical)> {
-    let (methods, mut names) = (root.section("methods")?, regressors(&root.section("model")?)?);
+    let methods = root.section("methods")?;
+    let mut names = regressors(&root.section("model")?)?;
     for label in methods.keys() {
         names.extend(regressors(&methods.section(label)?.section("model")?)?);
     }
@@ -184,14 +201,7 @@ fn observe(
     if !shared.datasets.contains_key(&key) {
         let data =
             data::load(&root.recorded_apart().section("data")?, file, &names, &mut shared.notes)?;
-        let whole = data.whole();
-        let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
-        identity.extend(
-            whole.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),
-        );
-        identity.extend(
-            data.with_holdout.as_ref().map(|whole| ("data.holdout".to_owned(), whole.hash())),
-        );
+        let identity = identity(&data);
         shared.datasets.insert(key.clone(), (Arc::new(data), identity));
     }
     let (data, identity) = shared.datasets[&key].clone();
@@ -201,8 +211,8 @@ fn observe(
 fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Canonical)> {
     const KEYS: [&str; 4] = ["observations", "step", "series", "truth"];
     let root = root.recorded_apart();
-    let (model, simulate) =
-        (root.section("model")?.sharing(&MODEL_KEYS), root.section("simulate")?.sharing(&KEYS));
+    let model = root.section("model")?.sharing(&MODEL_KEYS);
+    let simulate = root.section("simulate")?.sharing(&KEYS);
     let family = catalogue.family(&model)?;
     simulate.allow(family.simulate_keys())?;
     let from_prior = match simulate.node("truth") {
@@ -229,7 +239,8 @@ fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Ca
     let observations = simulate.count("observations", None, 2..=MAX_OBSERVATIONS)?;
     let mut design = Design::new(observations, series, simulate.positive("step", 1.0)?);
 
-    let (model, prior) = (family.model(&model, &design)?, root.section("prior")?);
+    let model = family.model(&model, &design)?;
+    let prior = root.section("prior")?;
     let truth = match from_prior {
         true => Truth::Prior(PriorSettings { section: &prior, data_free: true }),
         false => Truth::Given(model.read_values(&simulate.section("truth")?)?),

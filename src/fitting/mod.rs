@@ -1,7 +1,18 @@
-//! One fit in memory: from an estimator's raw output to labelled, diagnosed tables.
+//! One fit in memory: from a method and a data set to labelled, diagnosed tables.
+//!
+//! A [`Procedure`] runs its estimator, settles the labels of the states, summarises and judges the
+//! result, and does the analyses. It touches no file, and the runner only stores what it returns.
 
-pub mod outcome;
-pub mod ranks;
+mod finishing;
+mod fitted;
+mod labelling;
+mod procedure;
+mod ranks;
+mod separate;
+mod states;
 mod tables;
 
+pub use finishing::Finishing;
+pub use fitted::Fitted;
+pub use procedure::{Procedure, catching_panics, new_pool};
 pub use tables::{EstimateRow, StateRows, Status};

@@ -1,8 +1,8 @@
 //! The rank of the truth among a fit's draws, for simulation-based calibration (Talts et al. 2018).
 
+use super::finishing::Finished;
 use crate::data::Dataset;
-use crate::fitting::outcome::{Outcome, evenly_spaced};
-use crate::model::{Context, FitError, Model};
+use crate::model::{Context, FitError, Model, evenly_spaced};
 use crate::numerics::random::Stream;
 
 /// The draws are thinned to half their effective number, within these bounds.
@@ -19,15 +19,16 @@ pub struct Ranks {
 
 impl Ranks {
     pub fn of(
-        outcome: &Outcome,
+        finished: &Finished,
         model: &dyn Model,
         data: &Dataset,
         context: &Context,
     ) -> Result<Self, FitError> {
-        let Some(chains) = outcome.draws() else { return Ok(Self::default()) };
-        let count = (outcome.min_ess.unwrap_or(0.0) / 2.0).clamp(THINNED.0, THINNED.1);
+        let Some(chains) = finished.fit.draws() else { return Ok(Self::default()) };
+        let count = (finished.min_ess.unwrap_or(0.0) / 2.0).clamp(THINNED.0, THINNED.1);
         let draws: Vec<Vec<f64>> = evenly_spaced(chains, count as usize).collect();
-        let truth: Vec<f64> = outcome.truth.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+        let truth: Vec<f64> =
+            finished.truth.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
         let mut stream = context.stream("ranks");
         let of_parameter =
             |at: usize| rank(truth[at], draws.iter().map(|draw| draw[at]), &mut stream);
@@ -43,7 +44,9 @@ impl Ranks {
 
 /// The rank as a share, spread evenly over its own cell and those of any ties.
 fn rank(truth: f64, draws: impl Iterator<Item = f64>, stream: &mut Stream) -> Option<f64> {
-    let (mut below, mut tied, mut cells) = (0.0, 1.0, 1.0);
+    let mut below = 0.0;
+    let mut tied = 1.0;
+    let mut cells = 1.0;
     for draw in draws {
         let order = draw.partial_cmp(&truth)?;
         (below, tied, cells) =

@@ -15,7 +15,8 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
 
     // First the weights hold messages: smoothed over predicted probabilities. Nothing follows the
     // last observation, so its message is 1, which is also the guess for the other stretches.
-    let (mut message, mut future) = ([one; K], [one; K]);
+    let mut message = [one; K];
+    let mut future = [one; K];
     'rounds: for round in 0..LANES {
         for k in 0..states {
             message[k] = message[k].shift_elements_left::<1>(1.0);
@@ -51,8 +52,8 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     // One more pass counts the moves and multiplies each message by its predicted probability.
     let predict = Operator::<K>::new(&work.transition, true);
     let mut pairs = Pairs::<S, K>::new(simd, &work.filtered, work.observations);
-    let (mut predicted, is_first) =
-        (future, Vector::from_fn(simd, |lane| lane as f64).simd_eq(0.0));
+    let mut predicted = future;
+    let is_first = Vector::from_fn(simd, |lane| lane as f64).simd_eq(0.0);
     predict.apply(&pairs.before, &mut predicted);
     for k in 0..states {
         predicted[k] = is_first.select(splat(simd, work.initial[k]), predicted[k]);
@@ -76,19 +77,22 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
 pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds: &LaneSeeds) {
     let states = size::<K>(work.states());
     let transition = Operator::<K>::new(&work.transition, false).entries;
-    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+    let zero = splat(simd, 0.0);
+    let one = splat(simd, 1.0);
 
     // The probability of moving from each state to the one drawn last. With nothing drawn it is 1,
     // which is right for the last stretch and the guess for the others.
     let mut onward: States<S, K> = [one; K];
-    let (mut cumulative, mut chosen) = ([zero; K], [zero; K]);
+    let mut cumulative = [zero; K];
+    let mut chosen = [zero; K];
     'rounds: for round in 0..LANES {
         for k in 0..states {
             onward[k] = onward[k].shift_elements_left::<1>(1.0);
         }
         let mut stream = seeds.start(simd);
         for (filtered, stored) in work.filtered.iter().rev().zip(work.weights.iter_mut().rev()) {
-            let (filtered, stored) = (&filtered[..states], &mut stored[..states]);
+            let filtered = &filtered[..states];
+            let stored = &mut stored[..states];
             cumulative[0] = onward[0] * filtered[0].load(simd);
             for k in 1..states {
                 cumulative[k] = fma(onward[k], filtered[k].load(simd), cumulative[k - 1]);
@@ -139,7 +143,8 @@ struct Pairs<S: Simd, const K: usize> {
 impl<S: Simd, const K: usize> Pairs<S, K> {
     #[inline(always)]
     fn new(simd: S, earlier: &Table, observations: usize) -> Self {
-        let (steps, zero) = (earlier.steps(), splat(simd, 0.0));
+        let steps = earlier.steps();
+        let zero = splat(simd, 0.0);
         let mut before = [zero; K];
         for k in 0..size::<K>(earlier.width()) {
             before[k] = earlier.step(steps - 1)[k].load(simd).shift_elements_right::<1>(0.0);
@@ -152,7 +157,8 @@ impl<S: Simd, const K: usize> Pairs<S, K> {
 
     #[inline(always)]
     fn add(&mut self, weights: &[Lanes], earlier: &[Lanes]) {
-        let (simd, states) = (self.left.simd, weights.len());
+        let simd = self.left.simd;
+        let states = weights.len();
         if self.whole > 0 {
             self.whole -= 1;
         } else {

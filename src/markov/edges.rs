@@ -36,7 +36,8 @@ impl Edges {
 
     /// Draws a sequence of states in proportion to its weight.
     pub fn sample(&mut self, initial: &[f64], stream: &mut Stream) {
-        let (seeds, mut last) = (LaneSeeds::from_stream(stream), [0.0; MAX_STATES]);
+        let seeds = LaneSeeds::from_stream(stream);
+        let mut last = [0.0; MAX_STATES];
         vectorized!(simd, K = initial.len(), up to MAX_STATES => {
             self.filter::<_, K>(simd, initial, &mut last);
             let end = stream.categorical(&last[..initial.len()]);
@@ -48,13 +49,15 @@ impl Edges {
     #[inline(always)]
     fn filter<S: Simd, const K: usize>(&mut self, simd: S, initial: &[f64], last: &mut [f64]) {
         let states = size::<K>(initial.len());
-        let (mut law, mut next): (States<S, K>, _) = ([splat(simd, 0.0); K], [splat(simd, 0.0); K]);
+        let mut law: States<S, K> = [splat(simd, 0.0); K];
+        let mut next: _ = [splat(simd, 0.0); K];
         for k in 0..states {
             law[k] = splat(simd, initial[k]);
         }
         for round in 0..LANES {
             for (weights, stored) in self.weights.iter().zip(self.entering.iter_mut()) {
-                let (weights, stored) = (&weights[..states * states], &mut stored[..states]);
+                let weights = &weights[..states * states];
+                let stored = &mut stored[..states];
                 if round == 0 {
                     for k in 0..states {
                         stored[k].store(law[k]);
@@ -89,7 +92,8 @@ impl Edges {
     fn walk_back<S: Simd, const K: usize>(&mut self, simd: S, end: f64, seeds: &LaneSeeds) {
         let states = size::<K>(self.entering.width());
         let mut state = splat(simd, end);
-        let (mut arriving, mut cumulative) = ([state; K], [state; K]);
+        let mut arriving = [state; K];
+        let mut cumulative = [state; K];
         for round in 0..LANES {
             let mut stream = seeds.start(simd);
             for step in (0..self.drawn.steps()).rev() {
@@ -110,7 +114,8 @@ impl Edges {
                     cumulative[k] = fma(arriving[k], entering[k].load(simd), cumulative[k - 1]);
                 }
                 let target = stream.uniform() * cumulative[states - 1];
-                let (mut from, mut weight) = (splat(simd, 0.0), arriving[0]);
+                let mut from = splat(simd, 0.0);
+                let mut weight = arriving[0];
                 for k in 1..states {
                     let reached = cumulative[k - 1].simd_le(target);
                     from = reached.select(splat(simd, k as f64), from);
@@ -142,7 +147,8 @@ mod tests {
     #[test]
     fn edges_are_drawn_as_often_as_enumeration_says() {
         const STEPS: usize = 16;
-        let (initial, mut stream) = ([0.2, 0.8], Seed::new(1).stream());
+        let initial = [0.2, 0.8];
+        let mut stream = Seed::new(1).stream();
         let slot = |t| Slot::in_stretches(t, STEPS / LANES);
         // A sticky chain, so that the stretches need all their rounds.
         let mut edges = Edges::new(STEPS, 2);

@@ -45,7 +45,8 @@ impl Embedder {
         if !self.functions.logarithm(transition, &mut self.logarithm) {
             return Embedded::Impossible;
         }
-        let (states, logarithm) = (transition.size(), &self.logarithm);
+        let states = transition.size();
+        let logarithm = &self.logarithm;
         if self.is_valid() {
             return Embedded::Exactly(RateMatrix::from_fn(states, |k, l| logarithm[(k, l)]));
         }
@@ -94,9 +95,10 @@ mod tests {
             (50.0, 95.1, 99.9),
             (75.0, 99.3, 100.0),
         ];
-        let (mut embedder, mut stream) = (Embedder::new(4), Seed::new(1).stream());
-        let (mean, mut rate) =
-            (TransitionMatrix::with_staying(4, 0.6), RateMatrix::with_staying(4, 0.6));
+        let mut embedder = Embedder::new(4);
+        let mut stream = Seed::new(1).stream();
+        let mean = TransitionMatrix::with_staying(4, 0.6);
+        let mut rate = RateMatrix::with_staying(4, 0.6);
         for (strength, prior, posterior) in table {
             for (data, percent) in [(0, prior), (1, posterior)] {
                 let regular = (0..DRAWS).filter(|_| {
@@ -105,8 +107,8 @@ mod tests {
                     });
                     embedder.embed(&draw, &mut rate)
                 });
-                let (ours, paper): (f64, f64) =
-                    (regular.count() as f64 / DRAWS as f64, percent / 100.0);
+                let ours: f64 = regular.count() as f64 / DRAWS as f64;
+                let paper: f64 = percent / 100.0;
                 let variance = paper * (1.0 - paper) * (1.0 / DRAWS as f64 + 1.0 / PAPER_DRAWS);
                 let tolerance = SIGMAS * variance.sqrt() + 0.0005;
                 println!("c = {strength}: {:.2}% against {percent}%", 100.0 * ours);

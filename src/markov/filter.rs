@@ -129,8 +129,8 @@ impl Filter {
 
     /// P(state at t | observations up to t), with a row per observation.
     pub fn filtered_probabilities(&self) -> Array2<f64> {
-        let stored = self.by_time(&self.filtered);
-        if self.in_log_space { stored.mapv(libm::exp) } else { stored }
+        let stored = self.filtered.by_time(self.observations);
+        if self.in_log_space { stored.mapv_into(libm::exp) } else { stored }
     }
 
     /// P(state at t | observations before t), with a row per observation.
@@ -144,10 +144,6 @@ impl Filter {
 
     /// The weights, with a row per observation.
     pub fn weights_by_time(&self) -> Array2<f64> {
-        self.by_time(&self.weights).mapv(|weight| weight.min(1.0))
-    }
-
-    fn by_time(&self, table: &Table) -> Array2<f64> {
-        Array2::from_shape_fn((self.observations, self.states()), |(t, k)| table[(self.slot(t), k)])
+        self.weights.by_time(self.observations).mapv_into(|weight| weight.min(1.0))
     }
 }

@@ -25,7 +25,8 @@ pub(super) struct Operator<const K: usize> {
 impl<const K: usize> Operator<K> {
     #[inline(always)]
     pub fn new(matrix: &Matrix, transposed: bool) -> Self {
-        let (mut entries, states) = ([[0.0; K]; K], size::<K>(matrix.size()));
+        let mut entries = [[0.0; K]; K];
+        let states = size::<K>(matrix.size());
         for k in 0..states {
             for l in 0..states {
                 entries[k][l] = if transposed { matrix[(l, k)] } else { matrix[(k, l)] };
@@ -67,7 +68,8 @@ fn advance<S: Simd, const K: usize>(
     predicted: &mut States<S, K>,
     filtered: &mut States<S, K>,
 ) -> Vector<S> {
-    let (simd, states) = (predicted[0].simd, size::<K>(predict.states));
+    let simd = predicted[0].simd;
+    let states = size::<K>(predict.states);
     for k in 0..states {
         filtered[k] = predicted[k] * densities[k].load(simd);
     }
@@ -114,7 +116,8 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
     let states = size::<K>(work.states());
     let predict = Operator::<K>::new(&work.transition, true);
     let zero = splat(simd, 0.0);
-    let (mut predicted, mut filtered) = ([zero; K], [zero; K]);
+    let mut predicted = [zero; K];
+    let mut filtered = [zero; K];
 
     // The guess: every stretch begins like the first. The exponentials are taken in this pass, a
     // little ahead, where they fill the time that the recursion spends waiting for itself.
@@ -122,7 +125,8 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
     for k in 0..states {
         predicted[k] = splat(simd, work.initial[k]);
     }
-    let (mut shifts, steps) = (zero, work.scales.steps());
+    let mut shifts = zero;
+    let steps = work.scales.steps();
     for step in 0..AHEAD.min(steps) {
         shifts +=
             exponentiate(&mut work.densities.step_mut(step)[..states], &mut filtered[..states]);
@@ -161,7 +165,8 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
     }
 
     // Four scales are at least 1e-240 together, so their product can wait to be renormalised.
-    let (mut product, mut powers) = (splat(simd, 1.0), zero);
+    let mut product = splat(simd, 1.0);
+    let mut powers = zero;
     for (step, scale) in work.scales.iter().enumerate() {
         product *= scale[0].load(simd);
         if step % 4 == 3 {

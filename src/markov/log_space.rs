@@ -41,7 +41,8 @@ fn origin(work: &Filter, slot: Slot, arrival: &Row) -> (Row, f64) {
 }
 
 pub(super) fn filter(work: &mut Filter) -> f64 {
-    let (states, arrivals) = (work.states(), log_arrivals(work));
+    let states = work.states();
+    let arrivals = log_arrivals(work);
     let mut log_likelihood = 0.0;
     for t in 0..work.observations {
         let slot = work.slot(t);
@@ -61,13 +62,15 @@ pub(super) fn filter(work: &mut Filter) -> f64 {
 }
 
 pub(super) fn smooth(work: &mut Filter) {
-    let (states, arrivals) = (work.states(), log_arrivals(work));
+    let states = work.states();
+    let arrivals = log_arrivals(work);
     work.weights.reset(work.observations);
     work.counts.fill(0.0);
     let last = work.slot(work.observations - 1);
     (0..states).for_each(|k| work.weights[(last, k)] = libm::exp(work.filtered[(last, k)]));
     for t in (1..work.observations).rev() {
-        let (before, now) = (work.slot(t - 1), work.slot(t));
+        let before = work.slot(t - 1);
+        let now = work.slot(t);
         for l in 0..states {
             let (law, _) = origin(work, before, &arrivals[l]);
             for k in 0..states {
@@ -80,7 +83,8 @@ pub(super) fn smooth(work: &mut Filter) {
 }
 
 pub(super) fn sample(work: &mut Filter, stream: &mut Stream) {
-    let (states, arrivals) = (work.states(), log_arrivals(work));
+    let states = work.states();
+    let arrivals = log_arrivals(work);
     work.weights.reset(work.observations);
     work.counts.fill(0.0);
     let mut next: Option<usize> = None;

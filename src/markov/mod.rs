@@ -1,7 +1,6 @@
 //! Markov chains: transition and rate matrices, and the filter, smoother and path sampler.
 
 mod backward;
-pub mod chart;
 pub mod edges;
 pub mod embedding;
 mod filter;
@@ -13,6 +12,7 @@ pub mod occupation;
 #[cfg(any(test, feature = "bench"))]
 pub mod oracle;
 pub mod path;
+pub mod score;
 pub mod stationary;
 #[cfg(test)]
 mod tests;

@@ -20,7 +20,9 @@ pub fn mean_of_average(rate: &RateMatrix, f: &[f64]) -> Vec<f64> {
 /// For each starting state, the covariance of the time averages of `f` and `g`.
 pub fn covariance_of_averages(rate: &RateMatrix, f: &[f64], g: &[f64]) -> Vec<f64> {
     let ordered = |a, b| row_sums(&exponential_integral(rate, &[&diagonal(a), &diagonal(b)]));
-    let (f_first, g_first) = (ordered(f, g), ordered(g, f));
-    let (f_mean, g_mean) = (mean_of_average(rate, f), mean_of_average(rate, g));
+    let f_first = ordered(f, g);
+    let g_first = ordered(g, f);
+    let f_mean = mean_of_average(rate, f);
+    let g_mean = mean_of_average(rate, g);
     (0..f.len()).map(|k| f_first[k] + g_first[k] - f_mean[k] * g_mean[k]).collect()
 }

@@ -36,7 +36,8 @@ pub fn posterior(log_densities: &Array2<f64>, transition: &Matrix, initial: &[f6
         filtered.row_mut(t).mapv_inplace(|joint| joint / total);
         log_likelihood += largest + libm::log(total);
     }
-    let (mut smoothed, mut counts) = (filtered.clone(), Matrix::zeros(states));
+    let mut smoothed = filtered.clone();
+    let mut counts = Matrix::zeros(states);
     for t in (1..length).rev() {
         for k in 0..states {
             smoothed[(t - 1, k)] = 0.0;

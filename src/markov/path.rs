@@ -72,7 +72,8 @@ impl Path {
     pub fn tally(&self, horizon: f64, occupation: &mut [f64], counts: &mut Matrix) {
         occupation.fill(0.0);
         counts.fill(0.0);
-        let (mut state, mut since) = (self.first, 0.0);
+        let mut state = self.first;
+        let mut since = 0.0;
         for jump in &self.jumps {
             occupation[state] += jump.time - since;
             counts[(state, jump.state)] += 1.0;
@@ -118,7 +119,8 @@ impl JumpLaw {
     /// Draws where a jump from `state` goes.
     #[inline]
     pub fn destination(&self, state: usize, stream: &mut Stream) -> usize {
-        let (row, target) = (self.cumulative.row(state), stream.uniform());
+        let row = self.cumulative.row(state);
+        let target = stream.uniform();
         row[..row.len() - 1].iter().filter(|&&reached| reached <= target).count()
     }
 
@@ -137,7 +139,8 @@ impl JumpLaw {
     pub fn destinations<S: Simd>(&self, states: Vector<S>, targets: Vector<S>) -> Vector<S> {
         let mut destinations = splat(states.simd, 0.0);
         for k in 0..self.durations.len() {
-            let (row, here) = (self.cumulative.row(k), states.simd_eq(k as f64));
+            let row = self.cumulative.row(k);
+            let here = states.simd_eq(k as f64);
             for &reached in &row[..row.len() - 1] {
                 destinations =
                     (here & targets.simd_ge(reached)).select(destinations + 1.0, destinations);

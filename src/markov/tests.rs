@@ -48,7 +48,8 @@ impl Case {
     fn kernel(&self) -> Posterior {
         let (mut filter, log_likelihood) = self.filter();
         filter.smooth();
-        let (filtered, smoothed) = (filter.filtered_probabilities(), filter.weights_by_time());
+        let filtered = filter.filtered_probabilities();
+        let smoothed = filter.weights_by_time();
         Posterior { log_likelihood, filtered, smoothed, counts: filter.counts().clone() }
     }
 
@@ -74,7 +75,8 @@ impl Case {
         let (length, states) = self.log_densities.dim();
         let (paths, log_likelihood) = self.paths(length);
         let mut filtered = Array2::zeros((length, states));
-        let (mut smoothed, mut counts) = (filtered.clone(), Matrix::zeros(states));
+        let mut smoothed = filtered.clone();
+        let mut counts = Matrix::zeros(states);
         for (path, probability) in paths {
             path.iter().enumerate().for_each(|(t, &k)| smoothed[(t, k)] += probability);
             path.windows(2).for_each(|pair| counts[(pair[0], pair[1])] += probability);
@@ -156,7 +158,8 @@ fn sampled_paths_have_their_enumerated_probabilities() {
     for case in [scaled, in_log_space] {
         let (length, states) = case.log_densities.dim();
         let (paths, _) = case.paths(length);
-        let (mut filter, mut seen) = (case.filter().0, vec![0.0; paths.len()]);
+        let mut filter = case.filter().0;
+        let mut seen = vec![0.0; paths.len()];
         for _ in 0..DRAWS {
             filter.sample_path(&mut stream);
             let weights = filter.weights_by_time();
@@ -164,7 +167,9 @@ fn sampled_paths_have_their_enumerated_probabilities() {
             seen[visits.map(|((t, k), _)| k * states.pow(t as u32)).sum::<usize>()] += 1.0;
         }
         // Pearson's statistic, with the rare paths pooled.
-        let (mut statistic, mut cells, mut rare) = (0.0, 0.0f64, (0.0, 0.0));
+        let mut statistic = 0.0;
+        let mut cells = 0.0f64;
+        let mut rare = (0.0, 0.0);
         for ((_, probability), seen) in paths.iter().zip(seen) {
             let expected = probability * DRAWS as f64;
             assert!(expected > 0.0 || seen == 0.0);
@@ -184,7 +189,8 @@ fn sampled_paths_have_their_enumerated_probabilities() {
 fn sampled_moves_across_long_sticky_stretches_average_to_the_smoothed_counts() {
     let mut stream = Seed::new(1).stream();
     let case = Case::random(203, 3, 0.2, 100.0, &mut stream);
-    let (mut filter, expected) = (case.filter().0, case.oracle().counts);
+    let mut filter = case.filter().0;
+    let expected = case.oracle().counts;
     let draws: Vec<Matrix> = (0..20_000)
         .map(|_| {
             filter.sample_path(&mut stream);

@@ -42,7 +42,8 @@ impl Timeline {
     /// The time at which a share of an interval has passed. Rounding never takes it to the next.
     #[inline]
     pub fn time_within(&self, interval: usize, share: f64) -> f64 {
-        let (start, end) = (self.bounds[interval], self.bounds[interval + 1]);
+        let start = self.bounds[interval];
+        let end = self.bounds[interval + 1];
         (start + share * (end - start)).min(end.next_down())
     }
 
@@ -60,15 +61,14 @@ impl Timeline {
     /// interval without a jump gets exactly 1 and 0.
     pub fn fill_shares(&self, path: &Path, shares: &mut Table) {
         shares.reset(self.observations());
-        let (mut state, mut filled) = (path.first, 0);
+        let mut state = path.first;
+        let mut filled = 0;
         for jump in &path.jumps {
             // The old state is first given the jump's whole interval, then hands over the rest.
             let interval = self.interval_of(jump.time);
             shares.add_ones(filled..interval + 1, state);
-            let (slot, rest) = (
-                Slot::in_sequence(interval),
-                (self.bounds[interval + 1] - jump.time) * self.inverse_lengths[interval],
-            );
+            let slot = Slot::in_sequence(interval);
+            let rest = (self.bounds[interval + 1] - jump.time) * self.inverse_lengths[interval];
             shares[(slot, state)] = (shares[(slot, state)] - rest).max(0.0);
             shares[(slot, jump.state)] += rest;
             (state, filled) = (jump.state, interval + 1);

@@ -1,99 +1,269 @@
-//! The hidden chain's part of a parametric model: its parameters, score, prior and Gibbs step.
+//! The hidden chain's parameters: reading them, what follows from them, their score and prior.
 
 use std::ops::Range;
 
+use super::block::Block;
+use super::coordinates::Coordinates;
+use super::density::{dirichlet_log_density, draw_dirichlet};
+use super::layout::Layout;
+use super::matrices::{read_rate, read_transition};
+use super::support::Support;
 use crate::error::Result;
-use crate::markov::chart::transition_score;
+use crate::markov::embedding::{Embedded, Embedder};
+use crate::markov::score::{rate_score, transition_score};
+use crate::markov::stationary::NotUnique;
 use crate::markov::trellis::Trellis;
-use crate::markov::{Initial, TransitionMatrix};
-use crate::model::laws::{dirichlet_log_density, draw_dirichlet};
-use crate::model::tables::read_transition;
-use crate::model::{Block, Layout, StateProbabilities};
+use crate::markov::{Initial, RateMatrix, TransitionMatrix};
 use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
-/// Where a layout has its constant transition matrix and its durations, if it has them.
+/// How the hidden chain is parameterised.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Transitions {
+    /// By a transition matrix. Fits report `transition`, and `duration` in steps.
+    Constant,
+    /// By the family's own parameters, from which its emission and its process set a matrix for
+    /// each observation.
+    Varying,
+    /// By a matrix of jump rates, for observations this far apart. Fits report `rate`,
+    /// `transition`, and `duration` in units of time.
+    Rates(f64),
+    /// By a transition matrix over this much time. Fits report the same as with `Rates`, taking
+    /// the rate matrix that is nearest to the transition matrix's logarithm.
+    Embedded(f64),
+}
+
+impl Transitions {
+    pub(super) fn blocks(self, states: usize) -> Vec<Block> {
+        let matrix = |name, meaning| Block::new(name, meaning).by_state(true).by_state(true);
+        let transition = matrix("transition", "one step");
+        let duration = |meaning| Block::new("duration", meaning).by_state(true);
+        match self {
+            _ if states == 1 => Vec::new(),
+            Self::Varying => Vec::new(),
+            Self::Constant => vec![transition, duration("in steps")],
+            Self::Rates(_) | Self::Embedded(_) => {
+                vec![matrix("rate", "in time"), transition, duration("in time")]
+            }
+        }
+    }
+}
+
+/// Where a layout has the chain's parameters. A range is empty if the layout lacks its block.
 #[derive(Clone, Debug)]
 pub struct Chain {
     pub states: usize,
     pub initial: Initial,
+    pub transitions: Transitions,
     pub transition: Range<usize>,
-    duration: Range<usize>,
+    pub rate: Range<usize>,
+    pub duration: Range<usize>,
 }
 
 impl Chain {
-    pub fn blocks(states: usize) -> impl Iterator<Item = Block> {
-        let blocks = [
-            Block::new("transition", "one step").by_state(true).by_state(true),
-            Block::new("duration", "in steps").by_state(true),
-        ];
-        blocks.into_iter().filter(move |_| states > 1)
-    }
+    pub const PRIOR_KEYS: [&str; 2] = ["staying", "strength"];
 
-    pub fn new(layout: &Layout, initial: Initial) -> Self {
+    pub(super) fn new(layout: &Layout, initial: Initial, transitions: Transitions) -> Self {
+        // A family may use these names for parameters of its own where the chain does not.
+        let own = transitions.blocks(layout.states());
+        let block = |name: &str| match own.iter().any(|block| block.name == name) {
+            true => layout.block(name),
+            false => 0..0,
+        };
         Self {
             states: layout.states(),
             initial,
-            transition: layout.block("transition"),
-            duration: layout.block("duration"),
+            transitions,
+            transition: block("transition"),
+            rate: block("rate"),
+            duration: block("duration"),
         }
     }
 
-    pub fn read(&self, section: &Section, values: &mut [f64]) -> Result<()> {
-        let Some(transition) = read_transition(section, self.states)? else {
-            return if self.transition.is_empty() {
-                Ok(())
-            } else {
-                Err(section.missing("transition"))
-            };
+    pub fn free_count(&self) -> usize {
+        if self.transition.is_empty() { 0 } else { self.states * (self.states - 1) }
+    }
+
+    /// The keys by which a table of values may give the chain, the usual one first.
+    pub(super) fn value_keys(&self) -> &'static [&'static str] {
+        match self.transitions {
+            Transitions::Constant => &["transition"],
+            Transitions::Varying => &[],
+            Transitions::Rates(_) | Transitions::Embedded(_) => &["rate", "transition"],
+        }
+    }
+
+    pub(super) fn add_coordinates(&self, coordinates: &mut Coordinates) {
+        let Transitions::Rates(step) = self.transitions else {
+            return coordinates.add_transition(self.transition.clone(), self.states);
+        };
+        for (entry, at) in self.rate.clone().enumerate() {
+            if entry / self.states != entry % self.states {
+                coordinates.add(at, Support::NonNegative(1.0 / step));
+            }
+        }
+    }
+
+    /// Writes all the chain's values from a table, and tells whether the table gives them. Where
+    /// a transition matrix has no rate matrix, the rates and durations are NaN.
+    pub fn read(&self, section: &Section, values: &mut [f64]) -> Result<bool> {
+        let step = match self.transitions {
+            Transitions::Varying => return Ok(false),
+            Transitions::Constant => None,
+            Transitions::Rates(step) | Transitions::Embedded(step) => Some(step),
+        };
+        let rate = if step.is_some() { read_rate(section, self.states)? } else { None };
+        let key = if rate.is_some() { "rate" } else { "transition" };
+        let (transition, rate) = match (read_transition(section, self.states)?, rate.zip(step)) {
+            (None, None) => return Ok(false),
+            (Some(_), Some(_)) => {
+                return Err(section.error("transition", "give `rate` or `transition`, not both"));
+            }
+            (None, Some((rate, step))) => {
+                (scaled(&rate, |rate| rate * step).transition(), Some(rate))
+            }
+            (Some(transition), None) => {
+                let mut logarithm = RateMatrix::with_staying(self.states, 1.0);
+                let step =
+                    step.filter(|_| Embedder::new(self.states).embed(&transition, &mut logarithm));
+                (transition, step.map(|step| scaled(&logarithm, |rate| rate / step)))
+            }
         };
         self.initial
             .distribution(&transition, &mut vec![0.0; self.states])
-            .map_err(|cause| section.error("transition", cause))?;
-        self.write(&transition, values);
-        Ok(())
+            .map_err(|cause| section.error(key, cause))?;
+        self.write_transition(&transition, values);
+        match step {
+            Some(_) => self.write_rate(rate.as_ref(), values),
+            None => self.derive(values),
+        }
+        Ok(true)
     }
 
+    /// Sets the chain's free values to this matrix, or to rates that come near it.
     pub fn write(&self, transition: &TransitionMatrix, values: &mut [f64]) {
-        values[self.transition.clone()]
-            .iter_mut()
-            .zip(transition.entries())
-            .for_each(|(value, &entry)| *value = entry);
-    }
-
-    pub fn load(&self, values: &[f64], transition: &mut TransitionMatrix) {
-        if !self.transition.is_empty() {
-            transition.set_weights(|k, l| values[self.transition.start + k * self.states + l]);
+        self.write_transition(transition, values);
+        if let Transitions::Rates(step) = self.transitions {
+            self.write_nearest_rate(transition, step, values);
         }
     }
 
-    pub fn derive(&self, values: &mut [f64]) {
+    fn write_transition(&self, transition: &TransitionMatrix, values: &mut [f64]) {
+        let slots = values[self.transition.clone()].iter_mut();
+        slots.zip(transition.entries()).for_each(|(value, &entry)| *value = entry);
+    }
+
+    /// Writes the rates and the durations, which are NaN if there is no rate matrix.
+    fn write_rate(&self, rate: Option<&RateMatrix>, values: &mut [f64]) {
+        for (entry, at) in self.rate.clone().enumerate() {
+            values[at] = rate.map_or(f64::NAN, |rate| rate.entries()[entry]);
+        }
         for (k, at) in self.duration.clone().enumerate() {
-            let row = &values[self.transition.start + k * self.states..][..self.states];
-            values[at] = 1.0 / (0..self.states).filter(|&l| l != k).map(|l| row[l]).sum::<f64>();
+            values[at] = rate.map_or(f64::NAN, |rate| rate.duration(k));
         }
     }
 
-    /// Writes the transition matrix's part of the gradient, from a trellis that has been smoothed.
-    pub fn score(&self, trellis: &Trellis, gradient: &mut [f64]) {
-        if !self.transition.is_empty() {
-            let first: Vec<f64> = (0..self.states).map(|k| trellis.weight(0, k)).collect();
-            let slopes = transition_score(
-                &trellis.transition,
-                self.initial,
-                &trellis.initial,
-                trellis.counts(),
-                &first,
-            );
-            gradient[self.transition.clone()].copy_from_slice(slopes.entries());
+    fn write_nearest_rate(&self, transition: &TransitionMatrix, step: f64, values: &mut [f64]) {
+        let rate = match Embedder::new(self.states).nearest(transition) {
+            Embedded::Exactly(rate) | Embedded::Regularised(rate) => Some(rate),
+            Embedded::Impossible => None,
+        };
+        self.write_rate(rate.map(|rate| scaled(&rate, |rate| rate / step)).as_ref(), values);
+    }
+
+    /// The rate matrix over `time` units of time.
+    fn rate_over(&self, time: f64, values: &[f64]) -> RateMatrix {
+        RateMatrix::from_fn(self.states, |k, l| {
+            values[self.rate.start + k * self.states + l] * time
+        })
+    }
+
+    /// Sets the matrix of constant transitions, and tells whether the values define one. A fit
+    /// from another program may give only the rates.
+    pub fn load(&self, values: &[f64], transition: &mut TransitionMatrix) -> bool {
+        let is_known = |block: &Range<usize>| values[block.clone()].iter().all(|x| x.is_finite());
+        let step = match self.transitions {
+            _ if self.transition.is_empty() => return true,
+            Transitions::Rates(step) => Some(step),
+            Transitions::Embedded(step) => Some(step).filter(|_| !is_known(&self.transition)),
+            Transitions::Constant | Transitions::Varying => None,
+        };
+        match step {
+            Some(step) if is_known(&self.rate) => {
+                *transition = self.rate_over(step, values).transition();
+            }
+            None if is_known(&self.transition) => {
+                transition.set_weights(|k, l| values[self.transition.start + k * self.states + l]);
+            }
+            _ => return false,
+        }
+        true
+    }
+
+    /// The matrix of constant transitions, and the distribution of the first state.
+    pub fn matrix_and_initial(
+        &self,
+        values: &[f64],
+    ) -> Result<(TransitionMatrix, Vec<f64>), NotUnique> {
+        let mut transition = TransitionMatrix::with_staying(self.states, 1.0);
+        let mut initial = vec![0.0; self.states];
+        self.load(values, &mut transition);
+        self.initial.distribution(&transition, &mut initial)?;
+        Ok((transition, initial))
+    }
+
+    /// Fills in the chain's values that follow from its free ones.
+    pub fn derive(&self, values: &mut [f64]) {
+        match self.transitions {
+            _ if self.transition.is_empty() => {}
+            Transitions::Constant | Transitions::Varying => {
+                for (k, at) in self.duration.clone().enumerate() {
+                    let row = &values[self.transition.start + k * self.states..][..self.states];
+                    let leaving: f64 = (0..self.states).filter(|&l| l != k).map(|l| row[l]).sum();
+                    values[at] = 1.0 / leaving;
+                }
+            }
+            Transitions::Rates(step) => {
+                self.write_transition(&self.rate_over(step, values).transition(), values);
+                self.write_rate(Some(&self.rate_over(1.0, values)), values);
+            }
+            Transitions::Embedded(step) => {
+                let mut transition = TransitionMatrix::with_staying(self.states, 1.0);
+                self.load(values, &mut transition);
+                self.write_nearest_rate(&transition, step, values);
+            }
+        }
+    }
+
+    /// Writes the chain's part of the score, from a trellis that has been smoothed.
+    pub(super) fn score(&self, values: &[f64], trellis: &Trellis, gradient: &mut [f64]) {
+        if self.transition.is_empty() {
+            return;
+        }
+        let first: Vec<f64> = (0..self.states).map(|k| trellis.weight(0, k)).collect();
+        let in_transition = transition_score(
+            &trellis.transition,
+            self.initial,
+            &trellis.initial,
+            trellis.counts(),
+            &first,
+        );
+        if let Transitions::Rates(step) = self.transitions {
+            let mut in_rates = rate_score(&self.rate_over(step, values), &in_transition);
+            in_rates.scale(step);
+            gradient[self.rate.clone()].copy_from_slice(in_rates.entries());
+        } else {
+            gradient[self.transition.clone()].copy_from_slice(in_transition.entries());
         }
     }
 
     /// The Dirichlet weights of the prior: `strength` times a matrix with `staying` on its diagonal.
     pub fn read_prior(&self, prior: &Section) -> Result<Matrix> {
-        let (staying, strength) = (prior.or("staying", 0.8)?, prior.positive("strength", 5.0)?);
+        let staying = prior.or("staying", 0.8)?;
+        let strength = prior.positive("strength", 5.0)?;
         if !(staying > 0.0 && staying < 1.0) {
             return Err(prior.error("staying", "must be between 0 and 1"));
         }
@@ -102,6 +272,7 @@ impl Chain {
         Ok(weights)
     }
 
+    /// The log density of the transition matrix under Dirichlet rows with these weights.
     pub fn log_prior(&self, weights: impl Fn(usize, usize) -> f64 + Copy, values: &[f64]) -> f64 {
         let rows = values[self.transition.clone()].chunks(self.states).enumerate();
         rows.map(|(k, row)| {
@@ -110,7 +281,7 @@ impl Chain {
         .sum()
     }
 
-    /// Draws every row from the Dirichlet law with these weights.
+    /// Draws every row of the transition matrix from the Dirichlet law with these weights.
     pub fn draw(
         &self,
         weights: impl Fn(usize, usize) -> f64,
@@ -122,37 +293,19 @@ impl Chain {
         }
     }
 
-    /// The probability of the sampled path's first state under some values, over that under the
-    /// values last filtered, whose matrix in the trellis it overwrites. A Dirichlet proposal is
-    /// accepted by this.
-    pub fn first_state_ratio(&self, trellis: &mut Trellis, values: &[f64]) -> f64 {
-        let (first, mut law) = (trellis.sampled(0) % self.states, [0.0; MAX_STATES]);
-        self.load(values, &mut trellis.transition);
-        let _ = self.initial.distribution(&trellis.transition, &mut law[..self.states]);
-        law[first] / trellis.initial[first]
+    /// The acceptance ratio of a Dirichlet proposal: the probability of the sampled path's first
+    /// state under the proposal, over its probability under the values last filtered. It
+    /// overwrites the trellis's transition matrix.
+    pub fn first_state_ratio(&self, trellis: &mut Trellis, proposal: &[f64]) -> f64 {
+        let first = trellis.sampled(0) % self.states;
+        let mut proposed = [0.0; MAX_STATES];
+        self.load(proposal, &mut trellis.transition);
+        // A proposal without a unique stationary distribution keeps the zeros, and is rejected.
+        let _ = self.initial.distribution(&trellis.transition, &mut proposed[..self.states]);
+        proposed[first] / trellis.initial[first]
     }
 }
 
-/// Smooths a trellis whose first row is observation `first`, and gives its rows from `skip` on.
-pub fn state_probabilities(trellis: &mut Trellis, first: usize, skip: usize) -> StateProbabilities {
-    trellis.smooth();
-    let part = |expanded| {
-        trellis.collapse(&expanded).slice_axis(ndarray::Axis(0), (skip..).into()).to_owned()
-    };
-    let (predicted, filtered) = (Some(part(trellis.predicted())), Some(part(trellis.filtered())));
-    StateProbabilities {
-        first: first + skip,
-        predicted,
-        filtered,
-        ..StateProbabilities::from_smoothed(part(trellis.weights_by_time()))
-    }
-}
-
-/// The least expected number of rows in a state.
-pub fn least_occupation(trellis: &mut Trellis) -> f64 {
-    trellis.smooth();
-    let counts = trellis.counts();
-    (0..counts.size())
-        .map(|l| trellis.weight(0, l) + (0..counts.size()).map(|k| counts[(k, l)]).sum::<f64>())
-        .fold(f64::INFINITY, f64::min)
+fn scaled(rate: &RateMatrix, scale: impl Fn(f64) -> f64) -> RateMatrix {
+    RateMatrix::from_fn(rate.size(), |k, l| scale(rate[(k, l)]))
 }

@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use cpu_time::ThreadTime;
 use rayon::prelude::*;
 
-use crate::model::FitError;
+use super::fit::FitError;
 use crate::numerics::random::{Seed, Stream};
 
 /// Progress is counted in these parts of a fit.

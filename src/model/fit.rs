@@ -3,8 +3,8 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+use super::states::StateProbabilities;
 use crate::markov::stationary::NotUnique;
-use crate::model::StateProbabilities;
 use crate::numerics::finite;
 use crate::numerics::matrix::NotPositiveDefinite;
 
@@ -35,14 +35,34 @@ impl From<NotUnique> for FitError {
 /// A named number about a fit: a test, a check or an acceptance rate.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Statistic {
+    /// The name, as in `statistics.parquet`.
     pub name: String,
+    /// The value, unless it is undefined.
     pub value: Option<f64>,
+    /// The p-value, if the statistic is a test.
     pub p_value: Option<f64>,
 }
 
+impl Statistic {
+    pub(crate) fn new(name: impl Into<String>, value: f64, p_value: Option<f64>) -> Self {
+        Self { name: name.into(), value: finite(value), p_value: p_value.and_then(finite) }
+    }
+}
+
+/// The likelihood that a fit rests on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum LikelihoodKind {
+    /// The state changes only between observations.
+    Discrete,
+    /// The state may change at any time.
+    Continuous,
+}
+
 #[derive(Clone, Debug)]
-pub(crate) enum Output {
+pub enum Output {
     Point {
         estimates: Vec<f64>,
         errors: Vec<f64>,
@@ -59,6 +79,8 @@ pub struct Fit {
     pub log_likelihood: Option<f64>,
     /// Sweeps or iterations, over all chains or starts.
     pub iterations: Option<usize>,
+    /// `None` if the estimator does not say.
+    pub(crate) likelihood_kind: Option<LikelihoodKind>,
     pub(crate) statistics: Vec<Statistic>,
     pub(crate) flags: Vec<String>,
     pub(crate) notes: Vec<String>,
@@ -89,6 +111,7 @@ impl Fit {
             output,
             log_likelihood: None,
             iterations: None,
+            likelihood_kind: None,
             statistics: Vec::new(),
             flags: Vec::new(),
             notes: Vec::new(),
@@ -103,14 +126,11 @@ impl Fit {
         self.flags.push(reason.into());
     }
 
-    pub(crate) fn flag_no_errors(&mut self) {
-        self.flag("no standard errors: the likelihood is flat or curves upward at the estimate");
-    }
-
-    pub(crate) fn flag_empty_state(&mut self, observations: f64) {
-        self.flag(format!(
-            "a state is nearly empty, with {observations:.1} observations; try fewer states"
-        ));
+    /// Takes the standard errors away from the parameters at these positions.
+    pub(crate) fn drop_errors(&mut self, positions: &[usize]) {
+        for factor in &mut self.error_factors {
+            positions.iter().for_each(|&at| factor[at] = f64::NAN);
+        }
     }
 
     /// Adds to the fit's message without flagging it.
@@ -120,7 +140,29 @@ impl Fit {
 
     /// Adds a row to `statistics.parquet`.
     pub fn add_statistic(&mut self, name: impl Into<String>, value: f64, p_value: Option<f64>) {
-        let (value, p_value) = (finite(value), p_value.and_then(finite));
-        self.statistics.push(Statistic { name: name.into(), value, p_value });
+        self.statistics.push(Statistic::new(name, value, p_value));
     }
+
+    /// A sampler's chains.
+    pub(crate) fn draws(&self) -> Option<&[Array2<f64>]> {
+        if let Output::Draws(chains) = &self.output { Some(chains) } else { None }
+    }
+
+    /// The point estimate, or at most this many of the draws.
+    pub(crate) fn points(&self, count: usize) -> Vec<Vec<f64>> {
+        match &self.output {
+            Output::Point { estimates, .. } => vec![estimates.clone()],
+            Output::Draws(chains) => evenly_spaced(chains, count).collect(),
+        }
+    }
+}
+
+/// At most `count` draws, evenly spaced over the chains laid end to end.
+pub fn evenly_spaced(chains: &[Array2<f64>], count: usize) -> impl Iterator<Item = Vec<f64>> + '_ {
+    let length = chains[0].nrows();
+    let total = chains.len() * length;
+    let count = count.min(chains.len() * length);
+    (1..=count)
+        .map(move |pick| pick * total / count - 1)
+        .map(move |at| chains[at / length].row(at % length).to_vec())
 }

@@ -3,112 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-/// Parameters that share a name, like all `drift[k,i]`.
-///
-/// Indices follow in the order of the calls that add them, after any state indices.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Block {
-    name: String,
-    meaning: String,
-    state_indices: usize,
-    /// The second state index leaves out the last state, against which the others are log odds.
-    against_last: bool,
-    cells: Vec<Cell>,
-    marker: Option<Marker>,
-}
-
-/// The indices of a parameter other than its states, counted from 1.
-#[derive(Clone, Debug, Default, PartialEq)]
-struct Cell {
-    indices: Vec<usize>,
-    lag: Option<usize>,
-    series: Option<usize>,
-}
-
-/// How a parameter that tells states apart is made free of units.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Marker {
-    pub data_power: f64,
-    pub step_power: f64,
-}
-
-impl Block {
-    /// One parameter. In another model, a block of the same name and shape is taken for the same
-    /// quantity only if its `meaning` is the same too.
-    pub fn new(name: &str, meaning: &str) -> Self {
-        let (name, meaning) = (name.to_owned(), meaning.to_owned());
-        Self {
-            name,
-            meaning,
-            state_indices: 0,
-            against_last: false,
-            cells: vec![Cell::default()],
-            marker: None,
-        }
-    }
-
-    /// Adds a state index if the parameter `switches`. A transition matrix has two.
-    #[must_use]
-    pub fn by_state(mut self, switches: bool) -> Self {
-        self.state_indices += usize::from(switches);
-        self
-    }
-
-    pub(crate) fn against_last_state(self) -> Self {
-        Self { state_indices: 2, against_last: true, ..self }
-    }
-
-    /// Adds a lag index.
-    #[must_use]
-    pub fn by_lag(self, lags: usize) -> Self {
-        self.expand(1..lags + 1, |cell, lag| {
-            cell.indices.push(lag);
-            cell.lag = Some(lag);
-        })
-    }
-
-    /// Adds a series index, unless there is only one series.
-    #[must_use]
-    pub fn by_series(self, series: usize) -> Self {
-        self.expand(1..series + 1, |cell, i| {
-            cell.indices.extend((series > 1).then_some(i));
-            cell.series.get_or_insert(i);
-        })
-    }
-
-    /// Adds two series indices, the first below the second.
-    #[must_use]
-    pub fn by_pair(self, series: usize) -> Self {
-        let mut block = self.by_series(series).by_index(1..series + 1);
-        block.cells.retain(|cell| cell.series < cell.indices.last().copied());
-        block
-    }
-
-    /// Adds an index over a range.
-    #[must_use]
-    pub fn by_index(self, range: Range<usize>) -> Self {
-        self.expand(range, |cell, index| cell.indices.push(index))
-    }
-
-    /// Uses the parameter to tell states apart. Its unit is the series' unit to `data_power`,
-    /// over the time unit to `step_power`.
-    #[must_use]
-    pub fn marks_states(self, data_power: f64, step_power: f64) -> Self {
-        Self { marker: Some(Marker { data_power, step_power }), ..self }
-    }
-
-    fn expand(mut self, range: Range<usize>, add: impl Fn(&mut Cell, usize)) -> Self {
-        let extended = |cell: &Cell, index| {
-            let mut cell = cell.clone();
-            add(&mut cell, index);
-            cell
-        };
-        let all =
-            self.cells.iter().flat_map(|cell| range.clone().map(|index| extended(cell, index)));
-        self.cells = all.collect();
-        self
-    }
-}
+use super::block::{Block, Unit};
 
 /// One number that a fit reports.
 #[derive(Clone, Debug)]
@@ -126,13 +21,14 @@ pub struct Parameter {
 
 /// A quantity that every state has: where state 1's value is, and how far apart the states' are.
 #[derive(Clone, Debug)]
-pub(crate) struct Trait {
+pub struct SwitchingParameter {
     /// The name without its state index, like `drift[2]`.
     pub name: String,
     pub first: usize,
     pub stride: usize,
     pub series: Option<usize>,
-    pub marker: Option<Marker>,
+    /// Given if the parameter is used to tell states apart.
+    pub unit: Option<Unit>,
 }
 
 /// All parameters of a model: block after block, and within a block in the order of the indices.
@@ -162,9 +58,9 @@ impl std::fmt::Debug for Ranking {
 pub struct Place {
     start: usize,
     /// How many values one state has.
-    pub width: usize,
+    pub(crate) width: usize,
     /// How many states have values of their own: all, or 1.
-    pub groups: usize,
+    pub(crate) groups: usize,
 }
 
 impl Place {
@@ -174,16 +70,18 @@ impl Place {
         self.start + if self.groups > 1 { state * self.width } else { 0 }
     }
 
+    /// The positions of one state's values.
     pub fn own(&self, state: usize) -> Range<usize> {
         self.of(state)..self.of(state) + self.width
     }
 
+    /// The positions of all states' values.
     pub fn all(&self) -> Range<usize> {
         self.start..self.start + self.groups * self.width
     }
 
     /// The runs of states that share their values.
-    pub fn members(&self, states: usize) -> impl Iterator<Item = Range<usize>> + use<> {
+    pub(crate) fn members(&self, states: usize) -> impl Iterator<Item = Range<usize>> + use<> {
         let size = states / self.groups;
         (0..self.groups).map(move |group| group * size..(group + 1) * size)
     }
@@ -224,6 +122,16 @@ impl Layout {
         layout
     }
 
+    /// Orders the states by the first block of these names that switches.
+    pub(super) fn order_by(&mut self, names: &[&str]) {
+        self.default_order = names.iter().map(|&name| name.to_owned()).collect();
+    }
+
+    /// The blocks, each with the positions of its values.
+    pub(super) fn blocks(&self) -> &[(Block, Range<usize>)] {
+        &self.blocks
+    }
+
     /// Replaces the default order by a quantity that is not itself a parameter.
     pub(crate) fn rank_by(&mut self, key: impl Fn(&[f64], usize) -> f64 + Send + Sync + 'static) {
         self.ranking = Some(Ranking(Arc::new(key)));
@@ -246,7 +154,7 @@ impl Layout {
     }
 
     /// The place of a block with at most one state index. An absent block has no values.
-    pub(crate) fn place(&self, name: &str) -> Place {
+    pub fn place(&self, name: &str) -> Place {
         let found = self.blocks.iter().find(|(block, _)| block.name == name);
         found.map_or(Place { start: 0, width: 0, groups: 1 }, |(block, range)| Place {
             start: range.start,
@@ -269,7 +177,7 @@ impl Layout {
         self.parameters.iter().position(|parameter| parameter.name == name)
     }
 
-    /// The same, or what is wrong with the name.
+    /// Where the parameter of this name is, or what is wrong with the name.
     pub(crate) fn find(&self, name: &str) -> Result<usize, String> {
         self.position(name).ok_or_else(|| {
             let names = Vec::from_iter(self.parameters.iter().map(|parameter| &parameter.name));
@@ -284,18 +192,18 @@ impl Layout {
     /// Writes the values with state `origin[k]` renamed to `k`.
     pub(crate) fn permute(&self, values: &[f64], origin: &[usize], out: &mut [f64]) {
         for (block, range) in &self.blocks {
-            let (width, states) = (block.cells.len(), self.states);
-            let (values, out) = (&values[range.clone()], &mut out[range.clone()]);
+            let width = block.cells.len();
+            let states = self.states;
+            let values = &values[range.clone()];
+            let out = &mut out[range.clone()];
             if block.against_last {
                 let odds = |k: usize, l: usize, cell| {
                     if l < states - 1 { values[(k * (states - 1) + l) * width + cell] } else { 0.0 }
                 };
                 for (at, value) in out.iter_mut().enumerate() {
-                    let (k, l, cell) = (
-                        origin[at / width / (states - 1)],
-                        origin[at / width % (states - 1)],
-                        at % width,
-                    );
+                    let k = origin[at / width / (states - 1)];
+                    let l = origin[at / width % (states - 1)];
+                    let cell = at % width;
                     *value = odds(k, l, cell) - odds(k, origin[states - 1], cell);
                 }
                 continue;
@@ -314,26 +222,27 @@ impl Layout {
     }
 
     /// The quantities with exactly one state index.
-    pub(crate) fn traits(&self) -> impl Iterator<Item = Trait> + '_ {
+    pub(crate) fn switching(&self) -> impl Iterator<Item = SwitchingParameter> + '_ {
         let switching = self.blocks.iter().filter(|(block, _)| block.state_indices == 1);
         switching.flat_map(|(block, range)| {
-            block.cells.iter().enumerate().map(|(offset, cell)| Trait {
+            block.cells.iter().enumerate().map(|(offset, cell)| SwitchingParameter {
                 name: indexed(&block.name, &cell.indices),
                 first: range.start + offset,
                 stride: block.cells.len(),
                 series: cell.series,
-                marker: block.marker,
+                unit: block.unit,
             })
         })
     }
 
-    /// The trait of this name. A bare block name stands for the block's first trait.
-    pub(crate) fn find_trait(&self, name: &str) -> Option<Trait> {
-        self.traits().find(|found| found.name == name || found.name.split('[').next() == Some(name))
+    /// The switching parameter of this name. A bare block name stands for the block's first.
+    pub(crate) fn find_switching(&self, name: &str) -> Option<SwitchingParameter> {
+        self.switching()
+            .find(|found| found.name == name || found.name.split('[').next() == Some(name))
     }
 
-    pub(crate) fn default_order(&self) -> Option<Trait> {
-        self.default_order.iter().find_map(|name| self.find_trait(name))
+    pub(crate) fn default_order(&self) -> Option<SwitchingParameter> {
+        self.default_order.iter().find_map(|name| self.find_switching(name))
     }
 
     /// The values of another model's parameters, wherever they have the same meaning and shape.
@@ -381,23 +290,24 @@ mod tests {
 
     #[test]
     fn a_matrix_is_permuted_on_both_axes() {
-        let (values, mut out) =
-            ([1, 2, 3, 11, 12, 13, 21, 22, 23, 31, 32, 33].map(f64::from), [0.0; 12]);
+        let values = [1, 2, 3, 11, 12, 13, 21, 22, 23, 31, 32, 33].map(f64::from);
+        let mut out = [0.0; 12];
         layout(3, 1, true).permute(&values, &[2, 0, 1], &mut out);
         assert_eq!(out, [3, 1, 2, 33, 31, 32, 13, 11, 12, 23, 21, 22].map(f64::from));
     }
 
     #[test]
     fn logits_are_taken_against_the_new_last_state() {
-        let (layout, mut out) =
-            (Layout::new(3, vec![Block::new("logit", "").against_last_state()], &[]), [0.0; 6]);
+        let layout = Layout::new(3, vec![Block::new("logit", "").against_last_state()], &[]);
+        let mut out = [0.0; 6];
         layout.permute(&[1.0, 2.0, 10.0, 20.0, 100.0, 200.0], &[2, 0, 1], &mut out);
         assert_eq!(out, [-200.0, -100.0, -2.0, -1.0, -20.0, -10.0]);
     }
 
     #[test]
     fn the_same_name_with_another_shape_has_no_truth() {
-        let (by_state, by_series) = (layout(2, 1, true), layout(2, 2, false));
+        let by_state = layout(2, 1, true);
+        let by_series = layout(2, 2, false);
         let imported = by_state.import(&by_series, &[1., 2., 3., 4., 5., 6., 7.]);
         assert_eq!(imported, [None, None, Some(4.), Some(5.), Some(6.), Some(7.)]);
     }

@@ -1,24 +1,63 @@
-//! The traits and types through which every family is known.
+//! What a family declares, and what follows from its declarations alone.
+//!
+//! A family's [`Specification`] has three parts: its [`Parameters`], an [`Emission`] that gives the
+//! density of the data in each state, and a [`Process`] that gives the law of the next observation.
+//! [`HiddenModel`] derives the filter, the smoother, the Viterbi path and the score from the first
+//! two. The harness sees every model through the narrower [`Model`].
+//!
+//! Parameter values cross all these traits as flat slices, in the order of the [`Layout`].
 
-pub mod chain;
+mod block;
+mod chain;
 mod context;
-pub mod errors;
-pub mod fit;
-pub mod laws;
-pub mod layout;
+mod coordinates;
+pub mod covariances;
+mod declaration;
+pub mod density;
+mod emission;
+pub mod error_keys;
+mod estimator;
+mod fit;
+mod hidden;
+mod law;
+mod layout;
+mod likelihood;
+pub mod matrices;
 pub mod order;
-pub mod parametric;
-pub mod predictor;
-pub mod priors;
-pub mod space;
-pub mod states;
-pub mod tables;
+mod parameters;
+mod prior;
+mod process;
+mod product_prior;
+pub mod simulation;
+mod simulator;
+mod specification;
+mod states;
+mod support;
 mod traits;
+mod walk;
 
-pub use context::{Context, Control};
-pub use fit::{Fit, FitError, Statistic};
-pub use layout::{Block, Layout, Parameter, Place};
+pub use block::Block;
+pub use chain::{Chain, Transitions};
+pub use context::{Context, Control, Timing};
+pub use coordinates::Coordinates;
+pub use declaration::{Declaration, Entry, PriorKey};
+pub use density::Density;
+pub use emission::{Emission, LogDensities, Span, Weights};
+pub use estimator::Estimator;
+pub use fit::{Fit, FitError, LikelihoodKind, Output, Statistic, evenly_spaced};
+pub use hidden::HiddenModel;
+#[cfg(test)]
+pub use law::tests as test_laws;
+pub use law::{Distribution, Law, Moments};
+pub use layout::{Layout, Parameter, Place, SwitchingParameter};
+pub use likelihood::Likelihood;
+pub use parameters::Parameters;
+pub use prior::{Prior, PriorRecipe, PriorSettings};
+pub use process::Process;
+pub use product_prior::{DeclaredPrior, ProductPrior, ScalarPriors};
+pub use simulator::{Simulated, Simulator, Truth};
+pub use specification::{Presample, Specification};
 pub use states::StateProbabilities;
-pub use traits::{
-    Estimator, Family, Likelihood, Model, PriorSettings, Request, Simulator, Truth, read_states,
-};
+pub use support::Support;
+pub use traits::{Family, Model, Request, read_states};
+pub use walk::StateWalk;

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
+use super::layout::Layout;
+use super::layout::{Ranking, SwitchingParameter};
 use crate::error::{Result, suggest};
-use crate::model::Layout;
-use crate::model::layout::{Ranking, Trait};
 use crate::settings::Section;
 
 /// The most states whose relabellings are all gone through.
@@ -34,7 +34,7 @@ impl Order {
     /// Reads the key `order`, like `"drift[2]"`, `"-volatility"` or `["omega[1] < omega[2]"]`; by
     /// default, the model's own.
     pub fn read(method: &Section, layout: &Layout) -> Result<Option<Self>> {
-        let rank = |by: Trait, sign: f64| {
+        let rank = |by: SwitchingParameter, sign: f64| {
             Ranking(Arc::new(move |values, state| sign * values[by.first + state * by.stride]))
         };
         let texts: Vec<String> = method.or("order", Vec::new())?;
@@ -48,15 +48,16 @@ impl Order {
                 continue;
             }
             let name = text.trim_start_matches('-');
-            let found = layout.find_trait(name).filter(|_| texts.len() == 1).ok_or_else(|| {
-                let names: Vec<String> = layout.traits().map(|found| found.name).collect();
-                let cause = "name a parameter that switches, without its state index";
-                method.error("order", format!("{cause}; {}", suggest(name, &names)))
-            })?;
+            let found =
+                layout.find_switching(name).filter(|_| texts.len() == 1).ok_or_else(|| {
+                    let names: Vec<String> = layout.switching().map(|found| found.name).collect();
+                    let cause = "name a parameter that switches, without its state index";
+                    method.error("order", format!("{cause}; {}", suggest(name, &names)))
+                })?;
             by = Some(rank(found, if text.starts_with('-') { -1.0 } else { 1.0 }));
         }
-        let (places, mut sources) =
-            (Vec::from_iter((0..layout.len()).map(|at| at as f64)), vec![0.0; layout.len()]);
+        let places = Vec::from_iter((0..layout.len()).map(|at| at as f64));
+        let mut sources = vec![0.0; layout.len()];
         let constrain = |origin: Vec<usize>| {
             layout.permute(&places, &origin, &mut sources);
             (origin, pairs.iter().map(|pair| pair.map(|at| sources[at] as usize)).collect())
@@ -115,7 +116,7 @@ mod tests {
         let blocks = ["omega", "stay"].map(|name| Block::new(name, "").by_state(true));
         let layout = Layout::new(4, blocks.into(), &["omega"]);
         let keys = "order = ['omega[1] < omega[2] < omega[4]', 'omega[1] < omega[3] < omega[4]', 'stay[2] > stay[3]']";
-        let order = Order::read(&crate::estimate::test_kit::section(keys), &layout);
+        let order = Order::read(&crate::testing::section(keys), &layout);
         let mut origin = [0; 4];
         order.unwrap().unwrap().sort(&[9.0, 3.0, 1.0, 4.0, 0.5, 0.2, 0.9, 0.8], &mut origin);
         assert_eq!(origin, [2, 3, 1, 0]);

@@ -1,18 +1,18 @@
-//! The traits through which the runner knows every model and estimator.
-//!
-//! Parameter values cross these traits as flat slices, in the order of the model's [`Layout`].
+//! A family and its models as the harness sees them.
 
 use std::sync::Arc;
 
+use super::estimator::Estimator;
+use super::fit::FitError;
+use super::layout::Layout;
+use super::likelihood::Likelihood;
+use super::prior::PriorSettings;
+use super::simulator::{Simulator, Truth};
+use super::specification::Specification;
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::markov::Initial;
-use crate::model::parametric::Parametric;
-use crate::model::predictor::Predictor;
-use crate::model::priors::PriorDensity;
-use crate::model::{Context, Fit, FitError, Layout, StateProbabilities};
 use crate::numerics::MAX_STATES;
-use crate::numerics::random::Stream;
 use crate::settings::Section;
 
 /// A kind of model, chosen by `model.family`.
@@ -40,6 +40,8 @@ pub trait Family: Send + Sync {
 }
 
 /// One model, with its sizes and options settled.
+///
+/// [`derive_model`](crate::declare::derive_model) writes all of this from a few declarations.
 pub trait Model: Send + Sync {
     /// The parameters that a fit reports.
     fn layout(&self) -> &Layout;
@@ -47,10 +49,19 @@ pub trait Model: Send + Sync {
     /// The number of parameters that AIC and BIC count.
     fn free_parameters(&self) -> usize;
 
-    /// How many first observations the likelihood conditions on. A model that gives a number
+    /// The likelihood is conditional on this many first observations. A model that gives a number
     /// must also take the key `condition_on`, by which a grid aligns its samples.
     fn conditioning(&self) -> Option<usize> {
         None
+    }
+
+    /// How many first observations have no term in the likelihood, whether or not the model takes
+    /// `condition_on`.
+    #[doc(hidden)]
+    fn unscored(&self) -> usize {
+        let span = self.specification().map(|specification| specification.span());
+        let conditional = span.filter(|span| span.first_term == span.first_law);
+        self.conditioning().or(conditional.map(|span| span.first_term)).unwrap_or(0)
     }
 
     /// Reads a table shaped like `[simulate.truth]`.
@@ -88,40 +99,11 @@ pub trait Model: Send + Sync {
         true
     }
 
+    /// The declarations that the model was derived from, if it was. Tests, the marginal likelihood,
+    /// checks and forecasts need them.
     #[doc(hidden)]
-    fn predictor<'a>(&'a self, _data: &'a Dataset) -> Result<Box<dyn Predictor + 'a>, FitError> {
-        Err(FitError::Failed("the family gives no predictive laws".into()))
-    }
-
-    #[doc(hidden)]
-    fn parametric(self: Arc<Self>) -> Option<Arc<dyn Parametric>> {
+    fn specification(&self) -> Option<&Arc<dyn Specification>> {
         None
-    }
-}
-
-/// The `[prior]` table, with a method's own `prior` laid over it.
-#[derive(Clone, Copy, Debug)]
-#[non_exhaustive]
-pub struct PriorSettings<'a> {
-    /// The keys, which are the family's to define.
-    pub section: &'a Section,
-    /// The truth is drawn from the prior, which therefore must not depend on the data.
-    pub data_free: bool,
-}
-
-impl PriorSettings<'_> {
-    /// Refuses a prior for drawing truths that is given, but leaves one of these keys to the data.
-    pub fn require(&self, keys: &[&str]) -> Result<()> {
-        let given = self.data_free && self.section.keys().next().is_some();
-        let Some(key) = keys.iter().find(|key| given && !self.section.has(key)) else {
-            return Ok(());
-        };
-        let cause = format!(
-            "without `{key}` the prior depends on the data, and a truth must be drawn before there \
-             are data; give {}, or no prior at all",
-            keys.join(", ")
-        );
-        Err(self.section.error(key, cause))
     }
 }
 
@@ -138,79 +120,6 @@ pub struct Request<'a> {
     pub method: &'a Section,
     /// The method's prior.
     pub prior: PriorSettings<'a>,
-}
-
-/// Where a simulation's parameters come from.
-#[derive(Clone, Debug)]
-pub enum Truth<'a> {
-    /// These values in every replication.
-    Given(Vec<f64>),
-    /// A new draw from the prior in each replication.
-    Prior(PriorSettings<'a>),
-}
-
-/// Makes the data of one replication.
-pub trait Simulator: Send + Sync {
-    /// The true parameters and the data.
-    fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError>;
-
-    /// Whether the observations are unevenly spaced.
-    fn is_uneven(&self) -> bool {
-        false
-    }
-
-    /// Lines that `switchlab check` prints about the design.
-    fn remarks(&self) -> Vec<String> {
-        Vec::new()
-    }
-}
-
-/// A model together with one data set.
-pub trait Likelihood {
-    /// The log-likelihood with all constants; not finite for impossible values.
-    fn log_likelihood(&mut self, values: &[f64]) -> f64;
-
-    /// The state probabilities at the values last given to [`Self::log_likelihood`].
-    fn state_probabilities(&mut self) -> StateProbabilities;
-
-    /// At those values, the log density of each row of the probabilities given the rows before;
-    /// empty if the model does not give them.
-    fn log_scores(&mut self) -> Vec<f64> {
-        Vec::new()
-    }
-
-    /// At those values, the most likely state of each row of the probabilities, jointly.
-    fn most_likely_path(&mut self) -> Option<Vec<usize>> {
-        None
-    }
-}
-
-/// Turns a data set into a fit.
-pub trait Estimator: Send + Sync {
-    /// Fits the data, taking all randomness from the context. The states may come in any order.
-    fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError>;
-
-    /// How many draws a fit holds in memory, over all chains.
-    fn kept_draws(&self) -> usize {
-        0
-    }
-
-    /// Raise this whenever a change to the algorithm changes its numbers. Each stored fit keeps its
-    /// revision, so that a run can tell old fits from new ones.
-    fn revision(&self) -> u32 {
-        1
-    }
-
-    /// A sampler's prior for one data set, from which its evidence follows.
-    #[doc(hidden)]
-    fn prior(&self, _data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
-        Err(FitError::Failed("the method does not tell its prior".into()))
-    }
-
-    /// Whether a fit starts another program, which `switchlab check` must not do.
-    fn is_external(&self) -> bool {
-        false
-    }
 }
 
 /// Reads the keys of `[model]` that every family has.

@@ -26,10 +26,12 @@ fn hungarian(cost: impl Fn(usize, usize) -> f64, chosen: &mut [usize]) {
     let size = chosen.len();
     // The extra column `size` holds the row that is being placed.
     let mut owner: [Option<usize>; MAX_STATES + 1] = [None; _];
-    let (mut row_price, mut column_price) = ([0.0; MAX_STATES], [0.0; MAX_STATES + 1]);
+    let mut row_price = [0.0; MAX_STATES];
+    let mut column_price = [0.0; MAX_STATES + 1];
     for new_row in 0..size {
         let mut distance = [f64::INFINITY; MAX_STATES + 1];
-        let (mut came_from, mut visited) = ([size; MAX_STATES + 1], [false; MAX_STATES + 1]);
+        let mut came_from = [size; MAX_STATES + 1];
+        let mut visited = [false; MAX_STATES + 1];
         let mut column = size;
         owner[size] = Some(new_row);
         while let Some(row) = owner[column] {

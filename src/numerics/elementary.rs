@@ -33,7 +33,8 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let r = fma(power, -LN_2_REST, fma(power, -LN_2, x));
     // Odd and even powers are summed side by side, which halves the chain of dependent steps.
     let r_squared = r * r;
-    let (mut odd, mut even) = (splat(x.simd, EXP_SERIES[0]), splat(x.simd, EXP_SERIES[1]));
+    let mut odd = splat(x.simd, EXP_SERIES[0]);
+    let mut even = splat(x.simd, EXP_SERIES[1]);
     for pair in EXP_SERIES[2..].as_chunks::<2>().0 {
         (odd, even) = (fma(odd, r_squared, pair[0]), fma(even, r_squared, pair[1]));
     }
@@ -59,7 +60,8 @@ pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
     let s = (mantissa - 1.0) / (mantissa + 1.0);
     let s_squared = s * s;
     let s_fourth = s_squared * s_squared;
-    let (mut high, mut low) = (splat(x.simd, 2.0 / 19.0), splat(x.simd, 2.0 / 17.0));
+    let mut high = splat(x.simd, 2.0 / 19.0);
+    let mut low = splat(x.simd, 2.0 / 17.0);
     for odd in [13.0, 9.0, 5.0, 1.0] {
         (high, low) = (fma(high, s_fourth, 2.0 / (odd + 2.0)), fma(low, s_fourth, 2.0 / odd));
     }

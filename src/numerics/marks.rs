@@ -43,7 +43,9 @@ impl Marks {
     /// The times and their slots, in order.
     #[inline]
     pub fn iter(&self) -> impl Iterator<Item = (usize, Slot)> {
-        let (mut lane, mut next, mut bits) = (0, 0, 0u64);
+        let mut lane = 0;
+        let mut next = 0;
+        let mut bits = 0u64;
         std::iter::from_fn(move || {
             while bits == 0 {
                 if next == self.words.len() {

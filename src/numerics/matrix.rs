@@ -115,7 +115,9 @@ impl Matrix {
         #[inline(always)]
         fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
             let cells = size * size;
-            let (out, left, right) = (&mut out[..cells], &left[..cells], &right[..cells]);
+            let out = &mut out[..cells];
+            let left = &left[..cells];
+            let right = &right[..cells];
             out.fill(0.0);
             for i in 0..size {
                 for k in 0..size {
@@ -125,7 +127,9 @@ impl Matrix {
                 }
             }
         }
-        let (out, left, right) = (&mut self.entries, &left.entries, &right.entries);
+        let out = &mut self.entries;
+        let left = &left.entries;
+        let right = &right.entries;
         with_constant_size!(size = self.size => multiply(size, out, left, right));
     }
 
@@ -181,7 +185,8 @@ impl Matrix {
 /// Gauss-Jordan elimination with partial pivoting. Returns the determinant.
 #[inline(always)]
 fn eliminate(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
-    let (left, right) = (&mut left[..size * size], &mut right[..size * size]);
+    let left = &mut left[..size * size];
+    let right = &mut right[..size * size];
     let mut determinant = 1.0;
     for column in 0..size {
         let magnitude = |row: &usize| left[row * size + column].abs();
@@ -199,7 +204,8 @@ fn eliminate(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
             return 0.0;
         }
         determinant *= pivot;
-        let (mut left, mut right) = (around(left, size, column), around(right, size, column));
+        let mut left = around(left, size, column);
+        let mut right = around(right, size, column);
         left.0.iter_mut().chain(right.0.iter_mut()).for_each(|entry| *entry /= pivot);
         for (left_row, right_row) in left.1.by_ref().zip(right.1.by_ref()) {
             let factor = left_row[column];

@@ -79,7 +79,9 @@ impl MatrixFunctions {
     fn artanh(&mut self, out: &mut Matrix) {
         out.copy_from(&self.term);
         self.argument.set_product(&self.term, &self.term);
-        let (ratio, mut bound, mut odd) = (self.argument.norm(), 1.0, 1.0);
+        let ratio = self.argument.norm();
+        let mut bound = 1.0;
+        let mut odd = 1.0;
         while bound * ratio > f64::EPSILON * odd / 4.0 {
             (bound, odd) = (bound * ratio, odd + 2.0);
             self.spare.set_product(&self.term, &self.argument);
@@ -130,14 +132,17 @@ pub fn exponential_integral(matrix: &Matrix, inserted: &[&Matrix]) -> Matrix {
     // The result is linear in each B, so a large one need not force extra squarings.
     let norms: Vec<f64> = inserted.iter().map(|b| b.norm().max(1.0)).collect();
     let blocks = Matrix::from_fn(size * (inserted.len() + 1), |i, j| {
-        let (row, column, inner) = (i / size, j / size, (i % size, j % size));
+        let row = i / size;
+        let column = j / size;
+        let inner = (i % size, j % size);
         match column.checked_sub(row) {
             Some(0) => matrix[inner],
             Some(1) => inserted[row][inner] / norms[row],
             _ => 0.0,
         }
     });
-    let (whole, scale) = (exponential(&blocks), norms.iter().product::<f64>());
+    let whole = exponential(&blocks);
+    let scale = norms.iter().product::<f64>();
     Matrix::from_fn(size, |i, j| scale * whole[(i, inserted.len() * size + j)])
 }
 

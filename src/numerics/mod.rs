@@ -4,13 +4,13 @@ pub mod assignment;
 pub mod covariance;
 pub mod dual;
 pub mod elementary;
-pub mod errors;
+pub mod error_law;
 pub mod fft;
 pub mod lyapunov;
 pub mod marks;
 pub mod matrix;
 pub mod matrix_functions;
-pub mod mixture;
+
 pub mod normal;
 pub mod normal_equations;
 pub mod overrelaxation;
@@ -20,6 +20,7 @@ pub mod simd;
 pub mod special;
 pub mod student;
 pub mod table;
+pub mod tabulated;
 pub mod vector_random;
 pub mod wishart;
 
@@ -49,7 +50,8 @@ pub fn variance(values: &[f64]) -> f64 {
 /// The quantile of sorted values by linear interpolation (type 7 of Hyndman and Fan).
 pub fn quantile(sorted: &[f64], probability: f64) -> f64 {
     let position = probability * (sorted.len() - 1) as f64;
-    let (low, high) = (sorted[position.floor() as usize], sorted[position.ceil() as usize]);
+    let low = sorted[position.floor() as usize];
+    let high = sorted[position.ceil() as usize];
     low + position.fract() * (high - low)
 }
 

@@ -70,7 +70,8 @@ impl Stream {
             return spare;
         }
         loop {
-            let (x, y) = (2.0 * self.uniform() - 1.0, 2.0 * self.uniform() - 1.0);
+            let x = 2.0 * self.uniform() - 1.0;
+            let y = 2.0 * self.uniform() - 1.0;
             let radius = x * x + y * y;
             if radius < 1.0 {
                 let stretch = (-2.0 * libm::log(radius) / radius).sqrt();
@@ -97,7 +98,9 @@ impl Stream {
             if root <= 0.0 {
                 continue;
             }
-            let (cube, z_squared, u) = (root * root * root, z * z, self.uniform());
+            let cube = root * root * root;
+            let z_squared = z * z;
+            let u = self.uniform();
             if u < 1.0 - 0.0331 * z_squared * z_squared
                 || libm::log(u) < 0.5 * z_squared + centre * (1.0 - cube + libm::log(cube))
             {

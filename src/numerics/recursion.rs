@@ -29,7 +29,8 @@ fn advance<S: Simd>(latest: &mut [Vector<S>], weights: &[f64], mut input: Vector
 fn kernel<S: Simd, const CAP: usize>(simd: S, column: &mut [Lanes], weights: &[f64], before: f64) {
     let order = size::<CAP>(weights.len());
     let (history, inputs) = column.split_at_mut(order);
-    let (mut forced, mut free) = ([splat(simd, 0.0); CAP], [splat(simd, 0.0); CAP]);
+    let mut forced = [splat(simd, 0.0); CAP];
+    let mut free = [splat(simd, 0.0); CAP];
     for (j, free) in free.iter_mut().enumerate() {
         *free = Lanes(std::array::from_fn(|lane| f64::from(lane == j))).load(simd);
     }
@@ -38,8 +39,9 @@ fn kernel<S: Simd, const CAP: usize>(simd: S, column: &mut [Lanes], weights: &[f
         // Denormal numbers would slow the decay a hundredfold.
         advance(&mut free[..order], weights, splat(simd, 1e-200));
     }
-    let (mut ends, mut carries, mut starts) =
-        ([Lanes::default(); CAP], [Lanes::default(); CAP], [Lanes([before; LANES]); CAP]);
+    let mut ends = [Lanes::default(); CAP];
+    let mut carries = [Lanes::default(); CAP];
+    let mut starts = [Lanes([before; LANES]); CAP];
     for j in 0..order {
         ends[j].store(forced[j]);
         carries[j].store(free[j]);
@@ -72,8 +74,10 @@ mod tests {
 
         #[test]
         fn it_equals_the_plain_loop(weights in vec(0.0..0.3, 1..=MAX_ORDER), inputs in vec(0.0..1.0, 1..100), before in 0.0..1.0) {
-            let (order, steps) = (weights.len(), inputs.len().div_ceil(LANES));
-            let (mut column, mut plain) = (vec![Lanes::default(); order + steps], vec![before; order]);
+            let order = weights.len();
+            let steps = inputs.len().div_ceil(LANES);
+            let mut column = vec![Lanes::default(); order + steps];
+            let mut plain = vec![before; order];
             inputs.iter().enumerate().for_each(|(t, &x)| column[order + t % steps].0[t / steps] = x);
             recur(&mut column, &weights, before);
             for (t, x) in inputs.iter().enumerate() {

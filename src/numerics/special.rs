@@ -17,7 +17,9 @@ pub fn digamma(mut x: f64) -> f64 {
 /// 1 / (first + a1 / (b1 + a2 / (b2 + ...))) by Lentz's method, where `term(n)` is (an, bn).
 fn continued_fraction(first: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
     let nonzero = |x: f64| if x.abs() < 1e-300 { 1e-300 } else { x };
-    let (mut value, mut upper, mut lower) = (nonzero(first), nonzero(first), 0.0);
+    let mut value = nonzero(first);
+    let mut upper = nonzero(first);
+    let mut lower = 0.0;
     for n in 1..10_000 {
         let (a, b) = term(f64::from(n));
         (upper, lower) = (nonzero(b + a / upper), 1.0 / nonzero(b + a * lower));
@@ -41,7 +43,9 @@ pub fn gamma_tail(shape: f64, x: f64) -> f64 {
                 (n * (shape - n), x + 2.0 * n + 1.0 - shape)
             });
     }
-    let (mut term, mut sum, mut n) = (1.0 / shape, 0.0, shape);
+    let mut term = 1.0 / shape;
+    let mut sum = 0.0;
+    let mut n = shape;
     while term > 1e-17 * sum {
         (sum, n) = (sum + term, n + 1.0);
         term *= x / n;

@@ -2,7 +2,7 @@
 
 use super::covariance::Covariance;
 use super::dot;
-use super::errors::{ErrorLaw, Errors};
+use super::error_law::{ErrorLaw, Errors};
 use super::matrix::{Matrix, NotPositiveDefinite};
 use super::random::Stream;
 
@@ -27,8 +27,8 @@ impl Student {
         let spare = Matrix::from_fn(mean.len(), |i, j| f64::from(i == j) * widths[i] * widths[j]);
         let covariance =
             Covariance::new(&spare).unwrap_or_else(|_| Covariance::identity(mean.len()));
-        let (law, log_determinant) =
-            (ErrorLaw::new(Errors::Student, FREEDOM, mean.len()), covariance.log_determinant());
+        let law = ErrorLaw::new(Errors::Student, FREEDOM, mean.len());
+        let log_determinant = covariance.log_determinant();
         Self {
             mean: mean.to_vec(),
             covariance,

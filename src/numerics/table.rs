@@ -3,6 +3,8 @@
 use std::ops::{Index, IndexMut, Range};
 use std::slice::{Chunks, ChunksExact, ChunksExactMut};
 
+use ndarray::Array2;
+
 use super::simd::{LANES, Lanes};
 
 /// Where one observation lives in a [`Table`].
@@ -55,6 +57,18 @@ impl Table {
         self.steps
     }
 
+    /// The first rows of a table in stretches, with a row per observation.
+    pub fn by_time(&self, rows: usize) -> Array2<f64> {
+        let mut cells = Vec::with_capacity(rows * self.width);
+        for lane in 0..LANES {
+            let remaining = rows.saturating_sub(lane * self.steps);
+            for step in self.iter().take(remaining) {
+                cells.extend(step.iter().map(|cell| cell.0[lane]));
+            }
+        }
+        Array2::from_shape_vec((rows, self.width), cells).expect("the table has these rows")
+    }
+
     /// Takes the cells of a table of the same size.
     pub fn copy_from(&mut self, other: &Self) {
         self.cells.copy_from_slice(&other.cells);
@@ -76,8 +90,9 @@ impl Table {
                 &RAMP.as_flattened()[LANES - time.saturating_sub(step * LANES).min(LANES)..]
                     [..LANES]
             };
-            let (on, off, cell) =
-                (from(times.start), from(times.end), &mut self.cells[step * self.width + column].0);
+            let on = from(times.start);
+            let off = from(times.end);
+            let cell = &mut self.cells[step * self.width + column].0;
             (0..LANES).for_each(|lane| cell[lane] += on[lane] - off[lane]);
         }
     }

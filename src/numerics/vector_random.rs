@@ -33,7 +33,8 @@ impl<S: Simd> LaneStream<S> {
     fn bits(&mut self) -> Bits<S> {
         let [a, b, c, d] = self.0;
         let sum = a + d;
-        let (c, d) = (c ^ a, d ^ b);
+        let c = c ^ a;
+        let d = d ^ b;
         self.0 = [a ^ d, b ^ c, c ^ (b << 17), (d << 45) | (d >> 19)];
         ((sum << 23) | (sum >> 41)) + a
     }

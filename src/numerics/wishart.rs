@@ -82,7 +82,8 @@ mod tests {
     fn draws_have_the_documented_means() {
         let scale = Matrix::from_entries(3, &[2., -1., 0., -1., 2., -1., 0., -1., 2.]);
         let inverse = [0.75, 0.5, 0.25, 0.5, 1.0, 0.5, 0.25, 0.5, 0.75];
-        let (mut wishart, mut stream) = (Wishart::new(3), Seed::new(1).stream());
+        let mut wishart = Wishart::new(3);
+        let mut stream = Seed::new(1).stream();
         for entry in 0..9 {
             let plain = (0..20_000)
                 .map(|_| wishart.draw(&scale, 1.5, &mut stream).unwrap().entries()[entry]);

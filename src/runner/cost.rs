@@ -4,9 +4,9 @@ use std::sync::mpsc::channel;
 use std::time::Duration;
 
 use super::fit::Job;
-use super::pool::new_pool;
 use crate::error::Result;
 use crate::experiment::{Experiment, Method, Scenario};
+use crate::fitting::new_pool;
 use crate::model::Control;
 use crate::store::{Frame, Status};
 
@@ -47,7 +47,7 @@ pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
         };
         for scenario in &tried {
             let method = scenario.methods.get(at).unwrap_or(first);
-            if method.estimator.is_external() {
+            if method.procedure.estimator.is_external() {
                 cost.is_lower_bound = true;
             } else {
                 trial(scenario, method, allowed, share, &mut cost)?;
@@ -90,7 +90,7 @@ fn trial(
     cost.cpu_seconds += share * if progress > 0.0 { seconds / progress } else { seconds };
     cost.is_lower_bound |= progress == 0.0;
 
-    let layout = method.model.layout();
+    let layout = method.procedure.model.layout();
     let stored = match record? {
         Some(record) if record.status == Status::Failed => {
             cost.failure = record.message;
@@ -105,7 +105,8 @@ fn trial(
         }
     };
     // The tables repeat the parts in about as much space.
-    let draws = usize::from(method.keep_draws) * method.estimator.kept_draws() * layout.len() * 8;
+    let draws =
+        usize::from(method.keep_draws) * method.procedure.estimator.kept_draws() * layout.len() * 8;
     cost.bytes += share * (2 * stored + draws) as f64;
     Ok(())
 }

@@ -9,9 +9,9 @@ use crate::experiment::{Experiment, Method, Scenario};
 /// The bytes that one running fit certainly needs: its draws, its data and one filter.
 fn needed(scenario: &Scenario, method: &Method) -> f64 {
     let design = &scenario.design;
-    let layout = method.model.layout();
+    let layout = method.procedure.model.layout();
     // Ranking one parameter takes about ten more columns.
-    let draws = method.estimator.kept_draws() as f64 * (layout.len() + 10) as f64;
+    let draws = method.procedure.estimator.kept_draws() as f64 * (layout.len() + 10) as f64;
     let tables = design.rows as f64 * (3 * design.series + 3 * layout.states() + 3) as f64;
     8.0 * (draws + tables)
 }

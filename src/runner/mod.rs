@@ -9,12 +9,12 @@ mod plan;
 mod pool;
 mod replay;
 mod revisions;
-mod separate;
 pub mod slurm;
 mod watcher;
 
 use std::sync::Arc;
 
+pub use fit::Job;
 pub use merge::merge;
 pub use options::{MAX_THREADS, Options, Shard};
 use plan::Plan;

@@ -104,7 +104,7 @@ impl Plan {
 /// Whether a stored fit was made before `keep_draws` was set, or has lost its draws since.
 fn lacks_draws(method: &Method, key: FitKey, index: &Index, folder: &Path) -> bool {
     method.keep_draws
-        && method.estimator.kept_draws() > 0
+        && method.procedure.estimator.kept_draws() > 0
         && index.status(&method.fingerprint, key.replication) != Some(Status::Failed)
         && !key.draws_file(folder).exists()
 }

@@ -6,13 +6,12 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, SyncSender, sync_channel};
 use std::time::{Duration, Instant};
 
-use rayon::{ThreadPool, ThreadPoolBuilder};
-
 use super::Watcher;
 use super::fit::Job;
 use super::plan::Plan;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
+use crate::fitting::new_pool;
 use crate::model::Control;
 use crate::store::{Folder, Frame, PartWriter, Status, files};
 
@@ -20,14 +19,6 @@ use crate::store::{Folder, Frame, PartWriter, Status, files};
 const TICK: Duration = Duration::from_millis(50);
 /// How long a stopping run waits for its threads. One that is deep in a sweep is left behind.
 const GRACE: Duration = Duration::from_millis(300);
-
-pub fn new_pool(threads: usize) -> Result<ThreadPool> {
-    // The kernels for many series keep their matrices on the stack.
-    let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20);
-    builder
-        .build()
-        .map_err(|cause| Error::Incomplete(format!("cannot start {threads} threads: {cause}")))
-}
 
 struct Work {
     experiment: Arc<Experiment>,

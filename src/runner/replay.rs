@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::Options;
 use super::fit::Job;
-use super::pool::new_pool;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
+use crate::fitting::new_pool;
 use crate::model::Control;
 use crate::store::files::safe_name;
 use crate::store::tables::FitTables;

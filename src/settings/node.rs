@@ -31,7 +31,8 @@ pub struct Node {
 
 /// The parts of a dotted key. A part may be quoted, as in TOML.
 pub fn key_path(key: &str) -> Vec<String> {
-    let (mut parts, mut quoted) = (vec![String::new()], false);
+    let mut parts = vec![String::new()];
+    let mut quoted = false;
     for character in key.chars() {
         match character {
             '"' => quoted = !quoted,

@@ -205,7 +205,8 @@ impl Section {
             Some(node) => return Err(node.expected("a table")),
             None => Node::new(Value::Table(Vec::new()), &format!("{}, [{key}]", self.node.place())),
         };
-        let (prefix, record) = (format!("{}{key}.", self.prefix), self.record.clone());
+        let prefix = format!("{}{key}.", self.prefix);
+        let record = self.record.clone();
         Ok(Self { node, prefix, record, shared_keys: Vec::new() })
     }
 

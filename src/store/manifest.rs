@@ -121,8 +121,8 @@ impl Manifest {
             methods: Vec::from_iter(scenario.methods.iter().map(|method| MethodEntry {
                 label: method.label.clone(),
                 algorithm: method.algorithm.clone(),
-                parameters: method.model.layout().len()
-                    * if method.separately { scenario.design.series } else { 1 },
+                parameters: method.procedure.model.layout().len()
+                    * if method.procedure.separately { scenario.design.series } else { 1 },
                 fingerprint: method.fingerprint.clone(),
                 settings: method.settings.clone(),
                 revision: method.revision,

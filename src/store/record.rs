@@ -14,7 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::traces::Traces;
 use crate::analysis::forecast::{ForecastRow, SimulatedRow};
 use crate::analysis::paths::Paths;
-use crate::fitting::{EstimateRow, StateRows, Status};
+use crate::fitting::{EstimateRow, Fitted, StateRows, Status};
 use crate::model::Statistic;
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -50,4 +50,33 @@ pub struct Record {
     pub simd: String,
     /// The thinned draws for the charts. Only a sampler's first fit to a user's data has them.
     pub traces: Option<Traces>,
+}
+
+impl From<Fitted> for Record {
+    /// The draws are left out, since they have files of their own.
+    fn from(fitted: Fitted) -> Self {
+        Self {
+            status: fitted.status,
+            message: fitted.message,
+            observations: fitted.observations,
+            free_parameters: fitted.free_parameters,
+            iterations: fitted.iterations,
+            log_likelihood: fitted.log_likelihood,
+            aic: fitted.aic,
+            bic: fitted.bic,
+            dic: fitted.dic,
+            log_evidence: fitted.log_evidence,
+            log_evidence_se: fitted.log_evidence_se,
+            max_rhat: fitted.max_rhat,
+            min_ess: fitted.min_ess,
+            log_likelihood_rank: fitted.log_likelihood_rank,
+            estimates: fitted.estimates,
+            statistics: fitted.statistics,
+            states: fitted.states,
+            paths: fitted.paths,
+            forecasts: fitted.forecasts,
+            simulations: fitted.simulations,
+            ..Self::default()
+        }
+    }
 }

@@ -65,8 +65,8 @@ impl Traces {
                 .map(|chain| autocorrelations(chain.column(position).to_vec()))
                 .collect(),
         });
-        let mut traits: Vec<_> = layout.traits().collect();
-        traits.sort_by_key(|quantity| (quantity.marker.is_none(), quantity.series.unwrap_or(1)));
+        let mut traits: Vec<_> = layout.switching().collect();
+        traits.sort_by_key(|quantity| (quantity.unit.is_none(), quantity.series.unwrap_or(1)));
         let by_state = traits.into_iter().take(2).map(|quantity| {
             let states = (0..layout.states())
                 .map(|k| thinned(quantity.first + k * quantity.stride).concat());

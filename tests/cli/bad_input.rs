@@ -83,7 +83,8 @@ fn bad_arguments_are_refused() {
 #[test]
 fn bad_data_are_refused_with_their_line_and_the_cause() {
     const TABLES: &str = "[model]\nfamily = 'diffusion'\nstates = 2\n[methods.dem]";
-    let (scratch, y) = (Scratch::new(), noise(40, 1));
+    let scratch = Scratch::new();
+    let y = noise(40, 1);
     let refuse = |columns: &[Vec<f64>], message| {
         drop(scratch.fit("out", columns, TABLES).expect(2).says(message))
     };

@@ -147,7 +147,8 @@ fn experiment(
     };
     let contrasts =
         if option.contains("transition") { "[]" } else { "'duration[1] - duration[2]'" };
-    let (Use { source, analysis, .. }, name) = (using, family.name);
+    let Use { source, analysis, .. } = using;
+    let name = family.name;
     let separately = source.contains("y1") && (name.ends_with("arch") || algorithm == "fixed");
     format!(
         "{source}\n[model]\nfamily = '{name}'\nstates = {states}\n{option}\n\
@@ -158,7 +159,9 @@ fn experiment(
 
 /// Three columns at uneven times. With gaps, the second lacks every eleventh value.
 fn data(with_gaps: bool) -> String {
-    let (a, b, c) = (regimes(80, 1), regimes(80, 2), noise(80, 3));
+    let a = regimes(80, 1);
+    let b = regimes(80, 2);
+    let c = noise(80, 3);
     let row = |t: usize| {
         let second = if with_gaps && t % 11 == 5 { "NA".into() } else { b[t].to_string() };
         format!("{},{},{second},{}\n", t + t / 5, a[t], c[t])

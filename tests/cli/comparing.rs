@@ -46,7 +46,8 @@ fn rmse_ratios_refer_to_the_chosen_method_without_refitting() {
     scratch.ok("run study.toml --out out --set analysis.reference=dmcmc").prints("Against dmcmc");
     assert_eq!(scratch.table("out/timings"), timings);
     let rows = scratch.table("out/performance").having("parameter", "rate[1,2]");
-    let (em, sampler) = (rows.row("method", "dem"), rows.row("method", "dmcmc"));
+    let em = rows.row("method", "dem");
+    let sampler = rows.row("method", "dmcmc");
     assert_near(em.number("rmse_ratio"), em.number("rmse") / sampler.number("rmse"), 1e-12);
     assert!(
         em.number("rmse_ratio_low") < em.number("rmse_ratio")
@@ -105,7 +106,8 @@ fn monte_carlo_errors_match_the_spread_over_two_hundred_studies() {
     scratch.ok("run cheap.toml --out out");
     let rows = scratch.table("out/performance").having("parameter", "drift");
     for figure in ["bias", "rmse", "empirical_se", "coverage"] {
-        let (values, errors) = (rows.numbers(figure), rows.numbers(&format!("{figure}_mcse")));
+        let values = rows.numbers(figure);
+        let errors = rows.numbers(&format!("{figure}_mcse"));
         let mean = values.iter().sum::<f64>() / 200.0;
         let spread = (values.iter().map(|value| (value - mean) * (value - mean)).sum::<f64>()
             / 199.0)

@@ -29,8 +29,8 @@ fn the_oil_fit_converges_and_its_sampler_agrees_with_em() {
 #[test]
 #[ignore = "needs SWITCHLAB_DATA"]
 fn the_four_indices_give_table_5_of_hahn_et_al() {
-    let (scratch, data) =
-        (Scratch::new(), restricted_file("americas_returns.csv").replace(' ', "~"));
+    let scratch = Scratch::new();
+    let data = restricted_file("americas_returns.csv").replace(' ', "~");
     scratch.shipped("hahn-indices", &format!("--data {data} --set grid.model.states=[1,2,3,4]"));
     let fits = scratch.table("out/fits");
     for (states, independent) in [(1, 37312.0), (2, 35452.6), (3, 35066.3), (4, 34763.1)] {

@@ -8,8 +8,8 @@ fn wti() -> String {
 
 /// Quotes whose closes have these percentage log returns.
 fn quotes(returns: &[f64]) -> String {
-    let (mut text, mut close) =
-        ("Open,High,Low,Close,Adj Close\n1,1,1,200,100\n".to_owned(), 100.0);
+    let mut text = "Open,High,Low,Close,Adj Close\n1,1,1,200,100\n".to_owned();
+    let mut close = 100.0;
     for change in returns {
         let open = close;
         close *= libm::exp(change / 100.0);
@@ -43,7 +43,8 @@ fn prices_become_returns_in_any_family_unless_the_model_has_lags() {
 
 #[test]
 fn of_daily_quotes_the_returns_of_the_adjusted_close_are_fitted() {
-    let (scratch, returns) = (Scratch::new(), noise(300, 1));
+    let scratch = Scratch::new();
+    let returns = noise(300, 1);
     scratch.write("q.csv", quotes(&returns));
     scratch.ok("fit q.csv --states 1 --method dem --out out").says("columns Adj Close;");
     let drift = scratch.table("out/estimates").row("parameter", "drift").number("estimate");

@@ -12,7 +12,8 @@ fn model(states: usize) -> String {
 
 #[test]
 fn one_state_gives_the_sample_moments_with_their_textbook_errors() {
-    let (scratch, y) = (Scratch::new(), noise(400, 1));
+    let scratch = Scratch::new();
+    let y = noise(400, 1);
     scratch
         .fit("out", std::slice::from_ref(&y), &format!("step = 0.25\n{}{MAXIMISERS}", model(1)))
         .expect(0);
@@ -20,8 +21,8 @@ fn one_state_gives_the_sample_moments_with_their_textbook_errors() {
     let sd = (y.iter().map(|y| (y - mean) * (y - mean)).sum::<f64>() / 400.0).sqrt();
     for method in ["dem", "dmlo"] {
         let estimates = scratch.table("out/estimates").having("method", method);
-        let (drift, volatility) =
-            (estimates.row("parameter", "drift"), estimates.row("parameter", "volatility"));
+        let drift = estimates.row("parameter", "drift");
+        let volatility = estimates.row("parameter", "volatility");
         assert_near(drift.number("estimate"), 4.0 * mean, 1e-4);
         assert_near(drift.number("se"), 4.0 * sd / 20.0, 1e-5);
         assert_near(volatility.number("estimate"), 2.0 * sd, 1e-4);
@@ -35,7 +36,8 @@ fn one_state_gives_the_sample_moments_with_their_textbook_errors() {
 
 #[test]
 fn rescaled_data_give_rescaled_estimates_and_a_shifted_likelihood() {
-    let (scratch, columns) = (Scratch::new(), [regimes(500, 1), regimes(500, 2)]);
+    let scratch = Scratch::new();
+    let columns = [regimes(500, 1), regimes(500, 2)];
     let fit = |out: &str, factor: f64| {
         let scaled = columns.clone().map(|column| column.iter().map(|y| y * factor).collect());
         scratch.fit(out, &scaled, &format!("{}{MAXIMISERS}[methods.dmcmc]\n", model(2))).expect(0);
@@ -101,7 +103,8 @@ fn too_many_states_and_a_lone_outlier_give_flagged_fits_without_nan() {
 
 #[test]
 fn a_variance_that_collapses_on_exact_zeros_never_wins() {
-    let (scratch, mut y) = (Scratch::new(), regimes(200, 1));
+    let scratch = Scratch::new();
+    let mut y = regimes(200, 1);
     (0..30).for_each(|zero| y[zero * 6] = 0.0);
     // The first start is placed on the zeros.
     let start = "start = { drift = [0, 0], volatility = [0.01, 2] }";
@@ -144,7 +147,8 @@ fn prices_are_fitted_with_a_warning_that_suggests_a_transform() {
 
 #[test]
 fn fixed_values_keep_their_order_and_appended_gaps_change_nothing() {
-    let (scratch, y) = (Scratch::new(), regimes(101, 1));
+    let scratch = Scratch::new();
+    let y = regimes(101, 1);
     let tables = model(2)
         + "[methods.fixed.values]\ndrift = [0, 0]\nvolatility = [3, 1]\ntransition = [[0.9, 0.1], [0.2, 0.8]]";
     scratch.fit("short", std::slice::from_ref(&y), &tables).expect(0);
@@ -203,7 +207,8 @@ fn chains_that_disagree_are_flagged() {
 
 #[test]
 fn a_sampler_that_collapses_under_the_hierarchical_prior_fails_with_the_reason() {
-    let (scratch, mut y) = (Scratch::new(), noise(200, 1));
+    let scratch = Scratch::new();
+    let mut y = noise(200, 1);
     y[50..80].fill(0.0);
     let start = "start = { drift = [0, 0], volatility = [0.01, 1] }";
     let methods =
@@ -216,7 +221,8 @@ fn a_sampler_that_collapses_under_the_hierarchical_prior_fails_with_the_reason()
 
 #[test]
 fn a_collapse_on_one_far_outlier_is_recognised_in_a_long_sample() {
-    let (scratch, mut y) = (Scratch::new(), noise(30_000, 1));
+    let scratch = Scratch::new();
+    let mut y = noise(30_000, 1);
     y[20_000] = 1000.0;
     scratch.fit("out", &[y], &(model(2) + MAXIMISERS)).expect(0);
     for fit in scratch.table("out/fits").0 {

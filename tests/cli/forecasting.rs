@@ -13,8 +13,9 @@ fn log_sum(terms: impl Iterator<Item = f64>) -> f64 {
 /// The evidence of normal data whose mean is N(0, 1) and whose variance is IG(3, 2): the mean
 /// in closed form, and the variance by quadrature.
 fn one_state(y: &[f64]) -> f64 {
-    let (n, sum, squares) =
-        (y.len() as f64, y.iter().sum::<f64>(), y.iter().map(|y| y * y).sum::<f64>());
+    let n = y.len() as f64;
+    let sum = y.iter().sum::<f64>();
+    let squares = y.iter().map(|y| y * y).sum::<f64>();
     let given =
         |v: f64| -0.5 * (n * log(TAU * v) + log(1.0 + n / v) + (squares - sum * sum / (v + n)) / v);
     log_sum(
@@ -87,7 +88,8 @@ fn the_evidence_of_two_states_is_the_sum_over_paths_however_they_are_labelled() 
         tables +=
             &format!("m{at:02} = {{ algorithm = 'mcmc', chains = 2, warmup = 100, {keys} }}\n");
     }
-    let (exact, results) = (two_states(&Y), evidence(&Y, &tables));
+    let exact = two_states(&Y);
+    let results = evidence(&Y, &tables);
     results[..2].iter().for_each(|(estimate, error)| assert_near(*estimate, exact, 3.0 * error));
     // The squared z-scores are chi-squared, here between its 0.1% and 99.9% points.
     let squares: f64 = results
@@ -140,7 +142,8 @@ fn forecast(y: &[f64], (model, values): (&str, &str), holdout: usize, keys: &str
 
 #[test]
 fn log_scores_add_up_and_no_forecast_depends_on_a_later_observation() {
-    let (y, mut changed) = (regimes(60, 1), regimes(60, 1));
+    let y = regimes(60, 1);
+    let mut changed = regimes(60, 1);
     changed[50] += 5.0;
     for model in MODELS {
         let [whole, split, other] = [(&y, 0), (&y, 25), (&changed, 25)]
@@ -176,11 +179,12 @@ fn forecasts_match_the_simulated_futures() {
     for model in MODELS {
         let fit =
             forecast(&regimes(40, 2), model, 0, "horizon = 3, paths = 50000, scenarios = 20000");
-        let (simulations, states) =
-            (fit.table("out/simulations"), fit.table("out/forecast_states").having("state", "1"));
+        let simulations = fit.table("out/simulations");
+        let states = fit.table("out/forecast_states").having("state", "1");
         for (row, state) in fit.table("out/forecasts").0.iter().zip(states.numbers("probability")) {
             let futures = simulations.having("horizon", &row.text("horizon"));
-            let (values, mean) = (futures.numbers("value"), row.number("mean"));
+            let values = futures.numbers("value");
+            let mean = row.number("mean");
             let assert_mean = |term: &dyn Fn(f64) -> f64, expected: f64| {
                 let errors = values.iter().map(|&y| term(y) - expected);
                 assert_near(
@@ -220,7 +224,8 @@ fn a_forecast_from_within_the_data_is_what_the_next_observations_bear_out() {
         let two_steps = forecast(&y, model, 0, "horizon = 2, paths = 200000")
             .table("out/forecasts")
             .row("horizon", "2");
-        let (mut mass, mut second) = (0.0, 0.0);
+        let mut mass = 0.0;
+        let mut second = 0.0;
         for next in (-12..=12).map(|i| 1.2 * f64::from(i)) {
             let rows = forecast(&[&y[..], &[next]].concat(), model, 1, "").table("out/forecasts").0;
             let weight = exp(rows[0].number("log_score"));
@@ -268,7 +273,8 @@ fn moving_windows_are_estimated_again() {
 
 #[test]
 fn separate_fits_add_up_and_what_a_method_cannot_give_is_noted() {
-    let (scratch, columns) = (Scratch::new(), [regimes(100, 1), regimes(100, 2)]);
+    let scratch = Scratch::new();
+    let columns = [regimes(100, 1), regimes(100, 2)];
     let tables = "[model]\nfamily = 'diffusion'\nstates = 2\n[analysis]\nevidence = true\n[methods.dem]\nseparately = true";
     scratch.fit("both", &columns, tables).expect(0).prints("no evidence: it needs draws");
     let alone = |series: usize| {

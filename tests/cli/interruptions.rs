@@ -35,12 +35,15 @@ fn the_time_limit_stops_a_long_chain_with_finished_fits_saved() {
 
 #[test]
 fn a_run_killed_at_twenty_random_moments_equals_a_clean_one() {
-    let (scratch, mut stream) = (Scratch::new(), Stream::from_seed(1));
+    let scratch = Scratch::new();
+    let mut stream = Stream::from_seed(1);
     let run = |replications: usize| {
         format!("run study.toml --threads 1 --set replications={replications}")
     };
     // Each round has a little more to do, so kills fall in start-up, fits, saving and tabulating.
-    let (mut killed, mut replications, mut longest) = (0, 0, 0.1);
+    let mut killed = 0;
+    let mut replications = 0;
+    let mut longest = 0.1;
     while killed < 20 {
         replications += 4;
         let mut child =

@@ -3,11 +3,13 @@
 mod bad_input;
 #[cfg(unix)]
 mod cluster;
+mod coinciding;
 mod combinations;
 #[cfg(unix)]
 mod commands;
 mod comparing;
 mod criteria;
+mod declared;
 mod error_measures;
 mod experiments;
 mod files;
@@ -16,6 +18,7 @@ mod forecasting;
 mod formats;
 mod harness;
 mod hypotheses;
+mod in_memory;
 #[cfg(unix)]
 mod interruptions;
 mod parts;

@@ -143,14 +143,16 @@ fn a_size_study_shows_rejection_rates() {
 
 #[test]
 fn bad_input_is_refused_with_its_cause_and_a_way_out() {
-    let (scratch, y) = (Scratch::new(), regimes(60, 1));
+    let scratch = Scratch::new();
+    let y = regimes(60, 1);
     let refuses = |columns: &[Vec<f64>], keys: &str, cause: &str| {
         let tables = format!(
             "columns = ['y0']\n[methods.ml]\n[model]\nfamily = 'regression'\nstates = 3\n{keys}"
         );
         scratch.fit("out", columns, &tables).expect(2).says(cause);
     };
-    let (x, mut gappy) = (noise(60, 2), y.clone());
+    let x = noise(60, 2);
+    let mut gappy = y.clone();
     gappy[20] = f64::NAN;
     refuses(&[y.clone(), x.clone(), x], "regressors = ['y1', 'y2']", "\"y2\" is collinear");
     refuses(&[gappy], "lags = 1", "needs lag 1 of \"y0\", which is missing");

@@ -115,8 +115,8 @@ fn a_changed_setting_stops_the_run_unless_its_fits_are_to_be_redone() {
 
 #[test]
 fn changed_data_are_noticed_and_the_folder_keeps_its_own_copy() {
-    let (scratch, tables) =
-        (Scratch::new(), "[model]\nfamily = 'diffusion'\nstates = 2\n[methods.dem]");
+    let scratch = Scratch::new();
+    let tables = "[model]\nfamily = 'diffusion'\nstates = 2\n[methods.dem]";
     scratch.fit("out", &[regimes(200, 1)], tables).expect(0);
     scratch.fit("out", &[regimes(200, 2)], tables).expect(2).says("the data differ");
     scratch.ok("run out/experiment.toml --out again");

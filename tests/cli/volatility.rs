@@ -4,7 +4,8 @@ use crate::harness::*;
 
 /// Runs these tables on the first 2,500 SMI returns, with two states of `garch`.
 fn smi(demean: bool, tables: &str) -> Scratch {
-    let (scratch, file) = (Scratch::new(), restricted_file("smi_2500.csv"));
+    let scratch = Scratch::new();
+    let file = restricted_file("smi_2500.csv");
     scratch.write("e.toml", format!("data = {{ file = '{file}', demean = {demean} }}\nmodel.family = 'garch'\nmodel.states = 2\n{tables}"));
     scratch.ok("run e.toml --out out");
     scratch

@@ -13,7 +13,8 @@ pub fn of_tree(process: u32) -> Option<f64> {
     let ticks: Vec<f64> = fields.map(|field| field.parse().ok()).collect::<Option<_>>()?;
     let [user, system, reaped_user, reaped_system] = ticks[..] else { return None };
 
-    let (mut in_threads, mut in_children) = (0.0, 0.0);
+    let mut in_threads = 0.0;
+    let mut in_children = 0.0;
     for thread in read_dir(format!("/proc/{process}/task")).ok()?.flatten() {
         let numbers = |file: &str| {
             let text = read_to_string(thread.path().join(file)).unwrap_or_default();

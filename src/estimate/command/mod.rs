@@ -11,9 +11,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use process::{Process, Trouble};
 use serde_json::{Value, json};
 
+use super::chains::DRAWS_KEYS;
 use crate::data::{Dataset, sha256};
 use crate::error::Result;
-use crate::fitting::outcome::DRAWS_KEYS;
 use crate::model::{Context, Estimator, Fit, FitError, Model, Request};
 
 /// The seconds after which a program that has not replied is taken to hang, unless the method

@@ -76,10 +76,12 @@ impl Process {
         let ((mut input, output), mut errors) = pipes.expect("all three are piped");
 
         // Each pipe has a thread, so that a program that stops reading or writing blocks no fit.
-        let ((requests, unsent), (received, replies)) = (channel::<String>(), channel());
+        let (requests, unsent) = channel::<String>();
+        let (received, replies) = channel();
         spawn(move || unsent.iter().try_for_each(|request| input.write_all(request.as_bytes())));
         spawn(move || {
-            let (mut output, mut line) = (BufReader::new(output), Vec::new());
+            let mut output = BufReader::new(output);
+            let mut line = Vec::new();
             while (&mut output)
                 .take(LONGEST_REPLY)
                 .read_until(b'\n', &mut line)
@@ -93,7 +95,8 @@ impl Process {
         });
         let tail = Arc::new(Mutex::new(VecDeque::new()));
         let listener = spawn({
-            let (tail, mut buffer) = (tail.clone(), [0; 4096]);
+            let tail = tail.clone();
+            let mut buffer = [0; 4096];
             move || {
                 while let Ok(length @ 1..) = errors.read(&mut buffer) {
                     let mut tail = tail.lock().unwrap_or_else(PoisonError::into_inner);

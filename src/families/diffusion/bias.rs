@@ -1,14 +1,17 @@
 //! The discretisation bias of section 4.3.3 of the paper.
 
-use super::Shape;
-use super::parameters::Parameters;
+use super::shape::Shape;
+use super::standard_values::StandardValues;
 use super::units::Units;
 use crate::markov::occupation::{covariance_of_averages, mean_of_average};
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
 
 /// The mean and the covariance of one observation given the state at its start. A discrete-time
 /// estimator that knew those states would estimate these in place of drift and covariance.
-pub fn discretised(shape: &Shape, truth: &Parameters) -> Result<Parameters, NotPositiveDefinite> {
+pub fn discretised(
+    shape: &Shape,
+    truth: &StandardValues,
+) -> Result<StandardValues, NotPositiveDefinite> {
     let drift = |i: usize| -> Vec<f64> { truth.drift.iter().map(|drift| drift[i]).collect() };
     let mut seen = truth.clone();
     let mut covariances = vec![Matrix::zeros(shape.series); shape.states];
@@ -35,7 +38,7 @@ pub fn discretised(shape: &Shape, truth: &Parameters) -> Result<Parameters, NotP
 }
 
 /// A small table of true and discretised values, state by state.
-pub fn describe(shape: &Shape, units: &Units, truth: &Parameters) -> Vec<String> {
+pub fn describe(shape: &Shape, units: &Units, truth: &StandardValues) -> Vec<String> {
     let shape = Shape { drift_switches: true, covariance_switches: true, ..*shape };
     // Every pair of series costs several matrix exponentials, and a longer table helps no one.
     let seen = (shape.series <= 8).then(|| discretised(&shape, truth).ok()).flatten();

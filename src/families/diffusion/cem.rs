@@ -2,7 +2,7 @@
 //! continuous time after.
 
 use super::panel::Panel;
-use super::parameters::Parameters;
+use super::standard_values::StandardValues;
 use crate::markov::{Initial, RateMatrix};
 use crate::model::FitError;
 use crate::numerics::matrix::Matrix;
@@ -13,7 +13,8 @@ const LEAST_SHARE: f64 = 0.01;
 /// The realised covariance per step, over all overlapping windows of `width` complete rows.
 fn realised(panel: &Panel, width: usize) -> Result<Matrix, FitError> {
     let series = panel.values.ncols();
-    let (mut total, mut windows) = (Matrix::zeros(series), 0.0);
+    let mut total = Matrix::zeros(series);
+    let mut windows = 0.0;
     for window in panel.values.axis_windows(ndarray::Axis(0), width) {
         let change = window.sum_axis(ndarray::Axis(0));
         if change.iter().all(|y| !y.is_nan()) {
@@ -36,7 +37,9 @@ fn realised(panel: &Panel, width: usize) -> Result<Matrix, FitError> {
 /// An estimate that is not safely positive definite is moved toward the one-step covariance
 /// until it is. The second value says how far, from 0 to 1.
 pub fn covariance(panel: &Panel) -> Result<(Matrix, f64), FitError> {
-    let (one, two, three) = (realised(panel, 1)?, realised(panel, 2)?, realised(panel, 3)?);
+    let one = realised(panel, 1)?;
+    let two = realised(panel, 2)?;
+    let three = realised(panel, 3)?;
     let blend = |share: f64| {
         let intercept = |at| 3.0 * one[at] - 3.0 * two[at] + three[at];
         Matrix::from_fn(one.size(), |i, j| (1.0 - share) * intercept((i, j)) + share * one[(i, j)])
@@ -54,10 +57,11 @@ pub fn covariance(panel: &Panel) -> Result<(Matrix, f64), FitError> {
 ///
 /// The rates are X - I. EM's state stands for the middle of an interval, so its mean also holds a
 /// little of the other states' drifts: it is (I + (Q + Q*) / 8) B, with Q* the reversed chain's rates.
-pub fn to_continuous_time(parameters: &mut Parameters) {
+pub fn to_continuous_time(parameters: &mut StandardValues) {
     let states = parameters.transition.size();
     parameters.rate = RateMatrix::from_fn(states, |k, l| parameters.transition[(k, l)]);
-    let (rate, mut law) = (&parameters.rate, vec![0.0; states]);
+    let rate = &parameters.rate;
+    let mut law = vec![0.0; states];
     if Initial::Stationary.distribution(rate, &mut law).is_err() || law.contains(&0.0) {
         return;
     }

@@ -2,10 +2,10 @@
 
 use std::ops::Range;
 
-use super::Shape;
 use super::moments::Moments;
-use super::parameters::Parameters;
-use super::prior::Prior;
+use super::prior::StandardPrior;
+use super::shape::Shape;
+use super::standard_values::StandardValues;
 use crate::numerics::dot;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
 use crate::numerics::normal_equations::NormalEquations;
@@ -13,7 +13,7 @@ use crate::numerics::random::Stream;
 use crate::numerics::wishart::Wishart;
 
 /// Sets the equations of one or more stacked drifts to their prior.
-pub fn set_drift_prior(equations: &mut NormalEquations, prior: &Prior) {
+pub fn set_drift_prior(equations: &mut NormalEquations, prior: &StandardPrior) {
     equations.clear();
     let each = prior.drift_mean.iter().zip(&prior.drift_sd).cycle();
     for (at, (mean, sd)) in each.take(equations.shift.len()).enumerate() {
@@ -28,7 +28,7 @@ pub fn add_to_drift(
     offset: usize,
     states: Range<usize>,
     moments: &[Moments],
-    parameters: &Parameters,
+    parameters: &StandardValues,
 ) {
     for k in states {
         let precision = parameters.covariance[k].precision();
@@ -54,7 +54,7 @@ pub struct CovarianceDraws {
 }
 
 impl CovarianceDraws {
-    pub fn new(prior: &Prior) -> Self {
+    pub fn new(prior: &StandardPrior) -> Self {
         let prior_scale = prior.covariance_scale.clone();
         Self {
             scale: prior_scale.clone(),
@@ -67,10 +67,10 @@ impl CovarianceDraws {
     /// Sets up IW(prior scale + scatter / 2, prior shape + count / 2) over some states.
     pub fn condition(
         &mut self,
-        prior: &Prior,
+        prior: &StandardPrior,
         states: Range<usize>,
         moments: &[Moments],
-        parameters: &Parameters,
+        parameters: &StandardValues,
     ) {
         self.scale.copy_from(&self.prior_scale);
         self.shape = prior.covariance_shape;
@@ -89,8 +89,8 @@ impl CovarianceDraws {
     pub fn draw_prior_scale(
         &mut self,
         shape: &Shape,
-        prior: &Prior,
-        parameters: &Parameters,
+        prior: &StandardPrior,
+        parameters: &StandardValues,
         stream: &mut Stream,
     ) -> Result<(), NotPositiveDefinite> {
         let Some((matrix, hyper_shape)) = &prior.hyperprior else { return Ok(()) };

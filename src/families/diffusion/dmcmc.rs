@@ -2,12 +2,12 @@
 
 use std::ops::Range;
 
-use super::Shape;
 use super::conjugate::{CovarianceDraws, add_to_drift, set_drift_prior};
 use super::discrete::Discrete;
 use super::panel::Panel;
-use super::parameters::Parameters;
-use super::prior::Prior;
+use super::prior::StandardPrior;
+use super::shape::Shape;
+use super::standard_values::StandardValues;
 use crate::estimate::chains::{Acceptance, Sampler};
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
@@ -22,8 +22,8 @@ const ROW_ATTEMPTS: usize = 5;
 pub struct Dmcmc<'a> {
     shape: Shape,
     panel: &'a Panel,
-    prior: &'a Prior,
-    pub(super) parameters: Parameters,
+    prior: &'a StandardPrior,
+    pub(super) parameters: StandardValues,
     pub(super) discrete: Discrete,
     pub(super) covariances: CovarianceDraws,
     log_likelihood: f64,
@@ -40,8 +40,8 @@ impl<'a> Dmcmc<'a> {
     pub fn new(
         shape: Shape,
         panel: &'a Panel,
-        prior: &'a Prior,
-        parameters: Parameters,
+        prior: &'a StandardPrior,
+        parameters: StandardValues,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
         let mut discrete = Discrete::new(shape, panel);
@@ -70,7 +70,7 @@ impl<'a> Dmcmc<'a> {
                 &mut self.drifts,
                 0,
                 group.clone(),
-                &self.discrete.moments,
+                &self.discrete.normals.moments,
                 &self.parameters,
             );
             self.parameters.set_drift(group, self.drifts.solve(Some(stream))?);
@@ -84,7 +84,7 @@ impl<'a> Dmcmc<'a> {
             self.covariances.condition(
                 self.prior,
                 group.clone(),
-                &self.discrete.moments,
+                &self.discrete.normals.moments,
                 &self.parameters,
             );
             self.parameters.set_covariance(group, self.covariances.draw(stream)?)?;
@@ -115,8 +115,10 @@ impl<'a> Dmcmc<'a> {
         attempts: usize,
         stream: &mut Stream,
     ) -> Option<bool> {
-        let ((transition, rate), prior) = (&mut self.proposal, self.prior);
-        let (counts, whole) = (self.discrete.filter.counts(), rows.len() == self.shape.states);
+        let (transition, rate) = &mut self.proposal;
+        let prior = self.prior;
+        let counts = self.discrete.filter.counts();
+        let whole = rows.len() == self.shape.states;
         transition.copy_from(&self.parameters.transition);
         (0..attempts).find(|_| {
             for k in rows.clone() {
@@ -170,7 +172,7 @@ impl Sampler for Dmcmc<'_> {
     }
 
     fn has_empty_state(&self) -> bool {
-        self.discrete.moments.iter().any(|moments| moments.count < 1.0)
+        self.discrete.normals.moments.iter().any(|moments| moments.count < 1.0)
     }
 
     fn statistics(&self) -> Vec<(&'static str, f64)> {

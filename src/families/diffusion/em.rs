@@ -1,11 +1,11 @@
 //! The steps of EM for the discrete-time approximation.
 
-use super::Shape;
 use super::conjugate::add_to_drift;
 use super::discrete::Discrete;
 use super::panel::Panel;
-use super::parameters::Parameters;
-use crate::estimate::em::{Collapsed, Steps, maximise_transition};
+use super::shape::Shape;
+use super::standard_values::StandardValues;
+use crate::estimate::em::{Steps, VarianceCollapsed, maximise_transition};
 use crate::model::FitError;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
@@ -23,29 +23,31 @@ pub struct Em<'a> {
 
 impl<'a> Em<'a> {
     pub fn new(shape: Shape, panel: &'a Panel, holds_covariance: bool) -> Self {
-        let (drifts, scatter) = (NormalEquations::new(shape.series), Matrix::zeros(shape.series));
+        let drifts = NormalEquations::new(shape.series);
+        let scatter = Matrix::zeros(shape.series);
         Self { panel, discrete: Discrete::new(shape, panel), drifts, scatter, holds_covariance }
     }
 }
 
 impl Steps for Em<'_> {
-    type Point = Parameters;
+    type Point = StandardValues;
 
-    fn expect(&mut self, parameters: &Parameters) -> Result<f64, FitError> {
+    fn expect(&mut self, parameters: &StandardValues) -> Result<f64, FitError> {
         self.discrete.expect(self.panel, parameters)
     }
 
     /// Drifts given the covariances, then covariances given the drifts. That is the exact M-step,
     /// except for a shared drift with switching covariances, where it still gains.
-    fn maximise(&mut self, parameters: &mut Parameters) -> Result<(), Collapsed> {
-        let Discrete { shape, filter, moments, .. } = &self.discrete;
+    fn maximise(&mut self, parameters: &mut StandardValues) -> Result<(), VarianceCollapsed> {
+        let Discrete { shape, filter, normals, .. } = &self.discrete;
+        let moments = &normals.moments;
         let count = |group: &std::ops::Range<usize>| {
             moments[group.clone()].iter().map(|m| m.count).sum::<f64>()
         };
         for group in shape.drift_groups().filter(|group| count(group) > NO_DATA) {
             self.drifts.clear();
             add_to_drift(&mut self.drifts, 0, group.clone(), moments, parameters);
-            parameters.set_drift(group, self.drifts.solve(None).map_err(|_| Collapsed)?);
+            parameters.set_drift(group, self.drifts.solve(None).map_err(|_| VarianceCollapsed)?);
         }
         for group in shape
             .covariance_groups()
@@ -59,10 +61,10 @@ impl Steps for Em<'_> {
                     &mut self.scatter,
                 );
             }
-            parameters.set_covariance(group, &self.scatter).map_err(|_| Collapsed)?;
+            parameters.set_covariance(group, &self.scatter).map_err(|_| VarianceCollapsed)?;
         }
         if self.panel.has_collapsed(parameters) {
-            return Err(Collapsed);
+            return Err(VarianceCollapsed);
         }
         maximise_transition(
             &mut parameters.transition,

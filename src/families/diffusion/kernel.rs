@@ -3,7 +3,7 @@
 //! A table of rows holds the root of the length, then the series; a root of zero marks a gap.
 
 use super::moments::Moments;
-use super::parameters::Parameters;
+use super::standard_values::StandardValues;
 use crate::numerics::normal::LN_TAU;
 use crate::numerics::simd::*;
 use crate::numerics::table::Table;
@@ -22,7 +22,7 @@ impl Densities {
     }
 
     /// Fills the first columns of a table with the log density of every row in every state.
-    pub fn fill(&mut self, parameters: &Parameters, rows: &Table, out: &mut Table) {
+    pub fn fill(&mut self, parameters: &StandardValues, rows: &Table, out: &mut Table) {
         self.coefficients.clear();
         for (drift, covariance) in parameters.drift.iter().zip(&parameters.covariance) {
             self.coefficients
@@ -49,7 +49,8 @@ fn densities<S: Simd, const N: usize>(
     let series = size::<N>(rows.width() - 1);
     let per_state = 1 + series * (series + 3) / 2;
     for (row, out) in rows.iter().zip(out.iter_mut()) {
-        let (root, values) = (row[0].load(simd), &row[1..=series]);
+        let root = row[0].load(simd);
+        let values = &row[1..=series];
         let observed = root.simd_gt(0.0);
         for (state, out) in coefficients.chunks_exact(per_state).zip(out) {
             let mut density = observed.select(splat(simd, state[0]), splat(simd, 0.0));
@@ -97,14 +98,17 @@ fn sum_moments<S: Simd, const N: usize>(
     moments: &mut [Moments],
 ) {
     let series = size::<N>(rows.width() - 1);
-    let (per_state, start) = (2 + series * (series + 3) / 2, |i: usize| 2 + i * (i + 3) / 2);
+    let per_state = 2 + series * (series + 3) / 2;
+    let start = |i: usize| 2 + i * (i + 3) / 2;
     let zero = splat(simd, 0.0);
-    let (mut sums, mut products) = ([zero; N], [[zero; N]; N]);
+    let mut sums = [zero; N];
+    let mut products = [[zero; N]; N];
     for (rows, weights_chunk) in
         rows.chunks(MomentSums::CHUNK).zip(weights.chunks(MomentSums::CHUNK))
     {
         for (state, totals) in totals.chunks_exact_mut(per_state).enumerate() {
-            let (mut count, mut time) = (totals[0].load(simd), totals[1].load(simd));
+            let mut count = totals[0].load(simd);
+            let mut time = totals[1].load(simd);
             for i in 0..series {
                 sums[i] = totals[start(i)].load(simd);
                 for j in 0..=i {
@@ -112,8 +116,8 @@ fn sum_moments<S: Simd, const N: usize>(
                 }
             }
             for (step, row) in rows.chunks_exact(1 + series).enumerate() {
-                let (root, weight) =
-                    (row[0].load(simd), weights_chunk[step * weights.width() + state].load(simd));
+                let root = row[0].load(simd);
+                let weight = weights_chunk[step * weights.width() + state].load(simd);
                 count += root.simd_gt(0.0).select(weight, zero);
                 time = fma(weight * root, root, time);
                 for i in 0..series {

@@ -8,38 +8,38 @@ mod bias;
 mod cem;
 mod cmcmc;
 mod conjugate;
-mod coordinates;
 mod discrete;
 mod dmcmc;
 mod em;
+mod emission;
 mod evidence;
 mod gaps;
 mod kernel;
 mod maximisers;
 mod moments;
 mod panel;
-mod parameters;
-mod predictor;
+
 mod prior;
+mod process;
 mod samplers;
 mod shape;
 mod simulate;
+mod specification;
+mod standard_values;
 mod start;
 #[cfg(test)]
 mod tests;
 mod units;
-mod values;
 
 use std::sync::Arc;
 
-use shape::Shape;
+use shape::{DiffusionModel, Shape};
 
-use crate::data::{Dataset, Design};
+use crate::data::Design;
 use crate::error::Result;
-use crate::model::predictor::Predictor;
-use crate::model::{
-    Estimator, Family, FitError, Layout, Likelihood, Model, PriorSettings, Simulator, Truth, tables,
-};
+use crate::estimate::derive_model;
+use crate::model::matrices::count_series;
+use crate::model::{Family, Model};
 use crate::settings::Section;
 
 /// The family `diffusion`.
@@ -60,77 +60,12 @@ impl Family for Diffusion {
 
     fn series(&self, model: &Section, truth: &Section) -> Result<usize> {
         let shape = Shape::read(model, 1)?;
-        truth.allow(&values::KEYS)?;
-        tables::count_series(truth, shape.covariance_switches)
+        truth.allow(&DiffusionModel::new(shape, Design::new(2, 1, 1.0)).parameters.value_keys())?;
+        count_series(truth, shape.covariance_switches)
     }
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {
         let shape = Shape::read(model, design.series)?;
-        Ok(Arc::new(DiffusionModel { layout: shape.layout(), shape, design: *design }))
-    }
-}
-
-#[derive(Clone)]
-struct DiffusionModel {
-    shape: Shape,
-    layout: Layout,
-    design: Design,
-}
-
-impl Model for DiffusionModel {
-    fn layout(&self) -> &Layout {
-        &self.layout
-    }
-
-    fn free_parameters(&self) -> usize {
-        self.shape.free_parameters()
-    }
-
-    fn read_values(&self, section: &Section) -> Result<Vec<f64>> {
-        values::read(&self.shape, self.design.step, section)
-    }
-
-    fn simulator(&self, simulate: &Section, truth: Truth) -> Result<Box<dyn Simulator>> {
-        Ok(Box::new(simulate::Simulation::read(self, simulate, truth)?))
-    }
-
-    fn likelihood<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Likelihood + 'a>, FitError> {
-        Ok(Box::new(discrete::Evaluation::new(self.shape, data)?))
-    }
-
-    fn algorithms(&self) -> &[&str] {
-        &["cmcmc", "cmcmc-ffbs", "dmcmc", "cem", "dem", "dmlo"]
-    }
-
-    fn predictor<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Predictor + 'a>, FitError> {
-        Ok(Box::new(predictor::Outlook::new(self.shape, data)?))
-    }
-
-    fn prior_keys(&self) -> &[&str] {
-        &prior::KEYS
-    }
-
-    fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
-        Ok(data.warnings_of_levels())
-    }
-
-    fn estimator(
-        &self,
-        algorithm: &str,
-        method: &Section,
-        prior: PriorSettings,
-    ) -> Result<Box<dyn Estimator>> {
-        if self.design.uneven && !algorithm.starts_with("cmcmc") {
-            let cause = format!(
-                "`{algorithm}` needs evenly spaced observations; `cmcmc-ffbs` and `cmcmc` do not"
-            );
-            return Err(method.error("algorithm", cause));
-        }
-        Ok(match algorithm {
-            "cmcmc" | "cmcmc-ffbs" | "dmcmc" => {
-                Box::new(samplers::Mcmc::read(self, algorithm, method, prior)?)
-            }
-            _ => Box::new(maximisers::Maximiser::read(self, algorithm, method)?),
-        })
+        Ok(derive_model(DiffusionModel::new(shape, *design), design))
     }
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use ndarray::Array2;
 
 use super::gaps::Pattern;
-use super::parameters::Parameters;
+use super::standard_values::StandardValues;
 use super::units::Units;
 use crate::data::Dataset;
 use crate::model::FitError;
@@ -35,7 +35,8 @@ pub struct Panel {
 
 impl Panel {
     pub fn new(data: &Dataset) -> Result<Self, FitError> {
-        let (step, values) = (data.step(), data.values());
+        let step = data.step();
+        let values = data.values();
         let mut units = Units::of_step(values.ncols(), step);
         for (i, column) in values.columns().into_iter().enumerate() {
             let seen = || {
@@ -58,9 +59,10 @@ impl Panel {
         let (rows, series) = data.values().dim();
         let lengths: Vec<f64> = (0..rows).map(|t| data.interval(t) / units.step).collect();
         let mut values = data.values().to_owned();
-        let (mut table, mut partial) =
-            (Table::zeros(rows, 1 + series), BTreeMap::<_, Vec<usize>>::new());
-        let (mut counts, mut products) = (vec![0.0; series], Matrix::zeros(series));
+        let mut table = Table::zeros(rows, 1 + series);
+        let mut partial = BTreeMap::<_, Vec<usize>>::new();
+        let mut counts = vec![0.0; series];
+        let mut products = Matrix::zeros(series);
         for (t, mut row) in values.rows_mut().into_iter().enumerate() {
             let root = lengths[t].sqrt();
             for i in 0..series {
@@ -107,7 +109,7 @@ impl Panel {
 
     /// Whether some state's variance is, in some direction, a vanishing part of the sample's, or
     /// is lost in the rounding of that state's raw second moments.
-    pub fn has_collapsed(&self, parameters: &Parameters) -> bool {
+    pub fn has_collapsed(&self, parameters: &StandardValues) -> bool {
         const VANISHING: f64 = 1e-12;
         parameters.covariance.iter().zip(&parameters.drift).any(|(covariance, drift)| {
             let floor =

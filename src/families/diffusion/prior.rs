@@ -1,13 +1,13 @@
 //! The priors of sections 5.4 and 6.1 of the paper. They treat all states alike.
 
-use super::Shape;
 use super::panel::Panel;
-use super::parameters::Parameters;
+use super::shape::Shape;
+use super::standard_values::StandardValues;
 use super::units::Units;
 use crate::error::Result;
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
-use crate::model::tables::read_positive_definite;
+use crate::model::matrices::read_positive_definite;
 use crate::model::{FitError, PriorSettings};
 use crate::numerics::covariance::Covariance;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
@@ -40,7 +40,7 @@ pub struct PriorChoice {
 
 /// The prior in standard units.
 #[derive(Clone, Debug)]
-pub struct Prior {
+pub struct StandardPrior {
     /// Each drift is normal. The paper's m and s.
     pub drift_mean: Vec<f64>,
     pub drift_sd: Vec<f64>,
@@ -69,7 +69,8 @@ pub fn check_staying(section: &Section, staying: f64, states: usize) -> Result<(
 
 impl PriorChoice {
     pub fn read(shape: &Shape, settings: PriorSettings) -> Result<Self> {
-        let (prior, series) = (settings.section, shape.series);
+        let prior = settings.section;
+        let series = shape.series;
         prior.allow(&KEYS)?;
         let per_series = |key| prior.array_or_number(key, &[(series, "series")]);
         let mut choice = Self {
@@ -101,7 +102,11 @@ impl PriorChoice {
         Ok(choice)
     }
 
-    pub fn for_panel(&self, shape: &Shape, panel: &Panel) -> Result<Prior, NotPositiveDefinite> {
+    pub fn for_panel(
+        &self,
+        shape: &Shape,
+        panel: &Panel,
+    ) -> Result<StandardPrior, NotPositiveDefinite> {
         let extremes = |i: usize| {
             let column = panel.values.column(i);
             (
@@ -114,7 +119,11 @@ impl PriorChoice {
     }
 
     /// For a prior that does not depend on the data.
-    pub fn without_data(&self, shape: &Shape, units: &Units) -> Result<Prior, NotPositiveDefinite> {
+    pub fn without_data(
+        &self,
+        shape: &Shape,
+        units: &Units,
+    ) -> Result<StandardPrior, NotPositiveDefinite> {
         self.resolve(
             shape,
             units,
@@ -129,7 +138,7 @@ impl PriorChoice {
         units: &Units,
         extremes: &[(f64, f64)],
         sample: &Covariance,
-    ) -> Result<Prior, NotPositiveDefinite> {
+    ) -> Result<StandardPrior, NotPositiveDefinite> {
         let series = shape.series;
         let range = |i: usize| extremes[i].1 - extremes[i].0;
         let drift_mean = |i: usize| match &self.drift_mean {
@@ -150,7 +159,7 @@ impl PriorChoice {
         let hyper_shape = series as f64 / 2.0;
         let mut hyper_matrix = Covariance::new(&covariance_scale)?.precision().clone();
         hyper_matrix.scale(hyper_shape);
-        Ok(Prior {
+        Ok(StandardPrior {
             drift_mean: (0..series).map(drift_mean).collect(),
             drift_sd: (0..series).map(drift_sd).collect(),
             covariance_scale,
@@ -163,7 +172,7 @@ impl PriorChoice {
     }
 }
 
-impl Prior {
+impl StandardPrior {
     /// Draws parameters, and the covariance scale that they were drawn with. The chain comes from
     /// the prior of the discrete-time sampler, or else from that of the continuous-time one.
     pub fn draw(
@@ -171,9 +180,9 @@ impl Prior {
         shape: &Shape,
         discrete: bool,
         stream: &mut Stream,
-    ) -> Result<(Parameters, Matrix), FitError> {
-        let (mut parameters, mut wishart) =
-            (Parameters::neutral(shape, 1.0), Wishart::new(shape.series));
+    ) -> Result<(StandardValues, Matrix), FitError> {
+        let mut parameters = StandardValues::neutral(shape, 1.0);
+        let mut wishart = Wishart::new(shape.series);
         for group in shape.drift_groups() {
             let drift = self
                 .drift_mean

@@ -1,27 +1,38 @@
 //! The estimators that sample a posterior: `cmcmc`, `cmcmc-ffbs` and `dmcmc`.
 
-use super::DiffusionModel;
 use super::cmcmc::{Cmcmc, Variant};
 use super::dmcmc::Dmcmc;
+use super::evidence::EmbeddablePrior;
 use super::panel::Panel;
 use super::prior::PriorChoice;
+use super::shape::DiffusionModel;
 use super::start::Start;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::chains::Chains;
-use crate::model::priors::PriorDensity;
-use crate::model::{Context, Estimator, Fit, FitError, PriorSettings};
+use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings};
 use crate::settings::Section;
 
 #[derive(Clone, Copy)]
-enum Algorithm {
-    Discrete,
-    Continuous(Variant),
+pub enum Algorithm {
+    Cmcmc,
+    CmcmcFfbs,
+    Dmcmc,
+}
+
+impl Algorithm {
+    pub fn is_continuous(self) -> bool {
+        match self {
+            Self::Cmcmc | Self::CmcmcFfbs => true,
+            Self::Dmcmc => false,
+        }
+    }
 }
 
 pub struct Mcmc {
     model: DiffusionModel,
-    algorithm: Algorithm,
+    /// `None` is the discrete-time sampler.
+    variant: Option<Variant>,
     chains: Chains,
     prior: PriorChoice,
     start: Start,
@@ -30,45 +41,54 @@ pub struct Mcmc {
 impl Mcmc {
     pub fn read(
         model: &DiffusionModel,
-        algorithm: &str,
+        algorithm: Algorithm,
         method: &Section,
         prior: PriorSettings,
     ) -> Result<Self> {
-        let (chains, algorithm) = if algorithm == "dmcmc" {
-            (Chains::read(method, &["start"])?, Algorithm::Discrete)
-        } else if algorithm == "cmcmc-ffbs" {
-            (Chains::read(method, &["start"])?, Algorithm::Continuous(Variant::Ffbs))
-        } else {
-            let chains = Chains::read(method, &["start", "block_length"])?;
-            let given =
-                method.has("block_length").then(|| method.count("block_length", None, 2..=10_000));
-            let length = given.transpose()?.map(|length| length as f64);
-            (chains, Algorithm::Continuous(Variant::Blocks(length)))
+        let (chains, variant) = match algorithm {
+            Algorithm::Dmcmc => (Chains::read(method, &["start"])?, None),
+            Algorithm::CmcmcFfbs => (Chains::read(method, &["start"])?, Some(Variant::Ffbs)),
+            Algorithm::Cmcmc => {
+                let chains = Chains::read(method, &["start", "block_length"])?;
+                let given = method
+                    .has("block_length")
+                    .then(|| method.count("block_length", None, 2..=10_000));
+                (chains, Some(Variant::Blocks(given.transpose()?.map(|length| length as f64))))
+            }
         };
-        let (prior, start) = (PriorChoice::read(&model.shape, prior)?, Start::read(model, method)?);
-        Ok(Self { model: model.clone(), algorithm, chains, prior, start })
+        Ok(Self {
+            model: model.clone(),
+            variant,
+            chains,
+            prior: PriorChoice::read(&model.shape, prior)?,
+            start: Start::read(model, method)?,
+        })
     }
 }
 
 impl Estimator for Mcmc {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let (shape, layout, panel) = (self.model.shape, &self.model.layout, Panel::new(data)?);
+        let shape = self.model.shape;
+        let layout = self.model.layout();
+        let panel = Panel::new(data)?;
         let prior = self.prior.for_panel(&shape, &panel)?;
         let start = |stream: &mut _| self.start.for_chain(&panel, &prior, stream, context);
-        match self.algorithm {
-            Algorithm::Discrete => self.chains.run(layout, data, context, |stream| {
+        let Some(variant) = self.variant else {
+            return self.chains.run(layout, data, context, |stream| {
                 Dmcmc::new(shape, &panel, &prior, start(stream)?, stream)
-            }),
-            Algorithm::Continuous(variant) => self.chains.run(layout, data, context, |stream| {
-                Cmcmc::new(shape, &panel, &prior, start(stream)?, variant, stream)
-            }),
-        }
+            });
+        };
+        let mut fit = self.chains.run(layout, data, context, |stream| {
+            Cmcmc::new(shape, &panel, &prior, start(stream)?, variant, stream)
+        })?;
+        fit.likelihood_kind = Some(LikelihoodKind::Continuous);
+        Ok(fit)
     }
 
-    fn prior(&self, data: &Dataset) -> Result<Box<dyn PriorDensity>, FitError> {
-        let (shape, panel) = (self.model.shape, Panel::new(data)?);
-        let prior = self.prior.for_panel(&shape, &panel)?;
-        Ok(Box::new(super::evidence::DiscretePrior::new(shape, &panel.units, prior)?))
+    fn prior(&self, data: &Dataset) -> Result<Box<dyn Prior>, FitError> {
+        let panel = Panel::new(data)?;
+        let prior = self.prior.for_panel(&self.model.shape, &panel)?;
+        Ok(Box::new(EmbeddablePrior::new(&self.model, &panel.units, &prior)?))
     }
 
     fn kept_draws(&self) -> usize {

@@ -1,16 +1,21 @@
-//! The sizes of a diffusion model, and what switches in it.
+//! The sizes of a diffusion model, what switches in it, and its parameters.
 
 use std::ops::Range;
 
+use crate::data::Design;
 use crate::error::Result;
 use crate::markov::Initial;
-use crate::model::{Block, Layout, read_states};
+use crate::model::{
+    Block, Declaration, Layout, Parameters, Support, Transitions, covariances, read_states,
+};
 use crate::settings::Section;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Shape {
     pub states: usize,
     pub series: usize,
+    /// Whether the drift and the covariance switch if there are several states.
+    pub switching: [bool; 2],
     /// Never true with one state.
     pub drift_switches: bool,
     /// Never true with one state.
@@ -23,12 +28,22 @@ impl Shape {
         model.allow(&["switching"])?;
         let (states, initial) = read_states(model)?;
         let switching = model.subset("switching", ["drift", "covariance"], [true, true])?;
+        Self::new(states, series, switching, initial)
+            .map_err(|cause| model.error("switching", cause))
+    }
+
+    pub fn new(
+        states: usize,
+        series: usize,
+        switching: [bool; 2],
+        initial: Initial,
+    ) -> Result<Self, String> {
         let [drift_switches, covariance_switches] =
             switching.map(|switches| switches && states > 1);
         if states > 1 && !drift_switches && !covariance_switches {
-            return Err(model.error("switching", "with several states, something must switch"));
+            return Err("with several states, something must switch".into());
         }
-        Ok(Self { states, series, drift_switches, covariance_switches, initial })
+        Ok(Self { states, series, switching, drift_switches, covariance_switches, initial })
     }
 
     /// The runs of states that share one drift.
@@ -46,31 +61,55 @@ impl Shape {
         (0..self.series).flat_map(|i| (0..=i).map(move |j| (i, j)))
     }
 
-    pub fn free_parameters(&self) -> usize {
-        self.states * (self.states - 1)
-            + self.drift_groups().len() * self.series
-            + self.covariance_groups().len() * self.triangle().count()
+    fn declare(&self, step: f64, transitions: Transitions) -> Parameters {
+        let block =
+            Block::new("drift", "diffusion").by_state(self.drift_switches).by_series(self.series);
+        let drift = Declaration::free(block.marks_states(1.0, 1.0), move |entry| Support::Real {
+            centre: entry.location() / step,
+            scale: entry.scale() / step,
+        });
+        let [volatility, correlation] =
+            covariances::declare("diffusion", self.series, self.covariance_switches, Some(step));
+        Parameters::new(
+            self.states,
+            self.initial,
+            transitions,
+            vec![drift, volatility, correlation],
+        )
+        .ordered_by(&["volatility", "drift"])
     }
 
     pub fn layout(&self) -> Layout {
-        let block = |name, switches| Block::new(name, "diffusion").by_state(switches);
-        let mut blocks = vec![
-            block("drift", self.drift_switches).by_series(self.series).marks_states(1.0, 1.0),
-            block("volatility", self.covariance_switches)
-                .by_series(self.series)
-                .marks_states(1.0, 0.5),
-            block("correlation", self.covariance_switches)
-                .by_pair(self.series)
-                .marks_states(0.0, 0.0),
-        ];
-        if self.states > 1 {
-            blocks.extend([
-                block("rate", true).by_state(true),
-                Block::new("transition", "one step").by_state(true).by_state(true),
-                block("duration", true),
-            ]);
+        self.declare(1.0, Transitions::Embedded(1.0)).layout().clone()
+    }
+}
+
+/// A diffusion for data of one design.
+#[derive(Clone)]
+pub struct DiffusionModel {
+    pub shape: Shape,
+    pub design: Design,
+    pub parameters: Parameters,
+}
+
+impl DiffusionModel {
+    /// The model whose transition matrix is free.
+    pub fn new(shape: Shape, design: Design) -> Self {
+        Self {
+            shape,
+            design,
+            parameters: shape.declare(design.step, Transitions::Embedded(design.step)),
         }
-        Layout::new(self.states, blocks, &["volatility", "drift"])
+    }
+
+    /// The same model with free rates, which reach only the transition matrices that have some.
+    pub fn over_rates(&self) -> Self {
+        let step = self.design.step;
+        Self { parameters: self.shape.declare(step, Transitions::Rates(step)), ..*self }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        self.parameters.layout()
     }
 }
 

@@ -2,14 +2,15 @@
 
 use ndarray::Array2;
 
-use super::parameters::Parameters;
-use super::prior::{Prior, PriorChoice};
+use super::bias;
+use super::prior::{PriorChoice, StandardPrior};
+use super::shape::{DiffusionModel, Shape};
+use super::standard_values::StandardValues;
 use super::units::Units;
-use super::{DiffusionModel, Shape, bias};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::markov::path::{JumpLaw, Path};
-use crate::model::{FitError, Simulator, Truth};
+use crate::model::{FitError, Simulated, Simulator, Truth};
 use crate::numerics::dot;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
@@ -18,8 +19,8 @@ use crate::settings::Section;
 const MAX_RATE: f64 = 1000.0;
 
 enum Source {
-    Given(Vec<f64>, Box<Parameters>),
-    Prior(Box<Prior>),
+    Given(Vec<f64>, Box<StandardValues>),
+    Prior(Box<StandardPrior>),
 }
 
 pub struct Simulation {
@@ -34,7 +35,8 @@ pub struct Simulation {
 
 impl Simulation {
     pub fn read(model: &DiffusionModel, simulate: &Section, truth: Truth) -> Result<Self> {
-        let (shape, discrete) = (&model.shape, simulate.or("discrete", false)?);
+        let shape = &model.shape;
+        let discrete = simulate.or("discrete", false)?;
         let spacing: Vec<f64> = simulate.or("spacing", vec![1.0])?;
         if spacing.is_empty() || spacing.iter().any(|length| !(1e-6..=1e4).contains(length)) {
             return Err(simulate.error("spacing", "list lengths from 1e-6 to 10000 steps"));
@@ -52,11 +54,10 @@ impl Simulation {
                     .map_err(|_| singular())?,
             )),
             Truth::Given(values) => {
-                let (parameters, truth) = (
-                    units.parameters(shape, &values).ok_or_else(singular)?,
-                    simulate.section("truth")?,
-                );
-                if !discrete && values[model.layout.block("rate")].iter().any(|rate| rate.is_nan())
+                let parameters = units.parameters(shape, &values).ok_or_else(singular)?;
+                let truth = simulate.section("truth")?;
+                if !discrete
+                    && values[model.layout().block("rate")].iter().any(|rate| rate.is_nan())
                 {
                     let cause = "this matrix has no rate matrix; give `rate`, or set simulate.discrete = true";
                     return Err(truth.error("transition", cause));
@@ -76,12 +77,19 @@ impl Simulation {
 
 impl Simulator for Simulation {
     fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
-        let (shape, step) = (&self.model.shape, self.units.step);
+        self.simulate_with_path(stream).map(|simulated| (simulated.truth, simulated.data))
+    }
+
+    fn simulate_with_path(&self, stream: &mut Stream) -> Result<Simulated, FitError> {
+        let shape = &self.model.shape;
+        let step = self.units.step;
         let (values, parameters) = match &self.source {
-            Source::Given(values, parameters) => (values.clone(), Parameters::clone(parameters)),
+            Source::Given(values, parameters) => {
+                (values.clone(), StandardValues::clone(parameters))
+            }
             Source::Prior(prior) => {
                 let (parameters, _) = prior.draw(shape, self.discrete, stream)?;
-                let mut values = vec![0.0; self.model.layout.len()];
+                let mut values = vec![0.0; self.model.layout().len()];
                 self.units.report(shape, &parameters, &mut values);
                 (values, parameters)
             }
@@ -92,7 +100,7 @@ impl Simulator for Simulation {
         let mut data = Dataset::new(draw_observations(&parameters, &path, &lengths, stream), step);
         data.intervals =
             self.is_uneven().then(|| lengths.iter().map(|length| length * step).collect());
-        Ok((values, data))
+        Ok(Simulated { truth: values, data, path: main_states(&path, shape.states, &lengths) })
     }
 
     fn is_uneven(&self) -> bool {
@@ -114,7 +122,7 @@ impl Simulator for Simulation {
 /// A path until `horizon`, from the rate matrix or else from the transition matrix.
 pub fn draw_path(
     shape: &Shape,
-    parameters: &Parameters,
+    parameters: &StandardValues,
     discrete: bool,
     horizon: f64,
     stream: &mut Stream,
@@ -132,20 +140,41 @@ pub fn draw_path(
     Ok(path)
 }
 
+/// The state in which each observation spends most of its time.
+fn main_states(path: &Path, states: usize, lengths: &[f64]) -> Vec<Option<usize>> {
+    let mut stays = path.stays(f64::INFINITY).peekable();
+    let mut now = 0.0;
+    let mut times = vec![0.0; states];
+    let of_observation = |length: &f64| {
+        let end = now + length;
+        times.fill(0.0);
+        while let Some(stay) = stays.peek().copied().filter(|_| now < end) {
+            times[stay.state] += stay.end.min(end) - now;
+            now = stay.end.min(end);
+            stays.next_if(|stay| stay.end <= now);
+        }
+        (0..states).max_by(|&a, &b| times[a].total_cmp(&times[b]))
+    };
+    lengths.iter().map(of_observation).collect()
+}
+
 /// Adds up an independent normal increment for every part of a stay within an observation.
 pub fn draw_observations(
-    parameters: &Parameters,
+    parameters: &StandardValues,
     path: &Path,
     lengths: &[f64],
     stream: &mut Stream,
 ) -> Array2<f64> {
     let series = parameters.drift[0].len();
-    let (mut values, mut noise) = (Array2::zeros((lengths.len(), series)), vec![0.0; series]);
-    let (mut stays, mut now) = (path.stays(f64::INFINITY).peekable(), 0.0);
+    let mut values = Array2::zeros((lengths.len(), series));
+    let mut noise = vec![0.0; series];
+    let mut stays = path.stays(f64::INFINITY).peekable();
+    let mut now = 0.0;
     for (mut row, length) in values.rows_mut().into_iter().zip(lengths) {
         let end = now + length;
         while let Some(stay) = stays.peek().copied().filter(|_| now < end) {
-            let (time, root) = (stay.end.min(end) - now, parameters.covariance[stay.state].root());
+            let time = stay.end.min(end) - now;
+            let root = parameters.covariance[stay.state].root();
             noise.fill_with(|| stream.normal());
             for i in 0..series {
                 row[i] +=

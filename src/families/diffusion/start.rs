@@ -4,13 +4,12 @@ use ndarray::Axis;
 
 use super::dmcmc::Dmcmc;
 use super::panel::Panel;
-use super::parameters::Parameters;
-use super::prior::Prior;
-use super::{DiffusionModel, values};
+use super::prior::StandardPrior;
+use super::shape::{DiffusionModel, Shape};
+use super::standard_values::StandardValues;
 use crate::error::Result;
 use crate::estimate::chains::Sampler;
 use crate::markov::RateMatrix;
-use crate::model::tables::{read_correlations, read_volatilities};
 use crate::model::{Context, FitError};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
@@ -49,10 +48,10 @@ impl Start {
         panel: &Panel,
         index: usize,
         stream: &mut Stream,
-    ) -> Result<Parameters, FitError> {
+    ) -> Result<StandardValues, FitError> {
         match &self.given {
             Some(given) if index == 0 => given.parameters(&self.model, panel),
-            _ => self.random(panel, stream),
+            _ => random(&self.model.shape, panel, stream),
         }
     }
 
@@ -63,68 +62,83 @@ impl Start {
     pub fn for_chain(
         &self,
         panel: &Panel,
-        prior: &Prior,
+        prior: &StandardPrior,
         stream: &mut Stream,
         context: &Context,
-    ) -> Result<Parameters, FitError> {
+    ) -> Result<StandardValues, FitError> {
         if let Some(given) = &self.given {
             return given.parameters(&self.model, panel);
         }
-        let mut best = (f64::NEG_INFINITY, self.random(panel, stream)?);
+        let mut best = (f64::NEG_INFINITY, random(&self.model.shape, panel, stream)?);
         for _ in (0..PILOTS).filter(|_| self.model.shape.states > 1) {
-            let mut pilot =
-                Dmcmc::new(self.model.shape, panel, prior, self.random(panel, stream)?, stream)?;
+            let mut pilot = Dmcmc::new(
+                self.model.shape,
+                panel,
+                prior,
+                random(&self.model.shape, panel, stream)?,
+                stream,
+            )?;
             for _ in 0..PILOT_SWEEPS {
                 context.check()?;
                 pilot.sweep(stream)?;
             }
-            if let Some(height) = pilot.log_likelihood().filter(|&height| height > best.0) {
-                best = (height, pilot.parameters);
+            if let Some(log_likelihood) =
+                pilot.log_likelihood().filter(|&log_likelihood| log_likelihood > best.0)
+            {
+                best = (log_likelihood, pilot.parameters);
             }
         }
         Ok(best.1)
     }
+}
 
-    /// Gives each state the mean and covariance of a random window, shrunk toward the sample's.
-    /// Short windows find states that switch fast, and long ones find regimes of volatility.
-    fn random(&self, panel: &Panel, stream: &mut Stream) -> Result<Parameters, FitError> {
-        let shape = &self.model.shape;
-        let (states, series) = (shape.states, shape.series);
-        let longest = (panel.rows() / (2 * states)).clamp(1, 500) as f64;
-        let length = libm::pow(longest, stream.uniform()).round() as usize;
-        let mut parameters = Parameters::neutral(shape, 1.0);
-        parameters.set_covariance(0..states, &panel.covariance)?;
-        for k in 0..states {
-            let first = stream.below(panel.rows() - length + 1);
-            let window = panel.values.slice_axis(Axis(0), (first..first + length).into());
-            let window = window.mapv(|y| if y.is_nan() { 0.0 } else { y });
-            if shape.drift_switches {
-                // The noise keeps states apart even if their windows coincide.
-                let mean =
-                    |i| window.column(i).sum() / (length as f64 + 0.5) + 0.01 * stream.normal();
-                parameters.drift[k] = (0..series).map(mean).collect();
-            }
-            if shape.covariance_switches {
-                let (prior_count, spread) = (series as f64 + 2.0, libm::exp(0.5 * stream.normal()));
-                let entry = |i, j| {
-                    let products = (&window.column(i) * &window.column(j)).sum();
-                    (products + prior_count * spread * panel.covariance[(i, j)])
-                        / (length as f64 + prior_count)
-                };
-                parameters.set_covariance(k..k + 1, &Matrix::from_fn(series, entry))?;
-            }
+/// Gives each state the mean and covariance of a random window, shrunk toward the sample's.
+/// Short windows find states that switch fast, and long ones find regimes of volatility.
+pub fn random(
+    shape: &Shape,
+    panel: &Panel,
+    stream: &mut Stream,
+) -> Result<StandardValues, FitError> {
+    let states = shape.states;
+    let series = shape.series;
+    let longest = (panel.rows() / (2 * states)).clamp(1, 500) as f64;
+    let length = libm::pow(longest, stream.uniform()).round() as usize;
+    let mut parameters = StandardValues::neutral(shape, 1.0);
+    parameters.set_covariance(0..states, &panel.covariance)?;
+    for k in 0..states {
+        let first = stream.below(panel.rows() - length + 1);
+        let window = panel.values.slice_axis(Axis(0), (first..first + length).into());
+        let window = window.mapv(|y| if y.is_nan() { 0.0 } else { y });
+        if shape.drift_switches {
+            // The noise keeps states apart even if their windows coincide.
+            let mean = |i| window.column(i).sum() / (length as f64 + 0.5) + 0.01 * stream.normal();
+            parameters.drift[k] = (0..series).map(mean).collect();
         }
-        let leaving = 0.02 * libm::pow(25.0, stream.uniform());
-        parameters.set_rate(RateMatrix::from_fn(states, |_, _| leaving / (states - 1) as f64));
-        Ok(parameters)
+        if shape.covariance_switches {
+            let prior_count = series as f64 + 2.0;
+            let spread = libm::exp(0.5 * stream.normal());
+            let entry = |i, j| {
+                let products = (&window.column(i) * &window.column(j)).sum();
+                (products + prior_count * spread * panel.covariance[(i, j)])
+                    / (length as f64 + prior_count)
+            };
+            parameters.set_covariance(k..k + 1, &Matrix::from_fn(series, entry))?;
+        }
     }
+    let leaving = 0.02 * libm::pow(25.0, stream.uniform());
+    parameters.set_rate(RateMatrix::from_fn(states, |_, _| leaving / (states - 1) as f64));
+    Ok(parameters)
 }
 
 impl Given {
     fn read(model: &DiffusionModel, start: &Section) -> Result<Self> {
         let shape = &model.shape;
         start.allow(
-            &[&values::KEYS[..], &["drift_quantiles", "volatility_factors", "staying"]].concat(),
+            &[
+                &model.parameters.value_keys()[..],
+                &["drift_quantiles", "volatility_factors", "staying"],
+            ]
+            .concat(),
         )?;
         for (key, other) in [
             ("drift_quantiles", "drift"),
@@ -136,17 +150,21 @@ impl Given {
                 return Err(start.error(key, format!("give `{key}` or `{other}`, not both")));
             }
         }
-        let (drifts, covariances) = (shape.drift_groups().len(), shape.covariance_groups().len());
-        let chain =
-            values::read_chain(shape, model.design.step, start)?.filter(|_| shape.states > 1);
-        if chain.as_ref().is_some_and(|chain| chain[0].is_nan()) {
+        let drifts = shape.drift_groups().len();
+        let covariances = shape.covariance_groups().len();
+        let chain = model.parameters.chain();
+        let mut values = vec![0.0; model.layout().len()];
+        let has_chain = chain.read(start, &mut values)? && shape.states > 1;
+        if has_chain && values[chain.rate.start].is_nan() {
             return Err(start.error("transition", "a start needs a matrix that has a rate matrix"));
         }
+        let read = |name| model.parameters.read_block(name, start);
         let blocks = [
-            ("drift", values::read_drifts(shape, start)?),
-            ("volatility", read_volatilities(start, covariances, shape.series)?),
-            ("correlation", read_correlations(start, covariances, shape.series)?),
-            ("rate", chain),
+            ("drift", read("drift")?),
+            ("volatility", read("volatility")?),
+            ("correlation", read("correlation")?),
+            // The transitions and the durations follow the rates in the layout.
+            ("rate", has_chain.then(|| values[chain.rate.start..].to_vec())),
         ];
         let given = Self {
             blocks: blocks.into_iter().filter_map(|(name, values)| Some((name, values?))).collect(),
@@ -166,13 +184,19 @@ impl Given {
         Ok(given)
     }
 
-    fn parameters(&self, model: &DiffusionModel, panel: &Panel) -> Result<Parameters, FitError> {
-        let (shape, layout) = (&model.shape, &model.layout);
-        let mut parameters = Parameters::neutral(shape, self.staying);
+    fn parameters(
+        &self,
+        model: &DiffusionModel,
+        panel: &Panel,
+    ) -> Result<StandardValues, FitError> {
+        let shape = &model.shape;
+        let layout = model.layout();
+        let mut parameters = StandardValues::neutral(shape, self.staying);
         // By default the states are spread evenly, for EM could never part equal ones.
         let middle = |index: usize, count: usize| (index as f64 + 0.5) / count as f64;
         for i in 0..shape.series {
-            let (sorted, count) = (panel.sorted(i), shape.drift_groups().len());
+            let sorted = panel.sorted(i);
+            let count = shape.drift_groups().len();
             for (index, group) in shape.drift_groups().enumerate() {
                 let level = self
                     .drift_quantiles

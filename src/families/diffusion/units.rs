@@ -1,7 +1,7 @@
 //! Between standard units and the user's.
 
-use super::Shape;
-use super::parameters::Parameters;
+use super::shape::{DiffusionModel, Shape};
+use super::standard_values::StandardValues;
 use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::pairs;
@@ -29,7 +29,7 @@ impl Units {
     }
 
     /// Writes the parameters in the user's units and the layout's order.
-    pub fn report(&self, shape: &Shape, parameters: &Parameters, values: &mut [f64]) {
+    pub fn report(&self, shape: &Shape, parameters: &StandardValues, values: &mut [f64]) {
         let mut slots = values.iter_mut();
         let mut put = |value: f64| *slots.next().expect("the layout has room") = value;
         let covariances =
@@ -53,35 +53,55 @@ impl Units {
         }
     }
 
+    /// The same values in a vector of their own.
+    pub fn reported(&self, model: &DiffusionModel, parameters: &StandardValues) -> Vec<f64> {
+        let mut values = vec![0.0; model.layout().len()];
+        self.report(&model.shape, parameters, &mut values);
+        values
+    }
+
+    /// Sets the drifts and the covariances from reported values, and tells whether they describe a
+    /// model. `spare` is scratch space of the covariances' size.
+    pub fn load(
+        &self,
+        shape: &Shape,
+        values: &[f64],
+        parameters: &mut StandardValues,
+        spare: &mut Matrix,
+    ) -> bool {
+        let series = shape.series;
+        let (drifts, rest) = values.split_at(shape.drift_groups().len() * series);
+        let (volatilities, correlations) = rest.split_at(shape.covariance_groups().len() * series);
+        for (group, drift) in shape.drift_groups().zip(drifts.chunks(series)) {
+            for own in &mut parameters.drift[group] {
+                (0..series).for_each(|i| own[i] = self.standard_drift(i, drift[i]));
+            }
+        }
+        let mut correlations = correlations.iter();
+        let mut covariances = shape.covariance_groups().zip(volatilities.chunks(series));
+        drifts.iter().all(|drift| drift.is_finite())
+            && covariances.all(|(group, volatility)| {
+                let entry = |i: usize, j: usize, correlation: f64| {
+                    self.standard_covariance(i, j, correlation * (volatility[i] * volatility[j]))
+                };
+                (0..series).for_each(|i| spare[(i, i)] = entry(i, i, 1.0));
+                for ((i, j), &correlation) in pairs(series).zip(&mut correlations) {
+                    spare[(i, j)] = entry(i, j, correlation);
+                    spare[(j, i)] = spare[(i, j)];
+                }
+                parameters.set_covariance(group, spare).is_ok()
+            })
+    }
+
     /// The inverse of [`Self::report`]. Either the rates or the transitions may be NaN. `None` if
     /// the values describe no model.
-    pub fn parameters(&self, shape: &Shape, mut values: &[f64]) -> Option<Parameters> {
-        let mut take = |count: usize| values.split_off(..count).expect("the layout is complete");
-        let (states, series) = (shape.states, shape.series);
-        let mut parameters = Parameters::neutral(shape, 1.0);
-        for group in shape.drift_groups() {
-            let drift =
-                take(series).iter().enumerate().map(|(i, &drift)| self.standard_drift(i, drift));
-            parameters.set_drift(group, &drift.collect::<Vec<_>>());
-        }
-        let volatilities = take(shape.covariance_groups().len() * series).chunks(series);
-        for (group, volatility) in shape.covariance_groups().zip(volatilities) {
-            let mut correlation = Matrix::identity(series);
-            for (i, j) in pairs(shape.series) {
-                correlation[(i, j)] = take(1)[0];
-                correlation[(j, i)] = correlation[(i, j)];
-            }
-            let entry = |i, j| {
-                self.standard_covariance(
-                    i,
-                    j,
-                    correlation[(i, j)] * (volatility[i] * volatility[j]),
-                )
-            };
-            parameters.set_covariance(group, &Matrix::from_fn(series, entry)).ok()?;
-        }
+    pub fn parameters(&self, shape: &Shape, values: &[f64]) -> Option<StandardValues> {
+        let states = shape.states;
+        let mut parameters = StandardValues::neutral(shape, 1.0);
+        self.load(shape, values, &mut parameters, &mut Matrix::zeros(shape.series)).then_some(())?;
         if states > 1 {
-            let (rate, transition) = (take(states * states), take(states * states));
+            let chain = &values[values.len() - states * (2 * states + 1)..values.len() - states];
+            let (rate, transition) = chain.split_at(states * states);
             parameters.rate = RateMatrix::from_fn(states, |k, l| rate[k * states + l] * self.step);
             parameters.transition = match transition.iter().any(|probability| probability.is_nan())
             {

@@ -1,14 +1,14 @@
 //! The Gibbs sampler for normal errors and constant transitions, in every form. For form `level`
 //! with a stationary start it is Harris's.
 
-use super::prior::Prior;
+use super::emission::{Filtering, filtering};
+use super::equations::Linear;
+use super::prior::{PriorChoice, RegressionPrior};
 use super::shape::Regression;
-use super::values::write_covariance;
-use super::workspace::{Linear, Workspace};
 use crate::data::Dataset;
-use crate::estimate::chains::{Acceptance, Sampler};
-use crate::model::parametric::{Parametric, Score};
-use crate::model::{FitError, Likelihood};
+use crate::estimate::chains::{Acceptance, Sampler, Started};
+use crate::estimate::posterior::OwnSampler;
+use crate::model::{Emission, FitError, Likelihood};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
@@ -17,9 +17,19 @@ use crate::numerics::wishart::Wishart;
 /// How often the slopes are redrawn in search of a stable autoregression.
 const STABILITY_ATTEMPTS: usize = 30;
 
+pub struct GibbsRecipe(pub PriorChoice);
+
+impl OwnSampler for GibbsRecipe {
+    fn begin<'a>(&'a self, data: &'a Dataset, start: Vec<f64>, stream: &mut Stream) -> Started<'a> {
+        let prior = self.0.for_data(Some(data))?;
+        Ok(Box::new(Gibbs::new(&self.0.model, data, prior, start, stream)?))
+    }
+}
+
 pub struct Gibbs<'a> {
-    workspace: Workspace<'a>,
-    prior: Prior,
+    model: &'a Regression,
+    hidden: Filtering<'a>,
+    prior: RegressionPrior,
     values: Vec<f64>,
     proposal: Vec<f64>,
     log_likelihood: f64,
@@ -36,12 +46,13 @@ impl<'a> Gibbs<'a> {
     pub fn new(
         model: &'a Regression,
         data: &'a Dataset,
-        prior: Prior,
+        prior: RegressionPrior,
         values: Vec<f64>,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
         let mut sampler = Self {
-            workspace: Workspace::new(model, data)?,
+            model,
+            hidden: filtering(model, data)?,
             prior,
             proposal: values.clone(),
             values,
@@ -59,30 +70,30 @@ impl<'a> Gibbs<'a> {
 
     /// The whole path, by forward filtering and backward sampling.
     fn draw_path(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        self.log_likelihood = self.workspace.log_likelihood(&self.values);
+        self.log_likelihood = self.hidden.log_likelihood(&self.values);
         if !self.log_likelihood.is_finite() {
             return Err(FitError::Failed("the likelihood is not finite".into()));
         }
-        self.workspace.trellis.sample_path(stream);
-        self.workspace.collect();
-        self.presample = self.workspace.presample_height();
+        self.hidden.trellis.sample_path(stream);
+        self.hidden.emission.collect(&self.hidden.trellis);
+        self.presample = self.hidden.emission.presample_log_density(&self.hidden.trellis);
         Ok(())
     }
 
     /// Every block is proposed from its conditional law without the first observations, and so is
     /// accepted by the ratio of their densities, which is 1 if they have none.
     fn decide(&mut self, stream: &mut Stream) -> bool {
-        let height = if self.workspace.load(&self.proposal) {
-            self.workspace.presample_height()
+        let proposed = if self.hidden.emission.residuals.load(&self.proposal) {
+            self.hidden.emission.presample_log_density(&self.hidden.trellis)
         } else {
             f64::NEG_INFINITY
         };
-        let accepted = self.presample - height < stream.exponential();
+        let accepted = self.presample - proposed < stream.exponential();
         if accepted {
-            self.presample = height;
+            self.presample = proposed;
             self.values.copy_from_slice(&self.proposal);
         } else {
-            self.workspace.load(&self.values);
+            self.hidden.emission.residuals.load(&self.values);
         }
         accepted
     }
@@ -90,13 +101,16 @@ impl<'a> Gibbs<'a> {
     /// A linear block is normal given the rest. Whether the search for a stable draw runs out does
     /// not depend on the block's current values, so the chain stays exact.
     fn draw_linear(&mut self, block: Linear, stream: &mut Stream) -> Result<(), FitError> {
-        let (model, equations) = (self.workspace.model, &mut self.equations[block as usize]);
+        let model = self.model;
+        let equations = &mut self.equations[block as usize];
         let places = block.places(model);
-        self.workspace.set_equations(block, equations);
+        self.hidden.emission.residuals.set_equations(block, equations);
         for (i, at) in places.clone().enumerate() {
-            let (precision, mean) = self.prior.scalars[at].map_or((0.0, 0.0), |prior| prior.pull());
+            let prior = self.prior.product.scalars.0[at];
+            let (precision, gradient) =
+                prior.map_or((0.0, 0.0), |prior| prior.precision_and_gradient(self.values[at]));
             equations.precision[(i, i)] += precision;
-            equations.shift[i] += precision * (mean - self.values[at]);
+            equations.shift[i] += gradient;
         }
         equations.factor()?;
         self.proposal.copy_from_slice(&self.values);
@@ -105,7 +119,7 @@ impl<'a> Gibbs<'a> {
             places.clone().for_each(|at| self.proposal[at] += self.values[at]);
             block == Linear::Means
                 || !self.prior.stable
-                || self.workspace.presample.all_stable(model, &self.proposal)
+                || self.hidden.emission.presample.all_stable(model, &self.proposal)
         });
         let moved = found && self.decide(stream);
         if block == Linear::Slopes {
@@ -116,16 +130,20 @@ impl<'a> Gibbs<'a> {
 
     /// Each covariance is inverted Wishart given the rest.
     fn draw_covariances(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        let model = self.workspace.model;
-        self.workspace.centre();
-        for group in model.covariance.members(model.chain.states) {
+        let model = self.model;
+        self.hidden.emission.residuals.centre();
+        for group in model.covariances.volatility.members(model.states) {
             self.scale.copy_from(&self.prior.covariance_scale);
-            group.clone().for_each(|k| self.workspace.add_scatter(k, 0.5, &mut self.scale));
+            group
+                .clone()
+                .for_each(|k| self.hidden.emission.residuals.add_scatter(k, 0.5, &mut self.scale));
             let shape = self.prior.covariance_shape
-                + 0.5 * self.workspace.moments.counts[group.clone()].iter().sum::<f64>();
+                + 0.5
+                    * self.hidden.emission.residuals.moments.counts[group.clone()]
+                        .iter()
+                        .sum::<f64>();
             self.proposal.copy_from_slice(&self.values);
-            write_covariance(
-                model,
+            model.covariances.write(
                 group.start,
                 self.wishart.draw_inverted(&self.scale, shape, stream)?,
                 &mut self.proposal,
@@ -137,10 +155,11 @@ impl<'a> Gibbs<'a> {
 
     /// The rows are proposed from their Dirichlet laws, and accepted by the first state's probability.
     fn draw_transition(&mut self, stream: &mut Stream) {
-        let (chain, trellis) = (&self.workspace.model.chain, &mut self.workspace.trellis);
+        let chain = self.model.chain();
+        let trellis = &mut self.hidden.trellis;
         self.proposal.copy_from_slice(&self.values);
         chain.draw(
-            |k, l| self.prior.weights[(k, l)] + trellis.counts()[(k, l)],
+            |k, l| self.prior.product.weights[(k, l)] + trellis.counts()[(k, l)],
             stream,
             &mut self.proposal,
         );
@@ -155,10 +174,10 @@ impl<'a> Gibbs<'a> {
 
 impl Sampler for Gibbs<'_> {
     fn sweep(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        let model = self.workspace.model;
+        let model = self.model;
         Linear::all(model).try_for_each(|block| self.draw_linear(block, stream))?;
         self.draw_covariances(stream)?;
-        if model.chain.states > 1 {
+        if model.states > 1 {
             self.draw_transition(stream);
         }
         self.draw_path(stream)
@@ -166,7 +185,7 @@ impl Sampler for Gibbs<'_> {
 
     fn record(&mut self, values: &mut [f64]) {
         values.copy_from_slice(&self.values);
-        self.workspace.model.derive(values);
+        self.model.chain().derive(values);
     }
 
     fn end_warmup(&mut self) {
@@ -178,11 +197,11 @@ impl Sampler for Gibbs<'_> {
     }
 
     fn has_collapsed(&self) -> bool {
-        self.workspace.has_collapsed()
+        self.hidden.emission.has_collapsed()
     }
 
     fn has_empty_state(&self) -> bool {
-        self.workspace.moments.counts.iter().any(|&count| count < 1.0)
+        self.hidden.emission.residuals.moments.counts.iter().any(|&count| count < 1.0)
     }
 
     fn statistics(&self) -> Vec<(&'static str, f64)> {

@@ -1,6 +1,6 @@
 //! The vector kernels: log densities, and weighted moments of the rows.
 
-use crate::numerics::errors::{ErrorLaw, Errors};
+use crate::numerics::error_law::{ErrorLaw, Errors};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::*;
 use crate::numerics::table::Table;
@@ -27,23 +27,28 @@ pub struct Kernel {
 pub struct Moments {
     /// By state, under the states' weights alone: the number of rows.
     pub counts: Vec<f64>,
-    /// By expanded state: of the rows.
+    /// By expanded state: the sum of the rows.
     pub sums: Vec<Vec<f64>>,
-    /// By state: of their outer products.
+    /// By state: the sum of the rows' outer products.
     pub products: Vec<Matrix>,
     /// The derivative of the log-likelihood in the errors' parameter.
-    pub shape_slope: f64,
+    pub shape_gradient: f64,
+}
+
+impl Moments {
+    pub fn zeros(states: usize, expanded: usize, width: usize) -> Self {
+        Self {
+            counts: vec![0.0; states],
+            sums: vec![vec![0.0; width]; expanded],
+            products: vec![Matrix::zeros(width); states],
+            shape_gradient: 0.0,
+        }
+    }
 }
 
 impl Kernel {
-    pub fn new(
-        rows: usize,
-        states: usize,
-        expanded: usize,
-        series: usize,
-        width: usize,
-    ) -> (Self, Moments) {
-        let kernel = Self {
+    pub fn new(rows: usize, states: usize, expanded: usize, series: usize, width: usize) -> Self {
+        Self {
             states,
             series,
             whitening: vec![0.0; states * series * width],
@@ -52,20 +57,13 @@ impl Kernel {
             distances: Table::zeros(rows, expanded),
             by_state: Table::zeros(rows, 1),
             residuals: vec![Lanes::default(); series],
-        };
-        (
-            kernel,
-            Moments {
-                counts: vec![0.0; states],
-                sums: vec![vec![0.0; width]; expanded],
-                products: vec![Matrix::zeros(width); states],
-                shape_slope: 0.0,
-            },
-        )
+        }
     }
 
     pub fn densities(&mut self, law: &ErrorLaw, rows: &Table, out: &mut Table) {
-        let (states, series, width) = (self.states, self.series, rows.width());
+        let states = self.states;
+        let series = self.series;
+        let width = rows.width();
         vectorized!(simd => {
             for ((row, distances), out) in rows.iter().zip(self.distances.iter_mut()).zip(out.iter_mut()) {
                 let observed = row[0].load(simd);
@@ -93,9 +91,11 @@ impl Kernel {
 
     /// Follows [`Self::densities`], once.
     pub fn moments(&mut self, law: &ErrorLaw, rows: &Table, weights: &Table, out: &mut Moments) {
-        let (slopes, width) = (law.slopes(), rows.width());
+        let law_derivatives = law.slopes();
+        let width = rows.width();
         vectorized!(simd => {
-            let (zero, mut shape_slope) = (splat(simd, 0.0), splat(simd, 0.0));
+            let zero = splat(simd, 0.0);
+            let mut shape_gradient = splat(simd, 0.0);
             for k in 0..self.states {
                 let mut count = zero;
                 for (((row, weights), distances), total) in rows.iter().zip(weights.iter()).zip(self.distances.iter_mut()).zip(self.by_state.iter_mut()) {
@@ -104,8 +104,8 @@ impl Kernel {
                         let mut weight = weights[s].load(simd) * row[0].load(simd);
                         count += weight;
                         if law.kind != Errors::Normal {
-                            let (own, slope) = law.derivatives(distances[s].load(simd), slopes);
-                            shape_slope = fma(weight, slope, shape_slope);
+                            let (own, in_shape) = law.derivatives(distances[s].load(simd), law_derivatives);
+                            shape_gradient = fma(weight, in_shape, shape_gradient);
                             weight *= own;
                         }
                         distances[s].store(weight);
@@ -125,7 +125,7 @@ impl Kernel {
                     }
                 }
             }
-            out.shape_slope = shape_slope.reduce_sum();
+            out.shape_gradient = shape_gradient.reduce_sum();
             for (s, sums) in out.sums.iter_mut().enumerate() {
                 for (i, total) in sums.iter_mut().enumerate() {
                     let mut sum = zero;

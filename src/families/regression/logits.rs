@@ -5,8 +5,9 @@
 
 use super::shape::Regression;
 use crate::data::Dataset;
-use crate::markov::TransitionMatrix;
+
 use crate::markov::trellis::Trellis;
+use crate::model::Weights;
 use crate::numerics::elementary::exp;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
@@ -16,7 +17,7 @@ use crate::numerics::{MAX_STATES, dot};
 const REACH: f64 = 130.0;
 
 /// The constant and the transition regressors of one observation.
-pub fn drivers<'a>(
+pub fn regressors<'a>(
     model: &'a Regression,
     data: &'a Dataset,
     t: usize,
@@ -29,25 +30,28 @@ pub fn drivers<'a>(
     [1.0].into_iter().chain(own)
 }
 
-/// Sets the matrix of one observation.
-pub fn set_transition(
+/// Writes the odds of each state after state `from`, at one observation's regressors.
+pub fn write_odds(
     model: &Regression,
     values: &[f64],
-    drivers: &[f64],
-    transition: &mut TransitionMatrix,
+    regressors: &[f64],
+    from: usize,
+    odds: &mut [f64],
 ) {
-    let states = model.chain.states;
-    for (k, row) in
-        values[model.logit.clone()].chunks((states - 1).max(1) * drivers.len()).enumerate()
-    {
-        let logit =
-            |l: usize| row.chunks(drivers.len()).nth(l).map_or(0.0, |slopes| dot(slopes, drivers));
-        let largest = (0..states).map(logit).fold(0.0, f64::max);
-        transition.set_row(k, |l| libm::exp((logit(l) - largest).max(-REACH)));
+    let width = (model.states - 1) * regressors.len();
+    let row = &values[model.logit.start + from * width..][..width];
+    let logit = |to: usize| {
+        row.chunks(regressors.len())
+            .nth(to)
+            .map_or(0.0, |coefficients| dot(coefficients, regressors))
+    };
+    let largest = (0..model.states).map(logit).fold(0.0, f64::max);
+    for (to, odds) in odds.iter_mut().enumerate() {
+        *odds = libm::exp((logit(to) - largest).max(-REACH));
     }
 }
 
-/// The drivers of every row of the trellis.
+/// The regressors of every row of the trellis.
 #[derive(Clone, Debug)]
 pub struct Logits {
     table: Table,
@@ -56,30 +60,38 @@ pub struct Logits {
 
 impl Logits {
     pub fn new(model: &Regression, data: &Dataset) -> Self {
-        let (origin, length) = (model.first_state(), data.values().nrows());
+        let origin = model.first_state();
+        let length = data.values().nrows();
         let mut table =
             Table::zeros(length - origin, 1 + model.options.transition_regressors.len());
         for t in origin..length {
             let slot = Slot::in_stretches(t - origin, table.steps());
-            drivers(model, data, t)
+            regressors(model, data, t)
                 .enumerate()
                 .for_each(|(column, value)| table[(slot, column)] = value);
         }
-        Self { table, first: drivers(model, data, origin).collect() }
+        Self { table, first: regressors(model, data, origin).collect() }
     }
 
     pub fn fill(&self, model: &Regression, values: &[f64], trellis: &mut Trellis) {
-        set_transition(model, values, &self.first, &mut trellis.transition);
-        let (states, width) = (model.chain.states, self.first.len());
+        for from in 0..model.states {
+            let odds = &mut [0.0; MAX_STATES][..model.states];
+            write_odds(model, values, &self.first, from, odds);
+            trellis.transition.set_row(from, |to| odds[to]);
+        }
+        let states = model.states;
+        let width = self.first.len();
         let Some(transitions) = &mut trellis.transitions else { return };
         vectorized!(simd => {
             let zero = splat(simd, 0.0);
-            for (drivers, out) in self.table.iter().zip(transitions.iter_mut()) {
-                for (slopes, out) in values[model.logit.clone()].chunks((states - 1) * width).zip(out.chunks_mut(states)) {
-                    let (mut logits, mut largest, mut total) = ([zero; MAX_STATES], zero, zero);
-                    for (logit, slopes) in logits.iter_mut().zip(slopes.chunks(width)) {
-                        for (driver, &slope) in drivers.iter().zip(slopes) {
-                            *logit = fma(driver.load(simd), slope, *logit);
+            for (regressors, out) in self.table.iter().zip(transitions.iter_mut()) {
+                for (coefficients, out) in values[model.logit.clone()].chunks((states - 1) * width).zip(out.chunks_mut(states)) {
+                    let mut logits = [zero; MAX_STATES];
+                    let mut largest = zero;
+                    let mut total = zero;
+                    for (logit, coefficients) in logits.iter_mut().zip(coefficients.chunks(width)) {
+                        for (regressor, &coefficient) in regressors.iter().zip(coefficients) {
+                            *logit = fma(regressor.load(simd), coefficient, *logit);
                         }
                         largest = largest.max(*logit);
                     }
@@ -95,32 +107,22 @@ impl Logits {
         });
     }
 
-    /// Writes the logits' part of the gradient, from a trellis that has been smoothed.
-    pub fn score(&self, model: &Regression, trellis: &Trellis, gradient: &mut [f64]) {
-        let (states, width, gradient) =
-            (model.chain.states, self.first.len(), &mut gradient[model.logit.clone()]);
-        let first: Vec<f64> = (0..states).map(|k| trellis.weight(0, k)).collect();
-        let pull = model.chain.initial.gradient(&trellis.transition, &trellis.initial, &first);
-        for t in 0..trellis.rows() {
-            let slot = trellis.slot(t);
-            for (k, gradient) in gradient.chunks_mut((states - 1) * width).enumerate() {
-                // The first row has no move; its matrix acts through the stationary law instead.
-                let moves = |l: usize| match t {
-                    0 => pull[(k, l)] * trellis.transition[(k, l)],
-                    _ => (k * states + l..trellis.width())
-                        .step_by(states * states)
-                        .map(|s| trellis.weights()[(slot, s)])
-                        .sum(),
-                };
-                let total: f64 = (0..states).map(moves).sum();
-                for (l, slopes) in gradient.chunks_mut(width).enumerate() {
-                    let surprise = moves(l) - total * trellis.move_into(slot, k, l);
-                    slopes
-                        .iter_mut()
-                        .enumerate()
-                        .for_each(|(r, slope)| *slope += surprise * self.table[(slot, r)]);
+    /// Adds the logits' part of the gradient.
+    pub fn add_gradient(&self, model: &Regression, weights: &Weights, gradient: &mut [f64]) {
+        let states = model.states;
+        let width = self.first.len();
+        weights.for_each_transition(|t, counts| {
+            let slot = weights.trellis.slot(t - model.first_state());
+            let rows = gradient[model.logit.clone()].chunks_mut((states - 1) * width);
+            for (k, (gradient, counts)) in rows.zip(counts.chunks(states)).enumerate() {
+                let total: f64 = counts.iter().sum();
+                for (l, gradient) in gradient.chunks_mut(width).enumerate() {
+                    let residual = counts[l] - total * weights.trellis.move_into(slot, k, l);
+                    for (r, derivative) in gradient.iter_mut().enumerate() {
+                        *derivative += residual * self.table[(slot, r)];
+                    }
                 }
             }
-        }
+        });
     }
 }

@@ -2,7 +2,8 @@
 //!
 //! They are taken to have the autoregression and the covariance of the state of the last of them.
 
-use super::shape::{Form, Regression};
+use super::options::Form;
+use super::shape::Regression;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
 use crate::numerics::lyapunov::Lyapunov;
@@ -11,7 +12,7 @@ use crate::numerics::normal::LN_TAU;
 
 /// One state's law at a time. Stacked vectors hold the latest observation first.
 #[derive(Clone, Debug)]
-pub struct Presample {
+pub struct PresampleLaw {
     companion: Matrix,
     sum: Matrix,
     lyapunov: Lyapunov,
@@ -21,9 +22,10 @@ pub struct Presample {
     deviation: Vec<f64>,
 }
 
-impl Presample {
+impl PresampleLaw {
     pub fn new(model: &Regression) -> Self {
-        let (size, square) = (model.options.lags * model.series, Matrix::zeros(model.series));
+        let size = model.options.lags * model.series;
+        let square = Matrix::zeros(model.series);
         Self {
             companion: Matrix::zeros(size),
             sum: Matrix::zeros(size),
@@ -66,7 +68,8 @@ impl Presample {
         state: usize,
         noise: &Covariance,
     ) -> bool {
-        let ([multiplier, system], series) = (&mut self.multiplier, model.series);
+        let [multiplier, system] = &mut self.multiplier;
+        let series = model.series;
         system.fill_with(|i, j| {
             f64::from(i == j)
                 - (1..=model.options.lags)
@@ -82,13 +85,14 @@ impl Presample {
 
     /// The mean of one entry of the stacked vector, in an expanded state of the state that is set.
     pub fn mean(&self, model: &Regression, values: &[f64], expanded: usize, entry: usize) -> f64 {
-        let (i, constants) = (entry % model.series, |state| &values[model.constant.of(state)..]);
+        let i = entry % model.series;
+        let constants = |state| &values[model.constant.of(state)..];
         match model
             .centred_by(expanded, entry / model.series)
             .filter(|_| model.options.form != Form::Intercept)
         {
             Some(state) => constants(state)[i],
-            None => dot(self.multiplier[0].row(i), constants(expanded % model.chain.states)),
+            None => dot(self.multiplier[0].row(i), constants(expanded % model.states)),
         }
     }
 
@@ -119,33 +123,35 @@ impl Presample {
         gradient: &mut [f64],
         in_covariance: &mut Matrix,
     ) {
-        let (series, size) = (model.series, stacked.len());
-        let (mut adjoint, mut state) = (Matrix::zeros(size), 0);
+        let series = model.series;
+        let size = stacked.len();
+        let mut adjoint = Matrix::zeros(size);
+        let mut state = 0;
         for (expanded, weight) in weights {
-            state = expanded % model.chain.states;
+            state = expanded % model.states;
             self.log_density(model, values, expanded, stacked);
             self.covariance.root().solve_lower_transposed(&mut self.deviation);
-            let pull = &self.deviation;
+            let in_mean = &self.deviation;
             adjoint.add_scaled(
                 0.5 * weight,
                 &Matrix::from_fn(size, |i, j| {
-                    pull[i] * pull[j] - self.covariance.precision()[(i, j)]
+                    in_mean[i] * in_mean[j] - self.covariance.precision()[(i, j)]
                 }),
             );
-            for (entry, pull) in pull.iter().enumerate() {
+            for (entry, in_mean) in in_mean.iter().enumerate() {
                 if let Some(own) = model
                     .centred_by(expanded, entry / series)
                     .filter(|_| model.options.form != Form::Intercept)
                 {
-                    gradient[model.constant.of(own) + entry % series] += weight * pull;
+                    gradient[model.constant.of(own) + entry % series] += weight * in_mean;
                     continue;
                 }
                 for i in 0..series {
-                    let slope = weight * pull * self.multiplier[0][(entry % series, i)];
-                    gradient[model.constant.of(state) + i] += slope;
+                    let in_constant = weight * in_mean * self.multiplier[0][(entry % series, i)];
+                    gradient[model.constant.of(state) + i] += in_constant;
                     (0..size).for_each(|j| {
                         gradient[model.slope(state, i, 1 + j)] +=
-                            slope * self.mean(model, values, expanded, j)
+                            in_constant * self.mean(model, values, expanded, j)
                     });
                 }
             }

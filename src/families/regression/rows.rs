@@ -24,7 +24,8 @@ pub fn row<'a>(
     data: &'a Dataset,
     t: usize,
 ) -> impl Iterator<Item = f64> + 'a {
-    let (values, options) = (data.values(), &model.options);
+    let values = data.values();
+    let options = &model.options;
     let lagged = move |lag: usize| (0..model.series).map(move |i| values[(t - lag, i)]);
     let regressors = options
         .regressors
@@ -35,7 +36,8 @@ pub fn row<'a>(
 
 /// What a column of a row holds, in words.
 fn describe(model: &Regression, data: &Dataset, column: usize) -> String {
-    let (series, lagged) = (model.series, model.options.lags * model.series);
+    let series = model.series;
+    let lagged = model.options.lags * model.series;
     match column - 1 {
         at if at < lagged => format!("lag {} of \"{}\"", at / series + 1, data.names[at % series]),
         at if column < model.inputs() => {
@@ -47,8 +49,9 @@ fn describe(model: &Regression, data: &Dataset, column: usize) -> String {
 
 impl Rows {
     pub fn new(model: &Regression, data: &Dataset) -> Result<Self, String> {
-        let (length, origin, width) =
-            (data.values().nrows(), model.first_state(), model.inputs() + model.series);
+        let length = data.values().nrows();
+        let origin = model.first_state();
+        let width = model.inputs() + model.series;
         let gap = |what: String, t: usize| {
             let when = data.describe(t);
             format!(
@@ -68,8 +71,9 @@ impl Rows {
             }
         }
 
-        let (mut table, mut centre, mut observed) =
-            (Table::zeros(length - origin, width), vec![0.0; width], Vec::new());
+        let mut table = Table::zeros(length - origin, width);
+        let mut centre = vec![0.0; width];
+        let mut observed = Vec::new();
         for t in (model.first..length).filter(|&t| data.values().row(t).iter().any(|y| !y.is_nan()))
         {
             let slot = Slot::in_stretches(t - origin, table.steps());

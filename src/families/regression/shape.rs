@@ -1,209 +1,206 @@
-//! The options of a regression model, and where its parameters are among the values.
+//! The parameters of a regression model, and where they are among the values.
 
 use std::ops::Range;
 
+use super::options::{Form, Options};
 use crate::data::Design;
 use crate::error::Result;
-use crate::markov::Initial;
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};
-use crate::model::chain::Chain;
-use crate::model::errors::{read_errors, shape_name};
-use crate::model::{Block, Layout, Place, read_states};
+use crate::model::covariances::{self, Covariances};
+use crate::model::error_keys::{declare_shape, shape_name};
+use crate::model::{
+    Block, Chain, Declaration, Density, Entry, Layout, Parameters, Place, PriorKey, Span, Support,
+    Transitions,
+};
 use crate::numerics::MAX_STATES;
-use crate::numerics::errors::Errors;
+use crate::numerics::error_law::Errors;
 use crate::settings::Section;
 
 /// The most values that a model may have, since Newton steps and Hessians are dense.
 const MAX_VALUES: usize = 5000;
 
-/// What is taken from each lag before it is multiplied.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Form {
-    /// Nothing.
-    Intercept,
-    /// The mean of the state that it was in.
-    Mean,
-    /// The mean of the current state.
-    Level,
-}
-
-#[derive(Clone, Debug)]
-pub struct Options {
-    pub design: Design,
-    pub initial: Initial,
-    pub form: Form,
-    pub lags: usize,
-    pub regressors: Vec<String>,
-    pub transition_regressors: Vec<String>,
-    /// Of the constant, the autoregression, the coefficients and the covariance.
-    pub switching: [bool; 4],
-    pub errors: Errors,
-    /// The first observations have their stationary density.
-    pub presample: bool,
-    pub condition_on: usize,
-}
-
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Regression {
     pub options: Options,
-    pub layout: Layout,
-    pub chain: Chain,
+    pub parameters: Parameters,
+    pub states: usize,
     pub series: usize,
     /// The first observation that is regressed on its past.
     pub first: usize,
     pub constant: Place,
     pub ar: Place,
     pub coefficient: Place,
-    /// The volatilities.
-    pub covariance: Place,
-    pub correlation: Place,
+    pub covariances: Covariances,
+    /// The errors' degrees of freedom or exponent.
     pub shape: Range<usize>,
     pub logit: Range<usize>,
 }
 
+/// How many of the data's standard deviations a default prior spans.
+pub fn prior_width(has_data: bool) -> f64 {
+    if has_data { 3.0 } else { 1.0 }
+}
+
+/// The root mean square of an entry's series.
+fn size_of_series(entry: &Entry) -> f64 {
+    libm::hypot(entry.location(), entry.scale())
+}
+
+fn declare_constant(options: &Options) -> Declaration {
+    let Options { form, lags, .. } = *options;
+    let series = options.design.series;
+    // An intercept means something else once lags or regressors are added; a slope does not.
+    let own_lags = if form == Form::Intercept { lags } else { 0 };
+    let meaning = format!("{form:?} {own_lags} {:?}", options.regressors);
+    let block = Block::new(options.constant_name(), &meaning).by_state(options.switching[0]);
+    // Lags and regressors can take up the series' whole level, and leave the constant none.
+    let is_mean = options.regressors.is_empty() && own_lags == 0;
+    let support = |entry: &Entry| Support::Real { centre: entry.location(), scale: entry.scale() };
+    Declaration::free(block.by_series(series).marks_states(1.0, 0.0), support)
+        .prior_keys([
+            PriorKey::real("constant_mean").by_series(series),
+            PriorKey::positive("constant_sd").by_series(series),
+        ])
+        .prior(move |entry| {
+            let mean = if is_mean { entry.location() } else { 0.0 };
+            let sd = if is_mean { entry.scale() } else { size_of_series(entry) };
+            Density::normal(
+                entry.setting("constant_mean").unwrap_or(mean),
+                entry.setting("constant_sd").unwrap_or(prior_width(entry.has_data()) * sd),
+            )
+        })
+}
+
+fn declare_ar(options: &Options) -> Declaration {
+    let series = options.design.series;
+    let block = Block::new("ar", "regression").by_state(options.switching[1]);
+    let block = block.by_lag(options.lags).by_series(series).by_series(series);
+    let lagged_scale = |entry: &Entry| entry.scale_of(entry.last_index());
+    let support = move |entry: &Entry| Support::Real {
+        centre: 0.0,
+        scale: entry.scale() / lagged_scale(entry),
+    };
+    Declaration::free(block.marks_states(0.0, 0.0), support)
+        .prior_keys([PriorKey::positive("ar_sd")])
+        .prior(move |entry| {
+            let default =
+                if entry.has_data() { 0.5 * entry.scale() / lagged_scale(entry) } else { 0.3 };
+            Density::normal(0.0, entry.setting("ar_sd").unwrap_or(default))
+        })
+}
+
+fn declare_coefficients(options: &Options) -> Declaration {
+    let block = Block::new("coefficient", &format!("{:?}", options.regressors))
+        .by_state(options.switching[2])
+        .by_series(options.design.series)
+        .by_named_index(1..options.regressors.len() + 1, "regressor");
+    let names = options.regressors.clone();
+    let size = move |entry: &Entry| entry.size_of(&names[entry.last_index()]);
+    let size_in_prior = size.clone();
+    let support =
+        move |entry: &Entry| Support::Real { centre: 0.0, scale: entry.scale() / size(entry) };
+    Declaration::free(block.marks_states(1.0, 0.0), support)
+        .prior_keys([PriorKey::positive("coefficient_sd")])
+        .prior(move |entry| {
+            let default =
+                prior_width(entry.has_data()) * size_of_series(entry) / size_in_prior(entry);
+            Density::normal(0.0, entry.setting("coefficient_sd").unwrap_or(default))
+        })
+}
+
+/// Their prior is joint over each row, and so is not declared here.
+fn declare_logits(options: &Options) -> Declaration {
+    let names = options.transition_regressors.clone();
+    let block = Block::new("logit", &format!("{names:?}"))
+        .against_last_state()
+        .by_named_index(0..names.len() + 1, "constant and regressor");
+    let support = move |entry: &Entry| {
+        let size = entry.last_index().checked_sub(1).map_or(1.0, |at| entry.size_of(&names[at]));
+        Support::Real { centre: 0.0, scale: 3.0 / size }
+    };
+    Declaration::free(block, support).only_if(!options.transition_regressors.is_empty())
+}
+
 impl Regression {
     pub fn read(model: &Section, design: &Design) -> Result<Self> {
-        model.allow(&[
-            "lags",
-            "form",
-            "regressors",
-            "transition_regressors",
-            "switching",
-            "errors",
-            "presample",
-            "condition_on",
-        ])?;
-        let ((states, initial), lags) =
-            (read_states(model)?, model.count("lags", Some(0), 0..=400)?);
-        let options = Options {
-            design: *design,
-            initial,
-            form: model.choice(
-                "form",
-                &[("intercept", Form::Intercept), ("mean", Form::Mean), ("level", Form::Level)],
-            )?,
-            lags,
-            regressors: model.or("regressors", Vec::new())?,
-            transition_regressors: model.or("transition_regressors", Vec::new())?,
-            switching: model.subset(
-                "switching",
-                ["constant", "ar", "coefficients", "covariance"],
-                [true, false, false, true],
-            )?,
-            errors: read_errors(model)?,
-            presample: model
-                .choice("presample", &[("conditional", false), ("stationary", true)])?
-                && lags > 0,
-            condition_on: model.count(
-                "condition_on",
-                Some(lags),
-                lags..=crate::data::MAX_OBSERVATIONS,
-            )?,
-        };
-        let refusals = [
-            (design.uneven, "family", "this family needs evenly spaced observations"),
-            (
-                options.condition_on >= design.rows,
-                "lags",
-                "too few observations: none is left after the first lags",
-            ),
-            (
-                options.presample && options.condition_on > lags,
-                "presample",
-                "give `presample` or `condition_on`, not both",
-            ),
-            (
-                options.presample
-                    && (options.errors != Errors::Normal || !options.regressors.is_empty()),
-                "presample",
-                "the stationary density is known only with normal errors and no regressors",
-            ),
-        ];
-        match refusals.iter().find(|refusal| refusal.0) {
-            Some((_, key, cause)) => Err(model.error(key, cause)),
-            None => Self::new(options, states)
-                .map_err(|cause| model.error(if lags > 0 { "lags" } else { "states" }, cause)),
-        }
+        let (options, states) = Options::read(model, design)?;
+        let key = if options.lags > 0 { "lags" } else { "states" };
+        Self::new(options, states).map_err(|cause| model.error(key, cause))
     }
 
     pub fn new(options: Options, states: usize) -> Result<Self, String> {
-        let Options { form, lags, errors, .. } = options;
-        let (series, count, varies) = (
-            options.design.series,
-            options.regressors.len(),
-            !options.transition_regressors.is_empty(),
-        );
+        let lags = options.lags;
+        let series = options.design.series;
+        let regressors = options.regressors.len();
+        let varies = !options.transition_regressors.is_empty();
         let [constant, ar, coefficients, covariance] = options.switching;
         if states > 1
-            && !(constant || covariance || (ar && lags > 0) || (coefficients && count > 0))
+            && !(constant || covariance || (ar && lags > 0) || (coefficients && regressors > 0))
         {
             return Err("with several states, something must switch; see model.switching".into());
         }
-        if states > MAX_STATES || Trellis::width_for(states, memory(&options), varies).is_none() {
+        if states > MAX_STATES || Trellis::width_for(states, options.memory(), varies).is_none() {
             return Err(format!(
                 "{states} states with {lags} lags in form \"mean\" are more than the limit of {MAX_EXPANDED} \
                  expanded states; use fewer, or form \"intercept\" or \"level\""
             ));
         }
-        if states * series * (series * (lags + 1) + count) > MAX_VALUES {
+        if states * series * (series * (lags + 1) + regressors) > MAX_VALUES {
             return Err(format!(
                 "the model has more than the limit of about {MAX_VALUES} parameters; use fewer lags or series"
             ));
         }
-        // An intercept means something else once lags or regressors are added; a slope does not.
-        let context = format!(
-            "{form:?} {} {:?}",
-            if form == Form::Intercept { lags } else { 0 },
-            options.regressors
-        );
-        let constant_name = if form == Form::Intercept { "intercept" } else { "mean" };
-        let block = |name, switches| Block::new(name, "regression").by_state(switches);
-        let mut blocks = vec![
-            Block::new(constant_name, &context)
-                .by_state(constant)
-                .by_series(series)
-                .marks_states(1.0, 0.0),
-            block("ar", ar).by_lag(lags).by_series(series).by_series(series).marks_states(0.0, 0.0),
-            Block::new("coefficient", &format!("{:?}", options.regressors))
-                .by_state(coefficients)
-                .by_series(series)
-                .by_index(1..count + 1)
-                .marks_states(1.0, 0.0),
-            block("volatility", covariance).by_series(series).marks_states(1.0, 0.0),
-            block("correlation", covariance).by_pair(series).marks_states(0.0, 0.0),
+        let [volatility, correlation] =
+            covariances::declare("regression", series, covariance, None);
+        let declarations = vec![
+            declare_constant(&options),
+            declare_ar(&options),
+            declare_coefficients(&options),
+            volatility,
+            correlation,
+            declare_shape(options.errors, false),
+            declare_logits(&options),
         ];
-        blocks.extend((errors != Errors::Normal).then(|| Block::new(shape_name(errors), "errors")));
-        if varies {
-            let meaning = format!("{:?}", options.transition_regressors);
-            blocks.push(
-                Block::new("logit", &meaning)
-                    .against_last_state()
-                    .by_index(0..options.transition_regressors.len() + 1),
-            );
-        } else {
-            blocks.extend(Chain::blocks(states));
-        }
-        let layout =
-            Layout::new(states, blocks, &["volatility", constant_name, "ar", "coefficient"]);
+        let transitions = if varies { Transitions::Varying } else { Transitions::Constant };
+        let parameters = Parameters::new(states, options.initial, transitions, declarations)
+            .ordered_by(&["volatility", options.constant_name(), "ar", "coefficient"]);
+        let layout = parameters.layout();
         Ok(Self {
-            chain: Chain::new(&layout, options.initial),
+            states,
             series,
             first: options.condition_on,
-            constant: layout.place(constant_name),
+            constant: layout.place(options.constant_name()),
             ar: layout.place("ar"),
             coefficient: layout.place("coefficient"),
-            covariance: layout.place("volatility"),
-            correlation: layout.place("correlation"),
-            shape: layout.block(shape_name(errors)),
+            covariances: Covariances::new(layout),
+            shape: layout.block(shape_name(options.errors)),
             logit: layout.block("logit"),
-            layout,
+            parameters,
             options,
         })
     }
 
+    pub fn layout(&self) -> &Layout {
+        self.parameters.layout()
+    }
+
+    pub fn chain(&self) -> &Chain {
+        self.parameters.chain()
+    }
+
     /// How many past states a density depends on.
     pub fn memory(&self) -> usize {
-        memory(&self.options)
+        self.options.memory()
+    }
+
+    pub fn observation_span(&self) -> Span {
+        Span {
+            lags: self.options.lags,
+            memory: self.memory(),
+            first_state: self.first_state(),
+            first_term: self.first - usize::from(self.options.presample),
+            first_law: self.first,
+        }
     }
 
     /// The first observation whose state matters.
@@ -223,7 +220,8 @@ impl Regression {
 
     /// Where the value is that multiplies an input in one equation of one state.
     pub fn slope(&self, state: usize, equation: usize, input: usize) -> usize {
-        let (series, lagged) = (self.series, self.options.lags * self.series);
+        let series = self.series;
+        let lagged = self.options.lags * self.series;
         match input.checked_sub(1) {
             None => self.constant.of(state) + equation,
             Some(at) if at < lagged => {
@@ -237,7 +235,7 @@ impl Regression {
 
     /// The state whose constant is taken from a lag, in an expanded state. Lag 0 is y itself.
     pub fn centred_by(&self, expanded: usize, lag: usize) -> Option<usize> {
-        let states = self.chain.states;
+        let states = self.states;
         match self.options.form {
             Form::Intercept if lag > 0 => None,
             _ if lag <= self.memory() => Some(expanded / states.pow(lag as u32) % states),
@@ -249,8 +247,4 @@ impl Regression {
     pub fn column(&self, lag: usize) -> usize {
         if lag == 0 { self.inputs() } else { 1 + (lag - 1) * self.series }
     }
-}
-
-fn memory(options: &Options) -> usize {
-    if options.form == Form::Mean && options.switching[0] { options.lags } else { 0 }
 }

@@ -1,15 +1,16 @@
 //! Where climbs and chains begin: least squares, with the states pulled apart.
 
-use super::shape::{Form, Options, Regression};
-use super::values::write_covariance;
-use super::workspace::Workspace;
+use super::em_steps::EmSteps;
+use super::emission::{RegressionEmission, filtering};
+use super::options::{Form, Options};
+use super::shape::Regression;
 use crate::data::Dataset;
 use crate::estimate::em;
 use crate::estimate::starts::{Ending, Limits};
 use crate::markov::TransitionMatrix;
 use crate::model::{Context, FitError};
 use crate::numerics::dot;
-use crate::numerics::errors::Errors;
+use crate::numerics::error_law::Errors;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 
@@ -17,16 +18,20 @@ use crate::numerics::random::Stream;
 const WARM: Limits = Limits { max_iterations: 15, tolerance: 1e-2 };
 
 /// Start 0 spreads the states evenly; the others are random.
-pub fn cold(workspace: &mut Workspace, index: usize, stream: &mut Stream) -> Vec<f64> {
-    let (model, rows) = (workspace.model, &workspace.rows);
-    let (series, states, inputs) = (model.series, model.chain.states, model.inputs());
+pub fn cold(emission: &mut RegressionEmission, index: usize, stream: &mut Stream) -> Vec<f64> {
+    let model = emission.model;
+    let rows = &emission.residuals.rows;
+    let series = model.series;
+    let states = model.states;
+    let inputs = model.inputs();
     let input_root = Matrix::from_fn(inputs, |i, j| rows.root[(i, j)]);
     let residual = Matrix::from_fn(series, |i, j| {
         dot(&rows.root.row(inputs + i)[inputs..], &rows.root.row(inputs + j)[inputs..])
     });
-    let mut values = vec![0.0; model.layout.len()];
+    let mut values = vec![0.0; model.layout().len()];
     // Lags explain some of what the states should, so random starts also try less of them.
-    let mut memory = if index == 0 || states == 1 { 1.0 } else { stream.uniform().min(0.7) / 0.7 };
+    let mut lag_share =
+        if index == 0 || states == 1 { 1.0 } else { stream.uniform().min(0.7) / 0.7 };
     loop {
         for k in 0..states {
             let mut apart = |switches: bool| match index {
@@ -35,24 +40,28 @@ pub fn cold(workspace: &mut Workspace, index: usize, stream: &mut Stream) -> Vec
                 _ => stream.normal(),
             };
             for i in 0..series {
-                let mut slopes = rows.root.row(inputs + i)[..inputs].to_vec();
-                input_root.solve_lower_transposed(&mut slopes);
-                let (sd, lagged) = (residual[(i, i)].sqrt(), model.options.lags * series);
-                for (input, slope) in slopes.iter_mut().enumerate().skip(1) {
-                    let (place, share) =
-                        if input <= lagged { (model.ar, memory) } else { (model.coefficient, 1.0) };
-                    *slope = share
-                        * (*slope
+                let mut coefficients = rows.root.row(inputs + i)[..inputs].to_vec();
+                input_root.solve_lower_transposed(&mut coefficients);
+                let sd = residual[(i, i)].sqrt();
+                let lagged = model.options.lags * series;
+                for (input, coefficient) in coefficients.iter_mut().enumerate().skip(1) {
+                    let (place, share) = if input <= lagged {
+                        (model.ar, lag_share)
+                    } else {
+                        (model.coefficient, 1.0)
+                    };
+                    *coefficient = share
+                        * (*coefficient
                             + 0.2 * apart(place.groups > 1) * sd
                                 / dot(rows.root.row(input), rows.root.row(input)).sqrt());
-                    values[model.slope(k, i, input)] = *slope;
+                    values[model.slope(k, i, input)] = *coefficient;
                 }
                 let explained = if model.options.form == Form::Intercept { 1 } else { 1 + lagged };
-                let level =
-                    rows.centre[inputs + i] - dot(&slopes[explained..], &rows.centre[explained..]);
+                let level = rows.centre[inputs + i]
+                    - dot(&coefficients[explained..], &rows.centre[explained..]);
                 let whole = dot(rows.root.row(inputs + i), rows.root.row(inputs + i)).sqrt();
                 let spread = if model.options.form == Form::Intercept {
-                    sd + (1.0 - memory) * (whole - sd)
+                    sd + (1.0 - lag_share) * (whole - sd)
                 } else {
                     whole
                 };
@@ -60,15 +69,15 @@ pub fn cold(workspace: &mut Workspace, index: usize, stream: &mut Stream) -> Vec
                     level + 0.7 * spread * apart(model.constant.groups > 1);
             }
             let mut covariance = residual.clone();
-            covariance.scale(libm::exp(0.8 * apart(model.covariance.groups > 1)));
-            write_covariance(model, k, &covariance, &mut values);
+            covariance.scale(libm::exp(0.8 * apart(model.covariances.groups() > 1)));
+            model.covariances.write(k, &covariance, &mut values);
         }
-        if !(model.options.presample && memory > 1e-6)
-            || workspace.presample.all_stable(model, &values)
+        if !(model.options.presample && lag_share > 1e-6)
+            || emission.presample.all_stable(model, &values)
         {
             break;
         }
-        memory *= 0.9;
+        lag_share *= 0.9;
     }
     let stays: Vec<f64> = (0..states)
         .map(|_| if index == 0 { 0.9 } else { 1.0 - 0.02 * libm::pow(25.0, stream.uniform()) })
@@ -76,7 +85,7 @@ pub fn cold(workspace: &mut Workspace, index: usize, stream: &mut Stream) -> Vec
     let transition = TransitionMatrix::from_weights(states, |k, l| {
         if k == l { stays[k] } else { (1.0 - stays[k]) / (states - 1) as f64 }
     });
-    model.chain.write(&transition, &mut values);
+    model.chain().write(&transition, &mut values);
     values
 }
 
@@ -88,25 +97,24 @@ pub fn warm(
     stream: &mut Stream,
     context: &Context,
 ) -> Result<Vec<f64>, FitError> {
-    let (options, states) = (
-        Options {
-            errors: Errors::Normal,
-            transition_regressors: Vec::new(),
-            ..model.options.clone()
-        },
-        model.chain.states,
-    );
+    let options = Options {
+        errors: Errors::Normal,
+        transition_regressors: Vec::new(),
+        ..model.options.clone()
+    };
+    let states = model.states;
     let simpler = (!model.is_conjugate())
         .then(|| Regression::new(options, states))
         .transpose()
         .map_err(FitError::Failed)?;
     let plain = simpler.as_ref().unwrap_or(model);
-    let mut workspace = Workspace::new(plain, data)?;
-    let start = cold(&mut workspace, index, stream);
-    let climb = em::climb(&mut workspace, start.clone(), WARM, context)?;
+    let mut steps = EmSteps(filtering(plain, data)?);
+    let start = cold(&mut steps.0.emission, index, stream);
+    let climb = em::climb(&mut steps, start.clone(), WARM, context)?;
     let found = if climb.ending == Ending::Collapsed { start } else { climb.point };
 
-    let (mut values, shared) = (vec![0.0; model.layout.len()], model.correlation.all().end);
+    let mut values = vec![0.0; model.layout().len()];
+    let shared = model.covariances.correlation.all().end;
     values[..shared].copy_from_slice(&found[..shared]);
     values[model.shape.clone()].fill(if model.options.errors == Errors::Student {
         8.0
@@ -115,9 +123,9 @@ pub fn warm(
     });
     // A probability at zero is a stationary point of its root, and infinite as a logit.
     let mut transition = TransitionMatrix::with_staying(states, 1.0);
-    plain.chain.load(&found, &mut transition);
+    plain.chain().load(&found, &mut transition);
     let transition = TransitionMatrix::from_weights(states, |k, l| transition[(k, l)].max(1e-5));
-    model.chain.write(&transition, &mut values);
+    model.chain().write(&transition, &mut values);
     let constants = values[model.logit.clone()]
         .iter_mut()
         .step_by(model.options.transition_regressors.len() + 1);

@@ -1,17 +1,17 @@
-use std::sync::Arc;
-
 use proptest::prelude::*;
 
+use super::options::Form;
+use super::prior::PriorChoice;
 use super::*;
+use crate::data::Dataset;
 use crate::estimate::metropolis::Metropolis;
-use crate::estimate::test_kit;
-use crate::estimate::test_kit::{example, joint_z, section};
-use crate::model::priors::PriorRecipe;
+use crate::estimate::test_kit::{self, example, joint_z};
+use crate::model::PriorSettings;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Seed;
-use crate::testing::{SIGMAS, assert_close, normal_log_density, seeded, sequences};
+use crate::testing::{SIGMAS, assert_close, normal_log_density, section, seeded, sequences};
 
-fn model(keys: &str, rows: usize, series: usize) -> Arc<dyn Parametric> {
+fn model(keys: &str, rows: usize, series: usize) -> Arc<dyn Model> {
     test_kit::model(&RegressionFamily, keys, rows, series)
 }
 
@@ -38,7 +38,9 @@ impl Definition<'_> {
     fn get(&self, name: &str, state: usize, rest: &[usize]) -> f64 {
         let find = |indices: Vec<usize>| {
             let list: Vec<String> = indices.iter().map(|i| (i + 1).to_string()).collect();
-            self.model.layout.position(format!("{name}[{}]", list.join(",")).trim_end_matches("[]"))
+            self.model
+                .layout()
+                .position(format!("{name}[{}]", list.join(",")).trim_end_matches("[]"))
         };
         self.values[find([&[state], rest].concat()).or(find(rest.to_vec())).unwrap()]
     }
@@ -48,8 +50,7 @@ impl Definition<'_> {
     }
 
     fn constant(&self, k: usize, i: usize) -> f64 {
-        let name =
-            if self.model.options.form == shape::Form::Intercept { "intercept" } else { "mean" };
+        let name = if self.model.options.form == Form::Intercept { "intercept" } else { "mean" };
         self.get(name, k, &self.series(&[i]))
     }
 
@@ -66,14 +67,14 @@ impl Definition<'_> {
     }
 
     fn transition(&self, t: usize) -> Matrix {
-        let states = self.model.chain.states;
+        let states = self.model.states;
         let odds = |k: usize, l: usize| match self.data.regressor("z") {
             _ if states == 1 => 1.0,
             None => self.get("transition", k, &[l]),
             Some(_) if l == states - 1 => 1.0,
             Some(z) => {
                 let at =
-                    self.model.layout.position(&format!("logit[{},{},0]", k + 1, l + 1)).unwrap();
+                    self.model.layout().position(&format!("logit[{},{},0]", k + 1, l + 1)).unwrap();
                 libm::exp(self.values[at] + self.values[at + 1] * z[t])
             }
         };
@@ -82,11 +83,13 @@ impl Definition<'_> {
 
     /// `state(lag)` is the state that many rows before t.
     fn log_density(&self, t: usize, state: impl Fn(usize) -> usize) -> f64 {
-        let (k, y, series) = (state(0), self.data.values(), self.model.series);
+        let k = state(0);
+        let y = self.data.values();
+        let series = self.model.series;
         let centre = |lag: usize, j: usize| match self.model.options.form {
-            shape::Form::Intercept => 0.0,
-            shape::Form::Mean => self.constant(state(lag), j),
-            shape::Form::Level => self.constant(k, j),
+            Form::Intercept => 0.0,
+            Form::Mean => self.constant(state(lag), j),
+            Form::Level => self.constant(k, j),
         };
         let mean = |i: usize| {
             let lagged =
@@ -106,11 +109,9 @@ impl Definition<'_> {
         if self.model.shape.is_empty() {
             return normal;
         }
-        let (top, dof, n) = (
-            normal_log_density(&mean, &mean, &self.covariance(k)),
-            self.get("dof", 0, &[]),
-            series as f64,
-        );
+        let top = normal_log_density(&mean, &mean, &self.covariance(k));
+        let dof = self.get("dof", 0, &[]);
+        let n = series as f64;
         top - 0.5 * n * libm::log(dof / 2.0 - 1.0) + libm::lgamma((dof + n) / 2.0)
             - libm::lgamma(dof / 2.0)
             - 0.5 * (dof + n) * libm::log1p(2.0 * (top - normal) / (dof - 2.0))
@@ -118,7 +119,8 @@ impl Definition<'_> {
 
     /// The log of the joint density of each path from the first state that matters, and the data.
     fn paths(&self) -> Vec<(Vec<usize>, f64)> {
-        let (origin, rows) = (self.model.first_state(), self.data.values().nrows());
+        let origin = self.model.first_state();
+        let rows = self.data.values().nrows();
         let mut limit = self.transition(origin);
         for _ in 0..20 {
             limit.set_product(&limit.clone(), &limit.clone());
@@ -131,7 +133,7 @@ impl Definition<'_> {
             let height = libm::log(limit[(0, path[0])]) + moves.chain(densities).sum::<f64>();
             (path, height)
         };
-        sequences(self.model.chain.states, rows - origin).map(joint).collect()
+        sequences(self.model.states, rows - origin).map(joint).collect()
     }
 }
 
@@ -152,17 +154,18 @@ proptest! {
     #[test]
     fn the_likelihood_and_the_likeliest_path_equal_enumeration(keys in any_model(ENUMERABLE), series in 1..=2usize, outlier: bool, seed: u64) {
         let model = Regression::read(&section(&keys), &Design::new(20, series, 1.0)).unwrap();
-        let (values, mut data) = example(&model, "", &mut Seed::new(seed).stream());
+        let derived = derive_model(model.clone(), &model.options.design);
+        let (values, mut data) = example(&*derived, "", &mut Seed::new(seed).stream());
         data.values_mut()[(3, 0)] += if outlier { 300.0 } else { 0.0 };
         // Collinearity is refused, so the model sees all rows, and only the first are enumerated.
         let short = data.rows(0..6);
         let paths = Definition { model: model.clone(), values: &values, data: &short }.paths();
-        let mut likelihood = model.likelihood(&data).unwrap();
+        let mut likelihood = derived.likelihood(&data).unwrap();
         likelihood.log_likelihood(&values);
         let expected = crate::numerics::special::log_sum_exp(paths.iter().map(|path| path.1));
         assert_close(likelihood.log_scores()[..6 - model.first].iter().sum(), expected, 1e-9);
 
-        if let Ok(mut likelihood) = model.likelihood(&short) {
+        if let Ok(mut likelihood) = derived.likelihood(&short) {
             assert_close(likelihood.log_likelihood(&values), expected, 1e-9);
             let best = &paths.iter().max_by(|a, b| a.1.total_cmp(&b.1)).unwrap().0;
             prop_assert_eq!(&likelihood.most_likely_path().unwrap(), &best[model.memory()..]);
@@ -175,7 +178,11 @@ proptest! {
     fn the_score_equals_central_differences(keys in any_model(ALL), series in 1..=3usize, seed: u64) {
         let model = model(&keys, 50, series);
         let (values, data) = example(&*model, "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 4\ncovariance_shape = 6\nar_sd = 0.15\nstaying = 0.5", &mut Seed::new(seed).stream());
-        test_kit::assert_scores(&*model, &values, &data);
+        let specification = &**model.specification().unwrap();
+        test_kit::assert_scores(specification, &values, &data);
+        if series == 1 {
+            test_kit::assert_process_agrees(specification, &values, &data);
+        }
     }
 }
 
@@ -196,7 +203,9 @@ fn form_mean_takes_the_variance_from_the_current_state() {
 
 #[test]
 fn the_stationary_start_adds_the_density_of_the_first_observations() {
-    let (a, b, values) = (0.5, -0.3, "mean = 1\nar = [0.5, -0.3]\nvolatility = 2");
+    let a = 0.5;
+    let b = -0.3;
+    let values = "mean = 1\nar = [0.5, -0.3]\nvolatility = 2";
     let data = Dataset::new(
         ndarray::array![[0.3], [-1.2], [0.8], [2.9], [-2.4], [0.1], [0.4], [3.1]],
         1.0,
@@ -240,7 +249,8 @@ fn every_sampler_keeps_the_joint_law() {
 
 #[test]
 fn the_joint_test_catches_a_covariance_step_with_one_observation_too_many() {
-    let (model, planted) = (model("states = 2\nlags = 1", 8, 1), format!("{PRIOR}.5"));
+    let model = model("states = 2\nlags = 1", 8, 1);
+    let planted = format!("{PRIOR}.5");
     assert!(joint_z(&*model, "mcmc", [PRIOR, &planted], 2500) > SIGMAS);
 }
 
@@ -253,11 +263,12 @@ fn a_sweep_does_not_allocate() {
             &Design::new(200, 2, 1.0),
         )
         .unwrap();
-        let (mut values, data) = example(&model, "", &mut stream);
+        let (mut values, data) =
+            example(&*derive_model(model.clone(), &model.options.design), "", &mut stream);
         let prior =
             PriorChoice::read(&model, PriorSettings { section: &section(""), data_free: true })
                 .unwrap()
-                .resolve(None)
+                .for_data(None)
                 .unwrap();
         let gibbs =
             gibbs::Gibbs::new(&model, &data, prior.clone(), values.clone(), &mut stream).unwrap();

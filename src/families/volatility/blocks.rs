@@ -8,14 +8,14 @@
 //! of freedom exact.
 
 use super::columns::{Column, inner};
-use super::prior::Prior;
+use super::emission::{Filtering, filtering};
+use super::equation::derive;
+use super::prior::{PriorChoice, VolatilityPrior};
 use super::shape::Volatility;
-use super::values::derive;
-use super::workspace::Workspace;
 use crate::data::Dataset;
-use crate::estimate::chains::{Acceptance, Sampler};
-use crate::model::priors::PriorDensity;
-use crate::model::{FitError, Likelihood};
+use crate::estimate::chains::{Acceptance, Sampler, Started};
+use crate::estimate::posterior::OwnSampler;
+use crate::model::{FitError, Likelihood, Prior};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
@@ -35,9 +35,19 @@ struct Block {
     acceptance: Acceptance,
 }
 
+pub struct BlockRecipe(pub PriorChoice);
+
+impl OwnSampler for BlockRecipe {
+    fn begin<'a>(&'a self, data: &'a Dataset, start: Vec<f64>, stream: &mut Stream) -> Started<'a> {
+        let prior = self.0.for_data(Some(data));
+        Ok(Box::new(BlockSampler::new(&self.0.model, data, prior, start, stream)?))
+    }
+}
+
 pub struct BlockSampler<'a> {
-    workspace: Workspace<'a>,
-    prior: Prior,
+    model: &'a Volatility,
+    hidden: Filtering<'a>,
+    prior: VolatilityPrior,
     weights: Matrix,
     blocks: Vec<Block>,
     regressors: Vec<Column>,
@@ -45,7 +55,7 @@ pub struct BlockSampler<'a> {
     proposal: Vec<f64>,
     log_likelihood: f64,
     /// The log of the prior times the data's density on the current path.
-    height: f64,
+    log_posterior: f64,
     shapes: Acceptance,
     transitions: Acceptance,
 }
@@ -54,7 +64,7 @@ impl<'a> BlockSampler<'a> {
     pub fn new(
         model: &'a Volatility,
         data: &'a Dataset,
-        prior: Prior,
+        prior: VolatilityPrior,
         values: Vec<f64>,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
@@ -66,9 +76,13 @@ impl<'a> BlockSampler<'a> {
         ];
         let blocks = groups.into_iter().filter_map(|(name, places, information)| {
             let places = Vec::from_iter(
-                places.iter().flat_map(|place| place.all()).filter(|&at| !model.is_fixed(at)),
+                places
+                    .iter()
+                    .flat_map(|place| place.all())
+                    .filter(|&at| !model.parameters.is_fixed(at)),
             );
-            let (equations, step) = (NormalEquations::new(places.len()), vec![0.0; places.len()]);
+            let equations = NormalEquations::new(places.len());
+            let step = vec![0.0; places.len()];
             (!places.is_empty()).then_some(Block {
                 name,
                 places,
@@ -78,17 +92,18 @@ impl<'a> BlockSampler<'a> {
                 acceptance: Acceptance::default(),
             })
         });
-        let workspace = Workspace::new(model, data)?;
+        let hidden = filtering(model, data)?;
         let mut sampler = Self {
-            regressors: vec![vec![Lanes::default(); workspace.columns.steps]; values.len()],
-            workspace,
+            regressors: vec![vec![Lanes::default(); hidden.emission.columns.steps]; values.len()],
+            model,
+            hidden,
             weights: prior.mean_weights(),
             prior,
             blocks: blocks.collect(),
             proposal: values.clone(),
             values,
             log_likelihood: 0.0,
-            height: 0.0,
+            log_posterior: 0.0,
             shapes: Acceptance::default(),
             transitions: Acceptance::default(),
         };
@@ -96,32 +111,33 @@ impl<'a> BlockSampler<'a> {
     }
 
     fn draw_path(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        self.log_likelihood = self.workspace.log_likelihood(&self.values);
-        self.height = self.prior.log_density(&self.values);
-        if !(self.log_likelihood + self.height).is_finite() {
+        self.log_likelihood = self.hidden.log_likelihood(&self.values);
+        self.log_posterior = self.prior.log_density(&self.values);
+        if !(self.log_likelihood + self.log_posterior).is_finite() {
             return Err(FitError::Failed("the posterior density is zero at the start".into()));
         }
-        self.workspace.trellis.sample_path(stream);
-        self.height += self.workspace.height();
+        self.hidden.trellis.sample_path(stream);
+        self.log_posterior += self.hidden.trellis.log_density_on_path();
         Ok(())
     }
 
-    /// The height at the proposal, which it loads; `None` if it is impossible or overflows.
+    /// The log posterior at the proposal, which it loads; `None` if it is impossible or overflows.
     fn try_proposal(&mut self) -> Option<f64> {
         let log_prior = crate::numerics::finite(self.prior.log_density(&self.proposal))?;
-        self.workspace.load(&self.proposal)?;
-        crate::numerics::finite(log_prior + self.workspace.height())
+        self.hidden.load(&self.proposal).then_some(())?;
+        crate::numerics::finite(log_prior + self.hidden.trellis.log_density_on_path())
     }
 
-    /// `move_to` is the proposal's height and the log of its reverse density over its own.
+    /// `move_to` is the proposal's log posterior and the log of its reverse density over its own.
     fn decide(&mut self, move_to: Option<(f64, f64)>, stream: &mut Stream) -> bool {
-        let accepted =
-            move_to.filter(|(height, ratio)| self.height - height - ratio < stream.exponential());
-        if let Some((height, _)) = accepted {
-            self.height = height;
+        let accepted = move_to.filter(|(log_posterior, ratio)| {
+            self.log_posterior - log_posterior - ratio < stream.exponential()
+        });
+        if let Some((log_posterior, _)) = accepted {
+            self.log_posterior = log_posterior;
             self.values.copy_from_slice(&self.proposal);
         } else {
-            self.workspace.load(&self.values);
+            self.hidden.load(&self.values);
         }
         accepted.is_some()
     }
@@ -131,15 +147,21 @@ impl<'a> BlockSampler<'a> {
         let Block { places, information, equations, .. } = &mut self.blocks[block];
         equations.clear();
         self.regressors[..places.len()].iter_mut().for_each(|column| column.fill(Lanes::default()));
-        self.workspace.add_slopes(places, &mut equations.shift, Some(&mut self.regressors));
+        let Filtering { emission, trellis, .. } = &mut self.hidden;
+        emission.add_derivatives(
+            places,
+            trellis.weights(),
+            &mut equations.shift,
+            Some(&mut self.regressors),
+        );
         for (i, &at) in places.iter().enumerate() {
             (0..=i).for_each(|j| {
                 equations.precision[(i, j)] =
                     *information * inner(&self.regressors[i], &self.regressors[j])
             });
-            let (precision, slope) = self.prior.pull(at, self.workspace.values[at]);
+            let (precision, gradient) = self.prior.precision_and_gradient(at, emission.values[at]);
             equations.precision[(i, i)] += precision;
-            equations.shift[i] = if walks { 0.0 } else { equations.shift[i] + slope };
+            equations.shift[i] = if walks { 0.0 } else { equations.shift[i] + gradient };
         }
         equations.factor().ok()
     }
@@ -155,9 +177,12 @@ impl<'a> BlockSampler<'a> {
             self.proposal[at] += *step;
             *step = -*step;
         }
-        let height = self.try_proposal()?;
+        let log_posterior = self.try_proposal()?;
         self.regress(block, walks)?;
-        Some((height, self.blocks[block].equations.log_density(&self.blocks[block].step) - forward))
+        Some((
+            log_posterior,
+            self.blocks[block].equations.log_density(&self.blocks[block].step) - forward,
+        ))
     }
 
     /// A random walk in the logarithm, with steps of several sizes so that it needs no tuning.
@@ -165,14 +190,15 @@ impl<'a> BlockSampler<'a> {
         let step = libm::pow(0.1, stream.uniform()) * stream.normal();
         self.proposal.copy_from_slice(&self.values);
         self.proposal[at] *= libm::exp(step);
-        let move_to = self.try_proposal().map(|height| (height, step));
+        let move_to = self.try_proposal().map(|log_posterior| (log_posterior, step));
         let accepted = self.decide(move_to, stream);
         self.shapes.count(accepted);
     }
 
     /// Dirichlet rows under the mean weights, corrected for the mixture prior and the first state.
     fn draw_transition(&mut self, stream: &mut Stream) {
-        let (chain, trellis) = (&self.workspace.model.chain, &mut self.workspace.trellis);
+        let chain = self.model.chain();
+        let trellis = &mut self.hidden.trellis;
         self.proposal.copy_from_slice(&self.values);
         chain.draw(
             |k, l| self.weights[(k, l)] + trellis.counts()[(k, l)],
@@ -192,7 +218,7 @@ impl<'a> BlockSampler<'a> {
 
 impl Sampler for BlockSampler<'_> {
     fn sweep(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        let model = self.workspace.model;
+        let model = self.model;
         for block in 0..self.blocks.len() {
             let move_to = self.propose(block, stream);
             let accepted = self.decide(move_to, stream);
@@ -201,9 +227,9 @@ impl Sampler for BlockSampler<'_> {
         model
             .shape
             .all()
-            .filter(|&at| !model.is_fixed(at))
+            .filter(|&at| !model.parameters.is_fixed(at))
             .for_each(|at| self.draw_shape(at, stream));
-        if model.chain.states > 1 {
+        if model.states > 1 {
             self.draw_transition(stream);
         }
         self.draw_path(stream)
@@ -211,7 +237,8 @@ impl Sampler for BlockSampler<'_> {
 
     fn record(&mut self, values: &mut [f64]) {
         values.copy_from_slice(&self.values);
-        derive(self.workspace.model, values);
+        derive(self.model, values);
+        self.model.chain().derive(values);
     }
 
     fn end_warmup(&mut self) {
@@ -224,7 +251,7 @@ impl Sampler for BlockSampler<'_> {
     }
 
     fn has_empty_state(&self) -> bool {
-        let counts = self.workspace.trellis.counts();
+        let counts = self.hidden.trellis.counts();
         (0..counts.size()).any(|k| counts.row(k).iter().all(|&count| count == 0.0))
     }
 

@@ -8,10 +8,10 @@ use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::numerics::dual::Dual;
 use crate::numerics::elementary::ln;
-use crate::numerics::errors::ErrorLaw;
+use crate::numerics::error_law::ErrorLaw;
 use crate::numerics::recursion::recur;
 use crate::numerics::simd::*;
-use crate::numerics::table::Table;
+use crate::numerics::table::{Slot, Table};
 
 pub type Column = Vec<Lanes>;
 
@@ -30,8 +30,9 @@ pub struct Columns {
 
 impl Columns {
     pub fn new(model: &Volatility, data: &Dataset) -> Self {
-        let (start, length, lead) =
-            (model.options.lags, data.values().nrows(), model.options.order[0].max(1));
+        let start = model.options.lags;
+        let length = data.values().nrows();
+        let lead = model.options.order[0].max(1);
         let steps = (length - start).div_ceil(LANES);
         let blank = vec![Lanes::default(); lead + steps];
         let mut columns = Self {
@@ -64,8 +65,13 @@ impl Columns {
         columns
     }
 
-    pub fn residuals(&self, slopes: impl Iterator<Item = f64>, out: &mut [Lanes]) {
-        let mut terms = self.inputs.iter().zip(slopes);
+    /// The inputs of the mean at one row.
+    pub fn inputs_at(&self, slot: Slot) -> impl Iterator<Item = f64> + Clone + '_ {
+        self.inputs.iter().map(move |input| input[self.lead + slot.step].0[slot.lane])
+    }
+
+    pub fn residuals(&self, coefficients: impl Iterator<Item = f64>, out: &mut [Lanes]) {
+        let mut terms = self.inputs.iter().zip(coefficients);
         let Some((input, slope)) = terms.next() else { return out.copy_from_slice(&self.series) };
         vectorized!(simd => {
             for ((out, y), x) in out.iter_mut().zip(&self.series).zip(input) {
@@ -81,13 +87,16 @@ impl Columns {
 
     /// `out` leads by the number of past variances.
     pub fn variances(&self, equation: &Equation<0>, residuals: &[Lanes], out: &mut [Lanes]) {
-        let ([p, q], before) = (equation.order, equation.before.value);
+        let [p, q] = equation.order;
+        let before = equation.before.value;
         out.fill(Lanes([equation.omega.value; LANES]));
         vectorized!(simd => for lag in 1..=p {
-            let (alpha, leverage) = (equation.alpha[lag - 1].value, if lag == 1 { equation.leverage.value } else { 0.0 });
+            let alpha = equation.alpha[lag - 1].value;
+            let leverage = if lag == 1 { equation.leverage.value } else { 0.0 };
             let earlier = residuals[self.lead - lag..].iter().zip(&self.early[self.lead - lag..]);
             for (out, (residual, early)) in out[q..].iter_mut().zip(earlier) {
-                let (u, sum) = (residual.load(simd), fma(early.load(simd), (alpha + 0.5 * leverage) * before, out.load(simd)));
+                let u = residual.load(simd);
+                let sum = fma(early.load(simd), (alpha + 0.5 * leverage) * before, out.load(simd));
                 let below = (u - equation.threshold.value).min(0.0);
                 out.store(fma(u * u, alpha, fma(below * below, leverage, sum)));
             }
@@ -104,15 +113,19 @@ impl Columns {
         variances: &[Lanes],
         out: &mut [Lanes],
     ) {
-        let ([p, q], zero) = (equation.order, Dual::constant(0.0));
+        let [p, q] = equation.order;
+        let zero = Dual::constant(0.0);
         let (falls, share) = input.map_or((residuals, 0.0), |input| (input, 1.0));
         out.fill(Lanes([equation.omega.slopes[0]; LANES]));
         vectorized!(simd => {
             for lag in 1..=p {
-                let (alpha, leverage) = (equation.alpha[lag - 1], if lag == 1 { equation.leverage } else { zero });
-                let (from, presample) = (self.lead - lag, ((alpha + leverage * 0.5) * equation.before).slopes[0]);
+                let alpha = equation.alpha[lag - 1];
+                let leverage = if lag == 1 { equation.leverage } else { zero };
+                let from = self.lead - lag;
+                let presample = ((alpha + leverage * 0.5) * equation.before).slopes[0];
                 for ((out, residual), (early, fall)) in out[q..].iter_mut().zip(&residuals[from..]).zip(self.early[from..].iter().zip(&falls[from..])) {
-                    let (u, fall) = (residual.load(simd), fall.load(simd) * share);
+                    let u = residual.load(simd);
+                    let fall = fall.load(simd) * share;
                     let below = (u - equation.threshold.value).min(0.0);
                     let plain = u * fma(u, alpha.slopes[0], fall * (-2.0 * alpha.value));
                     let levered = below * fma(below, leverage.slopes[0], (fall + equation.threshold.slopes[0]) * (-2.0 * leverage.value));
@@ -140,7 +153,8 @@ impl Columns {
         vectorized!(simd => {
             let mut total = splat(simd, 0.0);
             for (((residual, variance), counted), out) in residuals[self.lead..].iter().zip(variances).zip(&self.counted).zip(out.iter_mut()) {
-                let (u, h) = (residual.load(simd), variance.load(simd));
+                let u = residual.load(simd);
+                let h = variance.load(simd);
                 let distance = u * u / h;
                 total += h + distance;
                 out[state].store(fma(ln(h), -0.5, law.log_kernel(distance) + law.log_constant) * counted.load(simd));
@@ -151,7 +165,7 @@ impl Columns {
 
     /// Writes the derivatives of one state's weighted log densities in each variance and in each
     /// mean, and returns that of their sum in the errors' parameter.
-    pub fn pulls(
+    pub fn derivatives(
         &self,
         law: &ErrorLaw,
         [residuals, variances]: [&[Lanes]; 2],
@@ -163,8 +177,10 @@ impl Columns {
         vectorized!(simd => {
             let mut on_shape = splat(simd, 0.0);
             for (step, weights) in weights.iter().enumerate() {
-                let (u, h) = (residuals[self.lead + step].load(simd), variances[step].load(simd));
-                let (weight, distance) = (weights[state].load(simd) * self.counted[step].load(simd), u * u / h);
+                let u = residuals[self.lead + step].load(simd);
+                let h = variances[step].load(simd);
+                let weight = weights[state].load(simd) * self.counted[step].load(simd);
+                let distance = u * u / h;
                 let (own, slope) = law.derivatives(distance, slopes);
                 on_variance[step].store(weight / h * fma(own * distance, 0.5, -0.5));
                 on_mean[step].store(weight / h * own * u);
@@ -185,7 +201,8 @@ impl Columns {
         out: &mut [Lanes],
     ) {
         vectorized!(simd => for (step, weights) in weights.iter().enumerate() {
-            let (h, weight) = (variances[step].load(simd), weights[state].load(simd) * self.counted[step].load(simd));
+            let h = variances[step].load(simd);
+            let weight = weights[state].load(simd) * self.counted[step].load(simd);
             let sum = fma(column[step].load(simd) / if power == 1 { h.sqrt() } else { h }, weight, out[step].load(simd));
             out[step].store(sum);
         });

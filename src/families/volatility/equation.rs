@@ -1,9 +1,10 @@
 //! One state's variance equation, and the past that it needs.
 
-use super::shape::{MAX_SHOCKS, Volatility};
+use super::options::MAX_SHOCKS;
+use super::shape::Volatility;
 use crate::model::Place;
 use crate::numerics::dual::Dual;
-use crate::numerics::errors::ErrorLaw;
+use crate::numerics::error_law::ErrorLaw;
 use crate::numerics::recursion::MAX_ORDER;
 
 #[derive(Clone, Copy, Debug)]
@@ -30,13 +31,14 @@ pub struct Past<const N: usize> {
 impl Equation<0> {
     /// As it is after a long stay in one state.
     pub fn of_state(model: &Volatility, values: &[f64], state: usize) -> Self {
-        let staying = (0..=model.memory()).fold(0, |code, _| code * model.chain.states + state);
+        let staying = (0..=model.memory()).fold(0, |code, _| code * model.states + state);
         Self::new(model, values, staying, 0)
     }
 
     /// The rate at which a shock to the variance fades: the largest root of its lag polynomial.
     pub fn persistence(&self) -> f64 {
-        let (longest, total) = (self.order[0].max(self.order[1]), self.total_weight().value);
+        let longest = self.order[0].max(self.order[1]);
+        let total = self.total_weight().value;
         if longest <= 1 || total == 0.0 {
             return total;
         }
@@ -45,7 +47,8 @@ impl Equation<0> {
                 + self.beta.get(lag).map_or(0.0, |beta| beta.value)
                 + if lag == 0 { 0.5 * self.leverage.value } else { 0.0 }
         };
-        let (mut low, mut high) = (0.0, total.max(1.0));
+        let mut low = 0.0;
+        let mut high = total.max(1.0);
         for _ in 0..55 {
             let root = 0.5 * (low + high);
             if (0..longest).rev().fold(0.0, |sum, lag| (sum + weight(lag)) / root) > 1.0 {
@@ -61,7 +64,8 @@ impl Equation<0> {
 impl<const N: usize> Equation<N> {
     /// In an expanded state, with slopes in the values from `first` on.
     pub fn new(model: &Volatility, values: &[f64], expanded: usize, first: usize) -> Self {
-        let (states, zero) = (model.chain.states, Dual::constant(0.0));
+        let states = model.states;
+        let zero = Dual::constant(0.0);
         let get =
             |place: Place, state: usize, offset: usize| match place.of(state % states) + offset {
                 at if offset < place.width => Dual::variable(values[at], at, first),
@@ -137,4 +141,20 @@ pub fn error_law(model: &Volatility, values: &[f64], state: usize) -> ErrorLaw {
         values[model.shape.own(state)].first().copied().unwrap_or(0.0),
         1,
     )
+}
+
+/// Whether every state on its own has an unconditional variance.
+pub fn is_stationary(model: &Volatility, values: &[f64]) -> bool {
+    (0..model.states).all(|k| Equation::of_state(model, values, k).total_weight().value < 1.0)
+}
+
+/// Fills in `persistence` and `scale`.
+pub fn derive(model: &Volatility, values: &mut [f64]) {
+    for (k, at) in model.persistence.all().enumerate() {
+        values[at] = Equation::of_state(model, values, k).persistence();
+    }
+    let least = values[model.omega.all()].iter().copied().fold(f64::INFINITY, f64::min);
+    for (scale, omega) in model.scale.all().zip(model.omega.all()) {
+        values[scale] = values[omega] / least;
+    }
 }

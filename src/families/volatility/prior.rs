@@ -3,238 +3,176 @@
 //! Where the states have different priors, the prior is their mixture over all relabellings, so
 //! that it says how the states differ without saying which is which.
 
+use super::equation::is_stationary;
 use super::shape::Volatility;
-use super::values::{derive, is_stationary, threshold_min};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::model::laws::{Scalar, draw_dirichlet};
+use crate::model::density::draw_dirichlet;
 use crate::model::order::{MAX_PERMUTED, permutations};
-use crate::model::priors::{PriorDensity, PriorLaw, PriorRecipe};
-use crate::model::space::Space;
-use crate::model::{FitError, Model, PriorSettings};
+use crate::model::{
+    DeclaredPrior, Density, FitError, Place, Prior, PriorRecipe, PriorSettings, ScalarPriors,
+};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::numerics::special::log_sum_exp;
 
-/// The first is for `arch` alone, and the last four for `garch`.
-const KEYS: [&str; 17] = [
-    "omega_shape",
-    "omega_scale",
-    "constant_mean",
-    "constant_sd",
-    "ar_sd",
-    "coefficient_sd",
-    "staying",
-    "strength",
-    "transition",
-    "dof_min",
-    "dof_rate",
-    "shape_sd",
-    "stable",
-    "alpha_sd",
-    "leverage_sd",
-    "threshold_sd",
-    "beta_sd",
-];
+/// The precision of a uniform variable between 0 and 1.
+const UNIFORM_PRECISION: f64 = 12.0;
 
-pub fn keys(model: &Volatility) -> &'static [&'static str] {
-    if model.is_arch() { &KEYS[..12] } else { &KEYS[1..] }
+/// The keys of the priors that are joint over several parameters.
+pub fn keys(model: &Volatility) -> [&'static str; 3] {
+    ["omega_scale", "transition", if model.options.is_arch() { "omega_shape" } else { "stable" }]
 }
 
 /// What is not given follows the data, or without data is of unit scale.
-#[derive(Clone)]
 pub struct PriorChoice {
-    model: Volatility,
-    data_free: bool,
-    given: Vec<(&'static str, f64)>,
+    pub model: Volatility,
+    declared: DeclaredPrior,
+    omega_shape: Option<f64>,
     omega_scales: Option<Vec<f64>>,
     weights: Matrix,
-    errors: Scalar,
     stable: bool,
 }
 
 #[derive(Clone)]
-pub struct Prior {
+pub struct VolatilityPrior {
     model: Volatility,
-    /// By place, for those with a prior that no relabelling changes.
-    scalars: Vec<Option<Scalar>>,
+    /// The priors that no relabelling changes.
+    scalars: ScalarPriors,
     /// By state, before relabelling.
-    omegas: Vec<Scalar>,
+    omegas: Vec<Density>,
     weights: Matrix,
     relabellings: Vec<Vec<usize>>,
     stable: bool,
 }
 
-impl PriorRecipe for PriorChoice {
-    type Model = Volatility;
-    type Prior = Prior;
-
-    fn read(model: &Volatility, settings: PriorSettings) -> Result<Self> {
-        let (prior, states) = (settings.section, model.chain.states);
-        prior.allow(keys(model))?;
-        let mut given =
-            Vec::from_iter(prior.optional("constant_mean")?.map(|mean| ("constant_mean", mean)));
-        for key in [
-            "omega_shape",
-            "constant_sd",
-            "ar_sd",
-            "coefficient_sd",
-            "alpha_sd",
-            "leverage_sd",
-            "threshold_sd",
-            "beta_sd",
-        ] {
-            given.extend(
-                prior
-                    .has(key)
-                    .then(|| prior.positive(key, f64::INFINITY))
-                    .transpose()?
-                    .map(|value| (key, value)),
-            );
-        }
+impl PriorChoice {
+    pub fn read(model: &Volatility, settings: PriorSettings) -> Result<Self> {
+        let prior = settings.section;
+        let options = &model.options;
+        let states = model.states;
+        let declared = DeclaredPrior::read(&model.parameters, settings)?;
+        let omega_shape =
+            prior.has("omega_shape").then(|| prior.positive("omega_shape", f64::INFINITY));
         let omega_scales =
             prior.array_or_number("omega_scale", &[(model.omega.groups, "state")])?;
         let weights = prior.array("transition", &[(states, "state"), (states, "state")])?;
         for (key, numbers) in [("omega_scale", &omega_scales), ("transition", &weights)] {
-            if numbers.iter().flatten().any(|&number| number < 1e-100) {
+            let numbers = numbers.as_deref().unwrap_or_default();
+            if numbers.iter().any(|&number| number < 1e-100) {
                 return Err(prior.error(key, "must be above zero"));
             }
-            if states > MAX_PERMUTED
-                && numbers.iter().any(|numbers| numbers.iter().any(|&number| number != numbers[0]))
-            {
-                return Err(prior.error(key, format!("a prior that differs by state is a mixture over all relabellings, for at most {MAX_PERMUTED} states")));
+            if states > MAX_PERMUTED && numbers.iter().any(|&number| number != numbers[0]) {
+                let cause = format!(
+                    "a prior that differs by state is a mixture over all relabellings, for at most \
+                     {MAX_PERMUTED} states"
+                );
+                return Err(prior.error(key, cause));
             }
         }
-        if settings.data_free && model.options.threshold && model.options.threshold_min.is_none() {
-            return Err(prior.error("", "a truth from the prior needs model.threshold_min, which otherwise depends on the data"));
+        if settings.data_free && options.threshold && options.threshold_min.is_none() {
+            let cause = "a truth from the prior needs model.threshold_min, which otherwise depends on the data";
+            return Err(prior.error("", cause));
         }
-        settings.require(
-            &["omega_scale", "constant_mean", "constant_sd"]
-                [..if model.options.constant { 3 } else { 1 }],
-        )?;
+        let follow_data = ["omega_scale", "constant_mean", "constant_sd"];
+        settings.require(if options.constant { &follow_data } else { &follow_data[..1] })?;
         Ok(Self {
             model: model.clone(),
-            data_free: settings.data_free,
-            given,
+            declared,
+            omega_shape: omega_shape.transpose()?,
             omega_scales,
-            weights: weights.map_or_else(
-                || model.chain.read_prior(prior),
-                |entries| Ok(Matrix::from_entries(states, &entries)),
-            )?,
-            errors: Scalar::of_errors(model.options.errors, prior)?,
-            stable: model.is_arch()
-                || model.options.stationary
+            weights: match weights {
+                Some(entries) => Matrix::from_entries(states, &entries),
+                None => model.chain().read_prior(prior)?,
+            },
+            stable: options.is_arch()
+                || options.stationary
                 || prior.or("stable", settings.data_free)?,
         })
     }
 
-    fn resolve(&self, data: Option<&Dataset>) -> Result<Prior, FitError> {
-        let (model, data) = (&self.model, data.filter(|_| !self.data_free));
-        let ((centre, scale), states) =
-            (data.map_or((0.0, 1.0), |data| data.location_and_scale(0)), model.chain.states);
-        let get = |key: &str, default: f64| {
-            self.given.iter().find(|given| given.0 == key).map_or(default, |given| given.1)
-        };
-        let (half, reach) = (
-            |sd: f64| Some(Scalar::truncated(0.0, sd, 0.0, f64::INFINITY)),
-            libm::hypot(centre, scale),
-        );
-        let mut scalars = vec![None; model.layout.len()];
-        scalars[model.intercept.all()]
-            .fill(Some(Scalar::normal(get("constant_mean", 0.0), get("constant_sd", reach))));
-        scalars[model.ar.all()]
-            .fill(Some(Scalar::normal(0.0, get("ar_sd", if data.is_some() { 0.5 } else { 0.2 }))));
-        for (at, name) in model.coefficient.all().zip(model.options.regressors.iter().cycle()) {
-            scalars[at] = Some(Scalar::normal(
-                0.0,
-                get("coefficient_sd", reach / data.map_or(1.0, |data| data.size_of(name))),
-            ));
-        }
-        if !model.is_arch() {
-            let [p, q] = model.options.order.map(|count| count as f64);
-            scalars[model.alpha.all()].fill(half(get("alpha_sd", 0.3 / p)));
-            scalars[model.leverage.all()].fill(half(get("leverage_sd", 0.3)));
-            scalars[model.threshold.all()].fill(Some(Scalar::truncated(
-                0.0,
-                get("threshold_sd", scale),
-                threshold_min(model, scale),
-                0.0,
-            )));
-            scalars[model.beta.all()].fill(half(get("beta_sd", 1.0 / q)));
-        }
-        scalars[model.shape.all()].fill(Some(self.errors));
-        model.fixed.iter().for_each(|&(at, _)| scalars[at] = None);
-
-        let omega = |k: usize| {
-            let given = self.omega_scales.as_ref().map(|scales| scales[k]);
-            match model.is_arch() {
-                true if data.is_none() => Scalar::InverseGamma {
-                    shape: get("omega_shape", 3.0),
-                    scale: given.unwrap_or(2.0),
-                },
-                true => Scalar::InverseGamma {
-                    shape: get("omega_shape", 1.0),
-                    scale: given.unwrap_or(0.2 * scale * scale),
-                },
-                false => Scalar::truncated(0.0, given.unwrap_or(scale * scale), 0.0, f64::INFINITY),
+    fn omega(&self, state: usize, data: Option<&Dataset>) -> Density {
+        let given = self.omega_scales.as_ref().map(|scales| scales[state]);
+        let sd = data.map_or(1.0, |data| data.location_and_scale(0).1);
+        match (self.model.options.is_arch(), data) {
+            (true, None) => {
+                Density::inverse_gamma(self.omega_shape.unwrap_or(3.0), given.unwrap_or(2.0))
             }
+            (true, Some(_)) => Density::inverse_gamma(
+                self.omega_shape.unwrap_or(1.0),
+                given.unwrap_or(0.2 * sd * sd),
+            ),
+            (false, _) => {
+                Density::truncated_normal(0.0, given.unwrap_or(sd * sd), 0.0, f64::INFINITY)
+            }
+        }
+    }
+
+    fn treats_states_alike(&self) -> bool {
+        let states = self.model.states;
+        let scales = self.omega_scales.as_deref().unwrap_or_default();
+        let is_like_first_row = |k: usize| {
+            (0..states).all(|l| self.weights[(k, l)] == self.weights[(0, usize::from(k != l))])
         };
-        let (omegas, weights) =
-            (Vec::from_iter((0..model.omega.groups).map(omega)), self.weights.clone());
-        let alike =
-            self.omega_scales.iter().all(|scales| scales.iter().all(|&scale| scale == scales[0]))
-                && (0..states).all(|k| {
-                    (0..states).all(|l| weights[(k, l)] == weights[(0, usize::from(k != l))])
-                });
-        let relabellings = if alike || !model.is_exchangeable() {
-            vec![Vec::from_iter(0..states)]
-        } else {
-            permutations(states)
-        };
-        Ok(Prior {
+        scales.iter().all(|&scale| scale == scales[0]) && (0..states).all(is_like_first_row)
+    }
+
+    pub fn for_data(&self, data: Option<&Dataset>) -> VolatilityPrior {
+        let model = &self.model;
+        let data = self.declared.usable(data);
+        let is_mixture = !self.treats_states_alike() && model.parameters.is_exchangeable();
+        VolatilityPrior {
             model: model.clone(),
-            scalars,
-            omegas,
-            weights,
-            relabellings,
+            scalars: self.declared.scalars(data),
+            omegas: (0..model.omega.groups).map(|state| self.omega(state, data)).collect(),
+            weights: self.weights.clone(),
+            relabellings: if is_mixture {
+                permutations(model.states)
+            } else {
+                vec![(0..model.states).collect()]
+            },
             stable: self.stable,
-        })
+        }
     }
 }
 
-impl Prior {
+impl PriorRecipe for PriorChoice {
+    fn resolve(&self, data: Option<&Dataset>) -> Result<Box<dyn Prior>, FitError> {
+        Ok(Box::new(self.for_data(data)))
+    }
+}
+
+impl VolatilityPrior {
     /// In `arch`, each state's free alphas and half its leverage are uniform on the simplex. This
     /// lists those that go together, each with the factor from its share to its value.
     fn simplices(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)> + Clone> {
         let model = &self.model;
         let groups =
-            if model.is_arch() { model.alpha.groups.max(model.leverage.groups) } else { 0 };
+            if model.options.is_arch() { model.alpha.groups.max(model.leverage.groups) } else { 0 };
         (0..groups).map(move |k| {
-            // What does not switch joins the first state's. The density is flat, so the cut to
+            // What does not switch joins the first state's. The density is flat, so the truncation to
             // stationary values still leaves a prior that treats all states alike.
-            let own = move |place: crate::model::Place, factor: f64| {
+            let own = move |place: Place, factor: f64| {
                 place
                     .own(k)
-                    .filter(move |&at| (k == 0 || place.groups > 1) && !model.is_fixed(at))
+                    .filter(move |&at| {
+                        (k == 0 || place.groups > 1) && !model.parameters.is_fixed(at)
+                    })
                     .map(move |at| (at, factor))
             };
             own(model.alpha, 1.0).chain(own(model.leverage, 2.0))
         })
     }
 
-    /// The precision of a value's prior, and the slope of its log density, for a proposal.
-    pub fn pull(&self, at: usize, value: f64) -> (f64, f64) {
+    /// The precision of a value's prior, and the gradient of its log density, for a proposal.
+    pub fn precision_and_gradient(&self, at: usize, value: f64) -> (f64, f64) {
         let is_omega = self.model.omega.all().contains(&at);
         // Of the states' priors, the one that suits this omega best.
         let likeliest =
             self.omegas.iter().max_by(|a, b| a.log_density(value).total_cmp(&b.log_density(value)));
-        match self.scalars[at].as_ref().or(likeliest.filter(|_| is_omega)) {
-            Some(Scalar::InverseGamma { shape, scale }) => {
-                ((shape + 1.0) / (value * value), (scale / value - shape - 1.0) / value)
-            }
-            Some(normal) => (normal.pull().0, normal.pull().0 * (normal.pull().1 - value)),
-            // That of a uniform share.
-            None => (12.0, 0.0),
+        match self.scalars.0[at].as_ref().or(likeliest.filter(|_| is_omega)) {
+            Some(density) => density.precision_and_gradient(value),
+            None => (UNIFORM_PRECISION, 0.0),
         }
     }
 
@@ -246,30 +184,27 @@ impl Prior {
         Matrix::from_fn(self.weights.size(), |k, l| total(k, l) / self.relabellings.len() as f64)
     }
 
-    fn free_omegas<'a>(&'a self, to: &'a [usize]) -> impl Iterator<Item = (usize, Scalar)> + 'a {
-        let omegas = self.model.omega.all().zip(to).filter(|(at, _)| !self.model.is_fixed(*at));
+    fn free_omegas<'a>(&'a self, to: &'a [usize]) -> impl Iterator<Item = (usize, Density)> + 'a {
+        let omegas =
+            self.model.omega.all().zip(to).filter(|(at, _)| !self.model.parameters.is_fixed(*at));
         omegas.map(|(at, &state)| (at, self.omegas[state % self.omegas.len()]))
     }
 }
 
-impl PriorDensity for Prior {
+impl Prior for VolatilityPrior {
     fn log_density(&mut self, values: &[f64]) -> f64 {
         let model = &self.model;
         let negative = model.alpha.all().chain(model.leverage.all()).any(|at| values[at] < 0.0);
         if negative || (self.stable && !is_stationary(model, values)) {
             return f64::NEG_INFINITY;
         }
-        let scalars = self
-            .scalars
-            .iter()
-            .zip(values)
-            .filter_map(|(prior, &value)| Some(prior.as_ref()?.log_density(value)));
+        let scalars = self.scalars.terms(values);
         let simplices = self.simplices().flat_map(|places| {
             places.zip(1..).map(|((_, factor), count)| libm::log(f64::from(count) / factor))
         });
         let labelled = |to: &Vec<usize>| {
             self.free_omegas(to).map(|(at, prior)| prior.log_density(values[at])).sum::<f64>()
-                + model.chain.log_prior(|k, l| self.weights[(to[k], to[l])], values)
+                + model.chain().log_prior(|k, l| self.weights[(to[k], to[l])], values)
         };
         let mixture = match &self.relabellings[..] {
             [only] => labelled(only),
@@ -278,27 +213,19 @@ impl PriorDensity for Prior {
         scalars.chain(simplices).sum::<f64>() + mixture
     }
 
-    fn admits_draw(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
-        let (model, to) = (&self.model, &self.relabellings[stream.below(self.relabellings.len())]);
-        values
-            .iter_mut()
-            .zip(&self.scalars)
-            .for_each(|(value, prior)| *value = prior.map_or(0.0, |prior| prior.draw(stream)));
+    fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
+        let model = &self.model;
+        let to = &self.relabellings[stream.below(self.relabellings.len())];
+        self.scalars.draw(stream, values);
         self.free_omegas(to).for_each(|(at, prior)| values[at] = prior.draw(stream));
         for places in self.simplices() {
             let mut shares = vec![0.0; places.clone().count() + 1];
             draw_dirichlet(std::iter::repeat(1.0), stream, &mut shares);
             places.zip(shares).for_each(|((at, factor), share)| values[at] = factor * share);
         }
-        model.chain.draw(|k, l| self.weights[(to[k], to[l])], stream, values);
-        model.apply_fixed(values);
-        derive(model, values);
+        model.chain().draw(|k, l| self.weights[(to[k], to[l])], stream, values);
+        model.parameters.apply_fixed(values);
+
         !self.stable || is_stationary(model, values)
     }
-
-    fn space(&self, data: &Dataset) -> Space {
-        super::values::space(&self.model, data)
-    }
 }
-
-impl PriorLaw for Prior {}

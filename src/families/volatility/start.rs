@@ -1,12 +1,11 @@
 //! Where climbs and chains begin, and whether the data can be fitted at all.
 
+use super::emission::{check_gaps, filtering};
 use super::shape::Volatility;
-use super::values::{derive, threshold_min};
-use super::workspace::Workspace;
 use crate::data::Dataset;
 use crate::markov::TransitionMatrix;
 use crate::model::{FitError, Likelihood};
-use crate::numerics::errors::Errors;
+use crate::numerics::error_law::Errors;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
 use crate::numerics::{dot, square};
@@ -14,21 +13,13 @@ use crate::numerics::{dot, square};
 /// A random start is the likeliest of this many guesses.
 const GUESSES: usize = 8;
 
-pub fn check_gaps(model: &Volatility, data: &Dataset) -> Result<(), String> {
-    let lacks = |&t: &usize| {
-        data.values()[(t, 0)].is_nan()
-            || (t >= model.options.lags && model.row(data, t).any(f64::is_nan))
-    };
-    (0..data.values().nrows()).find(lacks).map_or(Ok(()), |t| {
-        Err(format!("{} has a missing value, which the variance's recursion needs; set data.missing to \"drop\" or \"carry\"", data.describe(t)))
-    })
-}
-
-/// The slopes of the mean and the residual variance.
+/// The coefficients of the mean and the residual variance.
 pub fn least_squares(model: &Volatility, data: &Dataset) -> Result<(Vec<f64>, f64), String> {
     check_gaps(model, data)?;
-    let (times, count) = (model.options.lags..data.values().nrows(), model.inputs());
-    let (mut equations, mut slopes) = (NormalEquations::new(count), vec![0.0; count]);
+    let times = model.options.lags..data.values().nrows();
+    let count = model.inputs();
+    let mut equations = NormalEquations::new(count);
+    let mut coefficients = vec![0.0; count];
     for t in times.clone() {
         for (i, x) in model.row(data, t).enumerate() {
             equations.shift[i] += x * data.values()[(t, 0)];
@@ -46,28 +37,37 @@ pub fn least_squares(model: &Volatility, data: &Dataset) -> Result<(Vec<f64>, f6
             "the constant, lags and regressors of the mean are collinear; leave one out".into()
         );
     }
-    equations.draw(None, &mut slopes);
+    equations.draw(None, &mut coefficients);
     let residual = |t| {
         data.values()[(t, 0)]
-            - model.row(data, t).zip(&slopes).map(|(x, slope)| x * slope).sum::<f64>()
+            - model
+                .row(data, t)
+                .zip(&coefficients)
+                .map(|(x, coefficient)| x * coefficient)
+                .sum::<f64>()
     };
     let residuals = Vec::from_iter(times.map(residual));
-    Ok((slopes, dot(&residuals, &residuals) / residuals.len() as f64))
+    Ok((coefficients, dot(&residuals, &residuals) / residuals.len() as f64))
 }
 
 /// The states differ in their unconditional variances, and at random in their dynamics. Regimes
 /// that last for years and for days make different maxima, so durations are spread widely.
 fn guess(
     model: &Volatility,
-    (slopes, variance): &(Vec<f64>, f64),
+    (coefficients, variance): &(Vec<f64>, f64),
     leaving: f64,
     mut uniform: impl FnMut() -> f64,
 ) -> Vec<f64> {
-    let (mut values, states, [p, q]) =
-        (vec![0.0; model.layout.len()], model.chain.states, model.options.order);
-    let (spread, mut leavings) = (0.3 + 1.4 * uniform(), Vec::new());
+    let mut values = vec![0.0; model.layout().len()];
+    let states = model.states;
+    let [p, q] = model.options.order;
+    let spread = 0.3 + 1.4 * uniform();
+    let mut leavings = Vec::new();
     for k in 0..states {
-        model.slopes(k).zip(slopes).for_each(|(at, slope)| values[at] = *slope);
+        model
+            .mean_places(k)
+            .zip(coefficients)
+            .for_each(|(at, coefficient)| values[at] = *coefficient);
         values[model.intercept.own(k)]
             .iter_mut()
             .for_each(|value| *value += 0.4 * (uniform() - 0.5) * variance.sqrt());
@@ -78,7 +78,7 @@ fn guess(
         values[model.alpha.own(k)].fill((shocks - levered) / p as f64);
         values[model.leverage.own(k)].fill(2.0 * levered);
         values[model.threshold.own(k)]
-            .fill(threshold_min(model, variance.sqrt()) * (0.02 + 0.3 * uniform()));
+            .fill(model.options.lowest_threshold(variance.sqrt()) * (0.02 + 0.3 * uniform()));
         values[model.beta.own(k)].fill((total - shocks) / q as f64);
         values[model.shape.own(k)].fill(
             (0.6 + 0.8 * uniform())
@@ -86,7 +86,7 @@ fn guess(
         );
         leavings.push(leaving * (0.5 + uniform()));
     }
-    model.apply_fixed(&mut values);
+    model.parameters.apply_fixed(&mut values);
     for (k, at) in model.omega.all().enumerate() {
         let slack =
             1.0 - super::equation::Equation::of_state(model, &values, k).total_weight().value;
@@ -98,15 +98,15 @@ fn guess(
             );
     }
     // With fixed values, which state is the calm one matters.
-    if !model.fixed.is_empty() && uniform() < 0.5 {
+    if model.parameters.has_fixed() && uniform() < 0.5 {
         values[model.omega.all()].reverse();
     }
-    model.apply_fixed(&mut values);
+    model.parameters.apply_fixed(&mut values);
     let weight = |k: usize, l: usize| {
         if k == l { 1.0 - leavings[k] } else { leavings[k] / (states - 1) as f64 }
     };
-    model.chain.write(&TransitionMatrix::from_weights(states, weight), &mut values);
-    derive(model, &mut values);
+    model.chain().write(&TransitionMatrix::from_weights(states, weight), &mut values);
+
     values
 }
 
@@ -120,11 +120,11 @@ pub fn best_guess(
     if index == 0 {
         return Ok(guess(model, &plain, 0.02, || 0.5));
     }
-    let (mut workspace, leaving) =
-        (Workspace::new(model, data)?, [0.002, 0.03, 0.004, 0.2][(index - 1) % 4]);
+    let mut hidden = filtering(model, data)?;
+    let leaving = [0.002, 0.03, 0.004, 0.2][(index - 1) % 4];
     let guesses = (0..GUESSES).map(|_| {
         let values = guess(model, &plain, leaving, || stream.uniform());
-        (workspace.log_likelihood(&values).max(f64::MIN), values)
+        (hidden.log_likelihood(&values).max(f64::MIN), values)
     });
     Ok(guesses.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are guesses").1)
 }

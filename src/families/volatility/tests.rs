@@ -1,18 +1,24 @@
 use proptest::prelude::*;
 
 use super::VolatilityFamily::{Arch, Garch};
+use super::options::Form;
+use super::prior::PriorChoice;
+use super::shape::Volatility;
 use super::*;
 use crate::estimate::metropolis::Metropolis;
-use crate::estimate::test_kit;
-use crate::estimate::test_kit::{example, joint_z, section};
-use crate::model::priors::PriorRecipe;
+use crate::estimate::test_kit::{self, example, joint_z};
+use crate::model::PriorSettings;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Seed;
 use crate::numerics::square;
-use crate::testing::{SIGMAS, assert_close, enumerate_paths, seeded};
+use crate::testing::{SIGMAS, assert_close, enumerate_paths, section, seeded};
 
 fn read(family: VolatilityFamily, keys: &str, rows: usize) -> Volatility {
-    Volatility::read(family, &section(keys), &Design::new(rows, 1, 1.0)).unwrap()
+    specification::read(family, &section(keys), &Design::new(rows, 1, 1.0)).unwrap()
+}
+
+fn derived(model: &Volatility, rows: usize) -> Arc<dyn Model> {
+    derive_model(model.clone(), &Design::new(rows, 1, 1.0))
 }
 
 const MODELS: [(VolatilityFamily, &str); 9] = [
@@ -60,7 +66,7 @@ struct Definition<'a> {
 
 impl Definition<'_> {
     fn of(&self, name: &str, state: usize) -> &[f64] {
-        &self.values[self.model.layout.place(name).own(state)]
+        &self.values[self.model.layout().place(name).own(state)]
     }
 
     fn sum(&self, name: &str, state: usize) -> f64 {
@@ -105,7 +111,8 @@ impl Definition<'_> {
     }
 
     fn density(&self, row: usize, k: usize, variance: f64) -> f64 {
-        let (distance, dof) = (square(self.residual(row, k)) / variance, self.sum("dof", k));
+        let distance = square(self.residual(row, k)) / variance;
+        let dof = self.sum("dof", k);
         match dof {
             _ if row + self.model.options.lags < self.model.options.condition_on => 1.0,
             0.0 => libm::exp(-0.5 * distance) / (std::f64::consts::TAU * variance).sqrt(),
@@ -121,12 +128,17 @@ impl Definition<'_> {
     fn collapsed(&self, rows: usize) -> Vec<Vec<f64>> {
         let states = 0..self.transition.size();
         let mut law = Vec::from_iter(states.clone().map(|k| {
-            libm::exp(enumerate_paths(1, &self.transition, self.model.chain.initial, |_, path| {
-                if path[0] == k { 0.0 } else { -1e3 }
-            }))
+            libm::exp(enumerate_paths(
+                1,
+                &self.transition,
+                self.model.chain().initial,
+                |_, path| {
+                    if path[0] == k { 0.0 } else { -1e3 }
+                },
+            ))
         }));
-        let (before, mut past) =
-            (states.clone().map(|k| law[k] * self.before(k)).sum(), Vec::new());
+        let before = states.clone().map(|k| law[k] * self.before(k)).sum();
+        let mut past = Vec::new();
         let step = |row: usize| {
             let own = Vec::from_iter(states.clone().map(|k| self.next(k, &past, before)));
             let residual: f64 = states.clone().map(|k| law[k] * self.residual(row, k)).sum();
@@ -153,7 +165,8 @@ impl Definition<'_> {
     }
 
     fn variance(&self, row: usize, path: &[usize]) -> f64 {
-        let (k, mut past) = (path[row], Vec::new());
+        let k = path[row];
+        let mut past = Vec::new();
         for earlier in 0..row {
             let scale = if self.model.options.form == Form::Scale {
                 self.sum("omega", k) / self.sum("omega", path[earlier])
@@ -174,35 +187,37 @@ proptest! {
 
     #[test]
     fn the_likelihood_equals_path_enumeration((family, keys) in any_model(&["normal", "student"], ""), seed: u64) {
-        let states = read(family, &keys, 9).chain.states;
+        let states = read(family, &keys, 9).states;
         // With two states, the rows outnumber the lanes.
         let rows = [40, 11, 7][states - 1];
         let model = read(family, &keys, rows);
-        let (values, data) = example(&model, "", &mut Seed::new(seed).stream());
-        let transition = Matrix::from_entries(states, if states > 1 { &values[model.chain.transition.clone()] } else { &[1.0] });
-        let (definition, rows) = (Definition { model: &model, values: &values, y: data.observed(0), transition }, rows - model.options.lags);
-        let collapsed = (model.options.form == Form::Collapsed).then(|| definition.collapsed(rows));
-        let expected = enumerate_paths(rows, &definition.transition, model.chain.initial, |row, path| {
+        let (values, data) = example(&*derived(&model, rows), "", &mut Seed::new(seed).stream());
+        let transition = Matrix::from_entries(states, if states > 1 { &values[model.chain().transition.clone()] } else { &[1.0] });
+        let definition = Definition { model: &model, values: &values, y: data.observed(0), transition };
+        let rows = rows - model.options.lags;
+        let collapsed = (model.options.form == Form::Gray).then(|| definition.collapsed(rows));
+        let expected = enumerate_paths(rows, &definition.transition, model.chain().initial, |row, path| {
             let variance = collapsed.as_ref().map_or_else(|| definition.variance(row, path), |all| all[row][path[row]]);
             libm::log(definition.density(row, path[row], variance))
         });
-        assert_close(model.likelihood(&data).unwrap().log_likelihood(&values), expected, 1e-9);
+        assert_close(derived(&model, data.values().nrows()).likelihood(&data).unwrap().log_likelihood(&values), expected, 1e-9);
     }
 
     #[test]
     fn the_score_equals_central_differences((family, keys) in any_model(&["normal", "student", "ged"], "regressors = ['x']"), seed: u64) {
         let model = read(family, &keys, 60);
-        let (values, data) = example(&model, "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
+        let (values, data) = example(&*derived(&model, 60), "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
         // Differences lose their digits next to the pole of the unconditional variance.
         prop_assume!(values[model.persistence.all()].iter().all(|&persistence| persistence < 0.98));
         test_kit::assert_scores(&model, &values, &data);
+        test_kit::assert_process_agrees(&model, &values, &data);
     }
 }
 
 #[test]
 fn persistence_is_the_largest_root_of_the_lag_polynomial() {
     let model = read(Arch, "states = 1\norder = 2\nleverage = true", 9);
-    let values = model
+    let values = derived(&model, 9)
         .read_values(&section("intercept = 0\nomega = 1\nalpha = [0.1, 0.1]\nleverage = 0.4"))
         .unwrap();
     // x² - 0.3 x - 0.1 = (x - 0.5)(x + 0.2)
@@ -212,8 +227,14 @@ fn persistence_is_the_largest_root_of_the_lag_polynomial() {
 #[test]
 fn a_variance_that_overflows_has_no_likelihood() {
     let model = read(Garch, "states = 1\npresample = 'zero'", 2000);
-    let data = example(&model, "", &mut Seed::new(1).stream()).1;
-    assert!(model.likelihood(&data).unwrap().log_likelihood(&[1.0, 0.1, 3.0, 0.0]).is_nan());
+    let data = example(&*derived(&model, 2000), "", &mut Seed::new(1).stream()).1;
+    assert!(
+        derived(&model, 2000)
+            .likelihood(&data)
+            .unwrap()
+            .log_likelihood(&[1.0, 0.1, 3.0, 0.0])
+            .is_nan()
+    );
 }
 
 const MIXTURE: &str = "constant_mean = 0\nconstant_sd = 1\nomega_shape = 5\nomega_scale = [2, 12]\ntransition = [[6, 1], [2, 2]]";
@@ -229,8 +250,12 @@ fn every_sampler_keeps_the_joint_law() {
         (Garch, threshold, "ardia", ""),
         (Garch, "form = 'collapsed'\nswitching = ['omega']", "mcmc", ""),
     ] {
-        let z =
-            joint_z(&read(family, &format!("states = 2\n{keys}"), 16), algorithm, [prior; 2], 400);
+        let z = joint_z(
+            &*test_kit::model(&family, &format!("states = 2\n{keys}"), 16, 1),
+            algorithm,
+            [prior; 2],
+            400,
+        );
         assert!(z < SIGMAS, "z = {z} for {algorithm} with {keys}");
     }
 }
@@ -240,7 +265,12 @@ fn the_joint_test_catches_a_sampler_that_forgets_the_mixture_in_the_prior() {
     let planted = MIXTURE.replace("[2, 12]", "7");
     for algorithm in ["kaufmann", "mcmc"] {
         assert!(
-            joint_z(&read(Arch, "states = 2", 16), algorithm, [MIXTURE, &planted], 200) > SIGMAS
+            joint_z(
+                &*test_kit::model(&Arch, "states = 2", 16, 1),
+                algorithm,
+                [MIXTURE, &planted],
+                200
+            ) > SIGMAS
         );
     }
 }
@@ -250,12 +280,11 @@ fn a_sweep_does_not_allocate() {
     let mut stream = Seed::new(1).stream();
     for (family, keys) in MODELS {
         let model = read(family, &format!("states = 2\nerrors = 'student'\n{keys}"), 100);
-        let (mut values, data) = example(&model, "", &mut stream);
+        let (mut values, data) = example(&*derived(&model, 100), "", &mut stream);
         let prior =
             PriorChoice::read(&model, PriorSettings { section: &section(""), data_free: true })
                 .unwrap()
-                .resolve(None)
-                .unwrap();
+                .for_data(None);
         let blocks =
             blocks::BlockSampler::new(&model, &data, prior.clone(), values.clone(), &mut stream)
                 .unwrap();

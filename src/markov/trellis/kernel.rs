@@ -33,8 +33,11 @@ macro_rules! for_each_move {
 /// The log-likelihood, or `None` if the scaled recursion cannot vouch for it.
 #[inline(always)]
 pub(super) fn filter<S: Simd>(simd: S, work: &mut Trellis) -> Option<f64> {
-    let (states, width, steps) = (work.states, work.width(), work.densities.steps());
-    let (kept, zero) = (width / states, splat(simd, 0.0));
+    let states = work.states;
+    let width = work.width();
+    let steps = work.densities.steps();
+    let kept = width / states;
+    let zero = splat(simd, 0.0);
     let mut least_move = splat(simd, work.initial.iter().fold(1.0, |least, &p| p.min(least)));
     for step in 0..if work.transitions.is_some() { steps } else { 1 } {
         for_each_move!(simd, work, step, |k, l, p| { least_move = least_move.min(p) });
@@ -58,15 +61,16 @@ pub(super) fn filter<S: Simd>(simd: S, work: &mut Trellis) -> Option<f64> {
     // `recent` is the filtered law without its oldest state. The first lane starts one row early,
     // from the initial law, and its first step then stays put instead of moving.
     let (recent, joint) = work.scratch.split_at_mut(width);
-    let (recent, first_lane) =
-        (&mut recent[..kept], Vector::from_fn(simd, |lane| lane as f64).simd_eq(0.0));
+    let recent = &mut recent[..kept];
+    let first_lane = Vector::from_fn(simd, |lane| lane as f64).simd_eq(0.0);
     recent.fill(Lanes([1.0 / kept as f64; LANES]));
     'rounds: for round in 0..LANES {
         for cell in recent.iter_mut() {
             cell.store(cell.load(simd).shift_elements_right::<1>(1.0 / kept as f64));
         }
         for step in 0..steps {
-            let (relative, mut total) = (work.relative.step(step), zero);
+            let relative = work.relative.step(step);
+            let mut total = zero;
             for_each_move!(simd, work, step, |k, l, p| {
                 let p =
                     if step == 0 { first_lane.select(splat(simd, work.initial[l]), p) } else { p };
@@ -78,7 +82,8 @@ pub(super) fn filter<S: Simd>(simd: S, work: &mut Trellis) -> Option<f64> {
                 }
             });
             work.scales.step_mut(step)[0].store(total);
-            let (inverse, mut excess) = (splat(simd, 1.0) / total, zero);
+            let inverse = splat(simd, 1.0) / total;
+            let mut excess = zero;
             recent.fill(Lanes::default());
             for (stored, joint) in
                 work.filtered.step_mut(step).chunks_exact_mut(kept).zip(joint.chunks_exact(kept))
@@ -111,8 +116,10 @@ pub(super) fn filter<S: Simd>(simd: S, work: &mut Trellis) -> Option<f64> {
 
 #[inline(always)]
 pub(super) fn smooth<S: Simd>(simd: S, work: &mut Trellis) {
-    let (states, width) = (work.states, work.width());
-    let (kept, zero) = (width / states, splat(simd, 0.0));
+    let states = work.states;
+    let width = work.width();
+    let kept = width / states;
+    let zero = splat(simd, 0.0);
     // `future` is the scaled density of the later rows, which does not depend on the oldest state.
     let (future, message) = work.scratch.split_at_mut(width);
     let future = &mut future[..kept];
@@ -122,10 +129,11 @@ pub(super) fn smooth<S: Simd>(simd: S, work: &mut Trellis) {
             cell.store(cell.load(simd).shift_elements_left::<1>(1.0));
         }
         for step in (0..work.densities.steps()).rev() {
-            let (inverse, mut excess) =
-                (splat(simd, 1.0) / work.scales.step(step)[0].load(simd), zero);
-            let (filtered, relative, weights) =
-                (work.filtered.step(step), work.relative.step(step), work.weights.step_mut(step));
+            let inverse = splat(simd, 1.0) / work.scales.step(step)[0].load(simd);
+            let mut excess = zero;
+            let filtered = work.filtered.step(step);
+            let relative = work.relative.step(step);
+            let weights = work.weights.step_mut(step);
             for oldest in 0..states {
                 for (s, future) in (oldest * kept..).zip(future.iter()) {
                     excess += replace(&mut weights[s], filtered[s].load(simd) * future.load(simd));
@@ -150,9 +158,12 @@ pub(super) fn smooth<S: Simd>(simd: S, work: &mut Trellis) {
 /// Sums the weights of the rows after the first by their last two states.
 #[inline(always)]
 pub(super) fn count_moves<S: Simd>(simd: S, work: &mut Trellis) {
-    let (states, steps, zero) = (work.states, work.weights.steps(), splat(simd, 0.0));
+    let states = work.states;
+    let steps = work.weights.steps();
+    let zero = splat(simd, 0.0);
     for pair in 0..states * states {
-        let (mut time, mut sum) = (Vector::from_fn(simd, |lane| (lane * steps) as f64), zero);
+        let mut time = Vector::from_fn(simd, |lane| (lane * steps) as f64);
+        let mut sum = zero;
         for weights in work.weights.iter() {
             let mut here = zero;
             for weight in weights[pair..].iter().step_by(states * states) {

@@ -95,6 +95,19 @@ impl Trellis {
             .map_or(self.transition[(k, l)], |table| table[(slot, k * self.states + l)])
     }
 
+    /// Where transitions vary, sets the matrix that leads into each row.
+    pub fn set_transitions(&mut self, probability: impl Fn(usize, usize, usize) -> f64) {
+        self.transition.set_weights(|k, l| probability(0, k, l));
+        let Some(table) = &mut self.transitions else { return };
+        for row in 0..table.slots() {
+            let slot = Slot::in_stretches(row, table.steps());
+            for entry in 0..table.width() {
+                table[(slot, entry)] =
+                    probability(row.min(self.rows - 1), entry / self.states, entry % self.states);
+            }
+        }
+    }
+
     /// Filters forward and returns the log-likelihood.
     pub fn run(&mut self, initial: Initial) -> Result<f64, NotUnique> {
         initial.distribution(&self.transition, &mut self.initial)?;
@@ -151,25 +164,37 @@ impl Trellis {
 
     /// The weights, with a row per row and a column per expanded state.
     pub fn weights_by_time(&self) -> Array2<f64> {
-        Array2::from_shape_fn((self.rows, self.width()), |(t, s)| self.weights()[(self.slot(t), s)])
+        self.weights().by_time(self.rows)
     }
 
-    pub fn filtered(&self) -> Array2<f64> {
-        let stored = |(t, s)| {
-            if self.in_log_space {
-                libm::exp(self.filtered[(self.slot(t), s)])
-            } else {
-                self.filtered[(self.slot(t), s)]
-            }
+    /// The log density of the data on the sampled path.
+    pub fn log_density_on_path(&self) -> f64 {
+        let of_step = |(weights, densities): (&[Lanes], &[Lanes])| {
+            weights
+                .iter()
+                .zip(densities)
+                .map(|(w, d)| crate::numerics::dot(&w.0, &d.0))
+                .sum::<f64>()
         };
-        self.plain.as_ref().map_or_else(
-            || Array2::from_shape_fn((self.rows, self.width()), stored),
-            Filter::filtered_probabilities,
-        )
+        self.weights().iter().zip(self.densities.iter()).map(of_step).sum()
     }
 
+    /// P(expanded state at t | rows up to t), with a row per row.
+    pub fn filtered(&self) -> Array2<f64> {
+        match &self.plain {
+            Some(filter) => filter.filtered_probabilities(),
+            None if self.in_log_space => self.filtered.by_time(self.rows).mapv_into(libm::exp),
+            None => self.filtered.by_time(self.rows),
+        }
+    }
+
+    /// P(expanded state at t | rows before t), with a row per row.
     pub fn predicted(&self) -> Array2<f64> {
-        let (filtered, states) = (self.filtered(), self.states);
+        if let Some(filter) = &self.plain {
+            return filter.predicted_probabilities();
+        }
+        let filtered = self.filtered();
+        let states = self.states;
         Array2::from_shape_fn(filtered.dim(), |(t, s)| match t {
             0 => self.first_probability(s),
             _ => self
@@ -199,6 +224,9 @@ impl Trellis {
 
     /// Sums the columns of expanded states into columns of states.
     pub fn collapse(&self, expanded: &Array2<f64>) -> Array2<f64> {
+        if self.width() == self.states {
+            return expanded.mapv(|probability| probability.min(1.0));
+        }
         let sum = |(t, k)| {
             (k..self.width()).step_by(self.states).map(|s| expanded[(t, s)]).sum::<f64>().min(1.0)
         };

@@ -26,7 +26,8 @@ impl Trellis {
 
     /// The law of the origins of an expanded state at row t, given the rows before.
     fn origin_law(&self, t: usize, to: usize) -> [f64; MAX_STATES] {
-        let (before, mut law) = (self.slot(t - 1), [0.0; MAX_STATES]);
+        let before = self.slot(t - 1);
+        let mut law = [0.0; MAX_STATES];
         if self.in_log_space {
             let terms =
                 self.log_moves(t, to).map(|(from, moved)| self.filtered[(before, from)] + moved);
@@ -45,7 +46,8 @@ impl Trellis {
 pub(super) fn filter(work: &mut Trellis) -> f64 {
     let mut log_likelihood = 0.0;
     for t in 0..work.rows {
-        let (slot, before) = (work.slot(t), work.slot(t.saturating_sub(1)));
+        let slot = work.slot(t);
+        let before = work.slot(t.saturating_sub(1));
         for s in 0..work.width() {
             work.filtered[(slot, s)] = work.log_joint(t, s, |from| work.filtered[(before, from)]);
         }
@@ -62,7 +64,8 @@ pub(super) fn smooth(work: &mut Trellis) {
     let last = work.slot(work.rows - 1);
     (0..work.width()).for_each(|s| work.weights[(last, s)] = exp(work.filtered[(last, s)]));
     for t in (1..work.rows).rev() {
-        let (before, now) = (work.slot(t - 1), work.slot(t));
+        let before = work.slot(t - 1);
+        let now = work.slot(t);
         for to in 0..work.width() {
             for (from, share) in work.origins(to).zip(work.origin_law(t, to)) {
                 work.weights[(before, from)] += share * work.weights[(now, to)];
@@ -73,7 +76,8 @@ pub(super) fn smooth(work: &mut Trellis) {
 
 pub(super) fn sample(work: &mut Trellis, stream: &mut Stream) {
     work.weights.reset(work.rows);
-    let (last, mut left) = (work.slot(work.rows - 1), stream.uniform());
+    let last = work.slot(work.rows - 1);
+    let mut left = stream.uniform();
     let reached = (0..work.width()).find(|&s| {
         left -= if work.in_log_space {
             exp(work.filtered[(last, s)])

@@ -9,7 +9,7 @@ use super::forcing::Forcing;
 use super::law::Packed;
 use super::occupation::Occupation;
 use crate::estimate::chains::Acceptance;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::RateMatrix;
 use crate::markov::path::{Jump, JumpLaw, Path};
 use crate::markov::timeline::Timeline;
@@ -51,8 +51,9 @@ pub struct Blocks {
 }
 
 impl Blocks {
-    pub fn new(parameters: &Parameters, observations: usize, mean_length: Option<f64>) -> Self {
-        let (states, capacity) = (parameters.rate.size(), super::capacity(observations));
+    pub fn new(parameters: &StandardValues, observations: usize, mean_length: Option<f64>) -> Self {
+        let states = parameters.rate.size();
+        let capacity = super::capacity(observations);
         Self {
             mean_length: mean_length.unwrap_or(3.0),
             acceptance: Acceptance::default(),
@@ -78,7 +79,7 @@ impl Blocks {
         &mut self,
         path: &mut Path,
         occupation: &Occupation,
-        parameters: &Parameters,
+        parameters: &StandardValues,
         initial: &[f64],
         stream: &mut Stream,
     ) -> Result<(), FitError> {
@@ -117,8 +118,11 @@ impl Blocks {
         self.forcing.clear();
         // One length serves the whole sweep; a random first block moves all the ends.
         let length = 2 + (stream.uniform() * (2.0 * self.mean_length - 3.0)) as usize;
-        let (mut low, mut high) = (0, 1 + stream.below(length));
-        let (mut from, mut next, mut blocks) = (path.first, 0, 0);
+        let mut low = 0;
+        let mut high = 1 + stream.below(length);
+        let mut from = path.first;
+        let mut next = 0;
+        let mut blocks = 0;
         let observations = timeline.observations();
         while low < observations {
             high = high.min(observations);
@@ -128,7 +132,8 @@ impl Blocks {
                 path.jumps[next..].iter().take_while(|jump| is_last || jump.time < span.1).count();
             let current = &path.jumps[next..next + inside];
             let to = current.last().map_or(from, |jump| jump.state);
-            let (target, mark) = ((!is_last).then_some(to), self.proposal.jumps.len());
+            let target = (!is_last).then_some(to);
+            let mark = self.proposal.jumps.len();
 
             let proposed_from = if low == 0 {
                 self.propose_first(path.first, current, span, target, initial, stream)?
@@ -139,8 +144,8 @@ impl Blocks {
             let proposed = &self.proposal.jumps[mark..];
             if inside + proposed.len() > 0 || proposed_from != from {
                 self.forcing.push((from, current), (proposed_from, proposed), span, is_last);
-                let (current, proposed) =
-                    ((next, next + inside), (mark, self.proposal.jumps.len()));
+                let current = (next, next + inside);
+                let proposed = (mark, self.proposal.jumps.len());
                 self.changes.push(Change { intervals: (low, high), current, proposed });
             }
             (from, next, blocks) = (to, next + inside, blocks + 1);
@@ -205,7 +210,8 @@ impl Blocks {
         stream: &mut Stream,
     ) -> Result<(), FitError> {
         let jumps = &mut self.proposal.jumps;
-        let (mark, mut before) = (jumps.len(), state);
+        let mark = jumps.len();
+        let mut before = state;
         while time < end {
             (before, state) = (state, self.law.destination(state, stream));
             jumps.push(Jump { time, state });
@@ -223,7 +229,8 @@ impl Blocks {
     /// Accepts or rejects each change, and returns the number rejected.
     fn decide(&mut self, path: &mut Path, stream: &mut Stream) -> usize {
         let [current, proposed] = &self.densities;
-        let (mut copied, mut rejected) = (0, 0);
+        let mut copied = 0;
+        let mut rejected = 0;
         self.merged.clear();
         for (index, change) in self.changes.iter().enumerate() {
             let slots = (change.intervals.0..change.intervals.1).map(Slot::in_sequence);

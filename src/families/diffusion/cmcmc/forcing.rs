@@ -92,15 +92,21 @@ impl Forcing {
 
 #[inline(always)]
 fn overweight<S: Simd>(simd: S, rate: &RateMatrix, ending: &[Lanes]) -> Vector<S> {
-    let (a, b, rest) = (ending[0].load(simd), ending[1].load(simd), ending[2].load(simd));
-    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+    let a = ending[0].load(simd);
+    let b = ending[1].load(simd);
+    let rest = ending[2].load(simd);
+    let zero = splat(simd, 0.0);
+    let one = splat(simd, 1.0);
     let mut leaving = zero;
     for k in 0..rate.size() {
         leaving = b.simd_eq(k as f64).select(splat(simd, rate.leaving(k)), leaving);
     }
-    let (mut dropped, mut redirected, mut taken) = (zero, zero, one);
+    let mut dropped = zero;
+    let mut redirected = zero;
+    let mut taken = one;
     for j in 0..rate.size() {
-        let (mut from_a, mut from_b) = (zero, zero);
+        let mut from_a = zero;
+        let mut from_b = zero;
         for k in 0..rate.size() {
             let entry = splat(simd, rate[(k, j)].max(0.0));
             from_a = a.simd_eq(k as f64).select(entry, from_a);
@@ -129,8 +135,8 @@ mod tests {
         let rate = RateMatrix::from_fn(3, |k, l| {
             [[0.0, 0.7, 0.2], [0.4, 0.0, 0.5], [1.1, 0.3, 0.0]][k][l]
         });
-        let (q, stay) =
-            (|k, l| rate[(k, l)], |k: usize, time: f64| libm::exp(-rate.leaving(k) * time));
+        let q = |k, l| rate[(k, l)];
+        let stay = |k: usize, time: f64| libm::exp(-rate.leaving(k) * time);
         // The paper's f, for states 0 and 1, which are left equally fast, and for states 0 and 2.
         let f = |time: f64| [time * stay(0, time), (stay(0, time) - stay(2, time)) / 0.5];
         let dropped = |time: f64| q(0, 1) * f(time)[0] + q(0, 2) * f(time)[1];

@@ -1,9 +1,9 @@
 //! Vector kernels of the parameter steps, over the observations that contain a jump.
 
 use super::law::{Law, Packed};
-use crate::families::diffusion::Shape;
 use crate::families::diffusion::conjugate::CovarianceDraws;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::shape::Shape;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::numerics::MAX_SERIES;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
@@ -98,13 +98,14 @@ impl Mixed {
     }
 
     /// Without its constant.
-    pub fn log_likelihood(&mut self, parameters: &Parameters) -> f64 {
+    pub fn log_likelihood(&mut self, parameters: &StandardValues) -> f64 {
         self.packed.log_densities(parameters, &self.rows, &self.shares, &mut self.densities);
         self.densities.iter().map(|step| step[0].0.iter().sum::<f64>()).sum()
     }
 
-    pub fn score(&mut self, parameters: &Parameters, score: &mut Score) {
-        let (packed, series) = (self.packed.of(parameters), self.shape.series);
+    pub fn score(&mut self, parameters: &StandardValues, score: &mut Score) {
+        let packed = self.packed.of(parameters);
+        let series = self.shape.series;
         score.sums.fill(Lanes::default());
         score.log_likelihood = vectorized!(simd, N = series, up to MAX_SERIES => {
             score_sums::<_, N>(simd, packed, &self.rows, &self.shares, &mut score.sums)
@@ -118,9 +119,12 @@ impl Mixed {
     }
 
     /// Adds these rows to the normal equations of the stacked drifts.
-    pub fn add_to_drifts(&mut self, parameters: &Parameters, equations: &mut NormalEquations) {
-        let (packed, stacked) = (self.packed.of(parameters), equations.shift.len());
-        let (rows, shares, sums) = (&self.rows, &self.shares, &mut self.sums);
+    pub fn add_to_drifts(&mut self, parameters: &StandardValues, equations: &mut NormalEquations) {
+        let packed = self.packed.of(parameters);
+        let stacked = equations.shift.len();
+        let rows = &self.rows;
+        let shares = &self.shares;
+        let sums = &mut self.sums;
         sums.fill(Lanes::default());
         vectorized!(simd, N = self.shape.series, up to MAX_SERIES => {
             drift_sums::<_, N>(simd, &self.shape, packed, rows, shares, sums)
@@ -132,8 +136,9 @@ impl Mixed {
     }
 
     /// Adds these rows to the conditional of a covariance that all states share.
-    pub fn add_to_covariance(&mut self, parameters: &Parameters, draws: &mut CovarianceDraws) {
-        let (packed, series) = (self.packed.of(parameters), self.shape.series);
+    pub fn add_to_covariance(&mut self, parameters: &StandardValues, draws: &mut CovarianceDraws) {
+        let packed = self.packed.of(parameters);
+        let series = self.shape.series;
         draws.shape += 0.5 * self.times.len() as f64;
         vectorized!(simd, N = series, up to MAX_SERIES => {
             let (series, mut law) = (size::<N>(series), Law::<_, N>::new(simd, series));
@@ -166,8 +171,10 @@ fn drift_sums<S: Simd, const N: usize>(
     shares: &Table,
     sums: &mut [Lanes],
 ) {
-    let (series, groups) = (size::<N>(shape.series), shape.drift_groups().len());
-    let (mut law, width) = (Law::<S, N>::new(simd, series), groups * series + 1);
+    let series = size::<N>(shape.series);
+    let groups = shape.drift_groups().len();
+    let mut law = Law::<S, N>::new(simd, series);
+    let width = groups * series + 1;
     for (row, shares) in rows.iter().zip(shares.iter()) {
         law.mix(packed, row, shares);
         law.factor(row);
@@ -204,9 +211,12 @@ fn score_sums<S: Simd, const N: usize>(
     shares: &Table,
     sums: &mut [Lanes],
 ) -> f64 {
-    let (series, zero) = (size::<N>(rows.width() - 1), splat(simd, 0.0));
-    let (mut law, cells) = (Law::<S, N>::new(simd, series), series * (series + 1) / 2);
-    let (mut total, mut weighted) = (zero, [zero; N]);
+    let series = size::<N>(rows.width() - 1);
+    let zero = splat(simd, 0.0);
+    let mut law = Law::<S, N>::new(simd, series);
+    let cells = series * (series + 1) / 2;
+    let mut total = zero;
+    let mut weighted = [zero; N];
     for (row, shares) in rows.iter().zip(shares.iter()) {
         law.mix(packed, row, shares);
         law.factor(row);

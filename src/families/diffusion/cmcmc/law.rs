@@ -3,7 +3,7 @@
 //! With shares s of the states and the root r of its length, a row is normal with mean
 //! r Σ s m and covariance Σ s C. Each lane factors its own covariance as L D L'.
 
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::numerics::MAX_SERIES;
 use crate::numerics::elementary::ln;
 use crate::numerics::simd::*;
@@ -19,7 +19,7 @@ impl Packed {
         Self(Vec::with_capacity(states * series * (series + 3) / 2))
     }
 
-    pub fn of(&mut self, parameters: &Parameters) -> &[f64] {
+    pub fn of(&mut self, parameters: &StandardValues) -> &[f64] {
         self.0.clear();
         for (drift, covariance) in parameters.drift.iter().zip(&parameters.covariance) {
             self.0.extend(drift);
@@ -31,7 +31,7 @@ impl Packed {
     /// Writes each row's log density, without its constant; 0 for gaps.
     pub fn log_densities(
         &mut self,
-        parameters: &Parameters,
+        parameters: &StandardValues,
         rows: &Table,
         shares: &Table,
         out: &mut Table,
@@ -108,7 +108,8 @@ impl<S: Simd, const N: usize> Law<S, N> {
     /// Turns the drift into the residual.
     #[inline(always)]
     pub fn observe(&mut self, row: &[Lanes]) {
-        let (simd, series) = (self.simd, size::<N>(self.series));
+        let simd = self.simd;
+        let series = size::<N>(self.series);
         let row = &row[..=series];
         for i in 0..series {
             self.residual[i] = fma(-row[0].load(simd), self.residual[i], row[1 + i].load(simd));
@@ -117,8 +118,10 @@ impl<S: Simd, const N: usize> Law<S, N> {
 
     #[inline(always)]
     pub fn factor(&mut self, row: &[Lanes]) {
-        let (simd, series) = (self.simd, size::<N>(self.series));
-        let (observed, one) = (row[0].load(simd).simd_gt(0.0), splat(simd, 1.0));
+        let simd = self.simd;
+        let series = size::<N>(self.series);
+        let observed = row[0].load(simd).simd_gt(0.0);
+        let one = splat(simd, 1.0);
         for i in 0..series {
             // Row i first holds L D, which the inner products need, and then L.
             for j in 0..i {
@@ -148,7 +151,8 @@ impl<S: Simd, const N: usize> Law<S, N> {
     #[inline(always)]
     pub fn density_parts(&mut self) -> (Vector<S>, Vector<S>) {
         let series = size::<N>(self.series);
-        let (mut total, mut determinant) = (splat(self.simd, 0.0), splat(self.simd, 1.0));
+        let mut total = splat(self.simd, 0.0);
+        let mut determinant = splat(self.simd, 1.0);
         for i in 0..series {
             for j in 0..i {
                 self.residual[i] = fma(-self.matrix[i][j], self.residual[j], self.residual[i]);

@@ -14,13 +14,13 @@ use ndarray::Array2;
 use occupation::Occupation;
 use scoring::Scoring;
 
-use super::Shape;
 use super::conjugate::{CovarianceDraws, add_to_drift, set_drift_prior};
 use super::discrete::Discrete;
 use super::panel::Panel;
-use super::parameters::Parameters;
-use super::prior::Prior;
+use super::prior::StandardPrior;
+use super::standard_values::StandardValues;
 use crate::estimate::chains::{Acceptance, Sampler};
+use crate::families::diffusion::shape::Shape;
 use crate::markov::RateMatrix;
 use crate::markov::path::{Jump, Path};
 use crate::model::FitError;
@@ -67,8 +67,8 @@ fn check_jumps(jumps: usize, intervals: usize) -> Result<(), FitError> {
 pub struct Cmcmc<'a> {
     shape: Shape,
     panel: &'a Panel,
-    prior: &'a Prior,
-    pub(super) parameters: Parameters,
+    prior: &'a StandardPrior,
+    pub(super) parameters: StandardValues,
     pub(super) path: Path,
     pub(super) covariances: CovarianceDraws,
     /// The data as the current path divides them among the states.
@@ -92,15 +92,15 @@ impl<'a> Cmcmc<'a> {
     pub fn new(
         shape: Shape,
         panel: &'a Panel,
-        prior: &'a Prior,
-        parameters: Parameters,
+        prior: &'a StandardPrior,
+        parameters: StandardValues,
         variant: Variant,
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
         let mut discrete = Discrete::new(shape, panel);
         discrete.draw_path(panel, &parameters, stream)?;
-        let (mut path, mut start) =
-            (Path { first: discrete.filter.sampled_state(0), jumps: Vec::new() }, 0.0);
+        let mut path = Path { first: discrete.filter.sampled_state(0), jumps: Vec::new() };
+        let mut start = 0.0;
         for t in 1..panel.rows() {
             let state = discrete.filter.sampled_state(t);
             if state != discrete.filter.sampled_state(t - 1) {
@@ -117,8 +117,8 @@ impl<'a> Cmcmc<'a> {
     pub fn with_path(
         shape: Shape,
         panel: &'a Panel,
-        prior: &'a Prior,
-        parameters: Parameters,
+        prior: &'a StandardPrior,
+        parameters: StandardValues,
         mut path: Path,
         variant: Variant,
         stream: &mut Stream,
@@ -256,11 +256,11 @@ impl<'a> Cmcmc<'a> {
     /// Each rate is proposed from Gamma(prior shape + jumps, prior rate + time in the state), and
     /// the matrix is accepted by the ratio of the first state's probabilities.
     fn draw_rates(&mut self, stream: &mut Stream) {
-        let Prior { rate: mean, strength, .. } = self.prior;
+        let StandardPrior { rate: mean, strength, .. } = self.prior;
         let overrelaxes = self.overrelaxes();
         self.spare_rate.set(|k, l| {
-            let (shape, time) =
-                (strength * mean[(k, l)] + self.counts[(k, l)], strength + self.times[k]);
+            let shape = strength * mean[(k, l)] + self.counts[(k, l)];
+            let time = strength + self.times[k];
             match overrelaxes {
                 true => {
                     overrelaxation::gamma(self.parameters.rate[(k, l)] * time, shape, stream) / time

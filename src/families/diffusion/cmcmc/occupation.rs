@@ -3,12 +3,12 @@
 use ndarray::Array2;
 
 use super::kernel::{self, Mixed};
-use crate::families::diffusion::Shape;
 use crate::families::diffusion::gaps::Split;
 use crate::families::diffusion::kernel::MomentSums;
 use crate::families::diffusion::moments::Moments;
 use crate::families::diffusion::panel::Panel;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::shape::Shape;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::path::Path;
 use crate::markov::timeline::Timeline;
 use crate::model::FitError;
@@ -35,7 +35,8 @@ impl Occupation {
     pub fn new(shape: Shape, panel: &Panel) -> Self {
         let mut rows = Table::zeros(panel.rows(), 1 + shape.series);
         for t in 0..panel.rows() {
-            let (from, to) = (Slot::in_stretches(t, rows.steps()), Slot::in_sequence(t));
+            let from = Slot::in_stretches(t, rows.steps());
+            let to = Slot::in_sequence(t);
             (0..rows.width()).for_each(|column| rows[(to, column)] = panel.table[(from, column)]);
         }
         Self {
@@ -55,7 +56,7 @@ impl Occupation {
         &mut self,
         panel: &Panel,
         path: &Path,
-        parameters: &Parameters,
+        parameters: &StandardValues,
         stream: &mut Stream,
     ) -> Result<(), FitError> {
         self.timeline.fill_shares(path, &mut self.shares);
@@ -69,12 +70,13 @@ impl Occupation {
     fn draw_gaps(
         &mut self,
         panel: &Panel,
-        parameters: &Parameters,
+        parameters: &StandardValues,
         stream: &mut Stream,
     ) -> Result<(), FitError> {
         for pattern in &panel.patterns {
             for &t in &pattern.times {
-                let (slot, root) = (Slot::in_sequence(t), panel.lengths[t].sqrt());
+                let slot = Slot::in_sequence(t);
+                let root = panel.lengths[t].sqrt();
                 let shares = || (0..self.shares.width()).map(|k| (k, self.shares[(slot, k)]));
                 self.split.factor(pattern, |i, j| {
                     shares().map(|(k, share)| share * parameters.covariance[k][(i, j)]).sum()

@@ -6,9 +6,9 @@
 //! proposal. It depends on C, so the acceptance ratio has the way back in it too.
 
 use super::kernel::{Mixed, Score};
-use crate::families::diffusion::Shape;
 use crate::families::diffusion::conjugate::CovarianceDraws;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::shape::Shape;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::model::FitError;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
@@ -40,7 +40,7 @@ impl Scoring {
     }
 
     /// Comes before the first state's step.
-    pub fn begin(&mut self, mixed: &mut Mixed, parameters: &Parameters) {
+    pub fn begin(&mut self, mixed: &mut Mixed, parameters: &StandardValues) {
         mixed.score(parameters, &mut self.current);
     }
 
@@ -51,7 +51,7 @@ impl Scoring {
         k: usize,
         mixed: &mut Mixed,
         draws: &mut CovarianceDraws,
-        parameters: &mut Parameters,
+        parameters: &mut StandardValues,
         stream: &mut Stream,
     ) -> Result<bool, FitError> {
         let weight = self.current.weights[k];
@@ -84,7 +84,8 @@ impl Scoring {
     /// Sets one of the two scales and returns its log determinant. The gradient is left out where
     /// the scale would not be positive definite with it.
     fn aim(&mut self, way: usize, k: usize, covariance: &Matrix) -> f64 {
-        let (score, scale) = ([&self.current, &self.proposed][way], &mut self.scales[way]);
+        let score = [&self.current, &self.proposed][way];
+        let scale = &mut self.scales[way];
         self.spare.set_product(covariance, &score.gradients[k]);
         for _ in 0..2 {
             scale.fill_with(|i, j| {

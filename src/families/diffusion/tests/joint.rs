@@ -28,11 +28,11 @@ struct Setup {
     spacing: &'static [f64],
     gaps: bool,
     /// Makes the sampler wrong, by changing what it believes.
-    bug: fn(&mut Shape, &mut Prior),
+    bug: fn(&mut Shape, &mut StandardPrior),
 }
 
 struct State {
-    parameters: Parameters,
+    parameters: StandardValues,
     scale: Matrix,
     path: Path,
 }
@@ -51,8 +51,10 @@ fn setup(variant: Option<Variant>, states: usize, series: usize, switching: [boo
 
 impl Setup {
     fn largest_z(&self) -> (f64, usize) {
-        let (truth, discrete) = (prior(&self.shape, self.prior), self.variant.is_none());
-        let (mut shape, mut believed) = (self.shape, truth.clone());
+        let truth = prior(&self.shape, self.prior);
+        let discrete = self.variant.is_none();
+        let mut shape = self.shape;
+        let mut believed = truth.clone();
         (self.bug)(&mut shape, &mut believed);
         let lengths: Vec<f64> = self.spacing.iter().copied().cycle().take(ROWS).collect();
         largest_z(REPLICATIONS, |stream| {
@@ -78,7 +80,7 @@ impl Setup {
         state: State,
         shape: Shape,
         panel: &Panel,
-        prior: &Prior,
+        prior: &StandardPrior,
         stream: &mut Stream,
     ) -> State {
         let Some(variant) = self.variant else {
@@ -111,8 +113,10 @@ impl Setup {
     /// Functions of the parameters, of the path, and of how both fit the data.
     fn functions(&self, state: &State, data: &Dataset) -> Vec<f64> {
         let State { parameters, path, scale } = state;
-        let (last, first) = (self.shape.series - 1, path.first);
-        let (drift, covariance) = (&parameters.drift[first], &parameters.covariance[first]);
+        let last = self.shape.series - 1;
+        let first = path.first;
+        let drift = &parameters.drift[first];
+        let covariance = &parameters.covariance[first];
         let residual = |t: usize, k: usize| {
             let length = data.interval(t);
             (data.values()[(t, last)] - length * parameters.drift[k][last]).abs()
@@ -134,7 +138,8 @@ impl Setup {
             functions.push(libm::log(scale[(0, 0)]));
         }
         if self.shape.states > 1 {
-            let (rate, jumps) = (&parameters.rate, path.jumps.len() as f64);
+            let rate = &parameters.rate;
+            let jumps = path.jumps.len() as f64;
             let horizon = (0..ROWS).map(|t| data.interval(t)).sum::<f64>();
             let mut stationary = vec![0.0; self.shape.states];
             Initial::Stationary.distribution(rate, &mut stationary).unwrap();
@@ -223,7 +228,7 @@ fn cmcmc_ffbs_keeps_the_joint_law_with_many_states() {
 
 #[test]
 fn planted_bugs_are_caught() {
-    let bugs: [fn(&mut Shape, &mut Prior); 3] = [
+    let bugs: [fn(&mut Shape, &mut StandardPrior); 3] = [
         // The probability of the first state is left out of the acceptance ratios.
         |shape, _| shape.initial = Initial::Uniform,
         // The covariance has one degree of freedom too many.
@@ -254,7 +259,8 @@ fn a_sweep_does_not_allocate() {
     for (states, series, switching) in [(3, 2, [true, true]), (6, 5, [true, false])] {
         let shape = shape(states, series, switching, Initial::Stationary);
         let (parameters, data) = example(&shape, 300, true, &mut stream);
-        let (panel, prior) = (Panel::new(&data).unwrap(), prior(&shape, "hierarchical = true"));
+        let panel = Panel::new(&data).unwrap();
+        let prior = prior(&shape, "hierarchical = true");
         let discrete = Dmcmc::new(shape, &panel, &prior, parameters.clone(), &mut stream).unwrap();
         assert_eq!(allocations(discrete, shape.layout().len(), &mut stream), 0);
         for variant in [Variant::Blocks(None), Variant::Ffbs] {

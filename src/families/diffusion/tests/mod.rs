@@ -2,12 +2,12 @@ mod joint;
 mod likelihood;
 mod simulation;
 
-use super::Shape;
-use super::parameters::Parameters;
-use super::prior::{Prior, PriorChoice};
+use super::prior::{PriorChoice, StandardPrior};
 use super::simulate::{draw_observations, draw_path};
+use super::standard_values::StandardValues;
 use super::units::Units;
 use crate::data::Dataset;
+use crate::families::diffusion::shape::Shape;
 use crate::markov::Initial;
 use crate::markov::path::Path;
 use crate::model::PriorSettings;
@@ -15,12 +15,11 @@ use crate::numerics::random::Stream;
 use crate::settings::{Node, Section};
 
 fn shape(states: usize, series: usize, [drift, covariance]: [bool; 2], initial: Initial) -> Shape {
-    let (drift_switches, covariance_switches) = (drift && states > 1, covariance && states > 1);
-    Shape { states, series, drift_switches, covariance_switches, initial }
+    Shape::new(states, series, [drift, covariance], initial).unwrap()
 }
 
 /// A unit-scale prior, with further keys.
-fn prior(shape: &Shape, keys: &str) -> Prior {
+fn prior(shape: &Shape, keys: &str) -> StandardPrior {
     let text = format!("drift_mean = 0.3\ndrift_sd = 1.2\ncovariance_scale = 1.5\n{keys}");
     let section = Section::root(Node::parse(&text, "prior").unwrap());
     let choice =
@@ -30,7 +29,7 @@ fn prior(shape: &Shape, keys: &str) -> Prior {
 
 /// Data along a path. With `gaps`, the second row is missing, and in each later third row one series.
 fn observe(
-    parameters: &Parameters,
+    parameters: &StandardValues,
     path: &Path,
     lengths: &[f64],
     gaps: bool,
@@ -48,8 +47,13 @@ fn observe(
     data
 }
 
-/// Parameters from the prior, and evenly spaced data from them.
-fn example(shape: &Shape, rows: usize, gaps: bool, stream: &mut Stream) -> (Parameters, Dataset) {
+/// StandardValues from the prior, and evenly spaced data from them.
+fn example(
+    shape: &Shape,
+    rows: usize,
+    gaps: bool,
+    stream: &mut Stream,
+) -> (StandardValues, Dataset) {
     let (parameters, _) = prior(shape, "strength = 20").draw(shape, false, stream).unwrap();
     let path = draw_path(shape, &parameters, false, rows as f64, stream).unwrap();
     let data = observe(&parameters, &path, &vec![1.0; rows], gaps, stream);

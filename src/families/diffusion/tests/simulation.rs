@@ -9,7 +9,7 @@ use crate::testing::{assert_close, assert_mean};
 #[test]
 fn the_discretised_drift_of_two_states_has_its_closed_form() {
     let shape = shape(2, 1, [true, true], Initial::Stationary);
-    let mut truth = Parameters::neutral(&shape, 1.0);
+    let mut truth = StandardValues::neutral(&shape, 1.0);
     truth.drift = vec![vec![1.0], vec![0.0]];
     truth.set_rate(RateMatrix::from_fn(2, |k, _| [0.3, 0.5][k]));
     // The integral over one step of P(still or again in state 1) = (5 + 3 e^(-0.8 t)) / 8.
@@ -19,7 +19,8 @@ fn the_discretised_drift_of_two_states_has_its_closed_form() {
 
 #[test]
 fn simulated_observations_have_the_discretised_moments() {
-    let (shape, mut stream) = (shape(3, 2, [true, true], Initial::Uniform), Seed::new(1).stream());
+    let shape = shape(3, 2, [true, true], Initial::Uniform);
+    let mut stream = Seed::new(1).stream();
     let (truth, _) =
         prior(&shape, "staying = 0.4\nstrength = 10").draw(&shape, false, &mut stream).unwrap();
     let seen = discretised(&shape, &truth).unwrap();
@@ -41,8 +42,8 @@ fn simulated_observations_have_the_discretised_moments() {
 
 #[test]
 fn simulated_paths_move_by_the_exponential_of_the_rates() {
-    let (shape, mut stream) =
-        (shape(3, 1, [true, true], Initial::Stationary), Seed::new(1).stream());
+    let shape = shape(3, 1, [true, true], Initial::Stationary);
+    let mut stream = Seed::new(1).stream();
     let (truth, _) =
         prior(&shape, "staying = 0.5\nstrength = 10").draw(&shape, false, &mut stream).unwrap();
     for discrete in [false, true] {

@@ -13,7 +13,7 @@ use std::ops::Range;
 use super::kernel::relative;
 use crate::families::diffusion::cmcmc::check_jumps;
 use crate::families::diffusion::cmcmc::law::Packed;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::RateMatrix;
 use crate::markov::path::{Jump, JumpLaw, Path};
 use crate::markov::timeline::Timeline;
@@ -72,8 +72,9 @@ pub struct Busy {
 }
 
 impl Busy {
-    pub fn new(parameters: &Parameters, observations: usize) -> Self {
-        let (states, series) = (parameters.rate.size(), parameters.drift[0].len());
+    pub fn new(parameters: &StandardValues, observations: usize) -> Self {
+        let states = parameters.rate.size();
+        let series = parameters.drift[0].len();
         let table = |width| Table::with_capacity(observations, width);
         let batches = states * observations.div_ceil(LANES);
         Self {
@@ -94,7 +95,8 @@ impl Busy {
     /// Picks the intervals that get an offer by chance.
     pub fn offer(&mut self, rate: &RateMatrix, lengths: &Table, stream: &mut Stream) {
         // From each state, the sum over all routes of three jumps of the product of their rates.
-        let (states, mut routes) = (rate.size(), [1.0; MAX_STATES]);
+        let states = rate.size();
+        let mut routes = [1.0; MAX_STATES];
         for _ in 0..FORCED_JUMPS {
             let shorter = routes;
             for k in 0..states {
@@ -140,11 +142,13 @@ impl Busy {
         for table in self.shares.iter_mut().chain(&mut self.densities).chain([&mut self.rows]) {
             table.reset(self.offered.len());
         }
-        let (seeds, mut next_kept) = (LaneSeeds::from_stream(stream), 0);
+        let seeds = LaneSeeds::from_stream(stream);
+        let mut next_kept = 0;
         vectorized!(simd => {
             let mut stream = seeds.start(simd);
             for step in 0..self.rows.steps() {
-                let (mut lengths, first_kept) = (Lanes([1.0; LANES]), next_kept);
+                let mut lengths = Lanes([1.0; LANES]);
+                let first_kept = next_kept;
                 for (length, &(t, _)) in lengths.0.iter_mut().zip(&self.offered[step * LANES..]) {
                     *length = timeline.start(t + 1) - timeline.start(t);
                     next_kept +=
@@ -173,9 +177,11 @@ impl Busy {
         length: Vector<S>,
         stream: &mut LaneStream<S>,
     ) -> Result<(), FitError> {
-        let (simd, one) = (length.simd, splat(length.simd, 1.0));
-        let (mut point, mut state, inverse) =
-            (splat(simd, 0.0), splat(simd, from as f64), one / length);
+        let simd = length.simd;
+        let one = splat(length.simd, 1.0);
+        let mut point = splat(simd, 0.0);
+        let mut state = splat(simd, from as f64);
+        let inverse = one / length;
         for count in 0.. {
             let mut wait = -ln(stream.uniform()) * inverse * self.law.durations(state);
             for _ in count..FORCED_JUMPS {
@@ -196,7 +202,8 @@ impl Busy {
 
     /// Puts the current path in its lane of the batch whose jumps begin at `mark`.
     fn restore(&mut self, kept: usize, step: usize, mark: usize, path: &Path, timeline: &Timeline) {
-        let (time, own) = (self.kept[kept].time, &path.jumps[self.kept[kept].jumps.clone()]);
+        let time = self.kept[kept].time;
+        let own = &path.jumps[self.kept[kept].jumps.clone()];
         let lane = self.offered[step * LANES..].iter().take_while(|offer| offer.0 < time).count();
         let end = Jumps { point: Lanes([1.0; LANES]), ..self.jumps[self.jumps.len() - 1] };
         self.jumps.resize(self.jumps.len().max(mark + own.len()), end);
@@ -210,9 +217,12 @@ impl Busy {
     /// Finds the shares and the weights of the batch whose jumps begin at `mark`.
     #[inline(always)]
     fn describe<S: Simd>(&mut self, step: usize, from: usize, mark: usize, length: Vector<S>) {
-        let (simd, one) = (length.simd, splat(length.simd, 1.0));
-        let (mut since, mut state) = (splat(simd, 0.0), splat(simd, from as f64));
-        let (mut divisor, inverse) = (self.probability(length), one / length);
+        let simd = length.simd;
+        let one = splat(length.simd, 1.0);
+        let mut since = splat(simd, 0.0);
+        let mut state = splat(simd, from as f64);
+        let mut divisor = self.probability(length);
+        let inverse = one / length;
         let shares = self.shares[from].step_mut(step);
         for (index, jumps) in self.jumps[mark..].iter().enumerate() {
             let point = jumps.point.load(simd);
@@ -229,7 +239,7 @@ impl Busy {
     }
 
     /// Finds the candidates' log densities, and raises the intervals' ceilings to them.
-    pub fn weigh(&mut self, parameters: &Parameters, rows: &Table, ceilings: &mut Table) {
+    pub fn weigh(&mut self, parameters: &StandardValues, rows: &Table, ceilings: &mut Table) {
         for (offer, &(_, slot)) in self.offered.iter().enumerate() {
             self.rows.copy_row(Slot::in_sequence(offer), rows, slot);
         }

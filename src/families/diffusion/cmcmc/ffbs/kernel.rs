@@ -1,8 +1,8 @@
 //! The vector kernel that turns the densities of the strata into the weights of the edges.
 
 use super::sets;
-use crate::families::diffusion::Shape;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::shape::Shape;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::edges::LIGHTEST_EDGE;
 use crate::numerics::elementary::exp;
 use crate::numerics::matrix::Matrix;
@@ -36,8 +36,8 @@ impl Coefficients {
         Self { shape, rates: Matrix::zeros(shape.states), distances: Matrix::zeros(shape.states) }
     }
 
-    pub fn set(&mut self, parameters: &Parameters) {
-        let Parameters { drift, covariance, rate, .. } = parameters;
+    pub fn set(&mut self, parameters: &StandardValues) {
+        let StandardValues { drift, covariance, rate, .. } = parameters;
         self.rates
             .fill_with(|k, l| if k == l { rate[(k, k)] } else { rate[(k, l)].max(SLOWEST_RATE) });
         if !self.shape.covariance_switches {
@@ -64,8 +64,10 @@ pub struct Weights<S: Simd, const K: usize> {
 impl<S: Simd, const K: usize> Weights<S, K> {
     #[inline(always)]
     pub fn new(simd: S, coefficients: &Coefficients) -> Self {
-        let (shape, zero) = (coefficients.shape, splat(simd, 0.0));
-        let (mut rates, mut distances) = ([[0.0; K]; K], [[0.0; K]; K]);
+        let shape = coefficients.shape;
+        let zero = splat(simd, 0.0);
+        let mut rates = [[0.0; K]; K];
+        let mut distances = [[0.0; K]; K];
         for k in 0..size::<K>(shape.states) {
             for l in 0..size::<K>(shape.states) {
                 rates[k][l] = coefficients.rates[(k, l)];
@@ -88,11 +90,15 @@ impl<S: Simd, const K: usize> Weights<S, K> {
         terms: &mut [Lanes],
         ceiling: &mut Lanes,
     ) {
-        let (simd, states) = (length.simd, size::<K>(self.shape.states));
-        let (pairs, triples) = (sets::pairs(states), sets::triples(states));
-        let (terms, shares, zero) =
-            (&mut terms[..sets::count(states)], &shares[..TRIPLE + 3], splat(simd, 0.0));
-        let (observed, shared) = (root.simd_gt(0.0), !self.shape.covariance_switches);
+        let simd = length.simd;
+        let states = size::<K>(self.shape.states);
+        let pairs = sets::pairs(states);
+        let triples = sets::triples(states);
+        let terms = &mut terms[..sets::count(states)];
+        let shares = &shares[..TRIPLE + 3];
+        let zero = splat(simd, 0.0);
+        let observed = root.simd_gt(0.0);
+        let shared = !self.shape.covariance_switches;
         // Only the states' own densities come with their constant.
         let constant = 0.5 * self.shape.series as f64 * LN_TAU;
         let mut largest = ceiling.load(simd);
@@ -122,7 +128,8 @@ impl<S: Simd, const K: usize> Weights<S, K> {
         span: Vector<S>,
         term: &mut Lanes,
     ) -> Vector<S> {
-        let (simd, mut sum) = (span.simd, term.load(span.simd));
+        let simd = span.simd;
+        let mut sum = term.load(span.simd);
         if !self.shape.covariance_switches {
             sum = splat(simd, 0.0);
             for a in 0..M {
@@ -149,13 +156,17 @@ impl<S: Simd, const K: usize> Weights<S, K> {
         terms: &mut [Lanes],
         edges: &mut [Lanes],
     ) {
-        let (simd, states) = (length.simd, size::<K>(self.shape.states));
-        let (pairs, triples) = (sets::pairs(states), sets::triples(states));
-        let (terms, edges) = (&mut terms[..sets::count(states)], &mut edges[..states * states]);
+        let simd = length.simd;
+        let states = size::<K>(self.shape.states);
+        let pairs = sets::pairs(states);
+        let triples = sets::triples(states);
+        let terms = &mut terms[..sets::count(states)];
+        let edges = &mut edges[..states * states];
         for term in terms.iter_mut() {
             term.store(relative(term, ceiling));
         }
-        let (rates, sums) = (&self.rates, &mut self.sums);
+        let rates = &self.rates;
+        let sums = &mut self.sums;
         for k in 0..states {
             for l in 0..states {
                 sums[k][l] = if k == l { terms[k].load(simd) } else { splat(simd, LIGHTEST_EDGE) };

@@ -16,9 +16,9 @@ use strata::Strata;
 
 use super::capacity;
 use super::occupation::Occupation;
-use crate::families::diffusion::Shape;
 use crate::families::diffusion::panel::Panel;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::shape::Shape;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::edges::Edges;
 use crate::markov::path::{Jump, Path};
 use crate::markov::timeline::Timeline;
@@ -40,7 +40,7 @@ pub struct Ffbs {
 }
 
 impl Ffbs {
-    pub fn new(shape: Shape, panel: &Panel, parameters: &Parameters) -> Self {
+    pub fn new(shape: Shape, panel: &Panel, parameters: &StandardValues) -> Self {
         Self {
             rows: panel.table.clone(),
             strata: Strata::new(shape, &panel.lengths),
@@ -56,7 +56,7 @@ impl Ffbs {
         path: &mut Path,
         panel: &Panel,
         occupation: &Occupation,
-        parameters: &Parameters,
+        parameters: &StandardValues,
         initial: &[f64],
         stream: &mut Stream,
     ) -> Result<(), FitError> {
@@ -83,14 +83,16 @@ impl Ffbs {
 
     /// Makes the current path the candidate of its stratum in every interval.
     fn keep(&mut self, path: &Path, timeline: &Timeline) {
-        let (mut from, mut next) = (path.first, 0);
+        let mut from = path.first;
+        let mut next = 0;
         while let Some(first) = path.jumps.get(next) {
             let t = timeline.interval_of(first.time);
             let end =
                 if t + 1 < timeline.observations() { timeline.start(t + 1) } else { f64::MAX };
             let count =
                 1 + path.jumps[next + 1..].iter().take_while(|jump| jump.time < end).count();
-            let (slot, jumps) = (self.slot(t), &path.jumps[next..next + count]);
+            let slot = self.slot(t);
+            let jumps = &path.jumps[next..next + count];
             let point = |jump: &Jump| (timeline.share_before(t, jump.time), jump.state);
             match jumps {
                 [only] => self.strata.keep(slot, from, point(only), (1.0, only.state)),
@@ -106,10 +108,12 @@ impl Ffbs {
         let seeds = LaneSeeds::from_stream(stream);
         self.stretches.iter_mut().for_each(Vec::clear);
         vectorized!(simd => {
-            let (mut uniforms, zero) = (seeds.start(simd), splat(simd, 0.0));
+            let mut uniforms = seeds.start(simd);
+            let zero = splat(simd, 0.0);
             for step in 0..self.rows.steps() {
                 let drawn = self.edges.drawn.step(step);
-                let (from, to) = (drawn[Edges::FROM].load(simd), drawn[Edges::TO].load(simd));
+                let from = drawn[Edges::FROM].load(simd);
+                let to = drawn[Edges::TO].load(simd);
                 // The candidate without a jump comes first, and settles most intervals at once.
                 let staying = from.simd_eq(to).select(self.strata.staying(step, from), zero);
                 let targets = uniforms.uniform() * drawn[Edges::WEIGHT].load(simd) - staying;
@@ -130,10 +134,11 @@ impl Ffbs {
     /// Appends the jumps of the candidate where the weights on the drawn edge add up to `target`.
     #[inline(always)]
     fn add_jumps(&mut self, slot: Slot, target: f64, timeline: &Timeline, stream: &mut Stream) {
-        let (t, jumps) =
-            (slot.lane * self.rows.steps() + slot.step, &mut self.stretches[slot.lane]);
+        let t = slot.lane * self.rows.steps() + slot.step;
+        let jumps = &mut self.stretches[slot.lane];
         let state = |column| self.edges.drawn[(slot, column)] as i32 as usize;
-        let (from, to) = (state(Edges::FROM), state(Edges::TO));
+        let from = state(Edges::FROM);
+        let to = state(Edges::TO);
         let via = self.strata.choose(slot, from, to, target);
         if t >= timeline.observations()
             || (via.is_none() && self.busy.take(t, (from, to), timeline, jumps).is_some())

@@ -19,9 +19,11 @@ const fn choose(states: usize, members: usize) -> usize {
 }
 
 const fn list<const M: usize, const COUNT: usize>() -> [[usize; M]; COUNT] {
-    let (mut sets, mut index) = ([[0; M]; COUNT], 0);
+    let mut sets = [[0; M]; COUNT];
+    let mut index = 0;
     while index < COUNT {
-        let (mut rest, mut members) = (index, M);
+        let mut rest = index;
+        let mut members = M;
         while members > 0 {
             while choose(sets[index][members - 1] + 1, members) <= rest {
                 sets[index][members - 1] += 1;

@@ -15,10 +15,10 @@
 
 use super::kernel::{Coefficients, PAIR, TRIPLE, Weights};
 use super::sets;
-use crate::families::diffusion::Shape;
 use crate::families::diffusion::cmcmc::law::{Law, Packed};
 use crate::families::diffusion::kernel::Densities;
-use crate::families::diffusion::parameters::Parameters;
+use crate::families::diffusion::shape::Shape;
+use crate::families::diffusion::standard_values::StandardValues;
 use crate::numerics::elementary::ln;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::*;
@@ -89,14 +89,16 @@ impl Strata {
     pub fn propose(&mut self, stream: &mut Stream) {
         let seeds = LaneSeeds::from_stream(stream);
         vectorized!(simd => {
-            let (mut stream, one) = (seeds.start(simd), splat(simd, 1.0));
+            let mut stream = seeds.start(simd);
+            let one = splat(simd, 1.0);
             for (shares, ceiling) in self.shares.iter_mut().zip(self.ceilings.iter_mut()) {
                 ceiling[0].store(splat(simd, f64::MIN));
                 let cut = stream.uniform();
                 shares[PAIR].store(cut);
                 shares[PAIR + 1].store(one - cut);
                 if self.shape.states > 2 {
-                    let (a, b) = (stream.uniform(), stream.uniform());
+                    let a = stream.uniform();
+                    let b = stream.uniform();
                     shares[TRIPLE].store(a.min(b));
                     shares[TRIPLE + 1].store((a - b).abs());
                     shares[TRIPLE + 2].store(one - a.max(b));
@@ -154,7 +156,8 @@ impl Strata {
     /// The state after the first jump on the route where the weights add up to `target`.
     #[inline(always)]
     pub fn choose(&self, slot: Slot, from: usize, to: usize, target: f64) -> Option<usize> {
-        let (states, terms) = (self.shape.states, self.terms.step(slot.step));
+        let states = self.shape.states;
+        let terms = self.terms.step(slot.step);
         let routes = &self.routes[(from * states + to) * (states - 1)..][..states - 1];
         let mut reached = 0.0;
         let passed = routes.iter().filter(|route| {
@@ -170,7 +173,7 @@ impl Strata {
     }
 
     /// Sets each edge to the sum of the weights of its routes.
-    pub fn weigh(&mut self, parameters: &Parameters, rows: &Table, edges: &mut Table) {
+    pub fn weigh(&mut self, parameters: &StandardValues, rows: &Table, edges: &mut Table) {
         self.coefficients.set(parameters);
         let rates = &self.coefficients.rates;
         for route in &mut self.routes {
@@ -184,7 +187,8 @@ impl Strata {
         vectorized!(simd, K = self.shape.states, up to MAX_STATES => {
             let mut weights = Weights::<_, K>::new(simd, &self.coefficients);
             for (step, (terms, edges)) in self.terms.iter_mut().zip(edges.iter_mut()).enumerate() {
-                let (length, shares) = (self.lengths.step(step)[0].load(simd), self.shares.step(step));
+                let length = self.lengths.step(step)[0].load(simd);
+                let shares = self.shares.step(step);
                 let ceiling = &mut self.ceilings.step_mut(step)[0];
                 weights.take_logs(length, rows.step(step)[0].load(simd), shares, terms, ceiling);
                 weights.sum_routes(length, ceiling.load(simd), shares, terms, edges);
@@ -192,9 +196,11 @@ impl Strata {
         });
     }
 
-    fn fill_mixed_densities(&mut self, parameters: &Parameters, rows: &Table) {
-        let (packed, states) = (self.packed.of(parameters), self.shape.states);
-        let (pairs, triples) = (sets::pairs(states), sets::triples(states));
+    fn fill_mixed_densities(&mut self, parameters: &StandardValues, rows: &Table) {
+        let packed = self.packed.of(parameters);
+        let states = self.shape.states;
+        let pairs = sets::pairs(states);
+        let triples = sets::triples(states);
         vectorized!(simd, N = self.shape.series, up to MAX_SERIES => {
             let mut law = Law::<_, N>::new(simd, self.shape.series);
             for ((row, shares), terms) in rows.iter().zip(self.shares.iter()).zip(self.terms.iter_mut()) {

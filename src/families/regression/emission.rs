@@ -1,0 +1,217 @@
+//! The densities of a regression model on one data set, and their gradient.
+
+use super::equations::{Linear, Residuals};
+use super::kernel::Kernel;
+use super::logits::Logits;
+use super::presample::PresampleLaw;
+use super::shape::Regression;
+use crate::data::Dataset;
+use crate::markov::trellis::Trellis;
+use crate::model::covariances::normal_gradient;
+use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
+use crate::numerics::matrix::Matrix;
+use crate::numerics::{dot, square};
+
+/// A regression model with its filter, as EM and the Gibbs sampler use it.
+pub type Filtering<'a> = HiddenModel<'a, RegressionEmission<'a>>;
+
+pub fn filtering<'a>(model: &'a Regression, data: &'a Dataset) -> Result<Filtering<'a>, FitError> {
+    let emission = RegressionEmission::new(model, data)?;
+    Ok(HiddenModel::new(model.chain(), model.observation_span(), data, emission))
+}
+
+pub struct RegressionEmission<'a> {
+    pub model: &'a Regression,
+    pub residuals: Residuals<'a>,
+    pub presample: PresampleLaw,
+    kernel: Kernel,
+    logits: Option<Logits>,
+    /// The first observations, the latest first, if they have a density.
+    stacked: Vec<f64>,
+}
+
+impl<'a> RegressionEmission<'a> {
+    pub fn new(model: &'a Regression, data: &Dataset) -> Result<Self, FitError> {
+        let residuals = Residuals::new(model, data)?;
+        let rows = &residuals.rows;
+        let expanded = residuals.moments.sums.len();
+        let first = (0..model.options.lags).rev().filter(|_| model.options.presample);
+        Ok(Self {
+            model,
+            presample: PresampleLaw::new(model),
+            kernel: Kernel::new(
+                rows.count,
+                model.states,
+                expanded,
+                model.series,
+                rows.table.width(),
+            ),
+            logits: (!model.logit.is_empty()).then(|| Logits::new(model, data)),
+            stacked: first.flat_map(|t| data.values().row(t).to_vec()).collect(),
+            residuals,
+        })
+    }
+
+    /// Gives the kernel each state's whitened residual as a function of a row.
+    fn whiten(&mut self) {
+        let Self { model, residuals, kernel, .. } = self;
+        let width = residuals.width();
+        for (k, covariance) in residuals.noise.covariances.iter().enumerate() {
+            kernel.constants[k] =
+                residuals.noise.law.log_constant - 0.5 * covariance.log_determinant();
+            for i in 0..model.series {
+                let weights = &mut kernel.whitening[(k * model.series + i) * width..][..width];
+                for (column, weight) in weights.iter_mut().enumerate() {
+                    let term = |j| covariance.inverse_root()[(i, j)] * residuals.map(k, j)[column];
+                    *weight = (0..=i).map(term).sum();
+                }
+                for expanded in (k..residuals.moments.sums.len()).step_by(model.states) {
+                    kernel.shifts[expanded * model.series + i] =
+                        dot(weights, residuals.offset(expanded));
+                }
+            }
+        }
+    }
+
+    /// The row of the trellis that holds the density of all first observations.
+    fn presample_row(&self) -> usize {
+        self.model.first - 1 - self.model.first_state()
+    }
+
+    /// The states whose first observations have a density: all, or none.
+    fn presample_states(&self) -> std::ops::Range<usize> {
+        0..if self.model.options.presample { self.model.states } else { 0 }
+    }
+
+    /// Visits the log density of the first observations in each expanded state, at the loaded
+    /// values. Returns false if a state is not stable.
+    fn presample_densities(&mut self, mut visit: impl FnMut(usize, f64)) -> bool {
+        let Residuals { values, noise, moments, .. } = &self.residuals;
+        for k in self.presample_states() {
+            if !self.presample.set(self.model, values, k, &noise.covariances[k]) {
+                return false;
+            }
+            for expanded in (k..moments.sums.len()).step_by(self.model.states) {
+                visit(
+                    expanded,
+                    self.presample.log_density(self.model, values, expanded, &self.stacked),
+                );
+            }
+        }
+        true
+    }
+
+    /// The log density of the first observations at the loaded values, under the trellis's weights.
+    /// It is 0 if they have none, and minus infinity if a state is not stable.
+    pub fn presample_log_density(&mut self, trellis: &Trellis) -> f64 {
+        if !self.model.options.presample {
+            return 0.0;
+        }
+        let slot = trellis.slot(self.presample_row());
+        let mut total = 0.0;
+        let is_stable = self.presample_densities(|expanded, log_density| {
+            total += trellis.weights()[(slot, expanded)] * log_density;
+        });
+        if is_stable { total } else { f64::NEG_INFINITY }
+    }
+
+    /// Adds the gradient of that log density in the constants and the autoregression, and returns
+    /// by state its gradient in the covariance matrix.
+    pub fn presample_gradient(&mut self, trellis: &Trellis, gradient: &mut [f64]) -> Vec<Matrix> {
+        let model = self.model;
+        let Residuals { values, noise, .. } = &self.residuals;
+        let mut in_covariances = vec![Matrix::zeros(model.series); model.states];
+        for k in self.presample_states() {
+            self.presample.set(model, values, k, &noise.covariances[k]);
+            let slot = trellis.slot(self.presample_row());
+            let expanded = (k..trellis.width()).step_by(model.states);
+            let weights = expanded.map(|expanded| (expanded, trellis.weights()[(slot, expanded)]));
+            self.presample.score(
+                model,
+                values,
+                weights,
+                &self.stacked,
+                gradient,
+                &mut in_covariances[k],
+            );
+        }
+        in_covariances
+    }
+
+    /// Sums the rows under the trellis's weights, once after each filter.
+    pub fn collect(&mut self, trellis: &Trellis) {
+        let Residuals { noise, rows, moments, .. } = &mut self.residuals;
+        self.kernel.moments(&noise.law, &rows.table, trellis.weights(), moments);
+    }
+}
+
+impl Emission for RegressionEmission<'_> {
+    fn log_densities(&mut self, values: &[f64], densities: &mut LogDensities) -> bool {
+        let own = &values[..values.len() - self.model.chain().duration.len()];
+        if !(own.iter().all(|value| value.is_finite()) && self.residuals.load(values)) {
+            return false;
+        }
+        self.whiten();
+        self.kernel.densities(
+            &self.residuals.noise.law,
+            &self.residuals.rows.table,
+            densities.table(),
+        );
+        if let Some(logits) = &self.logits {
+            logits.fill(self.model, values, densities.trellis);
+        }
+        if !self.model.options.presample {
+            return true;
+        }
+        let slot = densities.trellis.slot(self.presample_row());
+        self.presample_densities(|expanded, log_density| {
+            densities.table()[(slot, expanded)] = log_density
+        })
+    }
+
+    fn add_gradient(&mut self, values: &[f64], weights: &Weights, gradient: &mut [f64]) {
+        let model = self.model;
+        self.collect(weights.trellis);
+        self.residuals.centre();
+        for block in Linear::all(model) {
+            self.residuals.add_equations(block, &mut gradient[block.places(model)], None);
+        }
+        for (k, from_presample) in
+            self.presample_gradient(weights.trellis, gradient).iter().enumerate()
+        {
+            let residuals = &self.residuals;
+            let covariance = &residuals.noise.covariances[k];
+            let mut in_matrix =
+                normal_gradient(covariance, residuals.moments.counts[k], |factor, total| {
+                    residuals.add_scatter(k, factor, total);
+                });
+            in_matrix.add_scaled(1.0, from_presample);
+            model.covariances.add_gradient(values, k, covariance, &in_matrix, gradient);
+        }
+        gradient[model.shape.clone()].fill(self.residuals.moments.shape_gradient);
+        if let Some(logits) = &self.logits {
+            logits.add_gradient(model, weights, gradient);
+        }
+    }
+
+    fn has_collapsed(&self) -> bool {
+        let inputs = self.model.inputs();
+        let root = &self.residuals.rows.root;
+        // The moments carry the rounding of the series' whole variance, not just the residual's.
+        let floor = |i: usize| {
+            1e-8 * square(root[(inputs + i, inputs + i)])
+                + 1e-13 * dot(root.row(inputs + i), root.row(inputs + i))
+        };
+        self.residuals.noise.covariances.iter().any(|covariance| {
+            (0..covariance.size()).any(|i| square(covariance.root()[(i, i)]) < floor(i))
+        })
+    }
+
+    fn expansion(&self) -> Option<usize> {
+        let constant = self.model.constant;
+        let of_state = |k: &usize| self.residuals.values[constant.of(*k)];
+        (0..constant.groups)
+            .max_by(|a, b| of_state(a).total_cmp(&of_state(b)))
+            .filter(|_| constant.groups > 1)
+    }
+}

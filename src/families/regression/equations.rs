@@ -1,0 +1,213 @@
+//! The residuals at given values, their weighted moments, and the normal equations of least squares.
+
+use super::kernel::Moments;
+use super::noise::Noise;
+use super::options::Form;
+use super::rows::Rows;
+use super::shape::Regression;
+use crate::data::Dataset;
+use crate::markov::trellis::Trellis;
+use crate::model::FitError;
+use crate::numerics::matrix::Matrix;
+use crate::numerics::normal_equations::NormalEquations;
+use crate::numerics::{MAX_SERIES, dot};
+
+/// A block of values in which the residuals are linear, given the others.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Linear {
+    /// The means of forms `mean` and `level`.
+    Means,
+    /// The autoregression and the coefficients, with the intercepts if there are any.
+    Slopes,
+}
+
+impl Linear {
+    pub fn all(model: &Regression) -> impl Iterator<Item = Self> + '_ {
+        [Self::Means, Self::Slopes].into_iter().filter(|block| !block.places(model).is_empty())
+    }
+
+    pub fn places(self, model: &Regression) -> std::ops::Range<usize> {
+        let split =
+            if model.options.form == Form::Intercept { 0 } else { model.constant.all().end };
+        if self == Self::Means { 0..split } else { split..model.coefficient.all().end }
+    }
+}
+
+/// The residuals of one data set as linear functions of its rows.
+pub struct Residuals<'a> {
+    model: &'a Regression,
+    pub rows: Rows,
+    /// The values last loaded, and what follows from them.
+    pub values: Vec<f64>,
+    pub noise: Noise,
+    /// By state and equation: the weights of a row's columns in the residual.
+    maps: Vec<f64>,
+    /// By expanded state: what is taken from a centred row.
+    offsets: Vec<f64>,
+    pub moments: Moments,
+    /// By state: the weighted outer products of the rows less their offsets.
+    centred: Vec<Matrix>,
+}
+
+impl<'a> Residuals<'a> {
+    pub fn new(model: &'a Regression, data: &Dataset) -> Result<Self, FitError> {
+        let rows = Rows::new(model, data).map_err(FitError::Failed)?;
+        let width = rows.table.width();
+        let expanded = Trellis::width_for(model.states, model.memory(), !model.logit.is_empty())
+            .expect("the model has checked the limit");
+        Ok(Self {
+            model,
+            rows,
+            values: vec![0.0; model.layout().len()],
+            noise: Noise::new(model),
+            maps: vec![0.0; model.states * model.series * width],
+            offsets: vec![0.0; expanded * width],
+            moments: Moments::zeros(model.states, expanded, width),
+            centred: vec![Matrix::zeros(width); model.states],
+        })
+    }
+
+    /// The number of columns in a row.
+    pub fn width(&self) -> usize {
+        self.rows.centre.len()
+    }
+
+    pub fn map(&self, state: usize, equation: usize) -> &[f64] {
+        &self.maps[(state * self.model.series + equation) * self.width()..][..self.width()]
+    }
+
+    pub fn offset(&self, expanded: usize) -> &[f64] {
+        &self.offsets[expanded * self.width()..][..self.width()]
+    }
+
+    /// Takes up new values. Returns false if a covariance is not positive definite.
+    pub fn load(&mut self, values: &[f64]) -> bool {
+        let model = self.model;
+        let width = self.width();
+        let inputs = self.model.inputs();
+        self.values.copy_from_slice(values);
+        for (at, map) in self.maps.chunks_mut(width).enumerate() {
+            let state = at / model.series;
+            let equation = at % model.series;
+            (1..inputs).for_each(|input| map[input] = -values[model.slope(state, equation, input)]);
+            map[inputs + equation] = 1.0;
+        }
+        for (expanded, offset) in self.offsets.chunks_mut(width).enumerate() {
+            offset.iter_mut().zip(&self.rows.centre).for_each(|(offset, centre)| *offset = -centre);
+            for (lag, state) in (0..=model.options.lags)
+                .filter_map(|lag| Some((lag, model.centred_by(expanded, lag)?)))
+            {
+                (0..model.series).for_each(|i| {
+                    offset[model.column(lag) + i] += values[model.constant.of(state) + i]
+                });
+            }
+        }
+        self.noise.load(model, values).is_ok()
+    }
+
+    /// Centres the collected moments at the loaded values.
+    pub fn centre(&mut self) {
+        let width = self.width();
+        self.centred
+            .iter_mut()
+            .zip(&self.moments.products)
+            .for_each(|(centred, products)| centred.copy_from(products));
+        for (s, (sums, offset)) in self
+            .moments
+            .sums
+            .iter()
+            .zip(self.offsets.chunks(width))
+            .enumerate()
+            .filter(|(_, (sums, _))| sums[0] > 0.0)
+        {
+            let centred = &mut self.centred[s % self.model.states];
+            for i in 0..width {
+                let rest = sums[i] - sums[0] * offset[i];
+                for ((entry, sum), own) in centred.row_mut(i).iter_mut().zip(sums).zip(offset) {
+                    *entry -= offset[i] * sum + rest * own;
+                }
+            }
+        }
+    }
+
+    /// Adds `factor` times one state's weighted sum of squared residuals.
+    pub fn add_scatter(&self, state: usize, factor: f64, total: &mut Matrix) {
+        for column in 1..self.width() {
+            for i in 0..self.model.series {
+                let cross = factor * dot(self.map(state, i), self.centred[state].row(column));
+                (0..self.model.series)
+                    .for_each(|j| total[(i, j)] += cross * self.map(state, j)[column]);
+            }
+        }
+    }
+
+    /// Adds a block's gradient to `shift`, and to `precision` its information, after [`Self::centre`].
+    pub fn add_equations(
+        &self,
+        block: Linear,
+        shift: &mut [f64],
+        mut precision: Option<&mut Matrix>,
+    ) {
+        let model = self.model;
+        let series = self.model.series;
+        let width = self.width();
+        let origin = block.places(model).start;
+        let mut residuals = [0.0; MAX_SERIES];
+        if block == Linear::Slopes {
+            let inputs = usize::from(model.options.form != Form::Intercept)..model.inputs();
+            for (k, centred) in self.centred.iter().enumerate() {
+                let weights = self.noise.covariances[k].precision();
+                for input in inputs.clone() {
+                    (0..series)
+                        .for_each(|j| residuals[j] = dot(self.map(k, j), centred.row(input)));
+                    for i in 0..series {
+                        let at = model.slope(k, i, input) - origin;
+                        shift[at] += dot(weights.row(i), &residuals);
+                        let Some(precision) = &mut precision else { continue };
+                        for (j, other) in
+                            (0..series).flat_map(|j| inputs.clone().map(move |other| (j, other)))
+                        {
+                            precision[(at, model.slope(k, j, other) - origin)] +=
+                                weights[(i, j)] * centred[(input, other)];
+                        }
+                    }
+                }
+            }
+            return;
+        }
+        for (s, sums) in self.moments.sums.iter().enumerate().filter(|(_, sums)| sums[0] > 0.0) {
+            let k = s % model.states;
+            let offset = &self.offsets[s * width..];
+            let whitening = self.noise.covariances[k].precision();
+            (0..series).for_each(|j| {
+                residuals[j] = dot(self.map(k, j), sums) - sums[0] * dot(self.map(k, j), offset)
+            });
+            // Each mean in the offset: where it is among the values, and in a row.
+            let means = || {
+                let lags = (0..=model.options.lags).filter_map(|lag| {
+                    Some((model.constant.of(model.centred_by(s, lag)?), model.column(lag)))
+                });
+                lags.flat_map(|(at, column)| (0..series).map(move |i| (at + i, column + i)))
+            };
+            for (at, column) in means() {
+                for j in 0..series {
+                    let loading: f64 =
+                        (0..series).map(|i| self.map(k, i)[column] * whitening[(i, j)]).sum();
+                    shift[at] += loading * residuals[j];
+                    if let Some(precision) = &mut precision {
+                        means().for_each(|(other, its_column)| {
+                            precision[(at, other)] += sums[0] * loading * self.map(k, j)[its_column]
+                        });
+                    }
+                }
+            }
+        }
+    }
+
+    /// Fills a block's normal equations for the change from the loaded values.
+    pub fn set_equations(&mut self, block: Linear, equations: &mut NormalEquations) {
+        self.centre();
+        equations.clear();
+        self.add_equations(block, &mut equations.shift, Some(&mut equations.precision));
+    }
+}

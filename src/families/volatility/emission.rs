@@ -1,0 +1,264 @@
+//! The densities of a volatility model on one data set, and their gradient.
+
+use super::columns::{Column, Columns, inner};
+use super::equation::{Equation, error_law};
+use super::gray::GrayFilter;
+use super::options::Form;
+use super::shape::Volatility;
+use crate::data::Dataset;
+use crate::markov::TransitionMatrix;
+use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
+use crate::numerics::dual::Dual;
+use crate::numerics::error_law::{ErrorLaw, Errors};
+use crate::numerics::simd::Lanes;
+use crate::numerics::square;
+use crate::numerics::table::{Slot, Table};
+
+/// How many derivatives one pass of Gray's filter carries.
+const DIRECTIONS: usize = 16;
+
+/// A volatility model with its filter, as the papers' samplers use it.
+pub type Filtering<'a> = HiddenModel<'a, VolatilityEmission<'a>>;
+
+pub fn filtering<'a>(model: &'a Volatility, data: &'a Dataset) -> Result<Filtering<'a>, FitError> {
+    let emission = VolatilityEmission::new(model, data)?;
+    Ok(HiddenModel::new(model.chain(), model.observation_span(), data, emission))
+}
+
+pub fn check_gaps(model: &Volatility, data: &Dataset) -> Result<(), String> {
+    let lacks = |&t: &usize| {
+        data.values()[(t, 0)].is_nan()
+            || (t >= model.options.lags && model.row(data, t).any(f64::is_nan))
+    };
+    let Some(t) = (0..data.values().nrows()).find(lacks) else { return Ok(()) };
+    Err(format!(
+        "{} has a missing value, which the variance's recursion needs; set data.missing to \"drop\" or \"carry\"",
+        data.describe(t)
+    ))
+}
+
+/// Its rows begin at the first residual.
+pub struct VolatilityEmission<'a> {
+    model: &'a Volatility,
+    data: &'a Dataset,
+    pub columns: Columns,
+    /// The values last loaded, and what follows from them.
+    pub values: Vec<f64>,
+    /// By state.
+    laws: Vec<ErrorLaw>,
+    residuals: Vec<Column>,
+    /// By expanded state.
+    variances: Vec<Column>,
+    /// Gray's variances depend on the chain, so that form filters for itself.
+    gray: GrayFilter<0>,
+    transition: TransitionMatrix,
+    initial: Vec<f64>,
+    /// The derivatives of the weighted log densities in each variance and in each mean.
+    derivatives: [Column; 2],
+    tangent: Column,
+    /// Below this a variance has collapsed.
+    floor: f64,
+}
+
+impl<'a> VolatilityEmission<'a> {
+    pub fn new(model: &'a Volatility, data: &'a Dataset) -> Result<Self, FitError> {
+        check_gaps(model, data).map_err(FitError::Failed)?;
+        let columns = Columns::new(model, data);
+        let states = model.states;
+        let blank = |lead: usize| vec![Lanes::default(); lead + columns.steps];
+        Ok(Self {
+            model,
+            data,
+            values: vec![0.0; model.layout().len()],
+            laws: vec![ErrorLaw::new(Errors::Normal, 0.0, 1); states],
+            residuals: vec![blank(columns.lead); states],
+            variances: vec![blank(model.options.order[1]); states.pow(model.memory() as u32 + 1)],
+            gray: GrayFilter::new(model),
+            transition: TransitionMatrix::with_staying(states, 1.0),
+            initial: vec![0.0; states],
+            derivatives: [blank(0), blank(0)],
+            tangent: blank(model.options.order[1]),
+            floor: 1e-8 * square(data.location_and_scale(0).1),
+            columns,
+        })
+    }
+
+    fn slot(&self, t: usize) -> Slot {
+        Slot::in_stretches(t - self.model.options.lags, self.columns.steps)
+    }
+
+    fn variance_at(&self, t: usize, expanded: usize) -> f64 {
+        let slot = self.slot(t);
+        self.variances[expanded][self.model.options.order[1] + slot.step].0[slot.lane]
+    }
+
+    /// Replaces the variances by Gray's. Returns false if the first state has no unique law.
+    fn run_gray(&mut self) -> bool {
+        let model = self.model;
+        model.chain().load(&self.values, &mut self.transition);
+        if model.chain().initial.distribution(&self.transition, &mut self.initial).is_err() {
+            return false;
+        }
+        self.gray.restart(model, &self.values, &self.transition, &self.initial, 0);
+        for t in model.options.lags..self.data.values().nrows() {
+            let slot = self.slot(t);
+            self.gray.predict(self.columns.inputs_at(slot));
+            for (k, variances) in self.variances.iter_mut().enumerate() {
+                variances[model.options.order[1] + slot.step].0[slot.lane] = self.gray.moments(k).1;
+            }
+            self.gray.observe(self.data.values()[(t, 0)], t >= model.options.condition_on);
+        }
+        true
+    }
+
+    /// The score of Gray's form, by forward differentiation of its filter.
+    fn gray_score(&self, gradient: &mut [f64]) {
+        let model = self.model;
+        let mut filter = GrayFilter::<DIRECTIONS>::new(model);
+        // The derivatives in the values, and then in the distribution of the first state.
+        let mut derivatives = Vec::new();
+        for first in (0..gradient.len() + model.states).step_by(DIRECTIONS) {
+            filter.restart(model, &self.values, &self.transition, &self.initial, first);
+            let scores = (model.options.lags..self.data.values().nrows()).map(|t| {
+                filter.predict(self.columns.inputs_at(self.slot(t)));
+                filter.observe(self.data.values()[(t, 0)], t >= model.options.condition_on)
+            });
+            derivatives.extend(scores.sum::<Dual<DIRECTIONS>>().slopes);
+        }
+        let (in_values, in_initial) = derivatives.split_at(gradient.len());
+        gradient.copy_from_slice(in_values);
+        let in_log_initial: Vec<f64> = in_initial
+            .iter()
+            .zip(&self.initial)
+            .map(|(derivative, probability)| derivative * probability)
+            .collect();
+        let from_first =
+            model.chain().initial.gradient(&self.transition, &self.initial, &in_log_initial);
+        let in_transition = gradient[model.chain().transition.clone()].iter_mut();
+        in_transition.zip(from_first.entries()).for_each(|(derivative, more)| *derivative += more);
+    }
+
+    /// Adds the gradient of the weighted log densities in some of the values. For a sampled path,
+    /// `regressors` gets each value's column in the weighted regression that approximates them.
+    pub fn add_derivatives(
+        &mut self,
+        places: &[usize],
+        weights: &Table,
+        gradient: &mut [f64],
+        mut regressors: Option<&mut [Column]>,
+    ) {
+        let model = self.model;
+        let columns = &self.columns;
+        let q = model.options.order[1];
+        for (s, variances) in self.variances.iter().enumerate() {
+            let k = s % model.states;
+            let on_shape = columns.derivatives(
+                &self.laws[k],
+                [&self.residuals[k], &variances[q..]],
+                weights,
+                s,
+                &mut self.derivatives,
+            );
+            for (index, &at) in places.iter().enumerate() {
+                let input = model
+                    .mean_places(k)
+                    .position(|place| place == at)
+                    .map(|input| &columns.inputs[input][..]);
+                let scales = model.memory() > 0 && model.omega.all().contains(&at);
+                if model.shape.own(k).contains(&at) {
+                    gradient[index] += on_shape;
+                } else if input.is_some()
+                    || scales
+                    || [model.omega, model.alpha, model.leverage, model.threshold, model.beta]
+                        .iter()
+                        .any(|place| place.own(k).contains(&at))
+                {
+                    columns.tangent(
+                        &Equation::new(model, &self.values, s, at),
+                        input,
+                        &self.residuals[k],
+                        variances,
+                        &mut self.tangent,
+                    );
+                    let input = input.map(|input| &input[columns.lead..]);
+                    gradient[index] += inner(&self.derivatives[0], &self.tangent[q..])
+                        + input.map_or(0.0, |input| inner(&self.derivatives[1], input));
+                    if let Some(regressors) = &mut regressors {
+                        let (column, power) =
+                            input.map_or((&self.tangent[q..], 2), |input| (input, 1));
+                        columns.add_scaled(
+                            column,
+                            &variances[q..],
+                            power,
+                            weights,
+                            s,
+                            &mut regressors[index],
+                        );
+                    }
+                }
+            }
+        }
+    }
+}
+
+impl Emission for VolatilityEmission<'_> {
+    fn log_densities(&mut self, values: &[f64], densities: &mut LogDensities) -> bool {
+        let model = self.model;
+        self.values.copy_from_slice(values);
+        if !values[..model.own_values()].iter().all(|value| value.is_finite()) {
+            return false;
+        }
+        for (k, (residuals, law)) in self.residuals.iter_mut().zip(&mut self.laws).enumerate() {
+            self.columns.residuals(model.mean_places(k).map(|at| values[at]), residuals);
+            *law = error_law(model, values, k);
+        }
+        for (expanded, variances) in self.variances.iter_mut().enumerate() {
+            let equation = Equation::new(model, values, expanded, 0);
+            if !equation.is_admissible() {
+                return false;
+            }
+            // Gray's form needs this too, since it leaves the padding positive.
+            self.columns.variances(&equation, &self.residuals[expanded % model.states], variances);
+        }
+        if model.options.form == Form::Gray && !self.run_gray() {
+            return false;
+        }
+        self.variances.iter().enumerate().all(|(expanded, variances)| {
+            let k = expanded % model.states;
+            let variances = &variances[model.options.order[1]..];
+            self.columns.densities(
+                &self.laws[k],
+                &self.residuals[k],
+                variances,
+                densities.table(),
+                expanded,
+            )
+        })
+    }
+
+    fn add_gradient(&mut self, _values: &[f64], weights: &Weights, gradient: &mut [f64]) {
+        let places: Vec<usize> = (0..self.model.own_values()).collect();
+        self.add_derivatives(&places, weights.table(), gradient, None);
+    }
+
+    fn own_score(&mut self, _values: &[f64], gradient: &mut [f64]) -> bool {
+        let is_gray = self.model.options.form == Form::Gray;
+        if is_gray {
+            self.gray_score(gradient);
+        }
+        is_gray
+    }
+
+    fn has_collapsed(&self) -> bool {
+        let options = &self.model.options;
+        let times = options.condition_on.max(options.lags + 1)..self.data.values().nrows();
+        (0..self.variances.len()).any(|expanded| {
+            let omega = self.values[self.model.omega.of(expanded % self.model.states)];
+            omega < self.floor && times.clone().any(|t| self.variance_at(t, expanded) < self.floor)
+        })
+    }
+
+    fn variance(&self, t: usize, state: usize) -> Option<f64> {
+        Some(self.variance_at(t, state))
+    }
+}

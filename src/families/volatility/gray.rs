@@ -1,0 +1,157 @@
+//! Gray's recursion. Each variance depends on the filter one step earlier, so it runs in sequence.
+
+use super::equation::{Equation, Past, error_law};
+use super::shape::Volatility;
+use crate::markov::TransitionMatrix;
+use crate::numerics::dual::Dual;
+use crate::numerics::error_law::ErrorLaw;
+
+/// What one state has of the values, and of the current observation.
+#[derive(Clone)]
+struct State<const N: usize> {
+    equation: Equation<N>,
+    law: ErrorLaw,
+    law_derivatives: (f64, f64),
+    shape: Dual<N>,
+    predicted: Dual<N>,
+    mean: Dual<N>,
+    variance: Dual<N>,
+    /// The log density, and then the filtered probability.
+    weight: Dual<N>,
+}
+
+/// The filter, with derivatives in `N` variables from `first` on: the values, then the first state's law.
+#[derive(Clone)]
+pub struct GrayFilter<const N: usize> {
+    states: Vec<State<N>>,
+    coefficients: Vec<Dual<N>>,
+    transition_entries: Vec<Dual<N>>,
+    past: Past<N>,
+}
+
+impl<const N: usize> GrayFilter<N> {
+    pub fn new(model: &Volatility) -> Self {
+        let states = model.states;
+        let past = Past::new(Dual::constant(0.0));
+        Self {
+            states: Vec::with_capacity(states),
+            coefficients: Vec::with_capacity(states * model.inputs()),
+            transition_entries: Vec::with_capacity(states * states),
+            past,
+        }
+    }
+
+    pub fn restart(
+        &mut self,
+        model: &Volatility,
+        values: &[f64],
+        transition: &TransitionMatrix,
+        initial: &[f64],
+        first: usize,
+    ) {
+        let variable = |at: usize| Dual::variable(values[at], at, first);
+        let zero = Dual::constant(0.0);
+        self.states.clear();
+        self.states.extend(initial.iter().enumerate().map(|(k, &probability)| {
+            let law = error_law(model, values, k);
+            State {
+                equation: Equation::new(model, values, k, first),
+                law,
+                law_derivatives: law.slopes(),
+                shape: model.shape.own(k).map(variable).sum(),
+                predicted: Dual::variable(probability, values.len() + k, first),
+                mean: zero,
+                variance: zero,
+                weight: zero,
+            }
+        }));
+        self.coefficients.clear();
+        self.coefficients
+            .extend((0..initial.len()).flat_map(|k| model.mean_places(k)).map(variable));
+        let place = |at: usize| model.chain().transition.clone().nth(at).unwrap_or(usize::MAX);
+        self.transition_entries.clear();
+        self.transition_entries.extend(
+            transition
+                .entries()
+                .iter()
+                .enumerate()
+                .map(|(at, &entry)| Dual::variable(entry, place(at), first)),
+        );
+        self.past = Past::new(
+            self.states.iter().map(|state| state.predicted * state.equation.before).sum(),
+        );
+    }
+
+    /// Finds each state's mean and variance for the next observation, which has these inputs.
+    pub fn predict(&mut self, inputs: impl Iterator<Item = f64> + Clone) {
+        let count = self.coefficients.len() / self.states.len();
+        for (k, state) in self.states.iter_mut().enumerate() {
+            state.mean = self.coefficients[k * count..][..count]
+                .iter()
+                .zip(inputs.clone())
+                .map(|(&coefficient, x)| coefficient * x)
+                .sum();
+            state.variance = state.equation.variance(&self.past);
+        }
+    }
+
+    pub fn moments(&self, state: usize) -> (f64, f64) {
+        (self.states[state].mean.value, self.states[state].variance.value)
+    }
+
+    /// The residual and the variance of that observation when its state is not known.
+    fn collapse(&self, y: f64) -> (Dual<N>, Dual<N>) {
+        let mean: Dual<N> = self.states.iter().map(|state| state.predicted * state.mean).sum();
+        let spread = |state: &State<N>| {
+            state.predicted * (state.variance + (state.mean - mean) * (state.mean - mean))
+        };
+        (Dual::constant(y) - mean, self.states.iter().map(spread).sum())
+    }
+
+    /// Takes over what another filter at the same values has seen.
+    pub fn continue_from(&mut self, other: &Self) {
+        self.past = other.past;
+        self.states
+            .iter_mut()
+            .zip(&other.states)
+            .for_each(|(own, other)| own.predicted = other.predicted);
+    }
+
+    /// Takes in that observation and returns its log score, or 0 unless it is `counted`.
+    pub fn observe(&mut self, y: f64, counted: bool) -> Dual<N> {
+        let (residual, variance) = self.collapse(y);
+        let mut largest = f64::NEG_INFINITY;
+        self.past.push(self.states[0].equation.order, residual, variance);
+        for state in &mut self.states {
+            let u = Dual::constant(y) - state.mean;
+            let h = state.variance;
+            let distance = u * u / h;
+            let (own, on_shape) = if N > 0 {
+                state.law.derivatives_at(distance.value, state.law_derivatives)
+            } else {
+                (0.0, 0.0)
+            };
+            let density = distance.through(state.law.log_density(distance.value), -0.5 * own)
+                + h.through(-0.5 * libm::log(h.value), -0.5 / h.value);
+            state.weight = if counted {
+                density + state.shape.through(0.0, on_shape)
+            } else {
+                Dual::constant(0.0)
+            };
+            largest = largest.max(state.weight.value);
+        }
+        for state in &mut self.states {
+            let relative = libm::exp(state.weight.value - largest);
+            state.weight = state.predicted * state.weight.through(relative, relative);
+        }
+        let total = self.states.iter().map(|state| state.weight).sum::<Dual<N>>();
+        let count = self.states.len();
+        for l in 0..count {
+            self.states[l].predicted = (0..count)
+                .map(|k| self.states[k].weight * self.transition_entries[k * count + l])
+                .sum::<Dual<N>>()
+                / total;
+        }
+        total.through(libm::log(total.value) + largest, 1.0 / total.value)
+    }
+}

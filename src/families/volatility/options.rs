@@ -1,0 +1,180 @@
+//! The keys of a volatility model's `[model]` table.
+
+use crate::data::{Design, MAX_OBSERVATIONS};
+use crate::error::Result;
+use crate::markov::Initial;
+use crate::model::error_keys::read_errors;
+use crate::model::read_states;
+use crate::numerics::error_law::Errors;
+use crate::numerics::recursion::MAX_ORDER;
+use crate::settings::Section;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum VolatilityFamily {
+    Arch,
+    Garch,
+}
+
+/// The most past residuals in a variance.
+pub const MAX_SHOCKS: usize = 16;
+const COMMON_KEYS: [&str; 8] =
+    ["form", "order", "lags", "regressors", "switching", "errors", "condition_on", "fix"];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Form {
+    /// ARCH on the residuals as they are.
+    Intercept,
+    /// ARCH on the residuals scaled by the omega of the state that each was in.
+    Scale,
+    /// Each state runs a GARCH recursion of its own.
+    Parallel,
+    /// The form `collapsed`: all states recur on the residual and the variance given the past alone.
+    Gray,
+}
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    pub initial: Initial,
+    pub form: Form,
+    pub constant: bool,
+    pub lags: usize,
+    pub regressors: Vec<String>,
+    /// The numbers of past residuals and of past variances.
+    pub order: [usize; 2],
+    pub leverage: bool,
+    pub threshold: bool,
+    pub threshold_min: Option<f64>,
+    /// The recursion starts at each state's unconditional variance, and not at zero.
+    pub stationary: bool,
+    pub switching: Vec<&'static str>,
+    pub errors: Errors,
+    pub condition_on: usize,
+    pub fix: Vec<(String, f64)>,
+}
+
+fn switching<const N: usize>(
+    model: &Section,
+    names: [&'static str; N],
+    defaults: usize,
+) -> Result<Vec<&'static str>> {
+    let chosen = model.subset("switching", names, std::array::from_fn(|at| at < defaults))?;
+    Ok(names.into_iter().zip(chosen).filter_map(|(name, chosen)| chosen.then_some(name)).collect())
+}
+
+impl Options {
+    /// The options, and the number of states.
+    pub fn read(
+        family: VolatilityFamily,
+        model: &Section,
+        design: &Design,
+    ) -> Result<(Self, usize)> {
+        let is_arch = family == VolatilityFamily::Arch;
+        let own: &[&str] = if is_arch {
+            &["leverage"]
+        } else {
+            &["asymmetry", "constant", "presample", "threshold_min"]
+        };
+        model.allow(&[&COMMON_KEYS, own].concat())?;
+        if design.series != 1 || design.uneven {
+            let cause = "this family is for one evenly spaced series; choose it with data.columns, or give the method `separately = true`";
+            return Err(model.error("family", cause));
+        }
+        let (states, initial) = read_states(model)?;
+        let fix = model.section("fix")?;
+        let mut options = Self {
+            initial,
+            form: Form::Intercept,
+            constant: true,
+            lags: model.count("lags", Some(0), 0..=100)?,
+            regressors: model.or("regressors", Vec::new())?,
+            order: [0; 2],
+            leverage: false,
+            threshold: false,
+            threshold_min: None,
+            stationary: false,
+            switching: Vec::new(),
+            errors: read_errors(model)?,
+            condition_on: 0,
+            fix: fix
+                .keys()
+                .map(|name| Ok((name.to_owned(), fix.required(name)?)))
+                .collect::<Result<_>>()?,
+        };
+        if is_arch {
+            options.form =
+                model.choice("form", &[("intercept", Form::Intercept), ("scale", Form::Scale)])?;
+            options.order[0] = model.count("order", Some(1), 0..=MAX_SHOCKS)?;
+            options.leverage = model.or("leverage", false)? && options.order[0] > 0;
+            options.switching = switching(model, ["omega", "alpha", "leverage", "dof"], 1)?;
+        } else {
+            options = options.of_garch(model)?;
+        }
+        let least =
+            options.lags + if is_arch { options.order[0] } else { options.stationary.into() };
+        options.condition_on =
+            model.count("condition_on", Some(least), least..=MAX_OBSERVATIONS)?;
+        if options.condition_on >= design.rows {
+            return Err(
+                model.error("lags", "too few observations: none is left after the first lags")
+            );
+        }
+        Ok((options, states))
+    }
+
+    pub fn is_arch(&self) -> bool {
+        matches!(self.form, Form::Intercept | Form::Scale)
+    }
+
+    pub fn switches(&self, name: &str) -> bool {
+        self.switching.contains(&name)
+    }
+
+    /// Whether a coefficient of the variance's recursion switches.
+    pub fn dynamics_switch(&self) -> bool {
+        let [p, q] = self.order;
+        (self.switches("alpha") && p > 0)
+            || (self.switches("leverage") && self.leverage)
+            || (self.switches("beta") && q > 0)
+    }
+
+    /// The lowest threshold, for a series of this standard deviation.
+    pub fn lowest_threshold(&self, scale: f64) -> f64 {
+        self.threshold_min.unwrap_or(-2.0 * scale)
+    }
+
+    /// Reads the keys that only `garch` has.
+    fn of_garch(mut self, model: &Section) -> Result<Self> {
+        self.form =
+            model.choice("form", &[("parallel", Form::Parallel), ("collapsed", Form::Gray)])?;
+        (self.leverage, self.threshold) = model.choice(
+            "asymmetry",
+            &[("none", (false, false)), ("sign", (true, false)), ("threshold", (true, true))],
+        )?;
+        self.constant = model.or("constant", false)?;
+        self.stationary = model.choice("presample", &[("stationary", true), ("zero", false)])?;
+        self.switching = switching(
+            model,
+            [
+                "omega",
+                "alpha",
+                "leverage",
+                "threshold",
+                "beta",
+                "constant",
+                "ar",
+                "coefficients",
+                "dof",
+            ],
+            5,
+        )?;
+        self.order = match model.or("order", vec![1usize, 1])?[..] {
+            [p @ 1..=MAX_SHOCKS, q @ 0..=MAX_ORDER] => [p, q],
+            _ => return Err(model.error("order", format!("give [p, q], with 1 to {MAX_SHOCKS} past residuals and 0 to {MAX_ORDER} past variances"))),
+        };
+        self.threshold_min = model.optional("threshold_min")?;
+        if self.threshold_min.is_some_and(|bound| bound >= 0.0) {
+            return Err(model.error("threshold_min", "must be below zero"));
+        }
+        Ok(self)
+    }
+}

@@ -1,0 +1,123 @@
+//! A volatility model at given values, one observation at a time.
+
+use super::equation::{Equation, Past, error_law};
+use super::gray::GrayFilter;
+use super::options::Form;
+use super::shape::Volatility;
+use crate::data::Dataset;
+use crate::model::{FitError, Law, Moments, Process};
+use crate::numerics::dot;
+use crate::numerics::dual::Dual;
+use crate::numerics::error_law::ErrorLaw;
+
+/// What the variances remember of the observations so far.
+enum Recursion {
+    /// Each state has a past of its own.
+    ByState {
+        pasts: Vec<Past<0>>,
+        saved: Vec<Past<0>>,
+    },
+    Gray {
+        filter: Box<GrayFilter<0>>,
+        saved: Box<GrayFilter<0>>,
+    },
+}
+
+pub struct VolatilityProcess<'a> {
+    model: &'a Volatility,
+    /// By expanded state.
+    equations: Vec<Equation<0>>,
+    /// By state: the errors' law, the coefficients of the mean, and the predicted mean.
+    laws: Vec<ErrorLaw>,
+    coefficients: Vec<Vec<f64>>,
+    means: Vec<f64>,
+    inputs: Vec<f64>,
+    recursion: Recursion,
+}
+
+impl<'a> VolatilityProcess<'a> {
+    pub fn new(model: &'a Volatility, values: &[f64]) -> Result<Self, FitError> {
+        let states = model.states;
+        let expanded = 0..states.pow(model.memory() as u32 + 1);
+        let equations: Vec<Equation<0>> =
+            expanded.map(|state| Equation::new(model, values, state, 0)).collect();
+        let recursion = if model.options.form == Form::Gray {
+            let (transition, initial) = model.chain().matrix_and_initial(values)?;
+            let mut filter = Box::new(GrayFilter::new(model));
+            filter.restart(model, values, &transition, &initial, 0);
+            Recursion::Gray { saved: filter.clone(), filter }
+        } else {
+            let pasts: Vec<_> =
+                equations[..states].iter().map(|equation| Past::new(equation.before)).collect();
+            Recursion::ByState { saved: pasts.clone(), pasts }
+        };
+        Ok(Self {
+            model,
+            equations,
+            laws: (0..states).map(|k| error_law(model, values, k)).collect(),
+            coefficients: (0..states)
+                .map(|k| model.mean_places(k).map(|at| values[at]).collect())
+                .collect(),
+            means: vec![0.0; states],
+            inputs: vec![0.0; model.inputs()],
+            recursion,
+        })
+    }
+}
+
+impl Process for VolatilityProcess<'_> {
+    fn predict(&mut self, data: &Dataset, t: usize) {
+        self.inputs.iter_mut().zip(self.model.row(data, t)).for_each(|(input, x)| *input = x);
+        if let Recursion::Gray { filter, .. } = &mut self.recursion {
+            return filter.predict(self.inputs.iter().copied());
+        }
+        for (mean, coefficients) in self.means.iter_mut().zip(&self.coefficients) {
+            *mean = dot(coefficients, &self.inputs);
+        }
+    }
+
+    fn moments(&self, state: usize, _series: usize) -> Moments {
+        let current = state % self.model.states;
+        let (mean, variance) = match &self.recursion {
+            Recursion::Gray { filter, .. } => filter.moments(current),
+            Recursion::ByState { pasts, .. } => {
+                (self.means[current], self.equations[state].variance(&pasts[current]).value)
+            }
+        };
+        Moments { mean, sd: variance.sqrt() }
+    }
+
+    fn law(&self, state: usize, _series: usize) -> Law {
+        self.laws[state % self.model.states].into()
+    }
+
+    fn observe(&mut self, data: &Dataset, t: usize) {
+        let y = data.values()[(t, 0)];
+        match &mut self.recursion {
+            Recursion::Gray { filter, .. } => {
+                filter.observe(y, t >= self.model.options.condition_on);
+            }
+            Recursion::ByState { pasts, .. } => {
+                for ((past, equation), mean) in
+                    pasts.iter_mut().zip(&self.equations).zip(&self.means)
+                {
+                    past.push(equation.order, Dual::constant(y - mean), equation.variance(past));
+                }
+            }
+        }
+    }
+
+    fn save(&mut self) {
+        match &mut self.recursion {
+            Recursion::Gray { filter, saved } => saved.continue_from(filter),
+            Recursion::ByState { pasts, saved } => saved.copy_from_slice(pasts),
+        }
+    }
+
+    fn restore(&mut self) {
+        match &mut self.recursion {
+            Recursion::Gray { filter, saved } => filter.continue_from(saved),
+            Recursion::ByState { pasts, saved } => pasts.copy_from_slice(saved),
+        }
+    }
+}

@@ -1,0 +1,179 @@
+//! What the core is told of a volatility model, and the choice among its algorithms.
+
+use std::sync::Arc;
+
+use super::blocks::BlockRecipe;
+use super::emission::VolatilityEmission;
+use super::equation::{self, Equation};
+use super::options::{Form, Options, VolatilityFamily};
+use super::prior::{self, PriorChoice};
+use super::process::VolatilityProcess;
+use super::shape::Volatility;
+use super::start;
+use crate::data::{Dataset, Design};
+use crate::error::Result;
+use crate::estimate::ml::MaximumLikelihood;
+use crate::estimate::posterior::Posterior;
+use crate::model::{
+    Context, Emission, Estimator, FitError, Parameters, Presample, PriorRecipe, PriorSettings,
+    Process, Span, Specification, error_keys,
+};
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+#[derive(Clone, Copy)]
+enum Algorithm {
+    Ml,
+    Mcmc,
+    /// The sampler of the paper that the form comes from.
+    Blocks,
+}
+
+pub fn read(family: VolatilityFamily, model: &Section, design: &Design) -> Result<Volatility> {
+    let (options, states) = Options::read(family, model, design)?;
+    let built = build(options, states).map_err(|cause| model.error("states", cause))?;
+    built.parameters.check_fixed(&model.section("fix")?)?;
+    Ok(built)
+}
+
+/// Where the variance switches, states are ordered by their unconditional variances. A state that
+/// has none comes last.
+fn build(options: Options, states: usize) -> Result<Volatility, String> {
+    let mut model = Volatility::new(options, states)?;
+    if model.options.dynamics_switch() || model.options.switches("omega") {
+        let unranked = model.clone();
+        model.parameters = model.parameters.ranked_by(move |values, state| {
+            let equation = Equation::of_state(&unranked, values, state);
+            let slack = 1.0 - equation.total_weight().value;
+            equation.omega.value / if slack < 1e-9 { 1e-9 } else { slack }
+        });
+    }
+    Ok(model)
+}
+
+fn algorithms(form: Form) -> Vec<(&'static str, Algorithm)> {
+    let own = match form {
+        Form::Intercept | Form::Scale => Some(("kaufmann", Algorithm::Blocks)),
+        Form::Parallel => Some(("ardia", Algorithm::Blocks)),
+        Form::Gray => None,
+    };
+    [("ml", Algorithm::Ml), ("mcmc", Algorithm::Mcmc)].into_iter().chain(own).collect()
+}
+
+impl Specification for Volatility {
+    fn parameters(&self) -> &Parameters {
+        &self.parameters
+    }
+
+    fn emission<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Emission + 'a>, FitError> {
+        Ok(Box::new(VolatilityEmission::new(self, data)?))
+    }
+
+    fn process<'a>(&'a self, values: &'a [f64]) -> Result<Box<dyn Process + 'a>, FitError> {
+        Ok(Box::new(VolatilityProcess::new(self, values)?))
+    }
+
+    fn span(&self) -> Span {
+        self.observation_span()
+    }
+
+    fn takes_condition_on(&self) -> bool {
+        true
+    }
+
+    fn derive(&self, values: &mut [f64]) {
+        equation::derive(self, values);
+    }
+
+    fn check_values(&self, values: &[f64], table: &Section) -> Result<()> {
+        if self.options.stationary && !equation::is_stationary(self, values) {
+            let cause = "a state's variance is explosive: alpha + leverage / 2 + beta must be below 1, \
+                         unless model.presample = \"zero\"";
+            return Err(table.error("alpha", cause));
+        }
+        Ok(())
+    }
+
+    /// One state may be explosive, as long as the chain leaves it soon enough.
+    fn check_truth(&self, values: &[f64], table: &Section) -> Result<()> {
+        let (_, initial) = self
+            .chain()
+            .matrix_and_initial(values)
+            .map_err(|cause| table.error("transition", cause))?;
+        let weight =
+            |k: usize| initial[k] * Equation::of_state(self, values, k).total_weight().value;
+        // In the parallel form, every state's recursion runs all the time.
+        let runs_away = |k: usize| {
+            self.options.form == Form::Parallel
+                && values[self.beta.own(k)].iter().sum::<f64>() >= 1.0
+        };
+        if (0..self.states).map(weight).sum::<f64>() >= 1.0 || (0..self.states).any(runs_away) {
+            let cause = "the variance is explosive: alpha + leverage / 2 + beta must be below 1 on \
+                         average over the states";
+            return Err(table.error("alpha", cause));
+        }
+        Ok(())
+    }
+
+    fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
+        start::least_squares(self, data.whole())?;
+        let describes_changes = self.options.lags == 0 && self.options.regressors.is_empty();
+        Ok(if describes_changes { data.warnings_of_levels() } else { Vec::new() })
+    }
+
+    fn start(
+        &self,
+        data: &Dataset,
+        index: usize,
+        stream: &mut Stream,
+        _context: &Context,
+    ) -> Result<Vec<f64>, FitError> {
+        start::best_guess(self, data, index, stream)
+    }
+
+    fn with_states(&self, states: usize) -> Result<Arc<dyn Specification>, String> {
+        Ok(Arc::new(build(self.options.clone(), states)?))
+    }
+
+    fn more_prior_keys(&self) -> Vec<&'static str> {
+        [&prior::keys(self)[..], &error_keys::PRIOR_KEYS].concat()
+    }
+
+    fn prior(&self, settings: PriorSettings) -> Result<Box<dyn PriorRecipe>> {
+        Ok(Box::new(PriorChoice::read(self, settings)?))
+    }
+
+    fn presample(
+        &self,
+        given: Option<&[f64]>,
+        data: &mut Dataset,
+        stream: &mut Stream,
+    ) -> Presample {
+        let options = &self.options;
+        let scale = given.map_or(1.0, |values| values[self.omega.of(0)].sqrt());
+        let first_drawn = if given.is_some() { options.lags } else { options.condition_on };
+        (0..first_drawn).for_each(|t| data.set(t, 0, scale * stream.normal()));
+        data.add_noise_regressors(options.regressors.iter(), stream);
+        Presample { first_state: options.lags, first_drawn, is_drawn: false }
+    }
+
+    fn algorithms(&self) -> Vec<&'static str> {
+        algorithms(self.options.form).into_iter().map(|(name, _)| name).collect()
+    }
+
+    fn estimator(
+        self: Arc<Self>,
+        algorithm: &str,
+        method: &Section,
+        prior: PriorSettings,
+    ) -> Result<Option<Box<dyn Estimator>>> {
+        Ok(Some(match method.pick("algorithm", algorithm, &algorithms(self.options.form))? {
+            Algorithm::Ml => Box::new(MaximumLikelihood::read(self, method)?),
+            Algorithm::Mcmc => Box::new(Posterior::read(self, method, prior)?),
+            Algorithm::Blocks => {
+                let posterior = Posterior::read(self.clone(), method, prior)?;
+                Box::new(posterior.with_sampler(BlockRecipe(PriorChoice::read(&self, prior)?)))
+            }
+        }))
+    }
+}

@@ -1,0 +1,144 @@
+//! The one call that fits a method to a data set.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::finishing::{Finished, Finishing};
+use super::fitted::Fitted;
+use super::ranks::Ranks;
+use super::tables::{EstimateRow, StateRows, Status};
+use super::{separate, states};
+use crate::analysis::checks::weighted_errors;
+use crate::analysis::{Analysis, FitSource};
+use crate::data::Dataset;
+use crate::error::{Error, Result};
+use crate::model::{Context, Estimator, FitError, Model, Output};
+
+/// Threads on which fits can run.
+pub fn new_pool(threads: usize) -> Result<ThreadPool> {
+    // The kernels for many series keep their matrices on the stack.
+    let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20);
+    builder
+        .build()
+        .map_err(|cause| Error::Incomplete(format!("cannot start {threads} threads: {cause}")))
+}
+
+/// Turns a panic in a user's estimator or simulator into a failure.
+pub fn catching_panics<T>(work: impl FnOnce() -> Result<T, FitError>) -> Result<T, FitError> {
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|panic| {
+        let owned = panic.downcast_ref::<String>().map(String::as_str);
+        let text = owned.or(panic.downcast_ref::<&str>().copied());
+        Err(FitError::Failed(format!("panicked: {}", text.unwrap_or("no message"))))
+    })
+}
+
+/// All that one method does with a data set.
+pub struct Procedure {
+    pub model: Arc<dyn Model>,
+    pub estimator: Box<dyn Estimator>,
+    pub finishing: Finishing,
+    pub analysis: Analysis,
+    /// The model is of one series, and is fitted to each.
+    pub separately: bool,
+}
+
+impl Procedure {
+    /// A failure or a panic is a result too; `None` means that the fit was stopped.
+    ///
+    /// `truth` is in the order of the model's layout, and `None` where it is not known.
+    pub fn fit(&self, data: &Dataset, truth: &[Option<f64>], context: &Context) -> Option<Fitted> {
+        let attempt = catching_panics(|| {
+            let parts = data.parts(self.separately);
+            let fits = parts.iter().map(|part| self.fit_one(part, data, truth.to_vec(), context));
+            let mut fitted = separate::join(fits.collect::<Result<_, _>>()?, &data.names);
+            fitted.statistics.extend(weighted_errors(&fitted.statistics, data));
+            Ok(fitted)
+        });
+        match attempt {
+            Ok(fitted) => Some(fitted),
+            Err(FitError::Failed(reason)) => Some(Fitted::failed(reason)),
+            Err(FitError::Stopped) => None,
+        }
+    }
+
+    fn estimate(
+        &self,
+        data: &Dataset,
+        truth: Vec<Option<f64>>,
+        context: &Context,
+    ) -> Result<Finished, FitError> {
+        let fit = self.estimator.fit(data, context)?;
+        self.finishing.apply(fit, &*self.model, data, truth, context)
+    }
+
+    /// Fits `data`, which is `all_series` or one series of it.
+    fn fit_one(
+        &self,
+        data: &Dataset,
+        all_series: &Dataset,
+        truth: Vec<Option<f64>>,
+        context: &Context,
+    ) -> Result<Fitted, FitError> {
+        let model = &*self.model;
+        let mut finished = self.estimate(data, truth, context)?;
+        let states = match context.wants_states {
+            true => states::of_fit(&finished.fit, &finished.centre(), model, data, context)?,
+            false => None,
+        };
+        let ranks = match self.finishing.is_calibrating() {
+            true => Ranks::of(&finished, model, data, context)?,
+            false => Ranks::default(),
+        };
+        let refit = |data: &Dataset, context: &Context| {
+            let no_truth = vec![None; model.layout().len()];
+            self.estimate(data, no_truth, context).map(|finished| finished.fit)
+        };
+        let source = FitSource { model, estimator: &*self.estimator, data, refit: &refit };
+        let findings = self.analysis.apply(&mut finished.fit, &source, context)?;
+
+        let Finished { fit, truth, estimates, max_rhat, min_ess } = finished;
+        let observations = all_series.design().observations.saturating_sub(model.unscored());
+        let parameters = model.free_parameters();
+        let criterion = |penalty: f64| {
+            fit.log_likelihood.map(|value| penalty * parameters as f64 - 2.0 * value)
+        };
+        let rows =
+            model.layout().parameters().iter().enumerate().map(|(at, parameter)| EstimateRow {
+                parameter: parameter.name.clone(),
+                state: parameter.state,
+                lag: parameter.lag,
+                series: parameter.series,
+                truth: truth[at],
+                summary: estimates[at],
+                rank: ranks.parameters.get(at).copied().flatten(),
+            });
+        let message = [&fit.flags[..], &fit.notes].concat().join("; ");
+        Ok(Fitted {
+            status: if fit.flags.is_empty() { Status::Ok } else { Status::Flagged },
+            message: Some(message).filter(|message| !message.is_empty()),
+            warnings: Vec::new(),
+            observations: Some(observations),
+            free_parameters: Some(parameters),
+            iterations: fit.iterations,
+            likelihood_kind: fit.likelihood_kind,
+            log_likelihood: fit.log_likelihood,
+            aic: criterion(2.0),
+            bic: criterion(libm::log(observations as f64)),
+            dic: findings.criteria.dic,
+            log_evidence: findings.criteria.log_evidence,
+            log_evidence_se: findings.criteria.log_evidence_se,
+            max_rhat,
+            min_ess,
+            log_likelihood_rank: ranks.log_likelihood,
+            estimates: rows.collect(),
+            draws: if let Output::Draws(chains) = fit.output { chains } else { Vec::new() },
+            statistics: fit.statistics,
+            states: states.map(|states| StateRows::new(&states, data)),
+            paths: findings.paths,
+            forecasts: findings.forecasts,
+            simulations: findings.simulations,
+        })
+    }
+}

@@ -1,0 +1,163 @@
+//! The standard distributions that priors are built from.
+
+use libm::{lgamma, log};
+
+use crate::numerics::normal::{self, LN_TAU};
+use crate::numerics::random::Stream;
+use crate::numerics::square;
+
+/// The prior distribution of one number.
+#[derive(Clone, Copy, Debug)]
+pub struct Density(Kind);
+
+#[derive(Clone, Copy, Debug)]
+enum Kind {
+    /// `log_mass` is the log probability that the untruncated normal gives to the interval.
+    Normal {
+        mean: f64,
+        sd: f64,
+        low: f64,
+        high: f64,
+        log_mass: f64,
+    },
+    Exponential {
+        low: f64,
+        rate: f64,
+    },
+    LogNormal {
+        mean: f64,
+        sd: f64,
+    },
+    Gamma {
+        shape: f64,
+        rate: f64,
+    },
+    InverseGamma {
+        shape: f64,
+        scale: f64,
+    },
+}
+
+impl Density {
+    /// The normal distribution.
+    pub fn normal(mean: f64, sd: f64) -> Self {
+        Self::truncated_normal(mean, sd, f64::NEG_INFINITY, f64::INFINITY)
+    }
+
+    /// The normal distribution, truncated to the interval from `low` to `high`.
+    pub fn truncated_normal(mean: f64, sd: f64, low: f64, high: f64) -> Self {
+        let mass =
+            normal::distribution((high - mean) / sd) - normal::distribution((low - mean) / sd);
+        Self(Kind::Normal { mean, sd, low, high, log_mass: log(mass) })
+    }
+
+    /// The distribution of `low` plus an exponential variable.
+    pub fn exponential(low: f64, rate: f64) -> Self {
+        Self(Kind::Exponential { low, rate })
+    }
+
+    /// The distribution whose logarithm is normal with this mean and standard deviation.
+    pub fn log_normal(mean: f64, sd: f64) -> Self {
+        Self(Kind::LogNormal { mean, sd })
+    }
+
+    /// The gamma distribution with mean `shape / rate`.
+    pub fn gamma(shape: f64, rate: f64) -> Self {
+        Self(Kind::Gamma { shape, rate })
+    }
+
+    /// The distribution of `scale` over a gamma variable of unit rate.
+    pub fn inverse_gamma(shape: f64, scale: f64) -> Self {
+        Self(Kind::InverseGamma { shape, scale })
+    }
+
+    /// The log density with all its constants, and minus infinity outside the support.
+    pub fn log_density(self, x: f64) -> f64 {
+        let of_normal = |z: f64, sd: f64| -0.5 * (LN_TAU + z * z) - log(sd);
+        match self.0 {
+            Kind::Normal { mean, sd, low, high, log_mass } if (low..=high).contains(&x) => {
+                of_normal((x - mean) / sd, sd) - log_mass
+            }
+            Kind::Exponential { low, rate } if x > low => log(rate) - rate * (x - low),
+            Kind::LogNormal { mean, sd } if x > 0.0 => of_normal((log(x) - mean) / sd, sd * x),
+            Kind::Gamma { shape, rate } if x > 0.0 => {
+                shape * log(rate * x) - lgamma(shape) - log(x) - rate * x
+            }
+            Kind::InverseGamma { shape, scale } if x > 0.0 => {
+                shape * log(scale / x) - lgamma(shape) - log(x) - scale / x
+            }
+            _ => f64::NEG_INFINITY,
+        }
+    }
+
+    /// One random value.
+    pub fn draw(self, stream: &mut Stream) -> f64 {
+        match self.0 {
+            Kind::Normal { mean, sd, low, high, log_mass } => {
+                let below = normal::distribution((low - mean) / sd);
+                let level = below + libm::exp(log_mass) * stream.uniform();
+                (mean + sd * normal::quantile(level.clamp(1e-300, 1.0 - 1e-16))).clamp(low, high)
+            }
+            Kind::Exponential { low, rate } => low + stream.exponential() / rate,
+            Kind::LogNormal { mean, sd } => libm::exp(mean + sd * stream.normal()),
+            Kind::Gamma { shape, rate } => stream.gamma(shape) / rate,
+            Kind::InverseGamma { shape, scale } => scale / stream.gamma(shape),
+        }
+    }
+
+    /// A precision and the gradient of the log density at `x`, for a normal proposal. Both are
+    /// exact for a normal prior, and zero for priors that proposals leave out.
+    pub(crate) fn precision_and_gradient(self, x: f64) -> (f64, f64) {
+        match self.0 {
+            Kind::Normal { mean, sd, .. } => {
+                let precision = 1.0 / square(sd);
+                (precision, precision * (mean - x))
+            }
+            Kind::InverseGamma { shape, scale } => {
+                ((shape + 1.0) / (x * x), (scale / x - shape - 1.0) / x)
+            }
+            Kind::Exponential { .. } | Kind::LogNormal { .. } | Kind::Gamma { .. } => (0.0, 0.0),
+        }
+    }
+}
+
+pub fn dirichlet_log_density(
+    weights: impl Iterator<Item = f64> + Clone,
+    shares: impl Iterator<Item = f64>,
+) -> f64 {
+    let term = |(weight, share): (f64, f64)| {
+        if share > 0.0 { (weight - 1.0) * log(share) - lgamma(weight) } else { f64::NEG_INFINITY }
+    };
+    lgamma(weights.clone().sum()) + weights.zip(shares).map(term).sum::<f64>()
+}
+
+pub fn draw_dirichlet(weights: impl Iterator<Item = f64>, stream: &mut Stream, shares: &mut [f64]) {
+    shares.iter_mut().zip(weights).for_each(|(share, weight)| *share = stream.gamma(weight));
+    let total: f64 = shares.iter().sum();
+    shares.iter_mut().for_each(|share| *share /= total);
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::{assert_close, assert_mean};
+
+    #[test]
+    fn each_density_integrates_to_one_and_its_draws_have_the_textbook_mean() {
+        let half_normal_mean = 2.0 * (2.0 / std::f64::consts::PI).sqrt();
+        let mut stream = Seed::new(1).stream();
+        for (density, mean) in [
+            (Density::truncated_normal(0.0, 2.0, 0.0, f64::INFINITY), half_normal_mean),
+            (Density::exponential(2.0, 0.5), 4.0),
+            (Density::log_normal(0.1, 0.4), libm::exp(0.18)),
+            (Density::gamma(3.0, 2.0), 1.5),
+            (Density::inverse_gamma(6.0, 10.0), 2.0),
+        ] {
+            let midpoints = (0..100_000).map(|i| (f64::from(i) + 0.5) * 1e-3);
+            let mass: f64 = midpoints.map(|x| 1e-3 * libm::exp(density.log_density(x))).sum();
+            assert_close(mass, 1.0, 1e-6);
+            assert_mean((0..20_000).map(|_| density.draw(&mut stream)), mean, "the mean");
+        }
+    }
+}

@@ -1,0 +1,54 @@
+//! The law of the errors in an experiment file: the key `errors`, and the law's one parameter.
+
+use super::block::Block;
+use super::declaration::{Declaration, PriorKey};
+use super::density::Density;
+use super::support::Support;
+use crate::error::Result;
+use crate::numerics::error_law::Errors;
+use crate::settings::Section;
+
+/// The prior keys of all laws, which stay valid whichever law a method has.
+pub const PRIOR_KEYS: [&str; 3] = ["dof_min", "dof_rate", "shape_sd"];
+
+/// Reads `model.errors`.
+pub fn read_errors(model: &Section) -> Result<Errors> {
+    model.choice(
+        "errors",
+        &[("normal", Errors::Normal), ("student", Errors::Student), ("ged", Errors::Ged)],
+    )
+}
+
+/// The name of the errors' parameter. Normal errors declare `dof` too, but leave it out.
+pub fn shape_name(errors: Errors) -> &'static str {
+    match errors {
+        Errors::Normal | Errors::Student => "dof",
+        Errors::Ged => "shape",
+    }
+}
+
+/// Declares the degrees of freedom, or the exponent of the generalised error distribution.
+pub fn declare_shape(errors: Errors, switches: bool) -> Declaration {
+    let block = Block::new(shape_name(errors), "errors").by_state(switches);
+    let setting = |entry: &super::declaration::Entry, key| entry.setting(key).unwrap_or(f64::NAN);
+    match errors {
+        Errors::Normal | Errors::Student => Declaration::free(block, |_| Support::DegreesOfFreedom)
+            .prior_keys([
+                PriorKey::real("dof_min")
+                    .at_least(2.0, "must be 2 or more, or the variance does not exist")
+                    .or(2.0),
+                PriorKey::positive("dof_rate").or(0.05),
+            ])
+            .prior(move |entry| {
+                Density::exponential(setting(entry, "dof_min"), setting(entry, "dof_rate"))
+            })
+            .only_if(errors == Errors::Student),
+        Errors::Ged => Declaration::free(block, |_| Support::Positive(1.5))
+            .prior_keys([PriorKey::positive("shape_sd").or(0.4)])
+            .prior(move |entry| Density::log_normal(libm::log(1.5), setting(entry, "shape_sd")))
+            .checked_by(|shape| match (0.1..=100.0).contains(&shape) {
+                true => Ok(()),
+                false => Err("must be from 0.1 to 100"),
+            }),
+    }
+}

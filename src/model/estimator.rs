@@ -1,0 +1,41 @@
+//! An algorithm as the harness sees it.
+
+use super::context::Context;
+use super::fit::{Fit, FitError};
+use super::prior::Prior;
+use crate::data::Dataset;
+
+/// Turns a data set into a fit.
+pub trait Estimator: Send + Sync {
+    /// Fits the data, taking all randomness from the context. The states may come in any order.
+    fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError>;
+
+    /// How many draws a fit holds in memory, over all chains.
+    fn kept_draws(&self) -> usize {
+        0
+    }
+
+    /// Raise this whenever a change to the algorithm changes its numbers. Each stored fit keeps its
+    /// revision, so that a run can tell old fits from new ones.
+    fn revision(&self) -> u32 {
+        1
+    }
+
+    /// A sampler's prior for one data set, which the marginal likelihood needs.
+    fn prior(&self, _data: &Dataset) -> Result<Box<dyn Prior>, FitError> {
+        let cause =
+            "the marginal likelihood needs a prior density, which this method does not report";
+        Err(FitError::Failed(cause.into()))
+    }
+
+    /// Whether the tests of `[analysis]` follow this method's fits.
+    #[doc(hidden)]
+    fn runs_tests(&self) -> bool {
+        false
+    }
+
+    /// Whether a fit starts another program, which `switchlab check` must not do.
+    fn is_external(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,308 @@
+//! A model's declared parameters, and all that follows from the declarations.
+
+use std::ops::Range;
+
+use super::block::Block;
+use super::chain::{Chain, Transitions};
+use super::coordinates::Coordinates;
+use super::declaration::{Declaration, Entry, Hyperparameters, Role, Scales};
+use super::density::Density;
+use super::layout::{Layout, Place};
+use super::matrices::read_correlations;
+use crate::data::Dataset;
+use crate::error::{Result, suggest};
+use crate::markov::{Initial, TransitionMatrix};
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+/// The parameters of one model: the family's blocks, followed by those of the hidden chain.
+///
+/// From them follow the layout, the reading of truths and starts, fixed values, the count of free
+/// parameters, unconstrained coordinates, and the default prior.
+#[derive(Clone)]
+pub struct Parameters {
+    declarations: Vec<Declaration>,
+    layout: Layout,
+    chain: Chain,
+    /// The positions that are held, with their values.
+    fixed: Vec<(usize, f64)>,
+}
+
+impl Parameters {
+    /// With no truth to match, states are ordered by the first block that switches.
+    pub fn new(
+        states: usize,
+        initial: Initial,
+        transitions: Transitions,
+        declarations: Vec<Declaration>,
+    ) -> Self {
+        let present = || declarations.iter().filter(|declaration| declaration.is_present);
+        let own_blocks = present().map(|declaration| declaration.block.clone());
+        let blocks = own_blocks.chain(transitions.blocks(states)).collect();
+        let names: Vec<&str> = present().map(|declaration| &*declaration.block.name).collect();
+        let layout = Layout::new(states, blocks, &names);
+        let chain = Chain::new(&layout, initial, transitions);
+        Self { declarations, layout, chain, fixed: Vec::new() }
+    }
+
+    /// Orders the states by the first block of these names that switches.
+    #[must_use]
+    pub fn ordered_by(mut self, names: &[&str]) -> Self {
+        self.layout.order_by(names);
+        self
+    }
+
+    /// Orders the states by a function of the values and a state.
+    #[must_use]
+    pub fn ranked_by(mut self, key: impl Fn(&[f64], usize) -> f64 + Send + Sync + 'static) -> Self {
+        self.layout.rank_by(key);
+        self
+    }
+
+    /// Holds parameters at given values, by their printed names. Names that this model lacks are
+    /// passed over, since the same list serves the model with other numbers of states.
+    #[must_use]
+    pub fn fixing(mut self, values: &[(String, f64)]) -> Self {
+        let locate = |(name, value): &(String, f64)| Some((self.layout.position(name)?, *value));
+        self.fixed = values.iter().filter_map(locate).collect();
+        self
+    }
+
+    /// Refuses a table of fixed values that names no free parameter, or leaves its support.
+    pub fn check_fixed(&self, table: &Section) -> Result<()> {
+        let free =
+            self.present().filter(|(declaration, ..)| matches!(declaration.role, Role::Free(_)));
+        let positions: Vec<usize> = free.flat_map(|(.., range)| range).collect();
+        let name_of = |&at: &usize| self.layout.parameters()[at].name.as_str();
+        let names: Vec<&str> = positions.iter().map(name_of).collect();
+        for name in table.keys() {
+            let index = names.iter().position(|known| *known == name).ok_or_else(|| {
+                let hint = suggest(name, &names);
+                table.error(name, format!("no such parameter can be fixed; {hint}"))
+            })?;
+            let value = table.required(name)?;
+            self.check(positions[index], value).map_err(|cause| table.error(name, cause))?;
+        }
+        Ok(())
+    }
+
+    /// The names and the order of all values.
+    pub fn layout(&self) -> &Layout {
+        &self.layout
+    }
+
+    /// Where each state's values of a block are. An absent block has none.
+    pub fn place(&self, name: &str) -> Place {
+        self.layout.place(name)
+    }
+
+    pub(crate) fn chain(&self) -> &Chain {
+        &self.chain
+    }
+
+    /// The declarations that are in the layout, each with its block there and its positions.
+    fn present(&self) -> impl Iterator<Item = (&Declaration, &Block, Range<usize>)> {
+        let declarations = self.declarations.iter().filter(|declaration| declaration.is_present);
+        let pairs = declarations.zip(self.layout.blocks());
+        pairs.map(|(declaration, (block, range))| (declaration, block, range.clone()))
+    }
+
+    /// Each position of the family's own blocks, with its declaration and its entry.
+    fn entries<'a>(
+        &'a self,
+        scales: &'a Scales<'a>,
+        hyperparameters: &'a [(&'static str, Vec<f64>)],
+    ) -> impl Iterator<Item = (usize, &'a Declaration, Entry<'a>)> {
+        self.present().flat_map(move |(declaration, block, range)| {
+            let cells = range.zip(block.cells.iter().cycle());
+            cells.map(move |(at, cell)| (at, declaration, Entry { cell, scales, hyperparameters }))
+        })
+    }
+
+    /// The number of parameters that are estimated.
+    pub(crate) fn free_count(&self) -> usize {
+        let free =
+            self.present().filter(|(declaration, ..)| !matches!(declaration.role, Role::Derived));
+        free.map(|(.., range)| range.len()).sum::<usize>() + self.chain.free_count()
+            - self.fixed.len()
+    }
+
+    pub(crate) fn is_fixed(&self, position: usize) -> bool {
+        self.fixed.iter().any(|&(at, _)| at == position)
+    }
+
+    pub(crate) fn has_fixed(&self) -> bool {
+        !self.fixed.is_empty()
+    }
+
+    pub(crate) fn apply_fixed(&self, values: &mut [f64]) {
+        self.fixed.iter().for_each(|&(at, value)| values[at] = value);
+    }
+
+    /// Whether renaming the states leaves the model as it is.
+    pub(crate) fn is_exchangeable(&self) -> bool {
+        self.fixed.iter().all(|&(at, _)| self.layout.parameters()[at].state.is_none())
+    }
+
+    /// Unconstrained coordinates for the free parameters, of order 1 on these data.
+    pub(crate) fn coordinates(&self, data: &Dataset) -> Coordinates {
+        let scales = Scales::new(Some(data));
+        let mut coordinates = Coordinates::new(self.layout.len());
+        for (declaration, block, range) in self.present() {
+            match &declaration.role {
+                Role::Free(support) => {
+                    for (at, cell) in range.zip(block.cells.iter().cycle()) {
+                        let entry = Entry { cell, scales: &scales, hyperparameters: &[] };
+                        coordinates.add(at, support(&entry));
+                    }
+                }
+                Role::Correlation(series) => coordinates.add_correlations(range, *series),
+                Role::Derived => {}
+            }
+        }
+        self.chain.add_coordinates(&mut coordinates);
+        self.fixed.iter().for_each(|&(at, value)| coordinates.fix(at, value));
+        coordinates
+    }
+
+    /// Values near the typical ones. Start 0 spreads the states evenly; the others are random.
+    pub(crate) fn typical_start(
+        &self,
+        data: &Dataset,
+        index: usize,
+        stream: &mut Stream,
+    ) -> Vec<f64> {
+        let states = self.layout.states();
+        let scales = Scales::new(Some(data));
+        let mut values = vec![0.0; self.layout.len()];
+        for (at, declaration, entry) in self.entries(&scales, &[]) {
+            let Role::Free(support) = &declaration.role else { continue };
+            let coordinate = match (index, self.layout.parameters()[at].state) {
+                (0, Some(state)) => (2.0 * state as f64 - 1.0) / states as f64 - 1.0,
+                (0, None) => 0.0,
+                _ => 0.7 * stream.normal(),
+            };
+            values[at] = support(&entry).at(coordinate, true).0;
+        }
+        let leaving = if index == 0 { 0.1 } else { 0.02 * libm::pow(25.0, stream.uniform()) };
+        self.chain.write(&TransitionMatrix::with_staying(states, 1.0 - leaving), &mut values);
+        self.apply_fixed(&mut values);
+        values
+    }
+
+    /// Why a free parameter cannot have this value, if it cannot.
+    fn check(&self, position: usize, value: f64) -> Result<(), String> {
+        let found = self.present().find(|(.., range)| range.contains(&position));
+        let Some((declaration, block, range)) = found else { return Ok(()) };
+        match (declaration.check, &declaration.role) {
+            (Some(check), _) => check(value).map_err(String::from),
+            (None, Role::Free(support)) => {
+                let cell = &block.cells[(position - range.start) % block.cells.len()];
+                let entry = Entry { cell, scales: &Scales::new(None), hyperparameters: &[] };
+                support(&entry).check(value)
+            }
+            (None, Role::Correlation(_) | Role::Derived) => Ok(()),
+        }
+    }
+
+    /// The keys of a table shaped like `[simulate.truth]`.
+    pub(crate) fn value_keys(&self) -> Vec<&str> {
+        let given =
+            self.present().filter(|(declaration, ..)| !matches!(declaration.role, Role::Derived));
+        given
+            .map(|(_, block, _)| &*block.name)
+            .chain(self.chain.value_keys().iter().copied())
+            .collect()
+    }
+
+    /// Reads a table shaped like `[simulate.truth]`. The family's derived values are left at zero.
+    pub(crate) fn read_values(&self, section: &Section) -> Result<Vec<f64>> {
+        section.allow(&self.value_keys())?;
+        let mut values = vec![0.0; self.layout.len()];
+        for (declaration, block, range) in self.present() {
+            match (self.read_block(&block.name, section)?, &declaration.role) {
+                (Some(numbers), _) => values[range].copy_from_slice(&numbers),
+                (None, Role::Free(_)) if !range.is_empty() => {
+                    return Err(section.missing(&block.name));
+                }
+                // Series are uncorrelated unless the table says otherwise.
+                (None, _) => {}
+            }
+        }
+        if !self.chain.read(section, &mut values)? && self.chain.free_count() > 0 {
+            return Err(section.missing(self.chain.value_keys()[0]));
+        }
+        Ok(values)
+    }
+
+    /// Reads and checks the values of one of the family's blocks, if the table has them.
+    pub(crate) fn read_block(&self, name: &str, section: &Section) -> Result<Option<Vec<f64>>> {
+        let found = self.present().find(|(_, block, _)| block.name == name);
+        let Some((declaration, block, range)) = found else { return Ok(None) };
+        let states = self.layout.states();
+        let groups = if block.state_indices > 0 { states } else { 1 };
+        let numbers = match declaration.role {
+            Role::Derived => None,
+            Role::Correlation(series) => read_correlations(section, name, groups, series)?,
+            Role::Free(_) => {
+                let mut shape = vec![(groups, "state")];
+                if block.against_last {
+                    shape.push((states - 1, "state but the last"));
+                } else if block.state_indices == 2 {
+                    shape.push((states, "state"));
+                }
+                shape.extend(&block.dimensions);
+                // A lone lag has no index in a name, but may still be written as a list of one.
+                shape.push((1, "lag"));
+                section.array(name, &shape)?
+            }
+        };
+        for (at, &value) in range.zip(numbers.iter().flatten()) {
+            self.check(at, value).map_err(|cause| section.error(name, cause))?;
+            if self.fixed.iter().any(|&(position, fixed)| position == at && fixed != value) {
+                return Err(section.error(name, "differs from its value in model.fix"));
+            }
+        }
+        Ok(numbers)
+    }
+
+    /// The keys of `[prior]` that the declarations and the chain have.
+    pub(crate) fn prior_keys(&self) -> Vec<&'static str> {
+        let declared = self.declarations.iter().flat_map(|declaration| &declaration.prior_keys);
+        declared.map(|key| key.name).chain(Chain::PRIOR_KEYS).collect()
+    }
+
+    pub(super) fn read_hyperparameters(&self, prior: &Section) -> Result<Hyperparameters> {
+        let mut hyperparameters = Vec::new();
+        for key in self.declarations.iter().flat_map(|declaration| &declaration.prior_keys) {
+            hyperparameters.extend(key.read(prior)?.map(|numbers| (key.name, numbers)));
+        }
+        Ok(hyperparameters)
+    }
+
+    /// By position, the prior of each free parameter that declares one of its own.
+    pub(super) fn densities(
+        &self,
+        hyperparameters: &Hyperparameters,
+        data: Option<&Dataset>,
+    ) -> Vec<Option<Density>> {
+        let scales = Scales::new(data);
+        let mut densities = vec![None; self.layout.len()];
+        for (at, declaration, entry) in self.entries(&scales, hyperparameters) {
+            let prior = declaration.prior.as_ref().filter(|_| !self.is_fixed(at));
+            densities[at] = prior.map(|density| density(&entry));
+        }
+        densities
+    }
+
+    /// The name of a block that is estimated but declares no prior, if there is one.
+    pub(super) fn block_without_prior(&self) -> Option<&str> {
+        let mut blocks = self.present();
+        let (_, block, _) = blocks.find(|(declaration, _, range)| {
+            let is_estimated = !matches!(declaration.role, Role::Derived)
+                && range.clone().any(|at| !self.is_fixed(at));
+            is_estimated && declaration.prior.is_none()
+        })?;
+        Some(&block.name)
+    }
+}

@@ -1,0 +1,128 @@
+//! Simulation from any process, exactly as its likelihood has it.
+
+use std::sync::Arc;
+
+use ndarray::{Array2, Axis};
+
+use super::fit::FitError;
+use super::prior::PriorRecipe;
+use super::simulator::{Simulated, Simulator, Truth};
+use super::specification::{Presample, Specification};
+use super::walk::StateWalk;
+use crate::data::{Dataset, Design};
+use crate::error::Result;
+use crate::numerics::random::Stream;
+use crate::settings::Section;
+
+/// A series has exploded once a value is this large, since its square would soon overflow.
+const EXPLODED: f64 = 1e100;
+
+/// Where the true values of each replication come from.
+enum Source {
+    Given(Vec<f64>),
+    Prior(Box<dyn PriorRecipe>),
+}
+
+/// The simulator that follows from a specification.
+pub struct Simulation {
+    model: Arc<dyn Specification>,
+    design: Design,
+    source: Source,
+}
+
+impl Simulation {
+    pub fn read(
+        model: Arc<dyn Specification>,
+        design: Design,
+        simulate: &Section,
+        truth: Truth,
+    ) -> Result<Self> {
+        let source = match truth {
+            Truth::Prior(settings) => Source::Prior(model.prior(settings)?),
+            Truth::Given(values) => {
+                model.check_truth(&values, &simulate.section("truth")?)?;
+                Source::Given(values)
+            }
+        };
+        Ok(Self { model, design, source })
+    }
+}
+
+impl Simulator for Simulation {
+    fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
+        self.simulate_with_path(stream).map(|simulated| (simulated.truth, simulated.data))
+    }
+
+    fn simulate_with_path(&self, stream: &mut Stream) -> Result<Simulated, FitError> {
+        let model = &*self.model;
+        let (truth, given) = match &self.source {
+            Source::Given(values) => (values.clone(), Some(&values[..])),
+            Source::Prior(recipe) => {
+                let mut values = vec![0.0; model.parameters().layout().len()];
+                recipe.resolve(None)?.draw(stream, &mut values)?;
+                model.complete(&mut values);
+                (values, None)
+            }
+        };
+        let zeros = Array2::zeros((self.design.rows, self.design.series));
+        let mut data = Dataset::new(zeros, self.design.step);
+        let presample = model.presample(given, &mut data, stream);
+        let path = fill(model, &truth, presample, &mut data, stream)?;
+        Ok(Simulated { truth, data, path })
+    }
+}
+
+/// New data from the model, with the regressors, gaps and conditioning observations of `data`.
+pub fn resimulate(
+    model: &dyn Specification,
+    values: &[f64],
+    data: &Dataset,
+    stream: &mut Stream,
+) -> Result<Dataset, FitError> {
+    let mut new = data.rows(0..data.values().nrows());
+    fill(model, values, Presample::of(model.span()), &mut new, stream)?;
+    new.values_mut().zip_mut_with(&data.values(), |new, old| {
+        if old.is_nan() {
+            *new = f64::NAN;
+        }
+    });
+    Ok(new)
+}
+
+/// Overwrites the series after the presample, and returns the path of the states.
+fn fill(
+    model: &dyn Specification,
+    values: &[f64],
+    presample: Presample,
+    data: &mut Dataset,
+    stream: &mut Stream,
+) -> Result<Vec<Option<usize>>, FitError> {
+    let chain = model.parameters().chain();
+    let mut process = model.process(values)?;
+    let mut walk = StateWalk::new(chain, model.span().memory, values);
+    let mut path = vec![None; data.values().nrows()];
+    let mut row = vec![0.0; data.values().ncols()];
+    let mut expanded = walk.first(&*process, data, presample.first_state, stream)?;
+    for t in presample.first_state..path.len() {
+        if t > presample.first_state {
+            expanded = walk.next(&*process, data, t, expanded, stream);
+        }
+        path[t] = Some(expanded % chain.states);
+        process.predict(data, t);
+        if t >= presample.first_drawn {
+            process.draw(expanded, stream, &mut row);
+            for (slot, &value) in data.values_mut().row_mut(t).iter_mut().zip(&row) {
+                // A gap may lack its regressors, and so have no value.
+                if !slot.is_nan() && (value.is_nan() || value.abs() >= EXPLODED) {
+                    return Err(FitError::Failed("the simulated series exploded".into()));
+                }
+                *slot = value;
+            }
+        } else if presample.is_drawn && t + 1 == presample.first_drawn {
+            let rows = data.values_mut().slice_axis_mut(Axis(0), (..=t).into());
+            process.draw_presample(expanded, stream, rows)?;
+        }
+        process.observe(data, t);
+    }
+    Ok(path)
+}

@@ -1,0 +1,48 @@
+//! A source of simulated data as the harness sees it.
+
+use super::fit::FitError;
+use super::prior::PriorSettings;
+use crate::data::Dataset;
+use crate::numerics::random::Stream;
+
+/// Where a simulation's parameters come from.
+#[derive(Clone, Debug)]
+pub enum Truth<'a> {
+    /// These values in every replication.
+    Given(Vec<f64>),
+    /// A new draw from the prior in each replication.
+    Prior(PriorSettings<'a>),
+}
+
+/// One simulated data set.
+#[derive(Clone, Debug)]
+pub struct Simulated {
+    /// The true parameters, in the order of the layout.
+    pub truth: Vec<f64>,
+    pub data: Dataset,
+    /// The true state of each observation that has one, from 0; empty if none is known.
+    pub path: Vec<Option<usize>>,
+}
+
+/// Makes the data of one replication.
+pub trait Simulator: Send + Sync {
+    /// The true parameters and the data.
+    fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError>;
+
+    /// The same parameters and data as from [`Self::simulate`], with the true path of the states.
+    #[doc(hidden)]
+    fn simulate_with_path(&self, stream: &mut Stream) -> Result<Simulated, FitError> {
+        let (truth, data) = self.simulate(stream)?;
+        Ok(Simulated { truth, data, path: Vec::new() })
+    }
+
+    /// Whether the observations are unevenly spaced.
+    fn is_uneven(&self) -> bool {
+        false
+    }
+
+    /// Lines that `switchlab check` prints about the design.
+    fn remarks(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
