@@ -9,7 +9,7 @@ use super::{Catalogue, Method};
 use crate::data::{self, DataFile, Dataset, Design, MAX_OBSERVATIONS, sha256};
 use crate::error::Result;
 use crate::estimate::command::Programs;
-use crate::model::{FitError, Model, PriorSettings, Simulator, Truth};
+use crate::model::{FitError, Model, PriorSettings, Simulated, Simulator, Truth};
 use crate::numerics::MAX_SERIES;
 use crate::numerics::random::Seed;
 use crate::settings::{Canonical, Node, Section};
@@ -73,6 +73,8 @@ pub struct Replication {
     pub data: Arc<Dataset>,
     /// In the layout of the simulated model.
     pub truth: Option<Vec<f64>>,
+    /// The true state of each observation that has one; empty if none is known.
+    pub path: Vec<Option<usize>>,
 }
 
 /// One line per setting, which is what seeds and fingerprints hash.
@@ -124,11 +126,13 @@ impl Scenario {
 
     pub fn replication(&self, replication: usize) -> Result<Replication, FitError> {
         match &self.source {
-            Source::Observed(data) => Ok(Replication { data: data.clone(), truth: None }),
+            Source::Observed(data) => {
+                Ok(Replication { data: data.clone(), truth: None, path: Vec::new() })
+            }
             Source::Simulated { simulator, .. } => {
-                let (truth, data) =
-                    simulator.simulate(&mut self.seed(replication).child("data").stream())?;
-                Ok(Replication { data: Arc::new(data), truth: Some(truth) })
+                let Simulated { truth, data, path } = simulator
+                    .simulate_with_path(&mut self.seed(replication).child("data").stream())?;
+                Ok(Replication { data: Arc::new(data), truth: Some(truth), path })
             }
         }
     }

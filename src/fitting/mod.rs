@@ -5,6 +5,7 @@
 
 mod finishing;
 mod fitted;
+mod known;
 mod labelling;
 mod procedure;
 mod ranks;
@@ -14,5 +15,6 @@ mod tables;
 
 pub use finishing::Finishing;
 pub use fitted::Fitted;
+pub use known::Known;
 pub use procedure::{Procedure, catching_panics, new_pool};
 pub use tables::{EstimateRow, StateRows, Status};

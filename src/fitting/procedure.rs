@@ -7,6 +7,7 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::finishing::{Finished, Finishing};
 use super::fitted::Fitted;
+use super::known::Known;
 use super::ranks::Ranks;
 use super::tables::{EstimateRow, StateRows, Status};
 use super::{separate, states};
@@ -46,9 +47,17 @@ pub struct Procedure {
 
 impl Procedure {
     /// A failure or a panic is a result too; `None` means that the fit was stopped.
-    ///
-    /// `truth` is in the order of the model's layout, and `None` where it is not known.
-    pub fn fit(&self, data: &Dataset, truth: &[Option<f64>], context: &Context) -> Option<Fitted> {
+
+    pub fn fit(&self, data: &Dataset, known: &Known, context: &Context) -> Option<Fitted> {
+        let layout = self.model.layout();
+        let mut truth = match known.model.filter(|_| !self.separately) {
+            Some((simulated, values)) => layout.import(simulated.layout(), values),
+            None => vec![None; layout.len()],
+        };
+        for (name, value) in known.named {
+            layout.position(name).into_iter().for_each(|at| truth[at] = Some(*value));
+        }
+        let _ = known.path;
         let attempt = catching_panics(|| {
             let parts = data.parts(self.separately);
             let fits = parts.iter().map(|part| self.fit_one(part, data, truth.to_vec(), context));
@@ -111,6 +120,7 @@ impl Procedure {
                 lag: parameter.lag,
                 series: parameter.series,
                 truth: truth[at],
+                no_truth: None,
                 summary: estimates[at],
                 rank: ranks.parameters.get(at).copied().flatten(),
             });

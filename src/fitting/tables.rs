@@ -45,6 +45,8 @@ pub struct EstimateRow {
     pub series: Option<usize>,
     /// The true value, if the data are simulated.
     pub(crate) truth: Option<f64>,
+    /// Why a parameter of a study has no true value, in one sentence.
+    pub(crate) no_truth: Option<String>,
     /// The estimate with its uncertainty and diagnostics.
     pub summary: Estimate,
     /// The rank of a truth from the prior among the draws, from 0 to 1.

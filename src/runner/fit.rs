@@ -4,7 +4,7 @@ use std::path::Path;
 
 use crate::error::Result;
 use crate::experiment::{Method, Scenario};
-use crate::fitting::{Fitted, catching_panics};
+use crate::fitting::{Fitted, Known, catching_panics};
 use crate::model::{Context, Control, FitError, Timing};
 use crate::numerics::simd;
 use crate::store::tables::{FitKey, write_draws};
@@ -45,15 +45,13 @@ impl<'a> Job<'a> {
             Err(FitError::Stopped) => return None,
         };
         let procedure = &self.method.procedure;
-        let layout = procedure.model.layout();
-        let truth = match self.scenario.simulated_model().zip(replication.truth) {
-            Some((simulated, values)) if !procedure.separately => {
-                layout.import(simulated.layout(), &values)
-            }
-            _ => vec![None; layout.len()],
+        let known = Known {
+            model: self.scenario.simulated_model().zip(replication.truth.as_deref()),
+            named: &[],
+            path: &replication.path,
         };
         let (fitted, timing) =
-            context.measure(|| procedure.fit(&replication.data, &truth, context));
+            context.measure(|| procedure.fit(&replication.data, &known, context));
         Some((fitted?, timing))
     }
 
