@@ -28,6 +28,8 @@ const MAX_STEPS: usize = 20_000_000;
 const NEGLIGIBLE: f64 = 1e-12;
 
 /// The forecast of one series, some steps after one origin.
+///
+/// What an own estimator's forecasts leave out is NaN.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 #[non_exhaustive]
@@ -79,7 +81,7 @@ pub struct SimulatedRow {
 pub struct Forecaster {
     pub horizon: usize,
     /// The confidence of value at risk and expected shortfall.
-    level: f64,
+    pub level: f64,
     paths: usize,
     /// How many paths from the last observation are kept.
     pub scenarios: usize,
@@ -145,17 +147,23 @@ impl Laws {
     }
 }
 
+/// Reads the confidence of value at risk from the table `forecast`.
+pub fn read_level(section: &Section) -> Result<f64> {
+    let level = section.or("level", 0.95)?;
+    if !(0.5..=0.9999).contains(&level) {
+        return Err(section.error("level", "must be from 0.5 to 0.9999"));
+    }
+    Ok(level)
+}
+
 impl Forecaster {
     pub fn read(section: &Section, series: usize) -> Result<Self> {
         let forecaster = Self {
             horizon: section.count("horizon", Some(1), 1..=10_000)?,
-            level: section.or("level", 0.95)?,
+            level: read_level(section)?,
             paths: section.count("paths", Some(2000), 1..=1_000_000)?,
             scenarios: section.count("scenarios", Some(0), 0..=1_000_000)?,
         };
-        if !(0.5..=0.9999).contains(&forecaster.level) {
-            return Err(section.error("level", "must be from 0.5 to 0.9999"));
-        }
         if forecaster.horizon * series * forecaster.paths.max(forecaster.scenarios) > MAX_STEPS {
             let cause = format!(
                 "horizon x series x paths (or scenarios) is above the limit of {MAX_STEPS}; ask for fewer"

@@ -1,12 +1,13 @@
 //! Forecasts through the held-out observations and beyond, and how good they were.
 
-use super::checks::{of_errors, of_series, of_violations};
 use super::criteria::log_likelihoods;
-use super::forecast::{ForecastRow, Forecaster, LEVELS, Laws, SimulatedRow, Window};
+use super::forecast::{ForecastRow, Forecaster, Laws, SimulatedRow, Window};
+use super::forecast_scores::{self, Scoring};
+use super::own_forecasts;
 use super::source::FitSource;
 use crate::data::{Dataset, Design};
 use crate::error::Result;
-use crate::model::{Context, Fit, FitError, Statistic};
+use crate::model::{Context, Fit, FitError};
 use crate::numerics::special::log_sum_exp;
 use crate::settings::Section;
 
@@ -80,6 +81,21 @@ impl Holdout {
         context: &Context,
     ) -> Result<(Vec<ForecastRow>, Vec<SimulatedRow>), FitError> {
         let whole = source.data.whole();
+        if let Some(own) = fit.own_forecasts.take() {
+            let rows = own_forecasts::rows(&own, source.data, self.forecaster.level);
+            self.score(&rows, whole, true, fit);
+            let Forecaster { horizon, scenarios, .. } = self.forecaster;
+            if horizon > 1 || scenarios > 0 || self.window != Scheme::Held {
+                fit.note(
+                    "the reply's forecasts are taken as they are, one step ahead; `horizon`, \
+                     `scenarios` and `window` of `forecast` do not apply to them",
+                );
+            }
+            return Ok((rows, Vec::new()));
+        }
+        if !fit.has_estimates() {
+            return Err(FitError::Failed("the fit holds neither `forecasts` nor estimates".into()));
+        }
         let sample = source.data.values().nrows();
         let length = whole.values().nrows();
         let model = source.predictive(whole)?;
@@ -115,19 +131,19 @@ impl Holdout {
             simulated.extend(stretch.simulated);
         }
         if length > sample {
-            add_densities(fit, &predictive, &rows);
-            let count = whole.values().ncols();
-            for series in 0..count {
-                let statistics = score_series(&rows, series, !is_discrete).into_iter();
-                let renamed =
-                    |own: Statistic| Statistic { name: of_series(&own.name, series, count), ..own };
-                fit.statistics.extend(statistics.map(renamed));
-            }
+            add_joint_density(fit, &predictive);
+            self.score(&rows, whole, !is_discrete, fit);
             if is_discrete {
                 fit.note("no tests of value at risk: a count's quantile has no exact coverage");
             }
         }
         Ok((rows, simulated))
+    }
+
+    fn score(&self, rows: &[ForecastRow], whole: &Dataset, tests_coverage: bool, fit: &mut Fit) {
+        let scoring = Scoring { risk_level: self.forecaster.level, tests_coverage };
+        fit.statistics.extend(forecast_scores::of_densities(rows));
+        fit.statistics.extend(scoring.of_each_series(rows, whole.values().ncols()));
     }
 
     /// The forecasts from some origins, by the fit itself or else by one to the data before them.
@@ -184,36 +200,12 @@ impl Holdout {
     }
 }
 
-/// Adds the joint predictive density of the held-out observations, and their one-step log score.
-fn add_densities(fit: &mut Fit, predictive: &[Predictive], rows: &[ForecastRow]) {
+/// Adds the joint predictive density of the held-out observations.
+fn add_joint_density(fit: &mut Fit, predictive: &[Predictive]) {
     fit.add_statistic("log_predictive", predictive.iter().map(|part| part.log_density).sum(), None);
     if fit.draws().is_some() {
         let fewest =
             predictive.iter().map(|part| part.effective_draws).fold(f64::INFINITY, f64::min);
         fit.add_statistic("log_predictive_draws", fewest, None);
     }
-    // Every series' row of one time has the same score.
-    let mut scores: Vec<(usize, f64)> =
-        rows.iter().filter_map(|row| Some((row.origin, row.log_score?))).collect();
-    scores.dedup_by_key(|score| score.0);
-    fit.add_statistic("log_score", scores.iter().map(|score| score.1).sum(), None);
-}
-
-/// Scores one series' one-step forecasts. As in Ardia, 0.99 stands for a long position's value
-/// at risk, which is the quantile at 0.01, and 0.01 for a short position's.
-fn score_series(rows: &[ForecastRow], series: usize, tests_coverage: bool) -> Vec<Statistic> {
-    let own = rows.iter().filter(|row| row.horizon == 1 && row.series == series);
-    let rows: Vec<(f64, &ForecastRow)> = own.filter_map(|row| Some((row.observed?, row))).collect();
-    let errors: Vec<(f64, f64)> =
-        rows.iter().map(|(y, row)| (y - row.mean, row.volatility)).collect();
-    let mut statistics = of_errors("holdout_", &errors);
-    for (at, (&level, &label)) in LEVELS.iter().zip(LEVELS.iter().rev()).enumerate() {
-        if tests_coverage && !(0.2..0.8).contains(&level) {
-            let is_violated =
-                |(y, row): &(f64, &ForecastRow)| (*y < row.quantiles[at]) == (level < 0.5);
-            let violations: Vec<bool> = rows.iter().map(is_violated).collect();
-            statistics.extend(of_violations(label, level.min(label), &violations));
-        }
-    }
-    statistics
 }

@@ -7,13 +7,16 @@ mod contrasts;
 mod criteria;
 mod evidence;
 pub mod forecast;
+mod forecast_scores;
 mod futures;
 mod hansen;
 mod holdout;
 mod hypotheses;
 mod mixture;
+mod own_forecasts;
 pub mod paths;
 mod source;
+mod violations;
 mod wald;
 
 use contrasts::Contrasts;
@@ -169,6 +172,9 @@ impl Analysis {
         source: &FitSource,
         context: &Context,
     ) -> Result<Paths, FitError> {
+        if !fit.has_estimates() {
+            return Err(FitError::Failed("the fit holds no estimates".into()));
+        }
         let data = source.data;
         let paths = Paths::new(source.predictive(data)?, &fit.points(PATH_DRAWS), data, context)?;
         for (series, moments) in paths.moments.iter().enumerate().filter(|_| self.checks) {

@@ -1,7 +1,7 @@
 //! The list of families, and of the algorithms that serve them all.
 
 use crate::error::{Result, suggest};
-use crate::estimate::command::Programs;
+use crate::estimate::command::{Briefing, Programs};
 use crate::estimate::fixed::Fixed;
 use crate::families::diffusion::Diffusion;
 use crate::families::regression::RegressionFamily;
@@ -50,6 +50,7 @@ impl Catalogue {
         algorithm: &str,
         request: &Request,
         programs: &mut Programs,
+        briefing: Briefing,
     ) -> Result<Box<dyn Estimator>> {
         let Request { model, method, prior, .. } = *request;
         if let Some((_, read)) = self.algorithms.iter().find(|(name, _)| name == algorithm) {
@@ -57,7 +58,7 @@ impl Catalogue {
         }
         match algorithm {
             "fixed" => Ok(Box::new(Fixed::read(request)?)),
-            "command" => Ok(Box::new(programs.estimator(request)?)),
+            "command" => Ok(Box::new(programs.estimator(request, briefing)?)),
             _ if model.algorithms().contains(&algorithm) => {
                 model.estimator(algorithm, method, prior)
             }

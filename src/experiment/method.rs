@@ -68,7 +68,16 @@ impl Method {
             method: &method,
             prior,
         };
-        let estimator = shared.catalogue.estimator(&algorithm, &request, &mut shared.programs)?;
+        let analysis = root
+            .section("analysis")?
+            .joined_with(&method.section("analysis")?)?
+            .sharing(&analysis::KEYS);
+        let briefing = command::Briefing {
+            regressors: scenario.observed_data().map(|_| regressors(&model_keys)).transpose()?,
+            risk_level: analysis::forecast::read_level(&analysis.section("forecast")?)?,
+        };
+        let estimator =
+            shared.catalogue.estimator(&algorithm, &request, &mut shared.programs, briefing)?;
 
         if algorithm != "fixed" {
             check_size(&root, scenario, &design, &*model, label)?;
@@ -80,10 +89,6 @@ impl Method {
             shared.warnings.extend(new);
         }
 
-        let analysis = root
-            .section("analysis")?
-            .joined_with(&method.section("analysis")?)?
-            .sharing(&analysis::KEYS);
         analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
         let analyses =
             Analysis::read(&analysis, &*model, &*estimator, &design, scenario.observed_data())?;

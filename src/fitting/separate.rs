@@ -1,5 +1,7 @@
 //! One fit from a model's fits to each series on its own.
 
+use std::collections::BTreeSet;
+
 use super::fitted::Fitted;
 use super::tables::Status;
 use crate::analysis::checks::of_series;
@@ -42,6 +44,12 @@ pub fn join(mut fits: Vec<Fitted>, names: &[String]) -> Fitted {
         whole
             .statistics
             .extend(own.sum::<Option<f64>>().map(|sum| Statistic::new(name, sum, None)));
+    }
+    let forecasts = fits.iter().flat_map(|fit| &fit.forecasts);
+    let scored = forecasts.filter(|row| row.log_score.is_some()).map(|row| row.origin);
+    let rows = BTreeSet::from_iter(scored).len() as f64;
+    if let Some(total) = whole.statistic("log_score").and_then(|score| score.value) {
+        whole.statistics.push(Statistic::new("mean_log_score", total / rows, None));
     }
     for (series, mut fit) in fits.into_iter().enumerate() {
         let rename = |name: &mut String| *name = of_series(name, series, names.len());

@@ -71,6 +71,18 @@ pub enum Output {
     Draws(Vec<Array2<f64>>),
 }
 
+/// An estimator's own one-step forecasts. Each table has a row per held-out observation and a
+/// column per series, with NaN for what is not given.
+#[derive(Clone, Debug)]
+pub struct OwnForecasts {
+    pub mean: Array2<f64>,
+    pub volatility: Array2<f64>,
+    /// The value at risk of a long position, as a loss.
+    pub value_at_risk: Array2<f64>,
+    /// The log density of all series at their observed values.
+    pub log_score: Vec<f64>,
+}
+
 /// The result of one estimator on one data set, with the states in any order.
 #[derive(Clone, Debug)]
 pub struct Fit {
@@ -92,6 +104,8 @@ pub struct Fit {
     /// State probabilities that the model's filter cannot give: for each chain, parameter
     /// values that say which state is which, and the probabilities in that order.
     pub(crate) own_states: Vec<(Vec<f64>, StateProbabilities)>,
+    /// Forecasts that take the place of the model's at the estimates.
+    pub(crate) own_forecasts: Option<Box<OwnForecasts>>,
 }
 
 impl Fit {
@@ -118,6 +132,7 @@ impl Fit {
             error_factors: Vec::new(),
             keeps_labels: false,
             own_states: Vec::new(),
+            own_forecasts: None,
         }
     }
 
@@ -141,6 +156,15 @@ impl Fit {
     /// Adds a row to `statistics.parquet`.
     pub fn add_statistic(&mut self, name: impl Into<String>, value: f64, p_value: Option<f64>) {
         self.statistics.push(Statistic::new(name, value, p_value));
+    }
+
+    /// Whether any parameter has a value. An own estimator may give only tests, states or forecasts.
+    pub(crate) fn has_estimates(&self) -> bool {
+        let is_given = |value: &f64| !value.is_nan();
+        match &self.output {
+            Output::Point { estimates, .. } => estimates.iter().any(is_given),
+            Output::Draws(chains) => chains.iter().flatten().any(is_given),
+        }
     }
 
     /// A sampler's chains.

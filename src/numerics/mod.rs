@@ -60,6 +60,12 @@ pub fn pairs(size: usize) -> impl Iterator<Item = (usize, usize)> + Clone {
     (0..size).flat_map(move |i| (i + 1..size).map(move |j| (i, j)))
 }
 
+/// One minus a probability that was written in decimals, as it would itself be written: 0.05 for
+/// 0.95, where plain subtraction gives 0.050000000000000044.
+pub fn complement(probability: f64) -> f64 {
+    ((1.0 - probability) * 1e12).round() / 1e12
+}
+
 /// Turns NaN and the infinities into "undefined".
 pub fn finite(x: f64) -> Option<f64> {
     x.is_finite().then_some(x)

@@ -1,14 +1,18 @@
 //! The algorithm `command`: a user's own program, spoken to in lines of JSON.
 
 mod cpu_time;
+mod forecasts;
 mod process;
-mod protocol;
+mod reply;
+mod request;
+mod states;
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use process::{Process, Trouble};
+pub use request::Briefing;
 use serde_json::{Value, json};
 
 use super::chains::DRAWS_KEYS;
@@ -39,6 +43,7 @@ pub struct External {
     model: Arc<dyn Model>,
     /// The members of a request that are the same in every fit.
     request: Value,
+    briefing: Briefing,
 }
 
 impl Programs {
@@ -48,7 +53,7 @@ impl Programs {
     }
 
     /// Reads a method's table, and finds its program without starting it.
-    pub fn estimator(&mut self, request: &Request) -> Result<External> {
+    pub fn estimator(&mut self, request: &Request, briefing: Briefing) -> Result<External> {
         let method = request.method;
         method.allow(&[&["command", "options", "prior"], &DRAWS_KEYS[..]].concat())?;
         let words: Vec<String> = method.required("command")?;
@@ -63,6 +68,7 @@ impl Programs {
         Ok(External {
             program,
             model: request.model.clone(),
+            briefing,
             request: json!({
                 "model": request.model_keys.to_json(),
                 "prior": request.prior.section.to_json(),
@@ -168,10 +174,10 @@ impl Program {
 
 impl Estimator for External {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let request =
-            protocol::request(&self.request, context.stream("command").bits() >> 33, data);
+        let seed = context.stream("command").bits() >> 33;
+        let request = request::line(&self.request, &self.briefing, seed, data);
         let (reply, process) = self.program.ask(&request, context)?;
-        match protocol::read_reply(&reply, self.model.layout()) {
+        match reply::read(&reply, &*self.model, data) {
             Ok(result) => {
                 self.program.idle().push(process);
                 result.map_err(FitError::Failed)
