@@ -89,7 +89,11 @@ impl Method {
             shared.warnings.extend(new);
         }
 
-        analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference"])?;
+        analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference", "null"])?;
+        if method.section("analysis")?.has("null") {
+            let cause = "all methods have the same null scenario; set it under [analysis]";
+            return Err(method.section("analysis")?.error("null", cause));
+        }
         let analyses =
             Analysis::read(&analysis, &*model, &*estimator, &design, scenario.observed_data())?;
         let finishing = Finishing::read(

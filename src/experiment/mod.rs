@@ -1,12 +1,15 @@
 //! An experiment file to a validated [`Experiment`].
 
 mod catalogue;
+mod changes;
+mod entries;
 mod grid;
 mod method;
+mod named;
 mod overrides;
 mod scenario;
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -25,7 +28,7 @@ use crate::settings::{Node, Section, Value, key_path};
 
 /// The most fits that one experiment may have.
 pub const MAX_FITS: usize = 100_000_000;
-const KEYS: [&str; 12] = [
+const KEYS: [&str; 13] = [
     "name",
     "seed",
     "replications",
@@ -36,6 +39,7 @@ const KEYS: [&str; 12] = [
     "methods",
     "analysis",
     "grid",
+    "scenarios",
     "precision",
     "directory",
 ];
@@ -75,6 +79,8 @@ pub struct Experiment {
     pub(crate) precision: Option<Precision>,
     /// The label of the method that the others are compared with.
     pub(crate) reference: String,
+    /// The named scenario whose statistics give size-adjusted critical values.
+    pub(crate) null: Option<String>,
     pub(crate) grid_keys: Vec<String>,
     pub(crate) scenarios: Vec<Scenario>,
     pub(crate) data_file: Option<DataFile>,
@@ -125,9 +131,11 @@ impl Experiment {
         let directory = directory.map_err(|cause| root.error("directory", cause))?;
         let mut shared =
             Shared::new(seed, catalogue, Programs::new(directory.clone()), data_file.as_ref());
-        let grid = grid::Grid::read(&root.section("grid")?)?;
+        let grid = grid::Grid::read(&tree)?;
+        // Dotted keys in one table keep their order when the experiment is stored.
+        grid::set(&mut tree, "", None)?;
         let read = |shared: &mut Shared| -> Result<Vec<Scenario>> {
-            grid.points(&tree).map(|point| Scenario::read(point?, shared)).collect()
+            grid.points(&tree).map(|point| read_scenario(point?, shared)).collect()
         };
         let mut scenarios = read(&mut shared)?;
         shared.alignment = alignment(&scenarios);
@@ -153,11 +161,24 @@ impl Experiment {
                 Node::new(Value::Text(directory.display().to_string()), "directory"),
             )?;
         }
+        let is_in_all = |method: &&Method| {
+            scenarios.iter().all(|scenario| scenario.method(&method.label).is_ok())
+        };
         let labels: Vec<_> = scenarios[0]
             .methods
             .iter()
+            .filter(is_in_all)
             .map(|method| (method.label.as_str(), method.label.clone()))
             .collect();
+        if labels.is_empty() {
+            let cause = "the scenarios have no method in common; add one under [methods]";
+            return Err(root.error("scenarios", cause));
+        }
+        let mut names = HashSet::new();
+        if let Some(twin) = scenarios.iter().find(|scenario| !names.insert(&scenario.name)) {
+            return Err(root.error("scenarios", format!("two are called \"{}\"", twin.name)));
+        }
+        let null = read_null(&root)?;
         let reference = root.section("analysis")?.choice("reference", &labels)?;
         let precision = root.has("precision").then(|| Precision::read(&root)).transpose()?;
         let notes = shared.notes;
@@ -168,6 +189,7 @@ impl Experiment {
             replications,
             precision,
             reference,
+            null,
             grid_keys: grid.keys(),
             scenarios,
             data_file,
@@ -188,14 +210,14 @@ impl Experiment {
             .map_err(|cause| Error::input("the working directory", cause))?;
         let mut shared = Shared::new(seed, catalogue, Programs::new(directory), None);
         shared.in_memory = Some(Arc::new(data));
-        let point = grid::Point { name: "base".into(), levels: Vec::new(), tree: tree.clone() };
-        let scenario = Scenario::read(point, &mut shared)?;
+        let scenario = Scenario::read(grid::Point::base(tree.clone()), &mut shared)?;
         Ok(Self {
             name: "fit".into(),
             seed,
             replications: 1,
             precision: None,
             reference: scenario.methods[0].label.clone(),
+            null: None,
             grid_keys: Vec::new(),
             scenarios: vec![scenario],
             data_file: None,
@@ -239,6 +261,27 @@ impl Experiment {
             }
         }
     }
+}
+
+/// An error may point at a line that all scenarios share, so it names the one at fault.
+fn read_scenario(point: grid::Point, shared: &mut Shared) -> Result<Scenario> {
+    let name = point.own_name.is_some().then(|| point.name.clone());
+    Scenario::read(point, shared).map_err(|error| match (error, name) {
+        (Error::Input(text), Some(name)) => Error::Input(format!("{text} (in scenario {name})")),
+        (error, _) => error,
+    })
+}
+
+fn read_null(root: &Section) -> Result<Option<String>> {
+    let analysis = root.section("analysis")?;
+    let Some(name) = analysis.optional::<String>("null")? else { return Ok(None) };
+    let scenarios = root.section("scenarios")?;
+    let names: Vec<(&str, ())> = scenarios.keys().map(|name| (name, ())).collect();
+    if names.is_empty() || root.has("data") {
+        return Err(analysis.error("null", "this names a table under [scenarios] in a study"));
+    }
+    analysis.pick("null", &name, &names)?;
+    Ok(Some(name))
 }
 
 /// For each method whose models condition on different numbers of observations, the largest.

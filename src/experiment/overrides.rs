@@ -2,7 +2,9 @@
 
 use std::path::PathBuf;
 
+use super::changes::Change;
 use super::grid;
+use super::named::NamedScenario;
 use crate::error::{Error, Result};
 use crate::settings::{Node, Value, key_path};
 
@@ -24,16 +26,15 @@ impl Overrides {
                 .ok_or_else(|| Error::input(&place, "write it as KEY=VALUE"))?;
             let path = key_path(key);
             let value = Node::parse_value(value.trim(), &place);
-            match path.split_first() {
+            match &path[..] {
                 // The keys of the grid are themselves dotted.
-                Some((first, rest)) if first == "grid" && !rest.is_empty() => {
+                [first, rest @ ..] if first == "grid" && !rest.is_empty() => {
                     grid::set(tree, &rest.join("."), Some(value))?
                 }
-                _ => {
-                    // One value takes the place of the grid's levels, which would override it.
-                    grid::set(tree, &path.join("."), None)?;
-                    tree.set(&path, value)?;
+                [first, name, rest @ ..] if first == "scenarios" && !rest.is_empty() => {
+                    set_in_scenario(tree, name, &Change { path: rest.to_vec(), value })?
                 }
+                _ => set_everywhere(tree, &Change { path, value })?,
             }
         }
         if let Some(file) = &self.data {
@@ -46,4 +47,21 @@ impl Overrides {
         }
         Ok(())
     }
+}
+
+fn set_in_scenario(tree: &mut Node, name: &str, change: &Change) -> Result<()> {
+    let known = NamedScenario::read_all(tree)?.into_iter().find(|scenario| scenario.name == name);
+    let mut scenario = known.unwrap_or(NamedScenario { name: name.into(), changes: Vec::new() });
+    scenario.take(change);
+    scenario.write(tree)
+}
+
+/// One value takes the place of the grid's levels and the scenarios' values, which would override it.
+fn set_everywhere(tree: &mut Node, change: &Change) -> Result<()> {
+    grid::set(tree, &change.path.join("."), None)?;
+    for mut scenario in NamedScenario::read_all(tree)? {
+        scenario.give_way_to(change);
+        scenario.write(tree)?;
+    }
+    change.apply(tree)
 }

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::catalogue::MODEL_KEYS;
+use super::entries::{with_entries_in_place, without_entries};
 use super::grid::Point;
 use super::{Catalogue, Method};
 use crate::data::{self, DataFile, Dataset, Design, MAX_OBSERVATIONS, sha256};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::command::Programs;
 use crate::model::{FitError, Model, PriorSettings, Simulated, Simulator, Truth};
 use crate::numerics::MAX_SERIES;
@@ -58,6 +59,8 @@ pub enum Source {
 
 pub struct Scenario {
     pub name: String,
+    /// The name of its table under `[scenarios]`, without the levels of the grid.
+    pub own_name: Option<String>,
     /// The value of each key of the grid.
     pub levels: Vec<Node>,
     pub source: Source,
@@ -89,7 +92,7 @@ impl Scenario {
         let (source, design, mut settings) = match (&shared.in_memory, shared.file) {
             (Some(data), _) => (Source::Observed(data.clone()), data.design(), identity(data)),
             (None, Some(file)) => observe(&root, file, shared)?,
-            (None, None) => simulate(&root, shared.catalogue)?,
+            (None, None) => simulate(&root, shared.catalogue, point.truth_advice)?,
         };
         // These reach the results, but must not reach the estimates' random numbers.
         let aside = ["data.time", "data.holdout"].map(|key| settings.remove_entry(key));
@@ -98,6 +101,7 @@ impl Scenario {
         settings.insert("seed".into(), shared.seed.to_string());
         let mut scenario = Self {
             name: point.name,
+            own_name: point.own_name,
             levels: point.levels,
             source,
             design,
@@ -212,11 +216,25 @@ fn observe(
     Ok((Source::Observed(data.clone()), data.design(), identity))
 }
 
-fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Canonical)> {
-    const KEYS: [&str; 4] = ["observations", "step", "series", "truth"];
+fn simulate(
+    root: &Section,
+    catalogue: &Catalogue,
+    advice: Option<String>,
+) -> Result<(Source, Design, Canonical)> {
+    const KEYS: [&str; 5] = ["observations", "step", "series", "truth", "model"];
     let root = root.recorded_apart();
-    let model = root.section("model")?.sharing(&MODEL_KEYS);
     let simulate = root.section("simulate")?.sharing(&KEYS);
+    let mut model = root.section("model")?;
+    let own = simulate.section("model")?;
+    let family = |model: &Section| model.node("family").map(ToString::to_string);
+    if own.has("family") && family(&own) != family(&model) {
+        model = model.restricted_to(&MODEL_KEYS);
+    }
+    let model = model.overridden_by(&own)?.sharing(&MODEL_KEYS);
+    let advise = |error: Error| match &advice {
+        Some(advice) => Error::Input(format!("{error}\n{advice}")),
+        None => error,
+    };
     let family = catalogue.family(&model)?;
     simulate.allow(family.simulate_keys())?;
     let from_prior = match simulate.node("truth") {
@@ -234,7 +252,9 @@ fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Ca
                 "this applies only with truth = \"prior\"; a given truth shows its own size",
             ));
         }
-        false => family.series(&model, &simulate.section("truth")?)?,
+        false => {
+            family.series(&model, &without_entries(&simulate.section("truth")?)).map_err(advise)?
+        }
     };
     if !(1..=MAX_SERIES).contains(&series) {
         return Err(simulate
@@ -247,7 +267,10 @@ fn simulate(root: &Section, catalogue: &Catalogue) -> Result<(Source, Design, Ca
     let prior = root.section("prior")?;
     let truth = match from_prior {
         true => Truth::Prior(PriorSettings { section: &prior, data_free: true }),
-        false => Truth::Given(model.read_values(&simulate.section("truth")?)?),
+        false => {
+            let table = with_entries_in_place(&simulate.section("truth")?, model.layout(), series)?;
+            Truth::Given(model.read_values(&table).map_err(advise)?)
+        }
     };
     let simulator = model.simulator(&simulate, truth)?;
     design.uneven = simulator.is_uneven();

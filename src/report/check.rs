@@ -70,7 +70,8 @@ pub fn report(experiment: &Experiment, costs: &[Cost], threads: usize) -> Report
         let remarks = scenario.remarks();
         if !remarks.is_empty() {
             blocks.extend(
-                (!experiment.grid_keys.is_empty()).then(|| Block::Heading(scenario.name.clone())),
+                (scenario.name != "base" || experiment.scenarios.len() > 1)
+                    .then(|| Block::Heading(scenario.name.clone())),
             );
             blocks.push(Block::Lines(remarks));
         }

@@ -35,7 +35,10 @@ impl Options {
 
     /// Refuses a label that the experiment does not have.
     pub fn check_labels(&self, experiment: &Experiment) -> Result<()> {
-        self.methods.iter().try_for_each(|label| experiment.scenarios[0].method(label).map(drop))
+        let scenarios = &experiment.scenarios;
+        let is_unknown = |label: &&String| scenarios.iter().all(|one| one.method(label).is_err());
+        let mut unknown = self.methods.iter().filter(is_unknown);
+        unknown.try_for_each(|label| scenarios[0].method(label).map(drop))
     }
 }
 

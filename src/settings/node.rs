@@ -101,6 +101,33 @@ impl Node {
         self.entries().iter().find(|(name, _)| name == key).map(|(_, node)| node)
     }
 
+    pub(crate) fn at_mut(&mut self, path: &[impl AsRef<str>]) -> Option<&mut Node> {
+        let Some((key, rest)) = path.split_first() else { return Some(self) };
+        let Value::Table(entries) = &mut self.value else { return None };
+        entries.iter_mut().find(|(name, _)| name == key.as_ref())?.1.at_mut(rest)
+    }
+
+    /// Keeps only some keys of a table.
+    pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) {
+        if let Value::Table(entries) = &mut self.value {
+            entries.retain(|(key, _)| keep(key));
+        }
+    }
+
+    /// The values within nested lists, in the order in which they are written.
+    pub(crate) fn leaves_mut(&mut self) -> Vec<&mut Node> {
+        match self.value {
+            Value::Array(ref mut items) => items.iter_mut().flat_map(Self::leaves_mut).collect(),
+            _ => vec![self],
+        }
+    }
+
+    /// The same value and lists, with errors pointing at another place.
+    pub(crate) fn placed_at(&self, place: &str) -> Self {
+        let items = self.items().map(|items| items.iter().map(|item| item.placed_at(place)));
+        Self::new(items.map_or(self.value.clone(), |items| Value::Array(items.collect())), place)
+    }
+
     /// Puts a value at a path, making tables on the way.
     pub(crate) fn set(&mut self, path: &[String], node: Node) -> Result<()> {
         let Some((key, rest)) = path.split_first() else {

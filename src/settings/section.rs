@@ -107,10 +107,14 @@ impl Section {
 
     /// This table with one more key.
     pub(crate) fn with(&self, key: &str, count: usize) -> Result<Self> {
-        let mut more = self.clone();
-        more.node
-            .set(&[key.to_owned()], Node::new(Value::Integer(count as i64), self.node.place()))?;
-        Ok(more)
+        self.replacing(key, Node::new(Value::Integer(count as i64), self.node.place()))
+    }
+
+    /// This table with a key added or replaced.
+    pub(crate) fn replacing(&self, key: &str, node: Node) -> Result<Self> {
+        let mut changed = self.clone();
+        changed.node.set(&[key.to_owned()], node)?;
+        Ok(changed)
     }
 
     /// This table with only these of its keys.

@@ -35,6 +35,9 @@ pub struct Manifest {
     pub precision: Option<Precision>,
     /// The label of the method that the others are compared with.
     pub reference: String,
+    /// The `own_name` of the scenarios whose statistics give size-adjusted critical values.
+    #[serde(default)]
+    pub null: Option<String>,
     pub grid: Vec<String>,
     pub scenarios: Vec<ScenarioEntry>,
     #[serde(flatten)]
@@ -44,6 +47,9 @@ pub struct Manifest {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ScenarioEntry {
     pub name: String,
+    /// The name of its table under `[scenarios]`, without the levels of the grid.
+    #[serde(default)]
+    pub own_name: Option<String>,
     /// The value of each key of the grid.
     pub levels: Vec<serde_json::Value>,
     /// The number of replications, or with a precision target their maximum.
@@ -75,6 +81,7 @@ impl ScenarioEntry {
 
     fn asks_for_same_fits(&self, other: &Self) -> bool {
         self.name == other.name
+            && self.own_name == other.own_name
             && self.levels == other.levels
             && self.replications == other.replications
             && self.methods.len() == other.methods.len()
@@ -111,6 +118,7 @@ impl Manifest {
     pub fn of(experiment: &Experiment) -> Self {
         let scenarios = experiment.scenarios.iter().map(|scenario| ScenarioEntry {
             name: scenario.name.clone(),
+            own_name: scenario.own_name.clone(),
             levels: scenario
                 .levels
                 .iter()
@@ -141,6 +149,7 @@ impl Manifest {
             complete: false,
             precision: experiment.precision,
             reference: experiment.reference.clone(),
+            null: experiment.null.clone(),
             grid: experiment.grid_keys.clone(),
             scenarios: scenarios.collect(),
             unknown: UnknownKeys::new(),
@@ -222,6 +231,7 @@ impl Manifest {
     pub fn same_plan(&self, other: &Self) -> bool {
         self.precision == other.precision
             && self.reference == other.reference
+            && self.null == other.null
             && self.scenarios.len() == other.scenarios.len()
             && zip(&self.scenarios, &other.scenarios).all(|(a, b)| a.asks_for_same_fits(b))
     }

@@ -209,9 +209,12 @@ pub fn write_scenarios(folder: &Path, manifest: &Manifest) -> Result<()> {
             [.., true] => Cell::Float(level.as_f64()),
             _ => text.as_str().into(),
         });
-        [("scenario", scenarios[at].name.as_str().into())]
-            .into_iter()
-            .chain(manifest.grid.iter().map(String::as_str).zip(cells))
+        [
+            ("scenario", scenarios[at].name.as_str().into()),
+            ("name", Cell::Text(scenarios[at].own_name.as_deref())),
+        ]
+        .into_iter()
+        .chain(manifest.grid.iter().map(String::as_str).zip(cells))
     };
     let mut table = TableWriter::create(&paths::table(folder, "scenarios"), row(0))?;
     (0..scenarios.len()).try_for_each(|at| table.push(row(at)))?;

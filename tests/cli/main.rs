@@ -30,6 +30,7 @@ mod report;
 mod residual_checks;
 mod resuming;
 mod revisions;
+mod scenarios;
 mod standard_errors;
 mod studies;
 mod value_at_risk;
