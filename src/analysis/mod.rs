@@ -88,8 +88,7 @@ impl Analysis {
         design: &Design,
         observed: Option<&Dataset>,
     ) -> Result<Self> {
-        let whole = observed.and_then(|data| data.with_holdout.as_ref());
-        let held_out = whole.map_or(0, |whole| whole.values().nrows() - design.rows);
+        let held_out = design.holdout;
         let forecasts = section.has("forecast") || held_out > 0;
         let evidence = section.or("evidence", false)?;
         Ok(Self {

@@ -38,12 +38,14 @@ pub struct Design {
     pub step: f64,
     /// Whether some observations are not `step` apart.
     pub uneven: bool,
+    /// The number of further rows that are kept out of estimation.
+    pub(crate) holdout: usize,
 }
 
 impl Design {
     /// Evenly spaced observations without gaps.
     pub fn new(observations: usize, series: usize, step: f64) -> Self {
-        Self { rows: observations, observations, series, step, uneven: false }
+        Self { rows: observations, observations, series, step, uneven: false, holdout: 0 }
     }
 }
 
@@ -86,7 +88,8 @@ impl Dataset {
         let (rows, series) = self.values.dim();
         let seen = self.values.rows().into_iter().filter(|row| row.iter().any(|x| !x.is_nan()));
         let uneven = self.intervals.iter().flatten().any(|&interval| interval != self.step);
-        Design { rows, observations: seen.count(), series, step: self.step, uneven }
+        let holdout = self.whole().values.nrows() - rows;
+        Design { rows, observations: seen.count(), series, step: self.step, uneven, holdout }
     }
 
     /// These rows and any that are held out.

@@ -134,8 +134,10 @@ impl Scenario {
                 Ok(Replication { data: data.clone(), truth: None, path: Vec::new() })
             }
             Source::Simulated { simulator, .. } => {
-                let Simulated { truth, data, path } = simulator
+                let Simulated { truth, data, mut path } = simulator
                     .simulate_with_path(&mut self.seed(replication).child("data").stream())?;
+                let data = data.holding_out(self.design.holdout);
+                path.truncate(self.design.rows);
                 Ok(Replication { data: Arc::new(data), truth: Some(truth), path })
             }
         }
@@ -221,7 +223,7 @@ fn simulate(
     catalogue: &Catalogue,
     advice: Option<String>,
 ) -> Result<(Source, Design, Canonical)> {
-    const KEYS: [&str; 5] = ["observations", "step", "series", "truth", "model"];
+    const KEYS: [&str; 6] = ["observations", "holdout", "step", "series", "truth", "model"];
     let root = root.recorded_apart();
     let simulate = root.section("simulate")?.sharing(&KEYS);
     let mut model = root.section("model")?;
@@ -261,7 +263,8 @@ fn simulate(
             .error("truth", format!("there must be from 1 to {MAX_SERIES} series, not {series}")));
     }
     let observations = simulate.count("observations", None, 2..=MAX_OBSERVATIONS)?;
-    let mut design = Design::new(observations, series, simulate.positive("step", 1.0)?);
+    let holdout = simulate.count("holdout", Some(0), 0..=MAX_OBSERVATIONS - observations)?;
+    let mut design = Design::new(observations + holdout, series, simulate.positive("step", 1.0)?);
 
     let model = family.model(&model, &design)?;
     let prior = root.section("prior")?;
@@ -273,6 +276,12 @@ fn simulate(
         }
     };
     let simulator = model.simulator(&simulate, truth)?;
-    design.uneven = simulator.is_uneven();
+    design = Design {
+        uneven: simulator.is_uneven(),
+        rows: observations,
+        observations,
+        holdout,
+        ..design
+    };
     Ok((Source::Simulated { model, simulator, from_prior }, design, root.canonical()))
 }
