@@ -95,7 +95,7 @@ pub mod declare {
     pub use crate::estimate::derive_model;
     pub use crate::extend::*;
     pub use crate::model::{
-        Declaration, Density, Distribution, Emission, Entry, Law, LogDensities, Moments,
+        Declaration, Density, Distribution, Emission, Entry, Law, LogDensities, Meaning, Moments,
         Parameters, Place, Presample, Prior, PriorKey, PriorRecipe, Process, Span, Specification,
         Support, Transitions, Weights,
     };

@@ -23,6 +23,7 @@ mod times;
 mod transform;
 mod workbook;
 
+pub use covariates::column_and_lag;
 pub use dataset::{Dataset, Design, MAX_OBSERVATIONS, hash_numbers, sha256};
 pub use file::DataFile;
 pub use source::load;

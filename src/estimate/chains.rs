@@ -18,6 +18,8 @@ pub const MAX_DRAWS: usize = 100_000_000;
 const EMPTY_SHARE: f64 = 0.01;
 /// State probabilities that a sampler gives itself are averaged over about this many draws a chain.
 const STATE_DRAWS: usize = 2000;
+/// Where they are only scored against a true path, this many will do.
+pub const SCORED_DRAWS: usize = 50;
 
 /// How often something was accepted.
 #[derive(Clone, Copy, Debug, Default)]
@@ -145,12 +147,12 @@ impl Chains {
         context: &Context,
         start: &(dyn Fn(&mut Stream) -> Started<'a> + Sync),
     ) -> Result<Fit, FitError> {
-        let signature = context.wants_states.then(|| Signature::new(layout, data));
+        let signature = Signature::new(layout, data);
         let chains = context.parallel(self.chains, |index| {
             let mut stream = context.stream(&format!("chain {}", index + 1));
             let mut sampler = start(&mut stream)?;
             context.estimating(|| {
-                self.run_one(&mut *sampler, layout, signature.as_ref(), context, &mut stream)
+                self.run_one(&mut *sampler, layout, &signature, context, &mut stream)
             })
         });
         Ok(self.combine(chains.into_iter().collect::<Result<_, _>>()?))
@@ -160,7 +162,7 @@ impl Chains {
         &self,
         sampler: &mut dyn Sampler,
         layout: &Layout,
-        signature: Option<&Signature>,
+        signature: &Signature,
         context: &Context,
         stream: &mut Stream,
     ) -> Result<Chain, FitError> {
@@ -187,6 +189,7 @@ impl Chains {
         let mut states = RunningStates::default();
         let mut values = vec![0.0; layout.len()];
         let mut labels = Vec::from_iter(0..layout.states());
+        let state_draws = if context.wants_states { STATE_DRAWS } else { SCORED_DRAWS };
         let mut draws = Array2::zeros((self.draws, layout.len()));
         for (index, mut row) in draws.rows_mut().into_iter().enumerate() {
             for _ in 0..self.thin {
@@ -195,8 +198,7 @@ impl Chains {
             sampler.record(&mut values);
             best = best.max(sampler.log_likelihood().unwrap_or(f64::NAN));
             with_empty_state += usize::from(sampler.has_empty_state());
-            let due = index.is_multiple_of(self.draws.div_ceil(STATE_DRAWS));
-            if let Some(signature) = signature.filter(|_| due)
+            if index.is_multiple_of(self.draws.div_ceil(state_draws))
                 && let Some(shares) = sampler.state_shares()
             {
                 states.add(layout, signature, &values, &shares);

@@ -7,7 +7,7 @@ use crate::model::SwitchingParameter;
 use crate::model::{Layout, StateProbabilities};
 use crate::numerics::assignment::assign;
 use crate::numerics::matrix::Matrix;
-use crate::numerics::{MAX_STATES, square};
+use crate::numerics::{MAX_STATES, pairs, square};
 
 const MAX_KMEANS_ROUNDS: usize = 50;
 
@@ -43,6 +43,29 @@ impl Signature {
         !self.markers.is_empty()
     }
 
+    /// Keeps the markers that the truth has in every state and the estimates in at least one, and
+    /// tells whether the estimates have them all in every state.
+    pub fn compare(&mut self, estimates: &[f64], truth: &[f64]) -> bool {
+        self.restrict_to(truth);
+        let states = self.cost.size();
+        let known = |found: &SwitchingParameter| {
+            (0..states).filter(|k| estimates[found.first + k * found.stride].is_finite()).count()
+        };
+        let is_complete = self.markers.iter().all(|(found, _)| known(found) == states);
+        self.markers.retain(|(found, _)| known(found) > 0);
+        is_complete
+    }
+
+    /// Whether every two states of these values differ in some marker.
+    pub fn separates(&self, values: &[f64]) -> bool {
+        pairs(self.cost.size()).all(|(k, l)| {
+            let mut markers = self.markers.iter().map(|(found, _)| found);
+            markers.any(|found| {
+                values[found.first + k * found.stride] != values[found.first + l * found.stride]
+            })
+        })
+    }
+
     /// Finds for each state of `reference` the state of `values` that plays its part, by least
     /// squared distance. Returns whether each is simply the nearest.
     pub fn matching(&mut self, values: &[f64], reference: &[f64], origin: &mut [usize]) -> bool {
@@ -52,7 +75,8 @@ impl Signature {
             let at = |state: usize| found.first + state * found.stride;
             for k in 0..states {
                 for (l, cost) in self.cost.row_mut(k).iter_mut().enumerate() {
-                    *cost += square(weight * (values[at(k)] - reference[at(l)]));
+                    // A value that is not estimated is NaN, and `max` makes its cost 0.
+                    *cost += square(weight * (values[at(k)] - reference[at(l)])).max(0.0);
                 }
             }
         }

@@ -116,6 +116,10 @@ impl Method {
             .transpose()?;
         let seconds = seconds.or(estimator.is_external().then_some(command::DEFAULT_TIME_LIMIT));
 
+        // Revision 1 of such a fit matched its states and its truth by name, which could be wrong.
+        let is_other_model = scenario
+            .simulated_model()
+            .is_some_and(|simulated| !simulated.layout().is_same_as(model.layout()));
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());
         if keep_draws {
@@ -126,7 +130,7 @@ impl Method {
             fingerprint: sha256(format!("{label}\n{}", as_text(&settings)))[..32].to_owned(),
             time_limit: seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))),
             label: label.to_owned(),
-            revision: estimator.revision(),
+            revision: estimator.revision() + u32::from(is_other_model),
             algorithm,
             procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },
             keep_draws,

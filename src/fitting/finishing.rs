@@ -2,6 +2,7 @@
 
 use ndarray::Array2;
 
+use super::known::FitTruth;
 use super::labelling::Labelling;
 use crate::data::Dataset;
 use crate::diagnostics::{Estimate, NormalScores, Windows};
@@ -24,7 +25,9 @@ pub struct Finishing {
 #[derive(Debug)]
 pub struct Finished {
     pub fit: Fit,
-    pub truth: Vec<Option<f64>>,
+    pub truth: FitTruth,
+    /// Whether each state of the fit stands for the true state of the same number.
+    pub has_true_labels: bool,
     pub estimates: Vec<Estimate>,
     pub max_rhat: Option<f64>,
     pub min_ess: Option<f64>,
@@ -57,13 +60,12 @@ impl Finishing {
         self.labelling.calibrating
     }
 
-    /// `truth` is in the order of the model's layout, and `None` where it has no counterpart.
     pub(super) fn apply(
         &self,
         mut fit: Fit,
         model: &dyn Model,
         data: &Dataset,
-        mut truth: Vec<Option<f64>>,
+        mut truth: FitTruth,
         context: &Context,
     ) -> Result<Finished, FitError> {
         let layout = model.layout();
@@ -73,9 +75,12 @@ impl Finishing {
             // An estimator that does not say otherwise reports the model's own likelihood.
             fit.likelihood_kind.get_or_insert(LikelihoodKind::Discrete);
         }
-        if layout.states() > 1 && !fit.keeps_labels && model.is_exchangeable() {
-            self.labelling.apply(&mut fit, layout, data, &mut truth);
-        }
+        let has_true_labels = if layout.states() > 1 && !fit.keeps_labels && model.is_exchangeable()
+        {
+            self.labelling.apply(&mut fit, model, data, &mut truth)
+        } else {
+            truth.states == layout.states()
+        };
         let estimates = match &mut fit.output {
             Output::Point { estimates, errors } => {
                 if !fit.error_factors.is_empty() {
@@ -87,7 +92,7 @@ impl Finishing {
             Output::Draws(chains) => self.summarise(chains, context)?,
         };
         let (max_rhat, min_ess) = self.judge(&mut fit, layout, &estimates);
-        Ok(Finished { fit, truth, estimates, max_rhat, min_ess })
+        Ok(Finished { fit, truth, has_true_labels, estimates, max_rhat, min_ess })
     }
 
     fn summarise(

@@ -1,12 +1,17 @@
 //! Putting a fit's states in their final order: against the truth, or else by a rule.
 
+use super::known::FitTruth;
+use super::{scores, states};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::labels::{self, Signature};
 use crate::model::order::Order;
-use crate::model::{Fit, Layout, Output};
-use crate::numerics::finite;
+use crate::model::{Fit, Layout, Model, Output};
+use crate::numerics::{MAX_STATES, finite};
 use crate::settings::Section;
+
+const UNMATCHED: &str = "which fitted state is which true one cannot be told, either by the \
+                         parameters that have a truth or by a path of the states";
 
 /// How draws are made consistent with each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -40,29 +45,77 @@ impl Labelling {
         })
     }
 
-    /// Relabels the fit, and where a rule orders both, the truth too.
-    pub fn apply(&self, fit: &mut Fit, layout: &Layout, data: &Dataset, truth: &mut [Option<f64>]) {
+    /// Relabels the fit, and tells whether its states then are the truth's.
+    ///
+    /// The parameters decide if they hold all that tells the true states apart. If not, the true
+    /// path does, and without one whatever parameters can be compared.
+    pub fn apply(
+        &self,
+        fit: &mut Fit,
+        model: &dyn Model,
+        data: &Dataset,
+        truth: &mut FitTruth,
+    ) -> bool {
+        let layout = model.layout();
         let mut signature = Signature::new(layout, data);
         let centre = self.align_draws(fit, layout, &mut signature);
-        let known: Vec<f64> = truth.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+        align_own_states(fit, &centre, layout, data);
+        let known = truth.values.filled();
         let mut origin: Vec<usize> = (0..layout.states()).collect();
-        if !self.calibrating && signature.restrict_to(&known) && signature.restrict_to(&centre) {
-            signature.matching(&centre, &known, &mut origin);
-        } else if let Some(order) = &self.order {
-            // Nothing to match by, so one rule orders the truth and the fit.
-            let comparable = order.is_defined(&known) && order.is_defined(&centre);
-            let mut ordered = known.clone();
-            order.sort(&known, &mut origin);
-            layout.permute(&known, &origin, &mut ordered);
-            for ((truth, value), parameter) in
-                truth.iter_mut().zip(ordered).zip(layout.parameters())
-            {
-                // If which true state is which cannot be said, no state has a truth.
-                *truth = finite(value).filter(|_| comparable || parameter.state.is_none());
+        let is_comparable = truth.states == layout.states();
+
+        if is_comparable && !self.calibrating {
+            let is_complete = signature.compare(&centre, &known) && !truth.values.is_partial;
+            let separates = signature.separates(&known);
+            let by_path = (!(is_complete && separates)
+                && !truth.path.is_empty()
+                && truth.states <= MAX_STATES)
+                .then(|| states::at_centre(fit, &centre, model, data))
+                .flatten();
+            if let Some(states) = &by_path {
+                let destination = scores::match_to_path(states, &truth.path, truth.states);
+                destination.iter().enumerate().for_each(|(fitted, &state)| origin[state] = fitted);
+            } else if separates {
+                signature.matching(&centre, &known, &mut origin);
             }
+            if by_path.is_some() || separates {
+                permute(fit, layout, &origin);
+                return true;
+            }
+        }
+        let is_matched = is_comparable && self.order_truth(layout, &centre, truth);
+        if !is_matched {
+            for at in
+                layout.depending_on_labels(&known).into_iter().filter(|&at| !known[at].is_nan())
+            {
+                truth.values.withdraw(at, UNMATCHED.into());
+            }
+        }
+        if let Some(order) = &self.order {
             order.sort(&centre, &mut origin);
         }
         permute(fit, layout, &origin);
+        is_matched
+    }
+
+    /// Orders the true states by the method's rule, if that rule can order the estimates too.
+    fn order_truth(&self, layout: &Layout, centre: &[f64], truth: &mut FitTruth) -> bool {
+        let known = truth.values.filled();
+        let applies = |order: &&Order| {
+            order.separates(&known, layout.states()) && order.separates(centre, layout.states())
+        };
+        let Some(order) = self.order.as_ref().filter(applies) else {
+            return self.calibrating && self.order.is_none();
+        };
+        let mut origin: Vec<usize> = (0..layout.states()).collect();
+        let mut ordered = known.clone();
+        order.sort(&known, &mut origin);
+        layout.permute(&known, &origin, &mut ordered);
+        truth.values.values = ordered.into_iter().map(finite).collect();
+        for state in truth.path.iter_mut().flatten() {
+            *state = origin.iter().position(|old| old == state).unwrap_or(*state);
+        }
+        true
     }
 
     /// Gives all draws one labelling, and returns their mean or the point estimate.
@@ -84,9 +137,25 @@ impl Labelling {
     }
 }
 
+/// Gives the state probabilities of each chain the labels that the draws now have.
+fn align_own_states(fit: &mut Fit, centre: &[f64], layout: &Layout, data: &Dataset) {
+    if fit.draws().is_none() {
+        return;
+    }
+    let mut origin = vec![0; layout.states()];
+    for (values, states) in &mut fit.own_states {
+        let mut signature = Signature::new(layout, data);
+        if signature.restrict_to(values) && signature.restrict_to(centre) {
+            signature.matching(values, centre, &mut origin);
+            states.permute(&origin);
+        }
+    }
+}
+
 /// Renames state `origin[k]` to `k` throughout a fit.
 fn permute(fit: &mut Fit, layout: &Layout, origin: &[usize]) {
     let in_place = |values: &mut Vec<f64>| layout.permute(&values.clone(), origin, values);
+    fit.own_states.iter_mut().for_each(|(_, states)| states.permute(origin));
     match &mut fit.output {
         Output::Point { estimates, errors } => {
             in_place(estimates);

@@ -9,6 +9,7 @@ mod known;
 mod labelling;
 mod procedure;
 mod ranks;
+mod scores;
 mod separate;
 mod states;
 mod tables;

@@ -7,15 +7,15 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 
 use super::finishing::{Finished, Finishing};
 use super::fitted::Fitted;
-use super::known::Known;
+use super::known::{FitTruth, Known};
 use super::ranks::Ranks;
 use super::tables::{EstimateRow, StateRows, Status};
-use super::{separate, states};
+use super::{scores, separate, states};
 use crate::analysis::checks::weighted_errors;
 use crate::analysis::{Analysis, FitSource};
 use crate::data::Dataset;
 use crate::error::{Error, Result};
-use crate::model::{Context, Estimator, FitError, Model, Output};
+use crate::model::{Context, Estimator, FitError, Model, Output, StateProbabilities};
 
 /// Threads on which fits can run.
 pub fn new_pool(threads: usize) -> Result<ThreadPool> {
@@ -47,20 +47,13 @@ pub struct Procedure {
 
 impl Procedure {
     /// A failure or a panic is a result too; `None` means that the fit was stopped.
-
     pub fn fit(&self, data: &Dataset, known: &Known, context: &Context) -> Option<Fitted> {
-        let layout = self.model.layout();
-        let mut truth = match known.model.filter(|_| !self.separately) {
-            Some((simulated, values)) => layout.import(simulated.layout(), values),
-            None => vec![None; layout.len()],
-        };
-        for (name, value) in known.named {
-            layout.position(name).into_iter().for_each(|at| truth[at] = Some(*value));
-        }
-        let _ = known.path;
         let attempt = catching_panics(|| {
             let parts = data.parts(self.separately);
-            let fits = parts.iter().map(|part| self.fit_one(part, data, truth.to_vec(), context));
+            let fits = parts.iter().enumerate().map(|(series, part)| {
+                let only = Some(series).filter(|_| parts.len() > 1);
+                self.fit_one(part, data, known.for_model(&*self.model, data, only), context)
+            });
             let mut fitted = separate::join(fits.collect::<Result<_, _>>()?, &data.names);
             fitted.statistics.extend(weighted_errors(&fitted.statistics, data));
             Ok(fitted)
@@ -75,11 +68,35 @@ impl Procedure {
     fn estimate(
         &self,
         data: &Dataset,
-        truth: Vec<Option<f64>>,
+        truth: FitTruth,
         context: &Context,
     ) -> Result<Finished, FitError> {
         let fit = self.estimator.fit(data, context)?;
         self.finishing.apply(fit, &*self.model, data, truth, context)
+    }
+
+    /// Scores the state probabilities if there is a true path, and returns them if they are wanted.
+    fn states(
+        &self,
+        finished: &mut Finished,
+        data: &Dataset,
+        context: &Context,
+    ) -> Result<Option<StateProbabilities>, FitError> {
+        let find =
+            || states::of_fit(&finished.fit, &finished.centre(), &*self.model, data, context);
+        let wanted = if context.wants_states { find()? } else { None };
+        let truth = &finished.truth;
+        // With one state on both sides there is nothing to recover.
+        if !truth.path.is_empty() && truth.states.max(self.model.layout().states()) > 1 {
+            let scores = context.untimed(|| {
+                let found = if context.wants_states { None } else { find().ok().flatten() };
+                let states = wanted.as_ref().or(found.as_ref())?;
+                Some(scores::of_states(states, &truth.path, truth.states, finished.has_true_labels))
+            });
+            context.check()?;
+            finished.fit.statistics.extend(scores.into_iter().flatten());
+        }
+        Ok(wanted)
     }
 
     /// Fits `data`, which is `all_series` or one series of it.
@@ -87,27 +104,24 @@ impl Procedure {
         &self,
         data: &Dataset,
         all_series: &Dataset,
-        truth: Vec<Option<f64>>,
+        truth: FitTruth,
         context: &Context,
     ) -> Result<Fitted, FitError> {
         let model = &*self.model;
         let mut finished = self.estimate(data, truth, context)?;
-        let states = match context.wants_states {
-            true => states::of_fit(&finished.fit, &finished.centre(), model, data, context)?,
-            false => None,
-        };
+        let states = self.states(&mut finished, data, context)?;
         let ranks = match self.finishing.is_calibrating() {
             true => Ranks::of(&finished, model, data, context)?,
             false => Ranks::default(),
         };
         let refit = |data: &Dataset, context: &Context| {
-            let no_truth = vec![None; model.layout().len()];
+            let no_truth = Known::default().for_model(model, data, None);
             self.estimate(data, no_truth, context).map(|finished| finished.fit)
         };
         let source = FitSource { model, estimator: &*self.estimator, data, refit: &refit };
         let findings = self.analysis.apply(&mut finished.fit, &source, context)?;
 
-        let Finished { fit, truth, estimates, max_rhat, min_ess } = finished;
+        let Finished { fit, truth, estimates, max_rhat, min_ess, .. } = finished;
         let observations = all_series.design().observations.saturating_sub(model.unscored());
         let parameters = model.free_parameters();
         let criterion = |penalty: f64| {
@@ -119,8 +133,8 @@ impl Procedure {
                 state: parameter.state,
                 lag: parameter.lag,
                 series: parameter.series,
-                truth: truth[at],
-                no_truth: None,
+                truth: truth.values.values[at],
+                no_truth: truth.values.reason(at).map(String::from),
                 summary: estimates[at],
                 rank: ranks.parameters.get(at).copied().flatten(),
             });

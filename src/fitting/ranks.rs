@@ -27,8 +27,7 @@ impl Ranks {
         let Some(chains) = finished.fit.draws() else { return Ok(Self::default()) };
         let count = (finished.min_ess.unwrap_or(0.0) / 2.0).clamp(THINNED.0, THINNED.1);
         let draws: Vec<Vec<f64>> = evenly_spaced(chains, count as usize).collect();
-        let truth: Vec<f64> =
-            finished.truth.iter().map(|value| value.unwrap_or(f64::NAN)).collect();
+        let truth = finished.truth.values.filled();
         let mut stream = context.stream("ranks");
         let of_parameter =
             |at: usize| rank(truth[at], draws.iter().map(|draw| draw[at]), &mut stream);

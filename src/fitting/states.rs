@@ -1,12 +1,10 @@
 //! The probabilities of the states through the sample, at an estimate or averaged over draws.
 
-use ndarray::Axis;
-
 use crate::data::Dataset;
-use crate::estimate::labels::Signature;
+use crate::estimate::chains::SCORED_DRAWS;
 use crate::model::{Context, Fit, FitError, Model, StateProbabilities};
 
-/// State probabilities are averaged over at most this many evenly spaced draws.
+/// State probabilities that are stored are averaged over at most this many evenly spaced draws.
 const STATE_DRAWS: usize = 400;
 
 #[derive(Default)]
@@ -25,6 +23,26 @@ impl RunningMean {
     }
 }
 
+/// The mean of the probabilities that an estimator gives itself, if it gives any.
+fn own(fit: &Fit) -> Option<StateProbabilities> {
+    let mut running = RunningMean::default();
+    fit.own_states.iter().for_each(|(_, states)| running.add(states.clone()));
+    running.mean
+}
+
+/// Probabilities that are good enough to tell which state is which.
+pub fn at_centre(
+    fit: &Fit,
+    centre: &[f64],
+    model: &dyn Model,
+    data: &Dataset,
+) -> Option<StateProbabilities> {
+    own(fit).or_else(|| {
+        let mut likelihood = model.likelihood(data).ok()?;
+        likelihood.log_likelihood(centre).is_finite().then(|| likelihood.state_probabilities())
+    })
+}
+
 /// `centre` is the estimate or the posterior mean. `None` where the fit defines no likelihood.
 pub fn of_fit(
     fit: &Fit,
@@ -33,19 +51,12 @@ pub fn of_fit(
     data: &Dataset,
     context: &Context,
 ) -> Result<Option<StateProbabilities>, FitError> {
-    let mut running = RunningMean::default();
     if !fit.own_states.is_empty() {
-        let mut signature = Signature::new(model.layout(), data);
-        let mut origin = vec![0; model.layout().states()];
-        for (values, states) in &fit.own_states {
-            signature.matching(values, centre, &mut origin);
-            running
-                .add(StateProbabilities::from_smoothed(states.smoothed.select(Axis(1), &origin)));
-        }
-        return Ok(running.mean);
+        return Ok(own(fit));
     }
+    let mut running = RunningMean::default();
     let mut likelihood = model.likelihood(data)?;
-    for values in fit.points(STATE_DRAWS) {
+    for values in fit.points(if context.wants_states { STATE_DRAWS } else { SCORED_DRAWS }) {
         context.check()?;
         if likelihood.log_likelihood(&values).is_finite() {
             running.add(likelihood.state_probabilities());

@@ -126,21 +126,36 @@ impl Chain {
                 (scaled(&rate, |rate| rate * step).transition(), Some(rate))
             }
             (Some(transition), None) => {
-                let mut logarithm = RateMatrix::with_staying(self.states, 1.0);
-                let step =
-                    step.filter(|_| Embedder::new(self.states).embed(&transition, &mut logarithm));
-                (transition, step.map(|step| scaled(&logarithm, |rate| rate / step)))
+                let rate = self.exact_rate(&transition);
+                (transition, rate)
             }
         };
         self.initial
             .distribution(&transition, &mut vec![0.0; self.states])
             .map_err(|cause| section.error(key, cause))?;
-        self.write_transition(&transition, values);
-        match step {
-            Some(_) => self.write_rate(rate.as_ref(), values),
-            None => self.derive(values),
-        }
+        self.write_all(&transition, rate.as_ref(), values);
         Ok(true)
+    }
+
+    /// In a model with rates, those whose transition matrix this is, if there are any.
+    pub(super) fn exact_rate(&self, transition: &TransitionMatrix) -> Option<RateMatrix> {
+        let (Transitions::Rates(step) | Transitions::Embedded(step)) = self.transitions else {
+            return None;
+        };
+        let mut logarithm = RateMatrix::with_staying(self.states, 1.0);
+        let is_embeddable = Embedder::new(self.states).embed(transition, &mut logarithm);
+        is_embeddable.then(|| scaled(&logarithm, |rate| rate / step))
+    }
+
+    /// Writes all the chain's values. In a model with rates but none given, they are NaN.
+    pub(super) fn write_all(
+        &self,
+        transition: &TransitionMatrix,
+        rate: Option<&RateMatrix>,
+        values: &mut [f64],
+    ) {
+        self.write_transition(transition, values);
+        if self.rate.is_empty() { self.derive(values) } else { self.write_rate(rate, values) }
     }
 
     /// Sets the chain's free values to this matrix, or to rates that come near it.

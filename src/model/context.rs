@@ -126,6 +126,14 @@ impl<'a> Context<'a> {
         result
     }
 
+    /// Leaves the work's CPU time out of the fit's, as for scoring a fit against the truth. The work
+    /// must stay on one thread.
+    pub(crate) fn untimed<T>(&self, work: impl FnOnce() -> T) -> T {
+        let (result, nanoseconds) = timed(work);
+        self.elsewhere.fetch_sub(nanoseconds, Relaxed);
+        result
+    }
+
     /// Adds the CPU time of another process that has estimated for this fit.
     pub(crate) fn charge(&self, seconds: f64) {
         self.elsewhere.fetch_add((seconds * 1e9) as i64, Relaxed);

@@ -7,6 +7,7 @@ use libm::{lgamma, log};
 use super::block::Block;
 use super::declaration::Declaration;
 use super::layout::{Layout, Place};
+use super::meaning::Meaning;
 use super::support::Support;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
@@ -32,8 +33,9 @@ pub fn declare(
     };
     [
         Declaration::free(volatility, move |entry| Support::Positive(entry.scale() / root_step))
+            .meaning(if step.is_some() { Meaning::VolatilityPerTime } else { Meaning::Volatility })
             .checked_by(check),
-        Declaration::correlation(correlation, series),
+        Declaration::correlation(correlation, series).meaning(Meaning::Correlation),
     ]
 }
 

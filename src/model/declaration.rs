@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::block::{Block, Cell};
 use super::density::Density;
+use super::meaning::Meaning;
 use super::support::Support;
 use crate::data::Dataset;
 use crate::error::Result;
@@ -12,7 +13,7 @@ use crate::settings::Section;
 type OfEntry<T> = Arc<dyn Fn(&Entry) -> T + Send + Sync>;
 type Check = fn(f64) -> Result<(), &'static str>;
 
-/// A block of parameters with its support and its default prior.
+/// A block of parameters with its support, its default prior and its meaning.
 ///
 /// ```
 /// use switchlab::declare::*;
@@ -26,6 +27,7 @@ type Check = fn(f64) -> Result<(), &'static str>;
 pub struct Declaration {
     pub(super) block: Block,
     pub(super) role: Role,
+    pub(super) meaning: Option<Meaning>,
     pub(super) prior: Option<OfEntry<Density>>,
     pub(super) prior_keys: Vec<PriorKey>,
     pub(super) check: Option<Check>,
@@ -44,7 +46,15 @@ pub(super) enum Role {
 
 impl Declaration {
     fn new(block: Block, role: Role) -> Self {
-        Self { block, role, prior: None, prior_keys: Vec::new(), check: None, is_present: true }
+        Self {
+            block,
+            role,
+            meaning: None,
+            prior: None,
+            prior_keys: Vec::new(),
+            check: None,
+            is_present: true,
+        }
     }
 
     /// Parameters that are estimated, each within its own support.
@@ -62,6 +72,12 @@ impl Declaration {
     /// fills them in.
     pub fn derived(block: Block) -> Self {
         Self::new(block, Role::Derived)
+    }
+
+    /// Says what the parameters stand for, so that they have a truth in studies of other models.
+    #[must_use]
+    pub fn meaning(self, meaning: Meaning) -> Self {
+        Self { meaning: Some(meaning), ..self }
     }
 
     /// The prior of each entry, independent of all others. It must treat all states alike.

@@ -3,6 +3,7 @@
 use super::block::Block;
 use super::declaration::{Declaration, PriorKey};
 use super::density::Density;
+use super::meaning::Meaning;
 use super::support::Support;
 use crate::error::Result;
 use crate::numerics::error_law::Errors;
@@ -33,6 +34,7 @@ pub fn declare_shape(errors: Errors, switches: bool) -> Declaration {
     let setting = |entry: &super::declaration::Entry, key| entry.setting(key).unwrap_or(f64::NAN);
     match errors {
         Errors::Normal | Errors::Student => Declaration::free(block, |_| Support::DegreesOfFreedom)
+            .meaning(Meaning::DegreesOfFreedom)
             .prior_keys([
                 PriorKey::real("dof_min")
                     .at_least(2.0, "must be 2 or more, or the variance does not exist")
@@ -44,6 +46,7 @@ pub fn declare_shape(errors: Errors, switches: bool) -> Declaration {
             })
             .only_if(errors == Errors::Student),
         Errors::Ged => Declaration::free(block, |_| Support::Positive(1.5))
+            .meaning(Meaning::Exponent)
             .prior_keys([PriorKey::positive("shape_sd").or(0.4)])
             .prior(move |entry| Density::log_normal(libm::log(1.5), setting(entry, "shape_sd")))
             .checked_by(|shape| match (0.1..=100.0).contains(&shape) {

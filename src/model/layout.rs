@@ -245,6 +245,28 @@ impl Layout {
         self.default_order.iter().find_map(|name| self.find_switching(name))
     }
 
+    /// Whether both models have the same parameters with the same meanings.
+    pub(crate) fn is_same_as(&self, other: &Self) -> bool {
+        self.states == other.states && self.blocks == other.blocks
+    }
+
+    /// The positions of the blocks whose values change when the states are renamed.
+    pub(crate) fn depending_on_labels(&self, values: &[f64]) -> Vec<usize> {
+        let mut changes = vec![false; self.blocks.len()];
+        let mut swapped = values.to_vec();
+        // Swaps of neighbours generate every permutation.
+        for k in 1..self.states {
+            let mut origin: Vec<usize> = (0..self.states).collect();
+            origin.swap(k - 1, k);
+            self.permute(values, &origin, &mut swapped);
+            for (changes, (_, range)) in changes.iter_mut().zip(&self.blocks) {
+                *changes |= range.clone().any(|at| values[at].total_cmp(&swapped[at]).is_ne());
+            }
+        }
+        let changed = self.blocks.iter().zip(changes).filter(|(_, changes)| *changes);
+        changed.flat_map(|((_, range), _)| range.clone()).collect()
+    }
+
     /// The values of another model's parameters, wherever they have the same meaning and shape.
     pub(crate) fn import(&self, other: &Self, values: &[f64]) -> Vec<Option<f64>> {
         let mut imported = vec![None; self.len()];

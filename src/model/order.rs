@@ -68,8 +68,13 @@ impl Order {
         Ok(by.map(|by| Self { by, constraints }))
     }
 
-    pub fn is_defined(&self, values: &[f64]) -> bool {
-        !self.by.0(values, 0).is_nan()
+    /// Whether the order tells every two states of these values apart.
+    pub fn separates(&self, values: &[f64], states: usize) -> bool {
+        let key = |state: usize| self.by.0(values, state);
+        let by_inequalities = !self.constraints.is_empty() && !key(0).is_nan();
+        by_inequalities
+            || crate::numerics::pairs(states)
+                .all(|(k, l)| key(k).partial_cmp(&key(l)).is_some_and(|order| order.is_ne()))
     }
 
     /// Lists the states in this order. Of the orders that break the fewest inequalities, it is the

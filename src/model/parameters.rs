@@ -9,6 +9,7 @@ use super::declaration::{Declaration, Entry, Hyperparameters, Role, Scales};
 use super::density::Density;
 use super::layout::{Layout, Place};
 use super::matrices::read_correlations;
+use super::meaning::{Meaning, Term};
 use crate::data::Dataset;
 use crate::error::{Result, suggest};
 use crate::markov::{Initial, TransitionMatrix};
@@ -117,6 +118,29 @@ impl Parameters {
             let cells = range.zip(block.cells.iter().cycle());
             cells.map(move |(at, cell)| (at, declaration, Entry { cell, scales, hyperparameters }))
         })
+    }
+
+    /// The family's estimated parameters in shared terms. `names` are those of all series, and the
+    /// model's first series is number `offset` of them.
+    pub(super) fn terms(&self, names: &[String], offset: usize) -> Vec<Term> {
+        let mut terms = Vec::new();
+        let others = (self.layout.states() - 1).max(1);
+        for (declaration, block, range) in self.present() {
+            if matches!(declaration.role, Role::Derived) {
+                continue;
+            }
+            let meaning = declaration.meaning.as_ref();
+            for (entry, (at, cell)) in range.zip(block.cells.iter().cycle()).enumerate() {
+                let to = entry / block.cells.len() % others;
+                terms.push(Term {
+                    at,
+                    state: self.layout.parameters()[at].state.map(|state| state - 1),
+                    quantity: meaning.and_then(|meaning| meaning.of(cell, to, names, offset)),
+                    is_regressor: matches!(meaning, Some(Meaning::Coefficient(_))),
+                });
+            }
+        }
+        terms
     }
 
     /// The number of parameters that are estimated.

@@ -47,6 +47,17 @@ impl StateProbabilities {
         }
     }
 
+    /// Renames state `origin[k]` to `k`.
+    pub(crate) fn permute(&mut self, origin: &[usize]) {
+        let optional = [&mut self.predicted, &mut self.filtered, &mut self.volatility];
+        for table in optional.into_iter().flatten().chain([&mut self.smoothed]) {
+            *table = table.select(ndarray::Axis(1), origin);
+        }
+        for state in self.path.iter_mut().chain(&mut self.expansion) {
+            *state = origin.iter().position(|old| old == state).unwrap_or(*state);
+        }
+    }
+
     /// Moves the probabilities the given share of the way toward others.
     pub(crate) fn blend(&mut self, share: f64, other: &Self) {
         let step = |ours: &mut f64, theirs: &f64| *ours += share * (theirs - *ours);

@@ -33,5 +33,6 @@ mod revisions;
 mod scenarios;
 mod standard_errors;
 mod studies;
+mod truths;
 mod value_at_risk;
 mod volatility;

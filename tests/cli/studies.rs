@@ -88,11 +88,16 @@ fn a_parameter_has_a_truth_only_where_the_models_agree() {
 }
 
 #[test]
-fn states_that_cannot_be_matched_have_no_truth() {
+fn a_drift_that_switches_only_in_the_fit_has_the_one_true_drift() {
     let scratch = Scratch::new();
     let models = "--set model.switching=['covariance'] --set simulate.truth.drift=[0,0] --set methods.dem.model.switching=['drift']";
     scratch.ok(&format!("run study.toml --out out --method dem {models}"));
-    assert!(scratch.table("out/estimates").0.iter().all(|row| row.get("truth").is_none()));
+    let truth =
+        |parameter| scratch.table("out/performance").row("parameter", parameter).get("truth");
+    assert_eq!(
+        [truth("drift[1,1]"), truth("drift[2,2]"), truth("volatility[1]")],
+        [Some(0.0), Some(0.0), None]
+    );
 }
 
 #[test]

@@ -6,7 +6,7 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::markov::Initial;
 use crate::model::{
-    Block, Declaration, Layout, Parameters, Support, Transitions, covariances, read_states,
+    Block, Declaration, Layout, Meaning, Parameters, Support, Transitions, covariances, read_states,
 };
 use crate::settings::Section;
 
@@ -67,7 +67,8 @@ impl Shape {
         let drift = Declaration::free(block.marks_states(1.0, 1.0), move |entry| Support::Real {
             centre: entry.location() / step,
             scale: entry.scale() / step,
-        });
+        })
+        .meaning(Meaning::Drift);
         let [volatility, correlation] =
             covariances::declare("diffusion", self.series, self.covariance_switches, Some(step));
         Parameters::new(

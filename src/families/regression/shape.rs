@@ -9,8 +9,8 @@ use crate::markov::trellis::{MAX_EXPANDED, Trellis};
 use crate::model::covariances::{self, Covariances};
 use crate::model::error_keys::{declare_shape, shape_name};
 use crate::model::{
-    Block, Chain, Declaration, Density, Entry, Layout, Parameters, Place, PriorKey, Span, Support,
-    Transitions,
+    Block, Chain, Declaration, Density, Entry, Layout, Meaning, Parameters, Place, PriorKey, Span,
+    Support, Transitions,
 };
 use crate::numerics::MAX_STATES;
 use crate::numerics::error_law::Errors;
@@ -57,6 +57,11 @@ fn declare_constant(options: &Options) -> Declaration {
     let is_mean = options.regressors.is_empty() && own_lags == 0;
     let support = |entry: &Entry| Support::Real { centre: entry.location(), scale: entry.scale() };
     Declaration::free(block.by_series(series).marks_states(1.0, 0.0), support)
+        .meaning(match form {
+            Form::Intercept => Meaning::Intercept,
+            Form::Mean => Meaning::Mean,
+            Form::Level => Meaning::Level,
+        })
         .prior_keys([
             PriorKey::real("constant_mean").by_series(series),
             PriorKey::positive("constant_sd").by_series(series),
@@ -81,6 +86,7 @@ fn declare_ar(options: &Options) -> Declaration {
         scale: entry.scale() / lagged_scale(entry),
     };
     Declaration::free(block.marks_states(0.0, 0.0), support)
+        .meaning(Meaning::Autoregression)
         .prior_keys([PriorKey::positive("ar_sd")])
         .prior(move |entry| {
             let default =
@@ -100,6 +106,7 @@ fn declare_coefficients(options: &Options) -> Declaration {
     let support =
         move |entry: &Entry| Support::Real { centre: 0.0, scale: entry.scale() / size(entry) };
     Declaration::free(block.marks_states(1.0, 0.0), support)
+        .meaning(Meaning::Coefficient(options.regressors.clone()))
         .prior_keys([PriorKey::positive("coefficient_sd")])
         .prior(move |entry| {
             let default =
@@ -118,7 +125,9 @@ fn declare_logits(options: &Options) -> Declaration {
         let size = entry.last_index().checked_sub(1).map_or(1.0, |at| entry.size_of(&names[at]));
         Support::Real { centre: 0.0, scale: 3.0 / size }
     };
-    Declaration::free(block, support).only_if(!options.transition_regressors.is_empty())
+    Declaration::free(block, support)
+        .meaning(Meaning::Logit(options.transition_regressors.clone()))
+        .only_if(!options.transition_regressors.is_empty())
 }
 
 impl Regression {

@@ -4,8 +4,8 @@ use super::options::{Form, Options};
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};
 use crate::model::error_keys::{declare_shape, shape_name};
 use crate::model::{
-    Block, Chain, Declaration, Density, Entry, Layout, Parameters, Place, PriorKey, Span, Support,
-    Transitions,
+    Block, Chain, Declaration, Density, Entry, Layout, Meaning, Parameters, Place, PriorKey, Span,
+    Support, Transitions,
 };
 use crate::numerics::MAX_STATES;
 
@@ -47,6 +47,7 @@ fn declare_mean(options: &Options) -> [Declaration; 3] {
             centre: entry.location(),
             scale: entry.scale(),
         })
+        .meaning(Meaning::Intercept)
         .prior_keys([PriorKey::real("constant_mean"), PriorKey::positive("constant_sd")])
         .prior(move |entry| {
             let mean = entry.setting("constant_mean").unwrap_or(0.0);
@@ -57,6 +58,7 @@ fn declare_mean(options: &Options) -> [Declaration; 3] {
             centre: 0.0,
             scale: 1.0,
         })
+        .meaning(Meaning::Autoregression)
         .prior_keys([PriorKey::positive("ar_sd")])
         .prior(|entry| {
             let default = if entry.has_data() { 0.5 } else { 0.2 };
@@ -66,6 +68,7 @@ fn declare_mean(options: &Options) -> [Declaration; 3] {
             centre: 0.0,
             scale: entry.scale() / size(entry),
         })
+        .meaning(Meaning::Coefficient(options.regressors.clone()))
         .prior_keys([PriorKey::positive("coefficient_sd")])
         .prior(move |entry| {
             let default = size_of_series(entry) / size_in_prior(entry);
@@ -99,6 +102,12 @@ fn declare_variance(options: &Options, meaning: &str) -> [Declaration; 5] {
             Density::truncated_normal(0.0, sd, 0.0, f64::INFINITY)
         })
     };
+    let recursion = match options.form {
+        // Without past variances, the parallel form is the ARCH model on the plain residuals.
+        Form::Intercept | Form::Parallel => "parallel",
+        Form::Scale => "scale",
+        Form::Gray => "collapsed",
+    };
     let own = options.clone();
     let lowest = move |entry: &Entry| own.lowest_threshold(entry.scale());
     let lowest_in_prior = lowest.clone();
@@ -106,13 +115,17 @@ fn declare_variance(options: &Options, meaning: &str) -> [Declaration; 5] {
         Declaration::free(block("omega").marks_states(2.0, 0.0), |entry| {
             Support::Positive(entry.scale() * entry.scale())
         })
+        .meaning(Meaning::Omega(recursion))
         .checked_by(|omega| match omega > 0.0 {
             true => Ok(()),
             false => Err("must be above zero, or a variance could be zero or negative"),
         }),
-        weight(lagged("alpha", p), 0.2, "alpha_sd", 0.3 / p as f64),
-        weight(block("leverage"), 0.4, "leverage_sd", 0.3).only_if(options.leverage),
+        weight(lagged("alpha", p), 0.2, "alpha_sd", 0.3 / p as f64).meaning(Meaning::Alpha),
+        weight(block("leverage"), 0.4, "leverage_sd", 0.3)
+            .meaning(Meaning::Leverage)
+            .only_if(options.leverage),
         Declaration::free(block("threshold"), move |entry| Support::Interval(lowest(entry), 0.0))
+            .meaning(Meaning::Threshold)
             .checked_by(
                 |threshold| if threshold > 0.0 { Err("must not be above zero") } else { Ok(()) },
             )
@@ -122,7 +135,7 @@ fn declare_variance(options: &Options, meaning: &str) -> [Declaration; 5] {
                 Density::truncated_normal(0.0, sd, lowest_in_prior(entry), 0.0)
             })
             .only_if(options.threshold),
-        weight(lagged("beta", q), 0.5, "beta_sd", 1.0 / q as f64),
+        weight(lagged("beta", q), 0.5, "beta_sd", 1.0 / q as f64).meaning(Meaning::Beta),
     ]
 }
 

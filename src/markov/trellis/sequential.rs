@@ -125,25 +125,42 @@ pub(super) fn log_scores(work: &Trellis) -> Vec<f64> {
 
 pub(super) fn viterbi(work: &Trellis) -> Vec<usize> {
     let width = work.width();
-    let best = |scored: &mut dyn Iterator<Item = (usize, f64)>| {
-        scored.max_by(|a, b| a.1.total_cmp(&b.1)).unwrap_or_default()
-    };
-    let mut heights: Vec<f64> = (0..width).map(|s| work.log_joint(0, s, |_| 0.0)).collect();
+    let states = work.states;
+    let densities = work.densities.by_time(work.rows);
+    let mut log_transition: Vec<f64> = work.transition.entries().iter().map(|&p| log(p)).collect();
+    // For each expanded state that can precede another: its number, and the entry of that move.
+    let links: Vec<(usize, usize)> = (0..width)
+        .flat_map(|to| {
+            work.origins(to).map(move |from| (from, from % states * states + to % states))
+        })
+        .collect();
+    let best = |a: &(usize, f64), b: &(usize, f64)| a.1.total_cmp(&b.1);
+    // The log density of the best path that ends in each expanded state.
+    let mut log_joint: Vec<f64> = (0..width).map(|s| work.log_joint(0, s, |_| 0.0)).collect();
+    let mut next = log_joint.clone();
     let mut origins: Vec<u16> = Vec::with_capacity(work.rows * width);
     for t in 1..work.rows {
-        let step = |to: usize| {
-            let (from, height) =
-                best(&mut work.log_moves(t, to).map(|(from, moved)| (from, heights[from] + moved)));
+        if let Some(table) = &work.transitions {
+            let slot = work.slot(t);
+            log_transition
+                .iter_mut()
+                .enumerate()
+                .for_each(|(at, entry)| *entry = log(table[(slot, at)]));
+        }
+        for (to, links) in links.chunks(states).enumerate() {
+            let arrivals =
+                links.iter().map(|&(from, entry)| (from, log_joint[from] + log_transition[entry]));
+            let (from, arrival) = arrivals.max_by(best).unwrap_or_default();
             origins.push(from as u16);
-            height + work.densities[(work.slot(t), to)]
-        };
-        heights = (0..width).map(step).collect();
+            next[to] = arrival + densities[(t, to)];
+        }
+        std::mem::swap(&mut log_joint, &mut next);
     }
-    let mut state = best(&mut heights.into_iter().enumerate()).0;
-    let mut path = vec![state % work.states];
+    let mut state = log_joint.into_iter().enumerate().max_by(best).unwrap_or_default().0;
+    let mut path = vec![state % states];
     for origins in origins.chunks(width).rev() {
         state = origins[state].into();
-        path.push(state % work.states);
+        path.push(state % states);
     }
     path.reverse();
     path
