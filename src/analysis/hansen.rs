@@ -214,8 +214,8 @@ impl Hansen {
         let rows = data.values().nrows();
         for mut index in 0..levels.iter().map(|levels| levels.len()).product() {
             for ((at, _), levels) in self.differences.iter().zip(&levels) {
-                (profile.offsets[*at], index) =
-                    (levels[index % levels.len()], index / levels.len());
+                profile.offsets[*at] = levels[index % levels.len()];
+                index = index / levels.len();
             }
             match bfgs::climb_on(&mut profile, point.clone(), &mut curvature, rows, LIMITS, context)
             {

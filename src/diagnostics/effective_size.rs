@@ -23,7 +23,8 @@ pub fn effective_size(chains: &Chains) -> Option<f64> {
         smallest_pair = smallest_pair.min(even + odd);
         sum += smallest_pair;
         lag += 2;
-        (even, odd) = (correlation(lag), correlation(lag + 1));
+        even = correlation(lag);
+        odd = correlation(lag + 1);
     }
     let last = if even > 0.0 || even + odd >= 0.0 { even } else { 0.0 };
     let draws = chains.draws() as f64;

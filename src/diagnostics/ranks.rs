@@ -57,7 +57,8 @@ impl Sorted {
         let merged = self.values.iter().map(|_| {
             let downward = below < self.values.len() && distance(below) <= distance(above);
             let next = if downward { below } else { above };
-            (below, above) = (below.wrapping_sub(downward.into()), above + usize::from(!downward));
+            below = below.wrapping_sub(downward.into());
+            above += usize::from(!downward);
             (distance(next), self.positions[next])
         });
         let (values, positions) = merged.unzip();
@@ -74,7 +75,8 @@ impl Sorted {
                 self.positions[start..][..ties.len()].iter().filter(|&&at| table.is_ranked(at));
             let count = ranked.clone().count();
             ranked.for_each(|&at| scores[at as usize] = table.scores[2 * rank + count - 1]);
-            (start, rank) = (start + ties.len(), rank + count);
+            start += ties.len();
+            rank += count;
         }
         scores
     }

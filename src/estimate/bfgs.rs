@@ -45,7 +45,7 @@ pub fn climb(
     climb_on(objective, start, &mut None, observations, limits, context)
 }
 
-/// The same, starting from the inverse curvature that a climb of a similar objective has left.
+/// Climbs by BFGS, starting from the inverse curvature that a climb of a similar objective has left.
 pub fn climb_on(
     objective: &mut impl Objective,
     start: Vec<f64>,
@@ -82,7 +82,9 @@ pub fn climb_on(
             }
             Some(next) => {
                 update(inverse, &at, &next);
-                (last_gain, at, is_fresh) = (next.value - at.value, next, false);
+                last_gain = next.value - at.value;
+                at = next;
+                is_fresh = false;
             }
             None if (0.0..100.0 * resolution).contains(&predicted_gain) => break Ending::Converged,
             None if is_fresh => break Ending::Stalled,

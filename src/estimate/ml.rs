@@ -166,7 +166,7 @@ impl Maximiser {
         self.conclude_on(&mut surface, search, data, context)
     }
 
-    /// The same fit, on a surface around the best climb.
+    /// Like [`Self::conclude`], on a surface around the best climb.
     pub fn conclude_on(
         &self,
         surface: &mut Surface,

@@ -48,8 +48,9 @@ fn rank(truth: f64, draws: impl Iterator<Item = f64>, stream: &mut Stream) -> Op
     let mut cells = 1.0;
     for draw in draws {
         let order = draw.partial_cmp(&truth)?;
-        (below, tied, cells) =
-            (below + f64::from(order.is_lt()), tied + f64::from(order.is_eq()), cells + 1.0);
+        below += f64::from(order.is_lt());
+        tied += f64::from(order.is_eq());
+        cells += 1.0;
     }
     Some((below + tied * stream.uniform()) / cells)
 }

@@ -6,7 +6,7 @@ use crate::numerics::simd::*;
 use crate::numerics::table::Table;
 use crate::numerics::vector_random::LaneSeeds;
 
-/// Sets the weights to smoothed probabilities and the counts to expected numbers of moves.
+/// Sets the weights to smoothed probabilities and the counts to expected numbers of transitions.
 #[inline(always)]
 pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     let states = size::<K>(work.states());
@@ -49,7 +49,7 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
         }
     }
 
-    // One more pass counts the moves and multiplies each message by its predicted probability.
+    // One more pass counts the transitions and multiplies each message by its predicted probability.
     let predict = Operator::<K>::new(&work.transition, true);
     let mut pairs = Pairs::<S, K>::new(simd, &work.filtered, work.observations);
     let mut predicted = future;
@@ -69,7 +69,7 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     work.counts.fill_with(|k, l| work.transition[(k, l)] * pairs[k][l]);
 }
 
-/// Sets the weights to the indicators of a path drawn from its posterior, and counts its moves.
+/// Sets the weights to the indicators of a path drawn from its posterior, and counts its transitions.
 ///
 /// Each round reuses the same uniforms, so a path that meets the stored one follows it from
 /// there, and the result is exactly what sequential sampling would draw from those uniforms.

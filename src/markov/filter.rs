@@ -95,7 +95,7 @@ impl Filter {
         vectorized!(simd, K = self.states(), up to MAX_STATES => backward::smooth::<_, K>(simd, self));
     }
 
-    /// Draws a path given all observations. Its states get weight 1, and its moves are counted.
+    /// Draws a path given all observations. Its states get weight 1, and its transitions are counted.
     pub fn sample_path(&mut self, stream: &mut Stream) {
         if self.in_log_space {
             return log_space::sample(self, stream);
@@ -111,7 +111,7 @@ impl Filter {
         &self.weights
     }
 
-    /// Entry (k, l) counts the moves from state k to state l.
+    /// Entry (k, l) counts the transitions from state k to state l.
     pub fn counts(&self) -> &Matrix {
         &self.counts
     }

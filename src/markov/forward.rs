@@ -171,7 +171,8 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
         product *= scale[0].load(simd);
         if step % 4 == 3 {
             let (mantissa, exponent) = split_exponent(product);
-            (product, powers) = (mantissa, powers + exponent);
+            product = mantissa;
+            powers += exponent;
         }
     }
     (fma(powers, LN_2, ln(product)) + shifts).reduce_sum()

@@ -1,4 +1,4 @@
-//! The sequential recursions in log space, for chains with moves that are all but impossible.
+//! The sequential recursions in log space, for chains with transitions that are all but impossible.
 //!
 //! There a state whose probability has underflowed can later be the only explanation left.
 

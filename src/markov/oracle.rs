@@ -13,7 +13,7 @@ pub struct Posterior {
     pub filtered: Array2<f64>,
     /// P(state at t | all observations).
     pub smoothed: Array2<f64>,
-    /// The expected number of moves between each pair of states.
+    /// The expected number of transitions between each pair of states.
     pub counts: Matrix,
 }
 

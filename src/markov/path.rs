@@ -77,7 +77,8 @@ impl Path {
         for jump in &self.jumps {
             occupation[state] += jump.time - since;
             counts[(state, jump.state)] += 1.0;
-            (state, since) = (jump.state, jump.time);
+            state = jump.state;
+            since = jump.time;
         }
         occupation[state] += horizon - since;
     }

@@ -47,9 +47,9 @@ impl Initial {
         }
         let ratio = |k: usize| if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
         let ratios: Vec<f64> = (0..states).map(ratio).collect();
-        let pull: Vec<f64> = (0..states).map(|l| dot(fundamental.row(l), &ratios)).collect();
-        let least = pull.iter().copied().fold(f64::INFINITY, f64::min);
-        Matrix::from_fn(states, |k, l| initial[k] * (pull[l] - least))
+        let derivatives: Vec<f64> = (0..states).map(|l| dot(fundamental.row(l), &ratios)).collect();
+        let least = derivatives.iter().copied().fold(f64::INFINITY, f64::min);
+        Matrix::from_fn(states, |k, l| initial[k] * (derivatives[l] - least))
     }
 }
 

@@ -71,7 +71,8 @@ impl Timeline {
             let rest = (self.bounds[interval + 1] - jump.time) * self.inverse_lengths[interval];
             shares[(slot, state)] = (shares[(slot, state)] - rest).max(0.0);
             shares[(slot, jump.state)] += rest;
-            (state, filled) = (jump.state, interval + 1);
+            state = jump.state;
+            filled = interval + 1;
         }
         shares.add_ones(filled..self.observations(), state);
     }

@@ -40,7 +40,8 @@ fn hungarian(cost: impl Fn(usize, usize) -> f64, chosen: &mut [usize]) {
             for j in (0..size).filter(|&j| !visited[j]) {
                 let reduced = cost(row, j) - row_price[row] - column_price[j];
                 if reduced < distance[j] {
-                    (distance[j], came_from[j]) = (reduced, column);
+                    distance[j] = reduced;
+                    came_from[j] = column;
                 }
                 if nearest.is_none_or(|best: usize| distance[j] < distance[best]) {
                     nearest = Some(j);

@@ -2,32 +2,34 @@
 
 use std::ops::{Add, Div, Mul, Sub};
 
-/// A value and its slopes in `N` directions. With none it is a plain number.
+/// A value and its derivatives in `N` directions. With none it is a plain number.
 #[derive(Clone, Copy, Debug)]
 pub struct Dual<const N: usize> {
     pub value: f64,
-    pub slopes: [f64; N],
+    pub derivatives: [f64; N],
 }
 
 impl<const N: usize> Dual<N> {
     pub fn constant(value: f64) -> Self {
-        Self { value, slopes: [0.0; N] }
+        Self { value, derivatives: [0.0; N] }
     }
 
     /// Variable `index`, where the directions are the variables from `first` on.
     pub fn variable(value: f64, index: usize, first: usize) -> Self {
-        Self { value, slopes: std::array::from_fn(|i| f64::from(first + i == index)) }
+        Self { value, derivatives: std::array::from_fn(|i| f64::from(first + i == index)) }
     }
 
     /// A function of this number, given its value and its derivative here.
-    pub fn through(self, value: f64, slope: f64) -> Self {
-        Self { value, slopes: self.slopes.map(|own| slope * own) }
+    pub fn through(self, value: f64, derivative: f64) -> Self {
+        Self { value, derivatives: self.derivatives.map(|own| derivative * own) }
     }
 
     fn combine(self, other: Self, value: f64, ours: f64, theirs: f64) -> Self {
         Self {
             value,
-            slopes: std::array::from_fn(|i| ours * self.slopes[i] + theirs * other.slopes[i]),
+            derivatives: std::array::from_fn(|i| {
+                ours * self.derivatives[i] + theirs * other.derivatives[i]
+            }),
         }
     }
 }

@@ -36,7 +36,8 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let mut odd = splat(x.simd, EXP_SERIES[0]);
     let mut even = splat(x.simd, EXP_SERIES[1]);
     for pair in EXP_SERIES[2..].as_chunks::<2>().0 {
-        (odd, even) = (fma(odd, r_squared, pair[0]), fma(even, r_squared, pair[1]));
+        odd = fma(odd, r_squared, pair[0]);
+        even = fma(even, r_squared, pair[1]);
     }
     let fraction = fma(fma(odd, r, even), r_squared, r) + 1.0;
     (fraction.bitcast::<Bits<S>>() + (rounded.bitcast::<Bits<S>>() << MANTISSA_BITS)).bitcast()
@@ -63,7 +64,8 @@ pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
     let mut high = splat(x.simd, 2.0 / 19.0);
     let mut low = splat(x.simd, 2.0 / 17.0);
     for odd in [13.0, 9.0, 5.0, 1.0] {
-        (high, low) = (fma(high, s_fourth, 2.0 / (odd + 2.0)), fma(low, s_fourth, 2.0 / odd));
+        high = fma(high, s_fourth, 2.0 / (odd + 2.0));
+        low = fma(low, s_fourth, 2.0 / odd);
     }
     fma(exponent, LN_2, s * fma(high, s_squared, low))
 }

@@ -53,7 +53,7 @@ impl ErrorLaw {
     }
 
     /// The derivatives in the shape of the log constant and of the log stretch.
-    pub fn slopes(&self) -> (f64, f64) {
+    pub fn shape_derivatives(&self) -> (f64, f64) {
         let shape = self.shape;
         let n = self.size;
         match self.kind {
@@ -63,9 +63,9 @@ impl ErrorLaw {
                 -self.stretch,
             ),
             Errors::Ged => {
-                let pull = |m: f64| m * digamma(m / shape) / (shape * shape);
-                let stretch = pull(n) - pull(n + 2.0);
-                (1.0 / shape + pull(n) + 0.5 * n * stretch, stretch)
+                let digamma_term = |m: f64| m * digamma(m / shape) / (shape * shape);
+                let stretch = digamma_term(n) - digamma_term(n + 2.0);
+                (1.0 / shape + digamma_term(n) + 0.5 * n * stretch, stretch)
             }
         }
     }
@@ -88,29 +88,33 @@ impl ErrorLaw {
     }
 
     /// -2 times the log density's derivative in q, which is the observation's weight in least
-    /// squares, and its derivative in the shape. `slopes` is [`Self::slopes`].
+    /// squares, and its derivative in the shape. `of_constants` is [`Self::shape_derivatives`].
     #[inline(always)]
-    pub fn derivatives<S: Simd>(&self, q: Vector<S>, slopes: (f64, f64)) -> (Vector<S>, Vector<S>) {
+    pub fn derivatives<S: Simd>(
+        &self,
+        q: Vector<S>,
+        of_constants: (f64, f64),
+    ) -> (Vector<S>, Vector<S>) {
         match self.kind {
             Errors::Normal => (splat(q.simd, 1.0), splat(q.simd, 0.0)),
             Errors::Student => {
                 let base = fma(q, self.stretch, 1.0);
                 let weight = splat(q.simd, (self.shape + self.size) * self.stretch) / base;
-                (weight, fma(fma(weight * q, slopes.1, ln(base)), -0.5, slopes.0))
+                (weight, fma(fma(weight * q, of_constants.1, ln(base)), -0.5, of_constants.0))
             }
             Errors::Ged => {
                 let (logarithm, power) = self.power(q);
                 let weight = power * self.shape / q.max(1e-100 / self.stretch);
-                (weight, fma(power * -0.5, logarithm + self.shape * slopes.1, slopes.0))
+                (weight, fma(power * -0.5, logarithm + self.shape * of_constants.1, of_constants.0))
             }
         }
     }
 
     /// [`Self::derivatives`] at one point.
-    pub fn derivatives_at(&self, q: f64, slopes: (f64, f64)) -> (f64, f64) {
+    pub fn derivatives_at(&self, q: f64, of_constants: (f64, f64)) -> (f64, f64) {
         let mut out = [Lanes::default(); 2];
         vectorized!(simd => {
-            let (weight, on_shape) = self.derivatives(splat(simd, q), slopes);
+            let (weight, on_shape) = self.derivatives(splat(simd, q), of_constants);
             out[0].store(weight);
             out[1].store(on_shape);
         });

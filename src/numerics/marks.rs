@@ -49,7 +49,8 @@ impl Marks {
         std::iter::from_fn(move || {
             while bits == 0 {
                 if next == self.words.len() {
-                    (lane, next) = (lane + 1, 0);
+                    lane += 1;
+                    next = 0;
                 }
                 bits = *self.words.get(next)?.get(lane)?;
                 next += 1;

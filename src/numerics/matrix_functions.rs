@@ -83,7 +83,8 @@ impl MatrixFunctions {
         let mut bound = 1.0;
         let mut odd = 1.0;
         while bound * ratio > f64::EPSILON * odd / 4.0 {
-            (bound, odd) = (bound * ratio, odd + 2.0);
+            bound *= ratio;
+            odd += 2.0;
             self.spare.set_product(&self.term, &self.argument);
             swap(&mut self.term, &mut self.spare);
             out.add_scaled(1.0 / odd, &self.term);

@@ -53,7 +53,8 @@ fn kernel<S: Simd, const CAP: usize>(simd: S, column: &mut [Lanes], weights: &[f
         }
     }
     for j in 0..order {
-        (history[order - 1 - j], forced[j]) = (starts[j], starts[j].load(simd));
+        history[order - 1 - j] = starts[j];
+        forced[j] = starts[j].load(simd);
     }
     for input in inputs {
         let value = advance(&mut forced[..order], weights, input.load(simd));

@@ -6,7 +6,8 @@ use libm::{exp, lgamma, log};
 pub fn digamma(mut x: f64) -> f64 {
     let mut shift = 0.0;
     while x < 10.0 {
-        (shift, x) = (shift - 1.0 / x, x + 1.0);
+        shift -= 1.0 / x;
+        x += 1.0;
     }
     let r = 1.0 / (x * x);
     shift + log(x)
@@ -22,7 +23,8 @@ fn continued_fraction(first: f64, term: impl Fn(f64) -> (f64, f64)) -> f64 {
     let mut lower = 0.0;
     for n in 1..10_000 {
         let (a, b) = term(f64::from(n));
-        (upper, lower) = (nonzero(b + a / upper), 1.0 / nonzero(b + a * lower));
+        upper = nonzero(b + a / upper);
+        lower = 1.0 / nonzero(b + a * lower);
         value *= upper * lower;
         if (upper * lower - 1.0).abs() < 1e-15 {
             break;
@@ -47,7 +49,8 @@ pub fn gamma_tail(shape: f64, x: f64) -> f64 {
     let mut sum = 0.0;
     let mut n = shape;
     while term > 1e-17 * sum {
-        (sum, n) = (sum + term, n + 1.0);
+        sum += term;
+        n += 1.0;
         term *= x / n;
     }
     1.0 - front * sum

@@ -96,7 +96,7 @@ impl StateNormals {
     }
 }
 
-/// The same densities as functions of the reported values.
+/// The states' normal densities as functions of the reported values.
 pub struct DiffusionEmission<'a> {
     shape: Shape,
     drift: Place,

@@ -139,8 +139,8 @@ fn sum_moments<S: Simd, const N: usize>(
         }
     }
     for (totals, out) in totals.chunks_exact(per_state).zip(moments) {
-        (out.count, out.time) =
-            (totals[0].load(simd).reduce_sum(), totals[1].load(simd).reduce_sum());
+        out.count = totals[0].load(simd).reduce_sum();
+        out.time = totals[1].load(simd).reduce_sum();
         for i in 0..series {
             out.sum[i] = totals[start(i)].load(simd).reduce_sum();
             for j in 0..=i {

@@ -5,13 +5,13 @@ use crate::numerics::matrix::Matrix;
 /// Weighted sums over observations y, each with the root r of its length.
 #[derive(Clone, Debug)]
 pub struct Moments {
-    /// Of 1.
+    /// The sum of the weights.
     pub count: f64,
-    /// Of r^2.
+    /// The weighted sum of r^2, which is the time that the observations cover.
     pub time: f64,
-    /// Of r y.
+    /// The weighted sum of r y.
     pub sum: Vec<f64>,
-    /// Of y y'.
+    /// The weighted sum of y y'.
     pub products: Matrix,
 }
 

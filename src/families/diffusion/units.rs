@@ -53,7 +53,7 @@ impl Units {
         }
     }
 
-    /// The same values in a vector of their own.
+    /// The parameters in the user's units and the layout's order.
     pub fn reported(&self, model: &DiffusionModel, parameters: &StandardValues) -> Vec<f64> {
         let mut values = vec![0.0; model.layout().len()];
         self.report(&model.shape, parameters, &mut values);

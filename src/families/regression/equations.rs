@@ -89,7 +89,9 @@ impl<'a> Residuals<'a> {
         for (at, map) in self.maps.chunks_mut(width).enumerate() {
             let state = at / model.series;
             let equation = at % model.series;
-            (1..inputs).for_each(|input| map[input] = -values[model.slope(state, equation, input)]);
+            (1..inputs).for_each(|input| {
+                map[input] = -values[model.coefficient_at(state, equation, input)]
+            });
             map[inputs + equation] = 1.0;
         }
         for (expanded, offset) in self.offsets.chunks_mut(width).enumerate() {
@@ -161,13 +163,13 @@ impl<'a> Residuals<'a> {
                     (0..series)
                         .for_each(|j| residuals[j] = dot(self.map(k, j), centred.row(input)));
                     for i in 0..series {
-                        let at = model.slope(k, i, input) - origin;
+                        let at = model.coefficient_at(k, i, input) - origin;
                         shift[at] += dot(weights.row(i), &residuals);
                         let Some(precision) = &mut precision else { continue };
                         for (j, other) in
                             (0..series).flat_map(|j| inputs.clone().map(move |other| (j, other)))
                         {
-                            precision[(at, model.slope(k, j, other) - origin)] +=
+                            precision[(at, model.coefficient_at(k, j, other) - origin)] +=
                                 weights[(i, j)] * centred[(input, other)];
                         }
                     }

@@ -91,7 +91,7 @@ impl Kernel {
 
     /// Follows [`Self::densities`], once.
     pub fn moments(&mut self, law: &ErrorLaw, rows: &Table, weights: &Table, out: &mut Moments) {
-        let law_derivatives = law.slopes();
+        let law_derivatives = law.shape_derivatives();
         let width = rows.width();
         vectorized!(simd => {
             let zero = splat(simd, 0.0);

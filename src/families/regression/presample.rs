@@ -47,7 +47,7 @@ impl PresampleLaw {
         let series = model.series;
         self.companion.fill_with(|i, j| {
             if i < series {
-                values[model.slope(state, i, 1 + j)]
+                values[model.coefficient_at(state, i, 1 + j)]
             } else {
                 f64::from(i == j + series)
             }
@@ -73,7 +73,7 @@ impl PresampleLaw {
         system.fill_with(|i, j| {
             f64::from(i == j)
                 - (1..=model.options.lags)
-                    .map(|lag| values[model.slope(state, i, model.column(lag) + j)])
+                    .map(|lag| values[model.coefficient_at(state, i, model.column(lag) + j)])
                     .sum::<f64>()
         });
         multiplier.fill_with(|i, j| f64::from(i == j));
@@ -150,7 +150,7 @@ impl PresampleLaw {
                     let in_constant = weight * in_mean * self.multiplier[0][(entry % series, i)];
                     gradient[model.constant.of(state) + i] += in_constant;
                     (0..size).for_each(|j| {
-                        gradient[model.slope(state, i, 1 + j)] +=
+                        gradient[model.coefficient_at(state, i, 1 + j)] +=
                             in_constant * self.mean(model, values, expanded, j)
                     });
                 }
@@ -162,7 +162,7 @@ impl PresampleLaw {
         for i in 0..series {
             (0..series).for_each(|j| in_covariance[(i, j)] += adjoint[(i, j)]);
             (0..size).for_each(|j| {
-                gradient[model.slope(state, i, 1 + j)] +=
+                gradient[model.coefficient_at(state, i, 1 + j)] +=
                     2.0 * dot(self.sum.row(i), self.covariance.row(j))
             });
         }

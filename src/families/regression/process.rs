@@ -32,7 +32,11 @@ impl<'a> RegressionProcess<'a> {
         let inputs = model.inputs();
         let coefficient = |at: usize| {
             let equation = at / inputs;
-            values[model.slope(equation / model.series, equation % model.series, at % inputs)]
+            values[model.coefficient_at(
+                equation / model.series,
+                equation % model.series,
+                at % inputs,
+            )]
         };
         let mut centres = vec![0.0; model.states.pow(model.memory() as u32 + 1) * inputs];
         for (expanded, centres) in centres.chunks_mut(inputs).enumerate() {

@@ -228,7 +228,7 @@ impl Regression {
     }
 
     /// Where the value is that multiplies an input in one equation of one state.
-    pub fn slope(&self, state: usize, equation: usize, input: usize) -> usize {
+    pub fn coefficient_at(&self, state: usize, equation: usize, input: usize) -> usize {
         let series = self.series;
         let lagged = self.options.lags * self.series;
         match input.checked_sub(1) {

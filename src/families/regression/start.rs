@@ -54,7 +54,7 @@ pub fn cold(emission: &mut RegressionEmission, index: usize, stream: &mut Stream
                         * (*coefficient
                             + 0.2 * apart(place.groups > 1) * sd
                                 / dot(rows.root.row(input), rows.root.row(input)).sqrt());
-                    values[model.slope(k, i, input)] = *coefficient;
+                    values[model.coefficient_at(k, i, input)] = *coefficient;
                 }
                 let explained = if model.options.form == Form::Intercept { 1 } else { 1 + lagged };
                 let level = rows.centre[inputs + i]
@@ -65,7 +65,7 @@ pub fn cold(emission: &mut RegressionEmission, index: usize, stream: &mut Stream
                 } else {
                     whole
                 };
-                values[model.slope(k, i, 0)] =
+                values[model.coefficient_at(k, i, 0)] =
                     level + 0.7 * spread * apart(model.constant.groups > 1);
             }
             let mut covariance = residual.clone();

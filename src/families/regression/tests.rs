@@ -130,8 +130,8 @@ impl Definition<'_> {
                 .map(|at| libm::log(self.transition(origin + at)[(path[at - 1], path[at])]));
             let densities = (self.model.first..rows)
                 .map(|t| self.log_density(t, |lag| path[t.saturating_sub(lag + origin)]));
-            let height = libm::log(limit[(0, path[0])]) + moves.chain(densities).sum::<f64>();
-            (path, height)
+            let log_density = libm::log(limit[(0, path[0])]) + moves.chain(densities).sum::<f64>();
+            (path, log_density)
         };
         sequences(self.model.states, rows - origin).map(joint).collect()
     }
@@ -194,11 +194,11 @@ fn form_mean_takes_the_variance_from_the_current_state() {
         0.5f64.sqrt()
     );
     let y = ndarray::array![[0.3], [-1.2], [0.8], [2.9], [-2.4], [0.1], [0.4], [3.1]];
-    let height = model
+    let log_density = model
         .likelihood(&Dataset::new(y, 1.0))
         .unwrap()
         .log_likelihood(&model.read_values(&section(&values)).unwrap());
-    assert_close(height, -15.690073597246, 1e-12);
+    assert_close(log_density, -15.690073597246, 1e-12);
 }
 
 #[test]

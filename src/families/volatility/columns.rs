@@ -72,14 +72,16 @@ impl Columns {
 
     pub fn residuals(&self, coefficients: impl Iterator<Item = f64>, out: &mut [Lanes]) {
         let mut terms = self.inputs.iter().zip(coefficients);
-        let Some((input, slope)) = terms.next() else { return out.copy_from_slice(&self.series) };
+        let Some((input, coefficient)) = terms.next() else {
+            return out.copy_from_slice(&self.series);
+        };
         vectorized!(simd => {
             for ((out, y), x) in out.iter_mut().zip(&self.series).zip(input) {
-                out.store(fma(x.load(simd), -slope, y.load(simd)));
+                out.store(fma(x.load(simd), -coefficient, y.load(simd)));
             }
-            for (input, slope) in terms {
+            for (input, coefficient) in terms {
                 for (out, x) in out.iter_mut().zip(input) {
-                    out.store(fma(x.load(simd), -slope, out.load(simd)));
+                    out.store(fma(x.load(simd), -coefficient, out.load(simd)));
                 }
             }
         });
@@ -116,29 +118,29 @@ impl Columns {
         let [p, q] = equation.order;
         let zero = Dual::constant(0.0);
         let (falls, share) = input.map_or((residuals, 0.0), |input| (input, 1.0));
-        out.fill(Lanes([equation.omega.slopes[0]; LANES]));
+        out.fill(Lanes([equation.omega.derivatives[0]; LANES]));
         vectorized!(simd => {
             for lag in 1..=p {
                 let alpha = equation.alpha[lag - 1];
                 let leverage = if lag == 1 { equation.leverage } else { zero };
                 let from = self.lead - lag;
-                let presample = ((alpha + leverage * 0.5) * equation.before).slopes[0];
+                let presample = ((alpha + leverage * 0.5) * equation.before).derivatives[0];
                 for ((out, residual), (early, fall)) in out[q..].iter_mut().zip(&residuals[from..]).zip(self.early[from..].iter().zip(&falls[from..])) {
                     let u = residual.load(simd);
                     let fall = fall.load(simd) * share;
                     let below = (u - equation.threshold.value).min(0.0);
-                    let plain = u * fma(u, alpha.slopes[0], fall * (-2.0 * alpha.value));
-                    let levered = below * fma(below, leverage.slopes[0], (fall + equation.threshold.slopes[0]) * (-2.0 * leverage.value));
+                    let plain = u * fma(u, alpha.derivatives[0], fall * (-2.0 * alpha.value));
+                    let levered = below * fma(below, leverage.derivatives[0], (fall + equation.threshold.derivatives[0]) * (-2.0 * leverage.value));
                     out.store(fma(early.load(simd), presample, out.load(simd)) + plain + levered);
                 }
             }
             for lag in 1..=q {
                 for (out, variance) in out[q..].iter_mut().zip(&variances[q - lag..]) {
-                    out.store(fma(variance.load(simd), equation.beta[lag - 1].slopes[0], out.load(simd)));
+                    out.store(fma(variance.load(simd), equation.beta[lag - 1].derivatives[0], out.load(simd)));
                 }
             }
         });
-        recur(out, &equation.beta.map(|beta| beta.value)[..q], equation.before.slopes[0]);
+        recur(out, &equation.beta.map(|beta| beta.value)[..q], equation.before.derivatives[0]);
     }
 
     /// Writes one state's log densities. Returns false if a variance has overflowed.
@@ -173,7 +175,7 @@ impl Columns {
         state: usize,
         [on_variance, on_mean]: &mut [Column; 2],
     ) -> f64 {
-        let slopes = law.slopes();
+        let law_derivatives = law.shape_derivatives();
         vectorized!(simd => {
             let mut on_shape = splat(simd, 0.0);
             for (step, weights) in weights.iter().enumerate() {
@@ -181,10 +183,10 @@ impl Columns {
                 let h = variances[step].load(simd);
                 let weight = weights[state].load(simd) * self.counted[step].load(simd);
                 let distance = u * u / h;
-                let (own, slope) = law.derivatives(distance, slopes);
+                let (own, in_shape) = law.derivatives(distance, law_derivatives);
                 on_variance[step].store(weight / h * fma(own * distance, 0.5, -0.5));
                 on_mean[step].store(weight / h * own * u);
-                on_shape = fma(weight, slope, on_shape);
+                on_shape = fma(weight, in_shape, on_shape);
             }
             on_shape.reduce_sum()
         })

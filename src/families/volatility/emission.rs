@@ -37,7 +37,7 @@ pub fn check_gaps(model: &Volatility, data: &Dataset) -> Result<(), String> {
     ))
 }
 
-/// Its rows begin at the first residual.
+/// The residuals and variances of one data set, in columns that begin at the first residual.
 pub struct VolatilityEmission<'a> {
     model: &'a Volatility,
     data: &'a Dataset,
@@ -123,7 +123,7 @@ impl<'a> VolatilityEmission<'a> {
                 filter.predict(self.columns.inputs_at(self.slot(t)));
                 filter.observe(self.data.values()[(t, 0)], t >= model.options.condition_on)
             });
-            derivatives.extend(scores.sum::<Dual<DIRECTIONS>>().slopes);
+            derivatives.extend(scores.sum::<Dual<DIRECTIONS>>().derivatives);
         }
         let (in_values, in_initial) = derivatives.split_at(gradient.len());
         gradient.copy_from_slice(in_values);

@@ -62,7 +62,7 @@ impl Equation<0> {
 }
 
 impl<const N: usize> Equation<N> {
-    /// In an expanded state, with slopes in the values from `first` on.
+    /// In an expanded state, with derivatives in the values from `first` on.
     pub fn new(model: &Volatility, values: &[f64], expanded: usize, first: usize) -> Self {
         let states = model.states;
         let zero = Dual::constant(0.0);
@@ -130,8 +130,9 @@ impl<const N: usize> Past<N> {
     pub fn push(&mut self, [p, q]: [usize; 2], residual: Dual<N>, variance: Dual<N>) {
         self.squares.copy_within(..p.max(1) - 1, 1);
         self.variances.copy_within(..q.max(1) - 1, 1);
-        (self.squares[0], self.variances[0], self.residual) =
-            (residual * residual, variance, Some(residual));
+        self.squares[0] = residual * residual;
+        self.variances[0] = variance;
+        self.residual = Some(residual);
     }
 }
 

@@ -57,7 +57,7 @@ impl<const N: usize> GrayFilter<N> {
             State {
                 equation: Equation::new(model, values, k, first),
                 law,
-                law_derivatives: law.slopes(),
+                law_derivatives: law.shape_derivatives(),
                 shape: model.shape.own(k).map(variable).sum(),
                 predicted: Dual::variable(probability, values.len() + k, first),
                 mean: zero,

@@ -53,7 +53,8 @@ pub(super) fn filter(work: &mut Trellis) -> f64 {
         }
         let score = log_sum_exp((0..work.width()).map(|s| work.filtered[(slot, s)]));
         (0..work.width()).for_each(|s| work.filtered[(slot, s)] -= score);
-        (work.scales[(slot, 0)], work.scales[(slot, 1)]) = (1.0, score);
+        work.scales[(slot, 0)] = 1.0;
+        work.scales[(slot, 1)] = score;
         log_likelihood += score;
     }
     log_likelihood

@@ -71,7 +71,8 @@ impl Blocks {
     }
 
     pub fn stop_tuning(&mut self) {
-        (self.tuned, self.acceptance) = (None, Acceptance::default());
+        self.tuned = None;
+        self.acceptance = Acceptance::default();
     }
 
     /// Updates every block once. `occupation` must follow `path`, and is stale afterwards.
@@ -148,8 +149,11 @@ impl Blocks {
                 let proposed = (mark, self.proposal.jumps.len());
                 self.changes.push(Change { intervals: (low, high), current, proposed });
             }
-            (from, next, blocks) = (to, next + inside, blocks + 1);
-            (low, high) = (high, high + length);
+            from = to;
+            next += inside;
+            blocks += 1;
+            low = high;
+            high += length;
         }
         Ok(blocks)
     }
@@ -213,7 +217,8 @@ impl Blocks {
         let mark = jumps.len();
         let mut before = state;
         while time < end {
-            (before, state) = (state, self.law.destination(state, stream));
+            before = state;
+            state = self.law.destination(state, stream);
             jumps.push(Jump { time, state });
             time += self.exponentials.draw(stream) * self.law.duration(state);
             check_jumps(jumps.len(), self.shares.slots())?;

@@ -141,7 +141,8 @@ impl Mixed {
         let series = self.shape.series;
         draws.shape += 0.5 * self.times.len() as f64;
         vectorized!(simd, N = series, up to MAX_SERIES => {
-            let (series, mut law) = (size::<N>(series), Law::<_, N>::new(simd, series));
+            let mut law = Law::<_, N>::new(simd, series);
+            let series = size::<N>(series);
             let mut sums = law.matrix;
             for (row, shares) in self.rows.iter().zip(self.shares.iter()) {
                 law.mix(packed, row, shares);

@@ -46,7 +46,7 @@ pub enum Variant {
 }
 
 /// The workspace of a [`Variant`].
-enum Moves {
+enum Updates {
     Blocks(Box<Blocks>),
     Ffbs(Box<Ffbs>, Box<Scoring>),
 }
@@ -73,7 +73,7 @@ pub struct Cmcmc<'a> {
     pub(super) covariances: CovarianceDraws,
     /// The data as the current path divides them among the states.
     occupation: Occupation,
-    moves: Moves,
+    updates: Updates,
     drifts: NormalEquations,
     initial: Vec<f64>,
     /// The time spent in each state, and the jumps between each pair.
@@ -127,13 +127,14 @@ impl<'a> Cmcmc<'a> {
         occupation.update(panel, &path, &parameters, stream)?;
         let mut initial = vec![0.0; shape.states];
         shape.initial.distribution(&parameters.rate, &mut initial)?;
-        let moves = match variant {
+        let updates = match variant {
             Variant::Blocks(length) => {
-                Moves::Blocks(Blocks::new(&parameters, panel.rows(), length).into())
+                Updates::Blocks(Blocks::new(&parameters, panel.rows(), length).into())
             }
-            Variant::Ffbs => {
-                Moves::Ffbs(Ffbs::new(shape, panel, &parameters).into(), Scoring::new(shape).into())
-            }
+            Variant::Ffbs => Updates::Ffbs(
+                Ffbs::new(shape, panel, &parameters).into(),
+                Scoring::new(shape).into(),
+            ),
         };
         path.jumps.reserve(capacity(panel.rows()));
         Ok(Self {
@@ -153,25 +154,25 @@ impl<'a> Cmcmc<'a> {
             parameters,
             path,
             occupation,
-            moves,
+            updates,
             initial,
         })
     }
 
     fn overrelaxes(&self) -> bool {
         // With one state nothing is hidden, and plain draws are all but independent.
-        matches!(self.moves, Moves::Ffbs(..)) && self.shape.states > 1
+        matches!(self.updates, Updates::Ffbs(..)) && self.shape.states > 1
     }
 
     /// The path given the completed rows; then the missing parts of rows given the path.
     fn draw_path(&mut self, stream: &mut Stream) -> Result<(), FitError> {
         let Self { path, panel, occupation, parameters, initial, .. } = self;
-        match &mut self.moves {
+        match &mut self.updates {
             _ if self.shape.states == 1 => {}
-            Moves::Blocks(blocks) => {
+            Updates::Blocks(blocks) => {
                 blocks.update(path, occupation, parameters, initial, stream)?
             }
-            Moves::Ffbs(ffbs, _) => {
+            Updates::Ffbs(ffbs, _) => {
                 ffbs.update(path, panel, occupation, parameters, initial, stream)?;
             }
         }
@@ -220,7 +221,7 @@ impl<'a> Cmcmc<'a> {
     /// Each covariance is proposed from its conditional given the observations without a jump,
     /// and accepted by the likelihood ratio of those with one; or by a [`Scoring`] step.
     fn draw_covariances(&mut self, stream: &mut Stream) -> Result<(), FitError> {
-        if let Moves::Ffbs(_, scoring) = &mut self.moves
+        if let Updates::Ffbs(_, scoring) = &mut self.updates
             && stream.uniform() > PLAIN_COVARIANCES
         {
             let Occupation { mixed, moments, .. } = &mut self.occupation;
@@ -301,7 +302,7 @@ impl Sampler for Cmcmc<'_> {
     }
 
     fn end_warmup(&mut self) {
-        if let Moves::Blocks(blocks) = &mut self.moves {
+        if let Updates::Blocks(blocks) = &mut self.updates {
             blocks.stop_tuning();
         }
         (self.covariance_acceptance, self.rate_acceptance) = Default::default();
@@ -322,7 +323,7 @@ impl Sampler for Cmcmc<'_> {
             ("acceptance_covariance", self.covariance_acceptance.rate()),
             ("acceptance_rate", self.rate_acceptance.rate()),
         ];
-        if let Moves::Blocks(blocks) = &self.moves {
+        if let Updates::Blocks(blocks) = &self.updates {
             statistics.push(("acceptance_path", blocks.acceptance.rate()));
             statistics.push(("block_length", blocks.mean_length));
         }

@@ -89,8 +89,8 @@ impl Scoring {
         self.spare.set_product(covariance, &score.gradients[k]);
         for _ in 0..2 {
             scale.fill_with(|i, j| {
-                let pull = dot(self.spare.row(i.max(j)), covariance.row(i.min(j)));
-                self.plain_scale[(i, j)] + score.weights[k] * covariance[(i, j)] + pull
+                let from_gradient = dot(self.spare.row(i.max(j)), covariance.row(i.min(j)));
+                self.plain_scale[(i, j)] + score.weights[k] * covariance[(i, j)] + from_gradient
             });
             self.spare.copy_from(scale);
             if self.spare.cholesky().is_ok() {

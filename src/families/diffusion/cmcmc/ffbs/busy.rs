@@ -231,7 +231,8 @@ impl Busy {
                 divisor *= fma(self.law.durations(state) * inverse, owed, one - point);
             }
             add_stay(shares, state, point - since);
-            (since, state) = (point, jumps.state.load(simd));
+            since = point;
+            state = jumps.state.load(simd);
         }
         add_stay(shares, state, one - since);
         let weight = Lanes((one / divisor).to_array());

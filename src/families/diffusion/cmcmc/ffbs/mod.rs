@@ -99,7 +99,8 @@ impl Ffbs {
                 [first, second] => self.strata.keep(slot, from, point(first), point(second)),
                 _ => self.busy.keep(t, slot, from, next..next + count),
             }
-            (from, next) = (jumps[count - 1].state, next + count);
+            from = jumps[count - 1].state;
+            next += count;
         }
     }
 
