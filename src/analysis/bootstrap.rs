@@ -78,6 +78,9 @@ impl Bootstrap {
                 self.draws
             ));
         }
+        if observed.is_nan() {
+            fit.note("no bootstrap_lr: every climb of the model's own likelihood collapsed");
+        }
         let beyond = simulated.iter().filter(|&&ratio| ratio >= observed).count();
         let p_value = (!observed.is_nan() && !simulated.is_empty())
             .then(|| (beyond + 1) as f64 / (simulated.len() + 1) as f64);

@@ -16,6 +16,10 @@ pub fn test(data: &Dataset, lags: usize, fit: &mut Fit) {
         let name = |name| of_series(name, i, data.names.len());
         let (statistic, row) = sup_wald(&y, lags)
             .map_or((f64::NAN, f64::NAN), |(statistic, row)| (statistic, row as f64 + 1.0));
+        if statistic.is_nan() {
+            let cause = "the series has too few values without gaps, or its lags are collinear";
+            fit.note(format!("no {}: {cause}", name("sup_wald")));
+        }
         fit.add_statistic(name("sup_wald"), statistic, Some(p_value(statistic)));
         fit.add_statistic(name("break_t"), row, None);
     }

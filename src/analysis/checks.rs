@@ -11,7 +11,7 @@ use crate::numerics::{dot, finite, mean, normal, square};
 /// The lags in the tests of autocorrelation.
 const LAGS: usize = 10;
 /// With fewer scores the tests mean nothing.
-const FEWEST: usize = 2 * LAGS;
+pub const FEWEST: usize = 2 * LAGS;
 
 /// The name of one series' statistic or parameter, among several series.
 pub fn of_series(name: &str, series: usize, among: usize) -> String {

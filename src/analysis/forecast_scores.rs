@@ -57,8 +57,9 @@ impl Scoring {
             let backtest = Backtest { label, outcomes: outcomes.collect() };
             if !backtest.outcomes.is_empty() {
                 statistics.push(backtest.quantile_loss());
-                statistics
-                    .extend(self.tests_coverage.then(|| backtest.tests()).unwrap_or_default());
+                if self.tests_coverage {
+                    statistics.extend(backtest.tests());
+                }
             }
         };
         let is_in_tail = |label: &f64| !(0.2..0.8).contains(label);

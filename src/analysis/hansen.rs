@@ -19,6 +19,7 @@ use crate::settings::Section;
 
 /// Near the null the terms are tiny, and a loose climb would add noise to the simulated process.
 const LIMITS: Limits = Limits { max_iterations: 200, tolerance: 1e-9 };
+pub const KEYS: [&str; 4] = ["differences", "staying", "draws", "bandwidth"];
 const MAX_POINTS: usize = 1_000_000;
 
 pub struct Hansen {
@@ -66,7 +67,7 @@ impl Objective for Profile<'_> {
 
 impl Hansen {
     pub fn read(section: &Section, alternative: Arc<dyn Specification>) -> Result<Self> {
-        section.allow(&["differences", "staying", "draws", "bandwidth"])?;
+        section.allow(&KEYS)?;
         let layout = alternative.parameters().layout();
         let table = section.section("differences")?;
         if layout.block("transition").is_empty() {
@@ -215,7 +216,7 @@ impl Hansen {
         for mut index in 0..levels.iter().map(|levels| levels.len()).product() {
             for ((at, _), levels) in self.differences.iter().zip(&levels) {
                 profile.offsets[*at] = levels[index % levels.len()];
-                index = index / levels.len();
+                index /= levels.len();
             }
             match bfgs::climb_on(&mut profile, point.clone(), &mut curvature, rows, LIMITS, context)
             {

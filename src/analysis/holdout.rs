@@ -3,6 +3,7 @@
 use super::criteria::log_likelihoods;
 use super::forecast::{ForecastRow, Forecaster, Laws, SimulatedRow, Window};
 use super::forecast_scores::{self, Scoring};
+use super::omissions::Omissions;
 use super::own_forecasts;
 use super::source::FitSource;
 use crate::data::{Dataset, Design};
@@ -29,6 +30,8 @@ pub struct Holdout {
     forecaster: Forecaster,
     window: Scheme,
     refit_every: usize,
+    /// Whether a forecast beyond the data is missed if it cannot be made. A study only scores.
+    wants_future: bool,
 }
 
 /// The forecasts that rest on one fit.
@@ -49,7 +52,18 @@ struct Predictive {
 }
 
 impl Holdout {
-    pub fn read(section: &Section, design: &Design, held_out: usize) -> Result<Self> {
+    /// `None` if neither a holdout nor the table `forecast` asks for forecasts.
+    pub fn read(
+        analysis: &Section,
+        design: &Design,
+        is_observed: bool,
+        omissions: &mut Omissions,
+    ) -> Result<Option<Self>> {
+        let held_out = design.holdout;
+        if held_out == 0 && !analysis.has("forecast") {
+            return Ok(None);
+        }
+        let section = &analysis.section("forecast")?;
         section.allow(&["horizon", "level", "paths", "scenarios", "window", "refit_every"])?;
         let window = section.choice(
             "window",
@@ -57,6 +71,10 @@ impl Holdout {
         )?;
         if window == Scheme::Held && section.has("refit_every") {
             return Err(section.error("refit_every", "needs window = \"rolling\" or \"growing\""));
+        }
+        if window != Scheme::Held {
+            let obstacle = "without a holdout there are no later windows to fit";
+            omissions.ask("`forecast.window`", (held_out == 0).then_some(obstacle));
         }
         let refit_every = if window == Scheme::Held {
             usize::MAX / 2
@@ -70,7 +88,8 @@ impl Holdout {
             );
             return Err(section.error("horizon", cause));
         }
-        Ok(Self { forecaster, window, refit_every })
+        let wants_future = is_observed || analysis.has("forecast");
+        Ok(Some(Self { forecaster, window, refit_every, wants_future }))
     }
 
     /// Adds the forecasts' scores to the fit, and returns the forecasts and any simulated futures.
@@ -105,6 +124,8 @@ impl Holdout {
         let end = extended.values().nrows().min(length + 1);
         if end == length {
             model.emission(whole)?;
+        }
+        if end == length && self.wants_future {
             fit.note(
                 "no forecast beyond the data, which lack what it needs: the regressors, or the last \
                  values",

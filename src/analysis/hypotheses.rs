@@ -1,7 +1,8 @@
 //! The tests of hypotheses that follow a fit by maximum likelihood.
 
 use super::bootstrap::Bootstrap;
-use super::hansen::Hansen;
+use super::hansen::{self, Hansen};
+use super::omissions::Omissions;
 use super::source::FitSource;
 use super::wald::Restriction;
 use super::{break_test, wald};
@@ -10,6 +11,7 @@ use crate::model::{Context, Fit, FitError, Model, Output};
 use crate::settings::Section;
 
 const KEYS: [&str; 4] = ["tests", "restrictions", "hansen", "bootstrap"];
+const TESTING_ALGORITHMS: [&str; 3] = ["ml", "dmlo", "dem"];
 
 #[derive(Default)]
 pub struct Hypotheses {
@@ -21,7 +23,12 @@ pub struct Hypotheses {
 }
 
 impl Hypotheses {
-    pub fn read(section: &Section, model: &dyn Model, runs_tests: bool) -> Result<Self> {
+    pub fn read(
+        section: &Section,
+        model: &dyn Model,
+        runs_tests: bool,
+        omissions: &mut Omissions,
+    ) -> Result<Self> {
         let mut analysis = Self::default();
         let asked = KEYS.iter().find(|key| section.has(key));
         let Some(specification) = model.specification() else {
@@ -29,13 +36,30 @@ impl Hypotheses {
                 Err(section.error(key, "this family has no such tests"))
             });
         };
-        // The tests are those of maximum likelihood; the others would only repeat them.
+        // The tests are no part of the fingerprint of a method that does not run them.
         let own = section.recorded_apart();
         let section = if runs_tests { section } else { &own };
         let names = ["independence", "break", "hansen", "bootstrap"];
         let [independence, breaks, hansen, bootstrap] =
             section.subset("tests", names, [false; 4])?;
         let layout = model.layout();
+        let hansen = hansen || section.has("hansen");
+        let bootstrap = bootstrap || section.has("bootstrap");
+        let unfit = (!runs_tests && asked.is_some()).then(|| advice(model));
+        let of_two_states = match layout.states() {
+            1 => Some("a model needs two states for that"),
+            _ => unfit.as_deref(),
+        };
+        for (is_asked, name, obstacle) in [
+            (independence, "independence", of_two_states),
+            (breaks, "break", unfit.as_deref()),
+            (hansen, "hansen", of_two_states),
+            (bootstrap, "bootstrap", unfit.as_deref()),
+        ] {
+            if is_asked {
+                omissions.ask(format!("the test `{name}`"), obstacle);
+            }
+        }
         analysis.breaks = breaks;
         if independence && layout.states() > 1 {
             analysis.wald.push((
@@ -49,25 +73,25 @@ impl Hypotheses {
             let parse = |text: &String| {
                 Restriction::parse(text, layout).map_err(|cause| restrictions.error(name, cause))
             };
-            analysis.wald.push((
-                name.to_owned(),
-                restrictions
-                    .required::<Vec<String>>(name)?
-                    .iter()
-                    .map(parse)
-                    .collect::<Result<_>>()?,
-            ));
+            let equations: Vec<String> = restrictions.required(name)?;
+            if equations.is_empty() {
+                return Err(restrictions.error(name, "give an equation, like \"ar[1] = 0\""));
+            }
+            let joint = equations.iter().map(parse).collect::<Result<_>>()?;
+            analysis.wald.push((name.to_owned(), joint));
+            omissions.ask(format!("the restrictions `{name}`"), unfit.as_deref());
         }
-        if (hansen || section.has("hansen")) && layout.states() == 2 {
+        section.section("hansen")?.allow(&hansen::KEYS)?;
+        if hansen && layout.states() == 2 {
             analysis.hansen =
                 Some(Hansen::read(&section.section("hansen")?, specification.clone())?);
-        } else if (hansen || section.has("hansen")) && layout.states() > 2 {
+        } else if hansen && layout.states() > 2 {
             return Err(section.error(
                 "tests",
                 "Hansen's test sets two states against one; use `bootstrap` for more",
             ));
         }
-        if bootstrap || section.has("bootstrap") {
+        if bootstrap {
             analysis.bootstrap =
                 Some(Bootstrap::read(&section.section("bootstrap")?, specification.clone())?);
         }
@@ -97,4 +121,11 @@ impl Hypotheses {
         }
         Ok(())
     }
+}
+
+/// Why a method has no tests, and what to do about it.
+fn advice(model: &dyn Model) -> String {
+    let testing = model.algorithms().iter().filter(|name| TESTING_ALGORITHMS.contains(name));
+    let names = Vec::from_iter(testing.map(|name| format!("`{name}`")));
+    format!("tests are run only by a method with the algorithm {}", names.join(" or "))
 }

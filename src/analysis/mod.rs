@@ -5,7 +5,10 @@ mod break_test;
 pub mod checks;
 mod contrasts;
 mod criteria;
+mod delta;
+pub mod estimands;
 mod evidence;
+mod expression;
 pub mod forecast;
 mod forecast_scores;
 mod futures;
@@ -13,9 +16,11 @@ mod hansen;
 mod holdout;
 mod hypotheses;
 mod mixture;
+pub mod omissions;
 mod own_forecasts;
 pub mod paths;
 mod source;
+pub mod summaries;
 mod violations;
 mod wald;
 
@@ -24,15 +29,18 @@ use criteria::{Criteria, Sample};
 use forecast::{ForecastRow, SimulatedRow};
 use holdout::Holdout;
 use hypotheses::Hypotheses;
+use omissions::Omissions;
 use paths::Paths;
 pub use source::FitSource;
 
-use crate::data::{Dataset, Design};
+use crate::data::Design;
 use crate::error::Result;
 use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Model};
 use crate::settings::Section;
 
-pub const KEYS: [&str; 9] = [
+pub const KEYS: [&str; 11] = [
+    "estimands",
+    "level",
     "tests",
     "restrictions",
     "hansen",
@@ -45,6 +53,7 @@ pub const KEYS: [&str; 9] = [
 ];
 /// The most draws that the paths through the sample are averaged over.
 const PATH_DRAWS: usize = 100;
+const NEEDS_DRAWS: &str = "they need the draws of a sampler";
 
 /// What the analyses give besides statistics.
 #[derive(Debug, Default)]
@@ -64,6 +73,25 @@ pub struct Analysis {
     contrasts: Contrasts,
     checks: bool,
     holdout: Option<Holdout>,
+    wants_inefficiency: bool,
+    /// Whether `states = true` is written, and not only the default.
+    wants_states: bool,
+}
+
+/// The method whose analyses are read.
+pub struct Target<'a> {
+    pub model: &'a dyn Model,
+    pub estimator: &'a dyn Estimator,
+    pub design: &'a Design,
+    /// Whether the data are the user's, and not simulated.
+    pub is_observed: bool,
+    /// Whether the model is fitted to each of several series on its own.
+    pub is_split: bool,
+}
+
+/// What an own estimator returns is not known before it replies.
+fn gives_points(estimator: &dyn Estimator) -> bool {
+    estimator.kept_draws() == 0 && !estimator.is_external()
 }
 
 /// If an analysis could not be done, the fit stands, with a note if the analysis was asked for.
@@ -80,27 +108,46 @@ fn excuse(
 }
 
 impl Analysis {
-    /// `observed` is the user's data, unless they are simulated.
-    pub fn read(
-        section: &Section,
-        model: &dyn Model,
-        estimator: &dyn Estimator,
-        design: &Design,
-        observed: Option<&Dataset>,
-    ) -> Result<Self> {
-        let held_out = design.holdout;
-        let forecasts = section.has("forecast") || held_out > 0;
+    pub fn read(section: &Section, target: &Target, omissions: &mut Omissions) -> Result<Self> {
+        let Target { model, estimator, design, is_observed, is_split } = *target;
         let evidence = section.or("evidence", false)?;
+        let windows = summaries::read_windows(section)?;
+        let wants_inefficiency = windows.bartlett || windows.parzen;
+        if wants_inefficiency {
+            omissions.ask("inefficiency factors", gives_points(estimator).then_some(NEEDS_DRAWS));
+        }
+        if windows.bartlett_lags.is_some() {
+            let obstacle = "it applies only with inefficiency = [\"bartlett\"]";
+            omissions.ask("`bartlett_lags`", (!windows.bartlett).then_some(obstacle));
+        }
+        let wants_states = section.recorded_apart().or("states", false)?;
+        if wants_states {
+            let obstacle = "with `separately`, each series has a chain of its own";
+            omissions.ask("state probabilities", is_split.then_some(obstacle));
+        }
         Ok(Self {
-            hypotheses: Hypotheses::read(section, model, estimator.runs_tests())?,
-            dic: section.optional("dic")?.or((observed.is_none() && !evidence).then_some(false)),
+            hypotheses: Hypotheses::read(section, model, estimator.runs_tests(), omissions)?,
+            dic: section.optional("dic")?.or((!is_observed && !evidence).then_some(false)),
             evidence,
-            contrasts: Contrasts::read(section, model.layout())?,
+            contrasts: Contrasts::read(section, model, omissions)?,
             checks: section.or("checks", false)?,
-            holdout: forecasts
-                .then(|| Holdout::read(&section.section("forecast")?, design, held_out))
-                .transpose()?,
+            holdout: Holdout::read(section, design, is_observed, omissions)?,
+            wants_inefficiency,
+            wants_states,
         })
+    }
+
+    /// Whether the first release left out figures that these analyses now give, under the same
+    /// fingerprint. Its stored fits must then count as older.
+    pub fn is_revised(&self, estimator: &dyn Estimator) -> bool {
+        !self.contrasts.is_empty() && gives_points(estimator)
+    }
+
+    /// Says why a fit has no state probabilities, if they were asked for.
+    pub fn excuse_states(&self, fit: &mut Fit) {
+        if self.wants_states {
+            fit.note("no state probabilities: the fit holds none, and defines no likelihood");
+        }
     }
 
     /// Adds statistics, notes and flags to a fit whose states are in their final order.
@@ -114,7 +161,11 @@ impl Analysis {
         self.hypotheses.apply(fit, source, context)?;
         self.contrasts.apply(fit);
         if self.evidence || self.dic != Some(false) {
-            let asked = if self.evidence { Some("evidence") } else { self.dic.map(|_| "DIC") };
+            let asked = match (self.evidence, self.dic == Some(true)) {
+                (true, true) => Some("DIC or evidence"),
+                (true, false) => Some("evidence"),
+                (false, asks_for_dic) => asks_for_dic.then_some("DIC"),
+            };
             let result = self.add_criteria(fit, source, &mut findings.criteria, context);
             excuse(asked, result, fit, context)?;
         }
@@ -127,6 +178,10 @@ impl Analysis {
             let result = holdout.apply(fit, source, context);
             let result = result.map(|both| (findings.forecasts, findings.simulations) = both);
             excuse(Some("forecasts"), result, fit, context)?;
+        }
+        let is_own_point = source.estimator.is_external() && fit.draws().is_none();
+        if self.wants_inefficiency && is_own_point {
+            fit.note(format!("no inefficiency factors: {NEEDS_DRAWS}"));
         }
         let predicts = self.checks || self.holdout.is_some();
         if predicts && fit.likelihood_kind == Some(LikelihoodKind::Continuous) {
@@ -156,10 +211,15 @@ impl Analysis {
             criteria.dic =
                 sample.dic(source.model, source.data, fit, &mut context.stream("dic"))?;
         }
+        if self.dic == Some(true) && criteria.dic.is_none() {
+            fit.note("no DIC: the likelihood is not finite at the draws or at their mean");
+        }
         if self.evidence {
-            let (estimate, error) = evidence::evidence(&sample, source, context)?;
-            criteria.log_evidence = Some(estimate);
-            criteria.log_evidence_se = Some(error);
+            let result = evidence::evidence(&sample, source, context).map(|(estimate, error)| {
+                criteria.log_evidence = Some(estimate);
+                criteria.log_evidence_se = Some(error);
+            });
+            excuse(Some("evidence"), result, fit, context)?;
         }
         Ok(())
     }
@@ -182,6 +242,11 @@ impl Analysis {
                 Some((moment.normal_score?, (error, moment.volatility)))
             });
             let (scores, errors): (Vec<f64>, Vec<(f64, f64)>) = seen.unzip();
+            if scores.len() < checks::FEWEST {
+                let name = &data.names[series];
+                let fewest = checks::FEWEST;
+                fit.note(format!("no tests of the P-scores of {name}: they need {fewest} scores"));
+            }
             for mut statistic in
                 checks::of_scores(&scores).into_iter().chain(checks::of_errors("", &errors))
             {

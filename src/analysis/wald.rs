@@ -15,6 +15,14 @@ pub struct Restriction {
 impl Restriction {
     /// Reads an equation like `ar[1] + 2 * ar[2] = 1`.
     pub fn parse(text: &str, layout: &Layout) -> Result<Self, String> {
+        Self::parse_with(text, |name| layout.find(name))
+    }
+
+    /// The same, with a function that finds each parameter's position.
+    pub fn parse_with(
+        text: &str,
+        mut find: impl FnMut(&str) -> Result<usize, String>,
+    ) -> Result<Self, String> {
         let text = text.replace(' ', "");
         let (left, right) =
             text.split_once('=').ok_or("write an equation, like \"ar[1] + ar[2] = 1\"")?;
@@ -35,7 +43,7 @@ impl Restriction {
                 restriction.add(
                     term.trim_start_matches(['+', '-']),
                     if term.starts_with('-') { -sign } else { sign },
-                    layout,
+                    &mut find,
                 )?;
             }
         }
@@ -46,12 +54,17 @@ impl Restriction {
         }
     }
 
-    fn add(&mut self, term: &str, mut weight: f64, layout: &Layout) -> Result<(), String> {
+    fn add(
+        &mut self,
+        term: &str,
+        mut weight: f64,
+        mut find: impl FnMut(&str) -> Result<usize, String>,
+    ) -> Result<(), String> {
         let mut place = None;
         for factor in term.split('*') {
             match factor.parse::<f64>().ok().filter(|number| number.is_finite()) {
                 Some(number) => weight *= number,
-                None if place.is_none() => place = Some(layout.find(factor)?),
+                None if place.is_none() => place = Some(find(factor)?),
                 None => return Err("the equation must be linear".into()),
             }
         }
@@ -79,6 +92,11 @@ impl Restriction {
             .collect())
     }
 
+    /// The position and the weight of each parameter.
+    pub fn terms(&self) -> &[(usize, f64)] {
+        &self.terms
+    }
+
     pub fn at(&self, values: &[f64]) -> f64 {
         self.apply(values) + self.constant
     }
@@ -101,6 +119,12 @@ pub fn test(name: &str, restrictions: &[Restriction], values: &[f64], fit: &mut 
         && (0..root.size()).all(|i| root[(i, i)] > 1e-6 * dot(&loadings[i], &loadings[i]).sqrt());
     root.solve_lower(&mut distance);
     let statistic = if regular { dot(&distance, &distance) } else { f64::NAN };
+    if !regular {
+        fit.note(format!(
+            "no wald_{name}: a parameter in it has no standard error, or one of its restrictions \
+             follows from the others"
+        ));
+    }
     fit.add_statistic(
         format!("wald_{name}"),
         statistic,

@@ -42,6 +42,11 @@ const EXAMPLES: &[Example] = &[
     example!("hahn-table-3", "A study: their Table 3, with two series and three states"),
     example!("hmmlearn", "A study of your own estimator, in Python", "adapters/hmmlearn_em.py"),
     example!("base-r", "A study of your own estimator, in R", "adapters/base_r_ml.R"),
+    example!(
+        "dufour-luger",
+        "A study of your own test: its size and power",
+        "adapters/dufour_luger.py"
+    ),
 ];
 
 pub fn init(arguments: &Init) -> Result<()> {

@@ -17,10 +17,17 @@ pub use ranks::NormalScores;
 use ranks::Sorted;
 use serde::{Deserialize, Serialize};
 
-use crate::numerics::{finite, mean, quantile, variance};
+use crate::numerics::{complement, finite, mean, quantile, variance};
 
 /// The probability that intervals hold.
-const LEVEL: f64 = 0.95;
+#[derive(Clone, Copy, Debug)]
+pub struct Level(pub f64);
+
+impl Default for Level {
+    fn default() -> Self {
+        Self(0.95)
+    }
+}
 
 /// What is known of one parameter after a fit.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -70,29 +77,35 @@ pub struct Windows {
 
 impl Estimate {
     /// A point estimate, with the Wald interval if it has a standard error.
-    pub(crate) fn from_point(estimate: f64, se: Option<f64>) -> Self {
+    pub(crate) fn from_point(estimate: f64, se: Option<f64>, level: Level) -> Self {
         let estimate = finite(estimate);
         let se = estimate.and(se).and_then(finite);
-        let reach = crate::numerics::normal::quantile(0.5 + LEVEL / 2.0);
+        let reach = crate::numerics::normal::quantile(0.5 + level.0 / 2.0);
         let end = |sign: f64| Some(estimate? + sign * reach * se?);
         Self { estimate, se, ci_low: end(-1.0), ci_high: end(1.0), ..Self::default() }
     }
 
     /// Summarises draws that are laid out chain after chain, as `scores` describes.
-    pub(crate) fn from_draws(draws: &[f64], scores: &NormalScores, windows: Windows) -> Self {
+    pub(crate) fn from_draws(
+        draws: &[f64],
+        scores: &NormalScores,
+        windows: Windows,
+        level: Level,
+    ) -> Self {
         if !draws.iter().all(|draw| draw.is_finite()) {
             return Self::default();
         }
         let sorted = Sorted::new(draws);
         let at = |probability| quantile(&sorted.values, probability);
-        let (hpd_low, hpd_high) = shortest_interval(&sorted.values);
+        let (hpd_low, hpd_high) = shortest_interval(&sorted.values, level);
+        let tail = complement(level.0) / 2.0;
         let constant = at(0.0) == at(1.0);
         let summary = Self {
             estimate: finite(if constant { draws[0] } else { mean(draws) }),
             se: if constant { Some(0.0) } else { finite(variance(draws).sqrt()) },
             median: Some(at(0.5)),
-            ci_low: Some(at(0.025)),
-            ci_high: Some(at(0.975)),
+            ci_low: Some(at(tail)),
+            ci_high: Some(at(complement(tail))),
             hpd_low: Some(hpd_low),
             hpd_high: Some(hpd_high),
             ..Self::default()
@@ -134,8 +147,8 @@ pub fn effective_size_of(draws: &[f64]) -> Option<f64> {
 }
 
 /// The highest posterior density interval of a unimodal sample (Chen and Shao 1999).
-fn shortest_interval(sorted: &[f64]) -> (f64, f64) {
-    let span = (LEVEL * sorted.len() as f64) as usize;
+fn shortest_interval(sorted: &[f64], level: Level) -> (f64, f64) {
+    let span = (level.0 * sorted.len() as f64) as usize;
     let intervals = sorted.iter().copied().zip(sorted[span..].iter().copied());
     intervals.min_by(|a, b| (a.1 - a.0).total_cmp(&(b.1 - b.0))).expect("there is a draw")
 }

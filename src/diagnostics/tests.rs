@@ -5,7 +5,12 @@ use crate::testing::{SIGMAS, assert_close};
 const ALL_WINDOWS: Windows = Windows { bartlett: true, bartlett_lags: None, parzen: true };
 
 fn summarise(draws: &[f64], chains: usize) -> Estimate {
-    Estimate::from_draws(draws, &NormalScores::new(chains, draws.len() / chains), ALL_WINDOWS)
+    Estimate::from_draws(
+        draws,
+        &NormalScores::new(chains, draws.len() / chains),
+        ALL_WINDOWS,
+        Level::default(),
+    )
 }
 
 fn autoregression(coefficient: f64, length: usize) -> Vec<f64> {
@@ -48,7 +53,8 @@ fn an_autoregression_at_nine_tenths_has_inefficiency_nineteen() {
     const DRAWS: usize = 400_000;
     let draws = autoregression(0.9, DRAWS);
     let windows = Windows { bartlett_lags: Some(400), ..ALL_WINDOWS };
-    let summary = Estimate::from_draws(&draws, &NormalScores::new(4, DRAWS / 4), windows);
+    let summary =
+        Estimate::from_draws(&draws, &NormalScores::new(4, DRAWS / 4), windows, Level::default());
     // The relative variance of a Bartlett estimate, the noisiest of the three, is 4 lags / 3 N.
     let tolerance = SIGMAS * (4.0 * 400.0 / 3.0 / DRAWS as f64).sqrt();
     for factor in [summary.inefficiency, summary.inefficiency_bartlett, summary.inefficiency_parzen]

@@ -6,9 +6,9 @@ use super::Scenario;
 use super::catalogue::MODEL_KEYS;
 use super::scenario::{Shared, as_text, regressors};
 use crate::analysis;
-use crate::analysis::Analysis;
+use crate::analysis::omissions::Omissions;
+use crate::analysis::{Analysis, Target, estimands};
 use crate::data::{Dataset, Design, hash_numbers, sha256};
-use crate::diagnostics::Windows;
 use crate::error::Result;
 use crate::estimate::command;
 use crate::fitting::{Finishing, Procedure};
@@ -21,6 +21,8 @@ pub struct Method {
     pub label: String,
     pub algorithm: String,
     pub procedure: Procedure,
+    /// What is asked of the method that it cannot give.
+    pub omissions: Omissions,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -74,6 +76,7 @@ impl Method {
             .sharing(&analysis::KEYS);
         let briefing = command::Briefing {
             regressors: scenario.observed_data().map(|_| regressors(&model_keys)).transpose()?,
+            estimands: estimands::names(&analysis)?,
             risk_level: analysis::forecast::read_level(&analysis.section("forecast")?)?,
         };
         let estimator =
@@ -94,14 +97,24 @@ impl Method {
             let cause = "all methods have the same null scenario; set it under [analysis]";
             return Err(method.section("analysis")?.error("null", cause));
         }
-        let analyses =
-            Analysis::read(&analysis, &*model, &*estimator, &design, scenario.observed_data())?;
-        let finishing = Finishing::read(
-            &method,
-            model.layout(),
-            read_windows(&analysis)?,
-            scenario.calibrates(),
-        )?;
+        let mut omissions = Omissions::default();
+        if method.section("analysis")?.has("reference") {
+            let obstacle = "all methods have the same reference, which is set under [analysis]";
+            omissions.ask("its own `analysis.reference`", Some(obstacle));
+        }
+        let target = Target {
+            model: &*model,
+            estimator: &*estimator,
+            design: &design,
+            is_observed: scenario.observed_data().is_some(),
+            is_split: separately && scenario.design.series > 1,
+        };
+        let analyses = Analysis::read(&analysis, &target, &mut omissions)?;
+        let layout = model.layout();
+        let estimands =
+            estimands::read(&analysis, layout, estimator.is_external(), &mut omissions)?;
+        let finishing =
+            Finishing::read(&method, &analysis, layout, estimands, scenario.calibrates())?;
         let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
         let keep_draws = method.or("keep_draws", false)?;
         if separately && keep_draws {
@@ -130,9 +143,11 @@ impl Method {
             fingerprint: sha256(format!("{label}\n{}", as_text(&settings)))[..32].to_owned(),
             time_limit: seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))),
             label: label.to_owned(),
-            revision: estimator.revision() + u32::from(is_other_model),
+            revision: estimator.revision()
+                + u32::from(is_other_model || analyses.is_revised(&*estimator)),
             algorithm,
             procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },
+            omissions,
             keep_draws,
             keep_states,
             settings,
@@ -203,9 +218,4 @@ fn check_size(
         Some(_) => root.section("data")?.error("file", cause),
         None => root.section("simulate")?.error("observations", cause),
     })
-}
-
-fn read_windows(analysis: &Section) -> Result<Windows> {
-    let [bartlett, parzen] = analysis.subset("inefficiency", ["bartlett", "parzen"], [false; 2])?;
-    Ok(Windows { bartlett, bartlett_lags: analysis.optional("bartlett_lags")?, parzen })
 }

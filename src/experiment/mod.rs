@@ -20,6 +20,7 @@ pub use scenario::Scenario;
 use scenario::Shared;
 use serde::{Deserialize, Serialize};
 
+use crate::analysis::omissions;
 use crate::data::{DataFile, Dataset};
 use crate::error::{Error, Result};
 use crate::estimate::command::Programs;
@@ -181,6 +182,7 @@ impl Experiment {
         let null = read_null(&root)?;
         let reference = root.section("analysis")?.choice("reference", &labels)?;
         let precision = root.has("precision").then(|| Precision::read(&root)).transpose()?;
+        tell_omissions(&scenarios, &mut shared)?;
         let notes = shared.notes;
         let warnings = shared.warnings;
         Ok(Self {
@@ -211,6 +213,7 @@ impl Experiment {
         let mut shared = Shared::new(seed, catalogue, Programs::new(directory), None);
         shared.in_memory = Some(Arc::new(data));
         let scenario = Scenario::read(grid::Point::base(tree.clone()), &mut shared)?;
+        tell_omissions(std::slice::from_ref(&scenario), &mut shared)?;
         Ok(Self {
             name: "fit".into(),
             seed,
@@ -298,4 +301,12 @@ fn alignment(scenarios: &[Scenario]) -> HashMap<String, usize> {
         .filter(|(_, (least, most))| least < most)
         .map(|(label, (_, most))| (label.clone(), most))
         .collect()
+}
+
+/// Says once, for all scenarios, what the methods leave out of what `[analysis]` asks for.
+fn tell_omissions(scenarios: &[Scenario], shared: &mut Shared) -> Result<()> {
+    let methods = scenarios.iter().flat_map(|scenario| &scenario.methods);
+    let entries =
+        methods.map(|method| (&*method.label, method.procedure.model.layout(), &method.omissions));
+    omissions::tell(&Vec::from_iter(entries), &mut shared.notes, &mut shared.warnings)
 }

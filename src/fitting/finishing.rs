@@ -2,10 +2,13 @@
 
 use ndarray::Array2;
 
+use super::estimands::{FittedEstimand, GivenTruth, truth_of};
 use super::known::FitTruth;
 use super::labelling::Labelling;
+use crate::analysis::estimands::{Estimand, Values};
+use crate::analysis::summaries::{read_level, read_windows};
 use crate::data::Dataset;
-use crate::diagnostics::{Estimate, NormalScores, Windows};
+use crate::diagnostics::{Estimate, Level, NormalScores, Windows};
 use crate::error::Result;
 use crate::estimate::standard_errors;
 use crate::model::{Context, Fit, FitError, Layout, LikelihoodKind, Model, Output};
@@ -19,6 +22,8 @@ pub struct Finishing {
     max_rhat: f64,
     min_ess: f64,
     windows: Windows,
+    level: Level,
+    pub(super) estimands: Vec<Estimand>,
 }
 
 /// A fit with its states in their final order, and its summaries.
@@ -29,6 +34,7 @@ pub struct Finished {
     /// Whether each state of the fit stands for the true state of the same number.
     pub has_true_labels: bool,
     pub estimates: Vec<Estimate>,
+    pub estimands: Vec<FittedEstimand>,
     pub max_rhat: Option<f64>,
     pub min_ess: Option<f64>,
 }
@@ -43,15 +49,18 @@ impl Finished {
 impl Finishing {
     pub fn read(
         method: &Section,
+        analysis: &Section,
         layout: &Layout,
-        windows: Windows,
+        estimands: Vec<Estimand>,
         calibrating: bool,
     ) -> Result<Self> {
         Ok(Self {
             labelling: Labelling::read(method, layout, calibrating)?,
             max_rhat: method.positive("max_rhat", 1.05)?,
             min_ess: method.or("min_ess", 100.0)?,
-            windows,
+            windows: read_windows(analysis)?,
+            level: read_level(analysis)?,
+            estimands,
         })
     }
 
@@ -60,12 +69,14 @@ impl Finishing {
         self.labelling.calibrating
     }
 
+    /// `given` has an entry for each estimand, or none if the estimands are not wanted.
     pub(super) fn apply(
         &self,
         mut fit: Fit,
         model: &dyn Model,
         data: &Dataset,
         mut truth: FitTruth,
+        given: &[GivenTruth],
         context: &Context,
     ) -> Result<Finished, FitError> {
         let layout = model.layout();
@@ -81,48 +92,75 @@ impl Finishing {
         } else {
             truth.states == layout.states()
         };
-        let estimates = match &mut fit.output {
+        let scores = fit.draws().map(|chains| NormalScores::new(chains.len(), chains[0].nrows()));
+        let estimates = self.summarise_parameters(&mut fit, scores.as_ref(), context)?;
+        let mut estimands = Vec::new();
+        for (index, (estimand, &given)) in self.estimands.iter().zip(given).enumerate() {
+            context.check()?;
+            let returned = estimand.returned(layout.len() + index, &mut fit);
+            let truth = truth_of(estimand, given, returned.is_some(), &truth.values, layout);
+            let values = returned.unwrap_or_else(|| estimand.computed(&mut fit));
+            let summary = self.summarise(&values, scores.as_ref());
+            estimands.push(FittedEstimand { name: estimand.name.clone(), values, summary, truth });
+        }
+        let names = layout.parameters().iter().map(|parameter| &parameter.name);
+        let of_estimands = estimands.iter().map(|estimand| (&estimand.summary, &estimand.name));
+        let (max_rhat, min_ess) =
+            self.judge(&mut fit, estimates.iter().zip(names).chain(of_estimands));
+        Ok(Finished { fit, truth, has_true_labels, estimates, estimands, max_rhat, min_ess })
+    }
+
+    fn summarise_parameters(
+        &self,
+        fit: &mut Fit,
+        scores: Option<&NormalScores>,
+        context: &Context,
+    ) -> Result<Vec<Estimate>, FitError> {
+        match &mut fit.output {
             Output::Point { estimates, errors } => {
                 if !fit.error_factors.is_empty() {
                     *errors = standard_errors::from_factors(&fit.error_factors);
                 }
-                let pairs = estimates.iter().zip(errors);
-                pairs.map(|(&estimate, &mut se)| Estimate::from_point(estimate, Some(se))).collect()
+                let points = estimates.iter().zip(errors);
+                let points =
+                    points.map(|(&estimate, &mut error)| Values::Point { estimate, error });
+                Ok(points.map(|point| self.summarise(&point, None)).collect())
             }
-            Output::Draws(chains) => self.summarise(chains, context)?,
-        };
-        let (max_rhat, min_ess) = self.judge(&mut fit, layout, &estimates);
-        Ok(Finished { fit, truth, has_true_labels, estimates, max_rhat, min_ess })
+            Output::Draws(chains) => {
+                let summaries = context.parallel(chains[0].ncols(), |parameter| {
+                    let mut draws = Vec::with_capacity(chains.len() * chains[0].nrows());
+                    for chain in chains.iter() {
+                        chain.column(parameter).for_each(|&draw| draws.push(draw));
+                    }
+                    context.check().map(|()| self.summarise(&Values::Draws(draws), scores))
+                });
+                summaries.into_iter().collect()
+            }
+        }
     }
 
-    fn summarise(
-        &self,
-        chains: &[Array2<f64>],
-        context: &Context,
-    ) -> Result<Vec<Estimate>, FitError> {
-        let scores = NormalScores::new(chains.len(), chains[0].nrows());
-        let summaries = context.parallel(chains[0].ncols(), |parameter| {
-            let mut draws = Vec::with_capacity(chains.len() * chains[0].nrows());
-            chains
-                .iter()
-                .for_each(|chain| chain.column(parameter).for_each(|&draw| draws.push(draw)));
-            context.check().map(|()| Estimate::from_draws(&draws, &scores, self.windows))
-        });
-        summaries.into_iter().collect()
+    /// Draws need the normal scores of their shape.
+    fn summarise(&self, values: &Values, scores: Option<&NormalScores>) -> Estimate {
+        match values {
+            Values::Point { estimate, error } => {
+                Estimate::from_point(*estimate, Some(*error), self.level)
+            }
+            Values::Draws(draws) => {
+                let scores = scores.expect("a fit with draws has normal scores");
+                Estimate::from_draws(draws, scores, self.windows, self.level)
+            }
+        }
     }
 
     /// Flags draws that have not converged, and returns the worst R-hat and bulk effective size.
-    fn judge(
+    fn judge<'a>(
         &self,
         fit: &mut Fit,
-        layout: &Layout,
-        estimates: &[Estimate],
+        estimates: impl Iterator<Item = (&'a Estimate, &'a String)> + Clone,
     ) -> (Option<f64>, Option<f64>) {
         let Output::Draws(_) = fit.output else { return (None, None) };
         let named = |figure: fn(&Estimate) -> Option<f64>| {
-            let pairs = estimates.iter().zip(layout.parameters());
-            pairs
-                .filter_map(move |(estimate, parameter)| Some((figure(estimate)?, &parameter.name)))
+            estimates.clone().filter_map(move |(estimate, name)| Some((figure(estimate)?, name)))
         };
         let worst_rhat = named(|estimate| estimate.rhat).max_by(|a, b| a.0.total_cmp(&b.0));
         let worst_ess = named(|estimate| estimate.ess_bulk).min_by(|a, b| a.0.total_cmp(&b.0));

@@ -44,9 +44,9 @@ pub struct Fitted {
     pub min_ess: Option<f64>,
     /// The rank of the truth's likelihood among the draws', if the truth is from the prior.
     pub(crate) log_likelihood_rank: Option<f64>,
-    /// A row for each parameter.
+    /// A row for each parameter and then for each estimand. It is empty if none is estimated.
     pub estimates: Vec<EstimateRow>,
-    /// For each chain of a sampler, a row per draw and a column per parameter.
+    /// For each chain of a sampler, a row per draw and a column per row of `estimates`.
     pub draws: Vec<Array2<f64>>,
     /// Tests, checks and acceptance rates.
     pub statistics: Vec<Statistic>,
@@ -65,7 +65,7 @@ impl Fitted {
         Self { status: Status::Failed, message: Some(reason), ..Self::default() }
     }
 
-    /// The estimate of the parameter of this name, like `"drift[2]"`.
+    /// The estimate of the parameter or the estimand of this name, like `"drift[2]"`.
     pub fn estimate(&self, parameter: &str) -> Option<&Estimate> {
         self.estimates.iter().find(|row| row.parameter == parameter).map(|row| &row.summary)
     }

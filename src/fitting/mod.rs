@@ -3,6 +3,7 @@
 //! A [`Procedure`] runs its estimator, settles the labels of the states, summarises and judges the
 //! result, and does the analyses. It touches no file, and the runner only stores what it returns.
 
+mod estimands;
 mod finishing;
 mod fitted;
 mod known;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rayon::{ThreadPool, ThreadPoolBuilder};
 
+use super::estimands::{self, GivenTruth};
 use super::finishing::{Finished, Finishing};
 use super::fitted::Fitted;
 use super::known::{FitTruth, Known};
@@ -46,13 +47,24 @@ pub struct Procedure {
 }
 
 impl Procedure {
+    /// The number of parameters and estimands that a fit of the model reports.
+    pub fn quantities(&self) -> usize {
+        self.model.layout().len() + self.finishing.estimands.len()
+    }
+
     /// A failure or a panic is a result too; `None` means that the fit was stopped.
     pub fn fit(&self, data: &Dataset, known: &Known, context: &Context) -> Option<Fitted> {
         let attempt = catching_panics(|| {
             let parts = data.parts(self.separately);
             let fits = parts.iter().enumerate().map(|(series, part)| {
                 let only = Some(series).filter(|_| parts.len() > 1);
-                self.fit_one(part, data, known.for_model(&*self.model, data, only), context)
+                let truth = known.for_model(&*self.model, data, only);
+                let series = only.map(|series| (series, parts.len()));
+                let given = self.finishing.estimands.iter();
+                let given =
+                    given.map(|estimand| GivenTruth::of(estimand, known, &truth.values, series));
+                let given: Vec<GivenTruth> = given.collect();
+                self.fit_one(part, data, truth, &given, context)
             });
             let mut fitted = separate::join(fits.collect::<Result<_, _>>()?, &data.names);
             fitted.statistics.extend(weighted_errors(&fitted.statistics, data));
@@ -69,10 +81,11 @@ impl Procedure {
         &self,
         data: &Dataset,
         truth: FitTruth,
+        given: &[GivenTruth],
         context: &Context,
     ) -> Result<Finished, FitError> {
         let fit = self.estimator.fit(data, context)?;
-        self.finishing.apply(fit, &*self.model, data, truth, context)
+        self.finishing.apply(fit, &*self.model, data, truth, given, context)
     }
 
     /// Scores the state probabilities if there is a true path, and returns them if they are wanted.
@@ -105,23 +118,30 @@ impl Procedure {
         data: &Dataset,
         all_series: &Dataset,
         truth: FitTruth,
+        given: &[GivenTruth],
         context: &Context,
     ) -> Result<Fitted, FitError> {
         let model = &*self.model;
-        let mut finished = self.estimate(data, truth, context)?;
+        let mut finished = self.estimate(data, truth, given, context)?;
         let states = self.states(&mut finished, data, context)?;
+        if states.is_none() {
+            self.analysis.excuse_states(&mut finished.fit);
+        }
         let ranks = match self.finishing.is_calibrating() {
             true => Ranks::of(&finished, model, data, context)?,
             false => Ranks::default(),
         };
         let refit = |data: &Dataset, context: &Context| {
             let no_truth = Known::default().for_model(model, data, None);
-            self.estimate(data, no_truth, context).map(|finished| finished.fit)
+            self.estimate(data, no_truth, &[], context).map(|finished| finished.fit)
         };
         let source = FitSource { model, estimator: &*self.estimator, data, refit: &refit };
         let findings = self.analysis.apply(&mut finished.fit, &source, context)?;
+        if self.estimator.is_external() {
+            finished.fit.rename_namesakes();
+        }
 
-        let Finished { fit, truth, estimates, max_rhat, min_ess, .. } = finished;
+        let Finished { fit, truth, estimates, estimands, max_rhat, min_ess, .. } = finished;
         let observations = all_series.design().observations.saturating_sub(model.unscored());
         let parameters = model.free_parameters();
         let criterion = |penalty: f64| {
@@ -138,6 +158,14 @@ impl Procedure {
                 summary: estimates[at],
                 rank: ranks.parameters.get(at).copied().flatten(),
             });
+        // Rows are summarised by position, so a fit has either all of them or none.
+        let has_rows =
+            fit.has_estimates() || estimands.iter().any(|own| own.summary.estimate.is_some());
+        let chains = if let Output::Draws(chains) = fit.output { chains } else { Vec::new() };
+        let draws = estimands::beside(chains, &estimands);
+        let of_estimands = estimands.into_iter().enumerate();
+        let of_estimands =
+            of_estimands.map(|(at, own)| own.into_row(ranks.estimands.get(at).copied().flatten()));
         let message = [&fit.flags[..], &fit.notes].concat().join("; ");
         Ok(Fitted {
             status: if fit.flags.is_empty() { Status::Ok } else { Status::Flagged },
@@ -156,8 +184,8 @@ impl Procedure {
             max_rhat,
             min_ess,
             log_likelihood_rank: ranks.log_likelihood,
-            estimates: rows.collect(),
-            draws: if let Output::Draws(chains) = fit.output { chains } else { Vec::new() },
+            estimates: if has_rows { rows.chain(of_estimands).collect() } else { Vec::new() },
+            draws,
             statistics: fit.statistics,
             states: states.map(|states| StateRows::new(&states, data)),
             paths: findings.paths,

@@ -1,8 +1,10 @@
 //! The rank of the truth among a fit's draws, for simulation-based calibration (Talts et al. 2018).
 
+use super::estimands::FittedEstimand;
 use super::finishing::Finished;
+use crate::analysis::estimands::Values;
 use crate::data::Dataset;
-use crate::model::{Context, FitError, Model, evenly_spaced};
+use crate::model::{Context, FitError, Model, evenly_spaced, spaced_positions};
 use crate::numerics::random::Stream;
 
 /// The draws are thinned to half their effective number, within these bounds.
@@ -13,6 +15,7 @@ const THINNED: (f64, f64) = (9.0, 99.0);
 pub struct Ranks {
     /// Empty if the fit has no draws.
     pub parameters: Vec<Option<f64>>,
+    pub estimands: Vec<Option<f64>>,
     /// This one also tests whether the draws fit the data, which the prior alone would not.
     pub log_likelihood: Option<f64>,
 }
@@ -37,7 +40,13 @@ impl Ranks {
         let at_truth = likelihood.log_likelihood(&truth);
         let log_likelihood =
             rank(at_truth, draws.iter().map(|draw| likelihood.log_likelihood(draw)), &mut stream);
-        Ok(Self { parameters, log_likelihood })
+        let of_estimand = |estimand: &FittedEstimand| {
+            let Values::Draws(all) = &estimand.values else { return None };
+            let thinned = spaced_positions(all.len(), count as usize).map(|at| all[at]);
+            rank(*estimand.truth.as_ref().ok()?, thinned, &mut stream)
+        };
+        let estimands = finished.estimands.iter().map(of_estimand).collect();
+        Ok(Self { parameters, estimands, log_likelihood })
     }
 }
 

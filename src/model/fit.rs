@@ -1,5 +1,7 @@
 //! What an estimator returns.
 
+use std::collections::HashSet;
+
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -106,6 +108,9 @@ pub struct Fit {
     pub(crate) own_states: Vec<(Vec<f64>, StateProbabilities)>,
     /// Forecasts that take the place of the model's at the estimates.
     pub(crate) own_forecasts: Option<Box<OwnForecasts>>,
+    /// If the estimator returned any estimand by name: its output in its own labelling, with a
+    /// column for each estimand after those of the parameters.
+    pub(crate) with_estimands: Option<Box<Output>>,
 }
 
 impl Fit {
@@ -133,6 +138,7 @@ impl Fit {
             keeps_labels: false,
             own_states: Vec::new(),
             own_forecasts: None,
+            with_estimands: None,
         }
     }
 
@@ -156,6 +162,17 @@ impl Fit {
     /// Adds a row to `statistics.parquet`.
     pub fn add_statistic(&mut self, name: impl Into<String>, value: f64, p_value: Option<f64>) {
         self.statistics.push(Statistic::new(name, value, p_value));
+    }
+
+    /// Puts `own_` before the name of each statistic that a later one has too. The estimator's come
+    /// first, and a summary would otherwise mix them with those of the analyses.
+    pub(crate) fn rename_namesakes(&mut self) {
+        let mut taken = HashSet::new();
+        for statistic in self.statistics.iter_mut().rev() {
+            while !taken.insert(statistic.name.clone()) {
+                statistic.name.insert_str(0, "own_");
+            }
+        }
     }
 
     /// Whether any parameter has a value. An own estimator may give only tests, states or forecasts.
@@ -184,9 +201,12 @@ impl Fit {
 /// At most `count` draws, evenly spaced over the chains laid end to end.
 pub fn evenly_spaced(chains: &[Array2<f64>], count: usize) -> impl Iterator<Item = Vec<f64>> + '_ {
     let length = chains[0].nrows();
-    let total = chains.len() * length;
-    let count = count.min(chains.len() * length);
-    (1..=count)
-        .map(move |pick| pick * total / count - 1)
-        .map(move |at| chains[at / length].row(at % length).to_vec())
+    let positions = spaced_positions(chains.len() * length, count);
+    positions.map(move |at| chains[at / length].row(at % length).to_vec())
+}
+
+/// At most `count` evenly spaced positions among `total`, the last included.
+pub fn spaced_positions(total: usize, count: usize) -> impl Iterator<Item = usize> {
+    let count = count.min(total);
+    (1..=count).map(move |pick| pick * total / count - 1)
 }

@@ -46,7 +46,9 @@ pub use declaration::{Declaration, Entry, PriorKey};
 pub use density::Density;
 pub use emission::{Emission, LogDensities, Span, Weights};
 pub use estimator::Estimator;
-pub use fit::{Fit, FitError, LikelihoodKind, Output, OwnForecasts, Statistic, evenly_spaced};
+pub use fit::{
+    Fit, FitError, LikelihoodKind, Output, OwnForecasts, Statistic, evenly_spaced, spaced_positions,
+};
 pub use hidden::HiddenModel;
 #[cfg(test)]
 pub use law::tests as test_laws;

@@ -98,15 +98,17 @@ fn trial(
         }
         Some(record) => Frame::new(&method.fingerprint, 1, &record)?.size(),
         None => {
-            150 * layout.len()
+            150 * method.procedure.quantities()
                 + usize::from(method.keep_states)
                     * scenario.design.rows
                     * (11 + 16 * layout.states())
         }
     };
     // The tables repeat the parts in about as much space.
-    let draws =
-        usize::from(method.keep_draws) * method.procedure.estimator.kept_draws() * layout.len() * 8;
+    let draws = usize::from(method.keep_draws)
+        * method.procedure.estimator.kept_draws()
+        * method.procedure.quantities()
+        * 8;
     cost.bytes += share * (2 * stored + draws) as f64;
     Ok(())
 }

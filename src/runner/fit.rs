@@ -62,13 +62,11 @@ impl<'a> Job<'a> {
         let layout = self.method.procedure.model.layout();
         let draws = Some(&fitted.draws[..]).filter(|chains| !chains.is_empty());
         if let Some((folder, draws)) = draws_to.zip(draws) {
-            write_draws(&self.key().draws_file(folder), layout, draws)?;
+            write_draws(&self.key().draws_file(folder), &fitted.estimates, draws)?;
         }
         let is_charted = self.scenario.observed_data().is_some() && self.replication == 1;
-        let traces = draws.filter(|_| is_charted).map(|draws| {
-            let summaries: Vec<_> = fitted.estimates.iter().map(|row| row.summary).collect();
-            Traces::of(draws, layout, &summaries)
-        });
+        let traces =
+            draws.filter(|_| is_charted).map(|draws| Traces::of(draws, layout, &fitted.estimates));
         context.advance(1.0);
         Ok(Some(Record {
             revision: self.method.revision,

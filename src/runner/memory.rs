@@ -11,7 +11,8 @@ fn needed(scenario: &Scenario, method: &Method) -> f64 {
     let design = &scenario.design;
     let layout = method.procedure.model.layout();
     // Ranking one parameter takes about ten more columns.
-    let draws = method.procedure.estimator.kept_draws() as f64 * (layout.len() + 10) as f64;
+    let columns = method.procedure.quantities() + 10;
+    let draws = method.procedure.estimator.kept_draws() as f64 * columns as f64;
     let tables = design.rows as f64 * (3 * design.series + 3 * layout.states() + 3) as f64;
     8.0 * (draws + tables)
 }

@@ -129,7 +129,7 @@ impl Manifest {
             methods: Vec::from_iter(scenario.methods.iter().map(|method| MethodEntry {
                 label: method.label.clone(),
                 algorithm: method.algorithm.clone(),
-                parameters: method.procedure.model.layout().len()
+                parameters: method.procedure.quantities()
                     * if method.procedure.separately { scenario.design.series } else { 1 },
                 fingerprint: method.fingerprint.clone(),
                 settings: method.settings.clone(),

@@ -8,7 +8,7 @@ use serde_json::Value;
 
 use super::{Cell, EstimateRow, Manifest, Record, Row, StateRows, TableWriter, forecasts, paths};
 use crate::error::Result;
-use crate::model::{Layout, Statistic};
+use crate::model::Statistic;
 
 /// Which fit a row belongs to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -222,13 +222,13 @@ pub fn write_scenarios(folder: &Path, manifest: &Manifest) -> Result<()> {
 }
 
 /// Writes one fit's draws, as R's posterior package reads them.
-pub fn write_draws(file: &Path, layout: &Layout, chains: &[Array2<f64>]) -> Result<()> {
+pub fn write_draws(file: &Path, estimates: &[EstimateRow], chains: &[Array2<f64>]) -> Result<()> {
     let length = chains[0].nrows();
     let row = |draw: usize| {
         let chain = draw / length;
         let iteration = draw % length;
         let keys = [(".chain", chain + 1), (".iteration", iteration + 1), (".draw", draw + 1)];
-        let names = layout.parameters().iter().map(|parameter| parameter.name.as_str());
+        let names = estimates.iter().map(|row| row.parameter.as_str());
         let values = chains[chain].row(iteration).into_iter().map(|&value| Cell::from(value));
         keys.map(|(name, count)| (name, count.into())).into_iter().chain(names.zip(values))
     };

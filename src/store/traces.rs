@@ -3,7 +3,7 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use crate::diagnostics::Estimate;
+use crate::fitting::EstimateRow;
 use crate::model::Layout;
 use crate::numerics::simd::long_dot;
 use crate::numerics::{finite, mean};
@@ -31,7 +31,7 @@ pub struct Traces {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct Trace {
-    /// Where the parameter is in the layout.
+    /// Where the parameter is among the fit's estimates.
     pub position: usize,
     /// The thinned draws of each chain.
     pub draws: Vec<Vec<f32>>,
@@ -40,7 +40,7 @@ pub struct Trace {
 }
 
 impl Traces {
-    pub fn of(chains: &[Array2<f64>], layout: &Layout, estimates: &[Estimate]) -> Self {
+    pub fn of(chains: &[Array2<f64>], layout: &Layout, estimates: &[EstimateRow]) -> Self {
         let chains = &chains[..chains.len().min(CHAINS)];
         let stride = chains[0].nrows().div_ceil(DRAWS);
         let thinned = |at: usize| -> Vec<Vec<f32>> {
@@ -52,11 +52,11 @@ impl Traces {
         let mut moving: Vec<(f64, usize)> = estimates
             .iter()
             .zip(0..)
-            .filter_map(|(estimate, at)| Some((estimate.ess_bulk?, at)))
+            .filter_map(|(row, at)| Some((row.summary.ess_bulk?, at)))
             .collect();
         moving.sort_by(|a, b| a.0.total_cmp(&b.0));
         let moving = moving.into_iter().map(|(_, at)| at);
-        let chosen = varied(moving, |&at| &layout.parameters()[at].name, PARAMETERS);
+        let chosen = varied(moving, |&at| &estimates[at].parameter, PARAMETERS);
         let parameters = chosen.into_iter().map(|position| Trace {
             position,
             draws: thinned(position),

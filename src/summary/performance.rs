@@ -157,7 +157,7 @@ mod tests {
         for (truth, estimate, se) in fits {
             let row = EstimateRow {
                 truth: Some(truth),
-                summary: Estimate::from_point(estimate, se),
+                summary: Estimate::from_point(estimate, se, Default::default()),
                 ..Default::default()
             };
             totals.add(&row);

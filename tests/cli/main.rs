@@ -11,9 +11,11 @@ mod comparing;
 mod criteria;
 mod declared;
 mod error_measures;
+mod estimands;
 mod experiments;
 mod files;
 mod fitting;
+mod forecast_scores;
 mod forecasting;
 mod formats;
 mod harness;
@@ -21,11 +23,14 @@ mod hypotheses;
 mod in_memory;
 #[cfg(unix)]
 mod interruptions;
+mod omissions;
 mod parts;
 #[cfg(unix)]
 mod pins;
 mod posteriors;
 mod regression;
+#[cfg(unix)]
+mod replies;
 mod report;
 mod residual_checks;
 mod resuming;

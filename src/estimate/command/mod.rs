@@ -57,7 +57,9 @@ impl Estimator for External {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
         let seed = context.stream("command").bits() >> 33;
         let request = request::line(&self.request, &self.briefing, seed, data);
-        self.program.exchange(&request, context, |line| reply::read(line, &*self.model, data))
+        self.program.exchange(&request, context, |line| {
+            reply::read(line, &*self.model, &self.briefing.estimands, data)
+        })
     }
 
     fn is_external(&self) -> bool {

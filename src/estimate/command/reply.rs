@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis};
 use serde::Deserialize;
 
 use super::forecasts::Forecasts;
@@ -40,13 +40,18 @@ struct Test {
 }
 
 /// The outer error says why the line is no valid reply; the inner one is the program's own.
-pub fn read(line: &str, model: &dyn Model, data: &Dataset) -> Result<Result<Fit, String>, String> {
+pub fn read(
+    line: &str,
+    model: &dyn Model,
+    estimands: &[String],
+    data: &Dataset,
+) -> Result<Result<Fit, String>, String> {
     let mut reply: Reply = serde_json::from_str(line).map_err(|cause| {
         let start: String = line.trim_end().chars().take(QUOTED).collect();
         format!("bad reply ({cause}): {start:?}")
     })?;
     let result = match reply.error.take() {
-        None => reply.into_fit(model, data).map(Ok),
+        None => reply.into_fit(model, estimands, data).map(Ok),
         Some(error) if reply.estimates.is_none() && reply.draws.is_none() => Ok(Err(error)),
         Some(_) => Err("it holds both results and an `error`".into()),
     };
@@ -54,9 +59,15 @@ pub fn read(line: &str, model: &dyn Model, data: &Dataset) -> Result<Result<Fit,
 }
 
 impl Reply {
-    fn into_fit(self, model: &dyn Model, data: &Dataset) -> Result<Fit, String> {
+    fn into_fit(
+        self,
+        model: &dyn Model,
+        estimands: &[String],
+        data: &Dataset,
+    ) -> Result<Fit, String> {
         let parameters = model.layout().parameters();
-        let names: Vec<&str> = parameters.iter().map(|parameter| &*parameter.name).collect();
+        let names = parameters.iter().map(|parameter| &parameter.name).chain(estimands);
+        let names: Vec<&str> = names.map(String::as_str).collect();
         let estimates = self.estimates.unwrap_or_default();
         let statistics = self.statistics.unwrap_or_default();
         let tests = self.tests.unwrap_or_default();
@@ -71,6 +82,9 @@ impl Reply {
             }
             None => as_point(estimates, self.se.unwrap_or_default(), &names)?,
         };
+        if !estimands.is_empty() {
+            set_estimands_apart(&mut fit, parameters.len());
+        }
         fit.log_likelihood = self.log_likelihood;
         fit.iterations = self.iterations;
         if let Some(reason) = self.flag {
@@ -85,6 +99,21 @@ impl Reply {
         }
         Ok(fit)
     }
+}
+
+/// Leaves only the first `width` columns, which are the parameters', in the fit's output.
+fn set_estimands_apart(fit: &mut Fit, width: usize) {
+    let of_parameters = match &fit.output {
+        Output::Point { estimates, errors } => Output::Point {
+            estimates: estimates[..width].to_vec(),
+            errors: errors[..width].to_vec(),
+        },
+        Output::Draws(chains) => {
+            let narrowed = chains.iter().map(|chain| chain.slice_axis(Axis(1), (..width).into()));
+            Output::Draws(narrowed.map(|chain| chain.as_standard_layout().into_owned()).collect())
+        }
+    };
+    fit.with_estimands = Some(Box::new(std::mem::replace(&mut fit.output, of_parameters)));
 }
 
 fn add_statistics(

@@ -11,6 +11,8 @@ pub struct Briefing {
     /// The regressors to send, or `None` for all. A user's data also hold the regressors of other
     /// methods, which are no part of this method's fingerprint.
     pub regressors: Option<Vec<String>>,
+    /// The estimands, which a reply may hold like parameters.
+    pub estimands: Vec<String>,
     /// The confidence at which a reply's value at risk is scored.
     pub risk_level: f64,
 }
