@@ -4,7 +4,7 @@ use super::checks::{of_errors, of_series};
 use super::forecast::{ForecastRow, LEVELS};
 use super::violations::{Backtest, Outcome};
 use crate::model::Statistic;
-use crate::numerics::{finite, mean, square};
+use crate::numerics::{complement, finite, mean, square};
 
 /// The sum and the mean of the log scores, unless the forecasts have none.
 pub fn of_densities(rows: &[ForecastRow]) -> Vec<Statistic> {
@@ -46,14 +46,12 @@ impl Scoring {
         statistics
     }
 
-    /// As in Ardia, the label 0.99 stands for a long position's value at risk, which is the
-    /// quantile at 0.01, and the label 0.01 for a short position's.
     fn of_quantiles(self, seen: &[(f64, &ForecastRow)]) -> Vec<Statistic> {
         let mut statistics = Vec::new();
-        let mut score = |label: f64, quantile: &dyn Fn(&ForecastRow) -> f64| {
-            let outcomes = seen.iter().filter_map(|&(observed, row)| {
-                Some(Outcome { observed, quantile: finite(quantile(row))? })
-            });
+        for (label, tail) in tails(self.risk_level) {
+            let outcomes = seen
+                .iter()
+                .filter_map(|&(observed, row)| Some(Outcome { observed, quantile: tail.of(row)? }));
             let backtest = Backtest { label, outcomes: outcomes.collect() };
             if !backtest.outcomes.is_empty() {
                 statistics.push(backtest.quantile_loss());
@@ -61,20 +59,40 @@ impl Scoring {
                     statistics.extend(backtest.tests());
                 }
             }
-        };
-        let is_in_tail = |label: &f64| !(0.2..0.8).contains(label);
-        for (at, &label) in LEVELS.iter().rev().enumerate().filter(|(_, label)| is_in_tail(label)) {
-            score(label, &|row| row.quantiles[at]);
-        }
-        let level = self.risk_level;
-        if !(is_in_tail(&level) && LEVELS.contains(&level)) {
-            score(level, &|row| -row.value_at_risk[0]);
-            if level > 0.5 {
-                score(crate::numerics::complement(level), &|row| row.value_at_risk[1]);
-            }
         }
         statistics
     }
+}
+
+/// Where a forecast keeps one of its quantiles.
+#[derive(Clone, Copy)]
+pub enum Tail {
+    /// The position among [`LEVELS`].
+    Listed(usize),
+    Long,
+    Short,
+}
+
+impl Tail {
+    pub fn of(self, row: &ForecastRow) -> Option<f64> {
+        finite(match self {
+            Self::Listed(at) => row.quantiles[at],
+            Self::Long => -row.value_at_risk[0],
+            Self::Short => row.value_at_risk[1],
+        })
+    }
+}
+
+/// The quantiles that are scored, with their labels. As in Ardia, the label 0.99 stands for a long
+/// position's value at risk, which is the quantile at 0.01, and the label 0.01 for a short one's.
+pub fn tails(risk_level: f64) -> Vec<(f64, Tail)> {
+    let listed = LEVELS.iter().rev().enumerate().map(|(at, &label)| (label, Tail::Listed(at)));
+    let mut tails = Vec::from_iter(listed.filter(|(label, _)| !(0.2..0.8).contains(label)));
+    if tails.iter().all(|&(label, _)| label != risk_level) {
+        tails.push((risk_level, Tail::Long));
+        tails.extend((risk_level > 0.5).then(|| (complement(risk_level), Tail::Short)));
+    }
+    tails
 }
 
 fn of_moments(seen: &[(f64, &ForecastRow)]) -> Vec<Statistic> {

@@ -10,7 +10,7 @@ pub mod estimands;
 mod evidence;
 mod expression;
 pub mod forecast;
-mod forecast_scores;
+pub mod forecast_scores;
 mod futures;
 mod hansen;
 mod holdout;
@@ -21,7 +21,7 @@ mod own_forecasts;
 pub mod paths;
 mod source;
 pub mod summaries;
-mod violations;
+pub mod violations;
 mod wald;
 
 use contrasts::Contrasts;

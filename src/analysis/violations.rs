@@ -21,6 +21,13 @@ pub struct Outcome {
     pub quantile: f64,
 }
 
+impl Outcome {
+    /// `(p - 1{y < q}) (y - q)`, where `q` is the quantile at probability `p`.
+    pub fn loss(self, probability: f64) -> f64 {
+        (probability - f64::from(self.observed < self.quantile)) * (self.observed - self.quantile)
+    }
+}
+
 /// The forecasts of one quantile, in the order of time.
 pub struct Backtest {
     /// The probability of a value above the quantile. From one half up, the position is long.
@@ -29,13 +36,9 @@ pub struct Backtest {
 }
 
 impl Backtest {
-    /// The mean of `(p - 1{y < q}) (y - q)`, where `q` is the quantile at probability `p`.
     pub fn quantile_loss(&self) -> Statistic {
         let probability = complement(self.label);
-        let loss = |&Outcome { observed, quantile }: &Outcome| {
-            (probability - f64::from(observed < quantile)) * (observed - quantile)
-        };
-        let losses = Vec::from_iter(self.outcomes.iter().map(loss));
+        let losses = Vec::from_iter(self.outcomes.iter().map(|outcome| outcome.loss(probability)));
         Statistic::new(format!("quantile_loss[{}]", self.label), mean(&losses), None)
     }
 

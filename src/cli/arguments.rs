@@ -246,6 +246,9 @@ pub struct Report {
     /// How to print the tables
     #[arg(long, default_value = "text")]
     pub format: ReportFormat,
+    /// Add each scenario's own tables to those across scenarios; csv and json always have them
+    #[arg(long)]
+    pub detail: bool,
 }
 
 #[derive(Debug, Args)]

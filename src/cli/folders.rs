@@ -10,7 +10,7 @@ use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::report::status::Status;
 use crate::report::{Report, formats, one_fit, page};
 use crate::runner::{self, Agreement, slurm};
-use crate::store::Folder;
+use crate::store::{Folder, MethodEntry, ScenarioEntry};
 use crate::summary::{Summary, survey};
 
 pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
@@ -24,9 +24,15 @@ pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
         &arguments.method,
         which.replication,
     )?;
+    let is_replayed = |(scenario, method): &(&ScenarioEntry, &MethodEntry)| {
+        method.label == arguments.method
+            && which.scenario.as_ref().is_none_or(|name| *name == scenario.name)
+    };
+    let level = folder.manifest.cells().find(is_replayed).map_or(0.95, |(_, own)| own.level());
     print(one_fit(
         &format!("{}, replication {}", arguments.method, which.replication),
         &replay.record,
+        level,
     ))?;
     match replay.agreement {
         Some(Agreement::Equal) => tell("The estimates equal the stored ones, bit for bit."),
@@ -62,7 +68,11 @@ pub fn report(arguments: &arguments::Report, catalogue: &Catalogue) -> Result<()
     let summary = summarise(&arguments.folder)?;
     // The tables of a folder that is not ours to write are still worth printing.
     write_page(&arguments.folder, &summary, catalogue).unwrap_or_else(warn);
-    let report = Report::of(&summary);
+    let report = match arguments.format {
+        ReportFormat::Csv | ReportFormat::Json => Report::by_scenario(&summary),
+        _ if arguments.detail => Report::in_detail(&summary),
+        _ => Report::of(&summary),
+    };
     print(match arguments.format {
         ReportFormat::Text => report.to_string(),
         ReportFormat::Markdown => formats::markdown(&report),

@@ -45,11 +45,18 @@ pub struct Statistic {
     pub value: Option<f64>,
     /// The p-value, if the statistic is a test.
     pub p_value: Option<f64>,
+    /// Whether it is a test that came without a p-value.
+    pub(crate) is_bare_test: bool,
 }
 
 impl Statistic {
     pub(crate) fn new(name: impl Into<String>, value: f64, p_value: Option<f64>) -> Self {
-        Self { name: name.into(), value: finite(value), p_value: p_value.and_then(finite) }
+        Self {
+            name: name.into(),
+            value: finite(value),
+            p_value: p_value.and_then(finite),
+            is_bare_test: false,
+        }
     }
 }
 

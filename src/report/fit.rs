@@ -1,19 +1,45 @@
 //! The tables of fits to a user's data.
 
-use super::by_parameter::ByParameter;
-use super::numbers::{significant, with_error};
+use super::kinds::is_main_level;
+use super::numbers::{level, listed, significant, with_error};
+use super::remarks::lack_of_criteria;
+use super::sheet::{Scope, Sheet, distinct};
 use super::table::Table;
 use super::{Block, Report};
 use crate::store::Record;
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
-pub fn estimates(scenario: &ScenarioSummary) -> Table {
-    let mut estimates = ByParameter::new("Estimates", scenario);
-    estimates
-        .side_by_side("estimate (standard error)", |row| Some(with_error(row.mean?, row.mean_se)));
-    estimates.side_by_side("inefficiency", |row| Some(format!("{:.1}", row.inefficiency?)));
-    estimates.side_by_side("R-hat", |row| Some(format!("{:.3}", row.rhat?)));
-    estimates.table
+pub fn estimates<'a>(scenario: &'a ScenarioSummary) -> Table {
+    let rows = |method: &'a MethodSummary| {
+        method.parameters.iter().map(|row| (row.parameter.as_str(), row))
+    };
+    let mut sheet = Sheet::new("Estimates", "parameter", Scope::One(scenario), rows);
+    sheet.add("estimate (standard error)", |row| Some(with_error(row.mean?, row.mean_se)));
+    sheet.add("inefficiency", |row| Some(format!("{:.1}", row.inefficiency?)));
+    sheet.add("R-hat", |row| Some(format!("{:.3}", row.rhat?)));
+    sheet.table
+}
+
+/// The tests of the one-step forecasts, in each method's first replication that has them.
+pub fn forecast_tests<'a>(scenario: &'a ScenarioSummary, reference: &str) -> Table {
+    let rows = |method: &'a MethodSummary| {
+        let tests = method.comparisons.iter().filter(|test| {
+            test.horizon == 1 && test.replication == method.comparisons[0].replication
+        });
+        // The loss of each quantile would be a row, so only the usual levels of risk are shown.
+        let shown = tests.filter(|test| {
+            !test.loss.starts_with("quantile_loss") || is_main_level(&test.loss, method.risk_level)
+        });
+        shown.map(|test| (test.loss.as_str(), test))
+    };
+    let title = format!("Diebold-Mariano tests against {reference}, one step ahead");
+    let mut sheet = Sheet::new(&title, "loss", Scope::One(scenario), rows);
+    sheet.add(&format!("mean loss less that of {reference} (standard error)"), |test| {
+        Some(with_error(test.difference?, test.se))
+    });
+    sheet.add("statistic", |test| Some(format!("{:.2}", test.value?)));
+    sheet.add("p-value", |test| Some(significant(test.p_value?, 3)));
+    sheet.table
 }
 
 /// The fits that have criteria, each with the hash of its data.
@@ -46,7 +72,7 @@ pub fn criteria(summary: &Summary) -> Table {
     let starred = !best.is_empty();
     let mut table =
         Table::new(if starred { "Criteria (* marks a method's lowest BIC)" } else { "Criteria" });
-    if !summary.manifest.grid.is_empty() {
+    if summary.manifest.has_scenarios() {
         table.text_column("scenario", fits.iter().map(|((scenario, _), _)| scenario.name.clone()));
     }
     let methods = || fits.iter().map(|((_, method), _)| *method);
@@ -78,6 +104,7 @@ pub fn criteria(summary: &Summary) -> Table {
         Some(format!("{:.1}{mark}", method.bic?))
     });
     table.column("", "BIC", bic);
+    table.column("", "HQIC", methods().map(|method| Some(format!("{:.1}", method.hqic?))));
     table.column("", "DIC", methods().map(|method| Some(format!("{:.1}", method.dic?))));
     let evidence = |method: &MethodSummary| {
         Some(format!("{:.2} ({:.2})", method.log_evidence?, method.log_evidence_se?))
@@ -94,8 +121,24 @@ pub fn criteria(summary: &Summary) -> Table {
     table
 }
 
-/// One fit in detail.
-pub fn one_fit(title: &str, record: &Record) -> Report {
+/// A sentence on each method that the table of criteria lacks.
+pub fn without_criteria(summary: &Summary) -> Vec<String> {
+    let lacks = Vec::from_iter(summary.methods().filter_map(|(scenario, method)| {
+        Some(((&method.label, lack_of_criteria(method)?), &scenario.name))
+    }));
+    let sentence = |lack @ (label, reason)| {
+        let places = lacks.iter().filter(|(own, _)| *own == lack).map(|(_, place)| place);
+        let places = match Vec::from_iter(places) {
+            all if all.len() == summary.scenarios.len() => String::new(),
+            some => format!(" in {}", listed(&some, "; ")),
+        };
+        format!("{label}: no criteria{places}, since it {reason}")
+    };
+    distinct(lacks.iter().map(|(lack, _)| *lack)).into_iter().map(sentence).collect()
+}
+
+/// One fit in detail. `nominal` is the level of its intervals.
+pub fn one_fit(title: &str, record: &Record, nominal: f64) -> Report {
     let mut table = Table::new(title);
     let rows = || record.estimates.iter();
     let number = |value: Option<f64>| Some(significant(value?, 4));
@@ -106,8 +149,9 @@ pub fn one_fit(title: &str, record: &Record) -> Report {
         "estimate (se)",
         rows().map(|row| Some(with_error(row.summary.estimate?, row.summary.se))),
     );
-    table.column("95% interval", "from", rows().map(|row| number(row.summary.ci_low)));
-    table.column("95% interval", "to", rows().map(|row| number(row.summary.ci_high)));
+    let interval = format!("{} interval", level(nominal));
+    table.column(&interval, "from", rows().map(|row| number(row.summary.ci_low)));
+    table.column(&interval, "to", rows().map(|row| number(row.summary.ci_high)));
     table.column("", "ESS", rows().map(|row| Some(format!("{:.0}", row.summary.ess_bulk?))));
     table.column("", "R-hat", rows().map(|row| Some(format!("{:.3}", row.summary.rhat?))));
     let reason = record.message.as_ref().map(|message| format!(": {message}")).unwrap_or_default();

@@ -1,14 +1,18 @@
 //! Summaries as tables for people.
 
-mod by_parameter;
+mod across;
 pub mod check;
 mod document;
 mod fit;
 pub mod formats;
+mod kinds;
+mod measures;
 pub mod numbers;
 mod overview;
 pub mod page;
 mod precision;
+mod remarks;
+mod sheet;
 mod statistics;
 pub mod status;
 mod study;

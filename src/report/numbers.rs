@@ -1,5 +1,12 @@
 //! Numbers with as many digits as they deserve.
 
+use std::fmt::Display;
+
+use crate::summary::Interval;
+
+/// A list in a sentence names at most this many items.
+const LISTED: usize = 12;
+
 /// The power of ten of the leading digit.
 fn magnitude(number: f64) -> i32 {
     if number == 0.0 { 0 } else { libm::log10(number.abs()).floor() as i32 }
@@ -37,6 +44,32 @@ pub fn to_precision_of(number: f64, spread: Option<f64>) -> String {
 pub fn with_error(number: f64, error: Option<f64>) -> String {
     let bracket = error.map(|error| format!(" ({})", to_precision_of(error, Some(error))));
     to_precision_of(number, error) + &bracket.unwrap_or_default()
+}
+
+/// Like `0.95 (0.89 to 0.98)`, with each number written by `write`.
+pub fn with_interval(interval: Interval, write: impl Fn(f64) -> String) -> Option<String> {
+    let ends = interval.ends().filter(|(low, high)| low < high);
+    let bracket = ends.map(|(low, high)| format!(" ({} to {})", write(low), write(high)));
+    Some(write(interval.value?) + &bracket.unwrap_or_default())
+}
+
+/// A share, or a difference of shares, like `5.3 (4.1 to 6.9)`.
+pub fn in_percent(interval: Interval) -> Option<String> {
+    with_interval(interval, |share| rounded_at(100.0 * share, -1))
+}
+
+/// A nominal level, like `95%` or `97.5%`.
+pub fn level(share: f64) -> String {
+    format!("{}%", significant(100.0 * share, 6))
+}
+
+/// The first items of a list, and how many more there are.
+pub fn listed(items: &[impl Display], separator: &str) -> String {
+    let shown = Vec::from_iter(items.iter().take(LISTED).map(ToString::to_string)).join(separator);
+    match items.len().saturating_sub(LISTED) {
+        0 => shown,
+        more => format!("{shown} and {more} more"),
+    }
 }
 
 fn with_unit(amount: f64, units: &[(f64, &str)]) -> String {

@@ -1,12 +1,36 @@
 //! The report of a whole folder: which tables and remarks it has, and in what order.
 
+use super::kinds::Kind;
+use super::sheet::Scope;
 use super::table::Table;
-use super::{Block, Report, fit, numbers, precision, statistics, study};
-use crate::store::{Manifest, Status};
-use crate::summary::{MethodSummary, Performance, ScenarioSummary, Summary};
+use super::{Block, Report, across, fit, measures, numbers, precision, remarks, statistics, study};
+use crate::store::Manifest;
+use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
 impl Report {
+    /// What a run prints. A study of several scenarios has only the tables across them.
     pub(crate) fn of(summary: &Summary) -> Self {
+        if !across::applies(summary) {
+            return Self::by_scenario(summary);
+        }
+        let mut blocks = vec![Block::Lines(opening(summary))];
+        blocks.extend(across::tables(summary));
+        blocks.push(Block::Lines(across::remarks(summary)));
+        blocks.push(Block::Lines(vec![across::pointer(summary)]));
+        Self { blocks }
+    }
+
+    /// The tables across scenarios, and then those of each.
+    pub(crate) fn in_detail(summary: &Summary) -> Self {
+        let mut report = Self::by_scenario(summary);
+        if across::applies(summary) {
+            report.blocks.splice(1..1, across::tables(summary));
+        }
+        report
+    }
+
+    /// The tables of each scenario, which between them hold every figure.
+    pub(crate) fn by_scenario(summary: &Summary) -> Self {
         let scenarios =
             summary.scenarios.iter().flat_map(|scenario| of_scenario(summary, scenario));
         let blocks =
@@ -41,27 +65,38 @@ pub fn opening(summary: &Summary) -> Vec<String> {
 pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> {
     let manifest = &summary.manifest;
     let mut blocks = Vec::new();
-    if !manifest.grid.is_empty() {
+    if manifest.has_scenarios() {
         blocks.push(Block::Heading(scenario.name.clone()));
     }
+    let reference = &manifest.reference;
+    let scope = Scope::One(scenario);
     let tables = if manifest.data_file.is_some() {
-        vec![fit::estimates(scenario)]
+        vec![
+            fit::estimates(scenario),
+            statistics::table(scenario, &[]),
+            fit::forecast_tests(scenario, reference),
+            // The choices of a single fit are in the table of criteria.
+            statistics::choices(scenario, 2),
+        ]
     } else {
-        study::tables(scenario, &manifest.reference)
-    };
-    blocks.extend(
+        let mut tables = study::tables(scenario, reference);
+        tables.extend([
+            measures::scores(scope, Kind::States, reference),
+            measures::scores(scope, Kind::Forecast, reference),
+            statistics::table(scenario, &[Kind::States, Kind::Forecast]),
+            measures::rejections(scope, reference),
+            statistics::choices(scenario, 1),
+            study::calibration(scenario),
+        ]);
         tables
-            .into_iter()
-            .chain([
-                statistics::table(scenario),
-                statistics::choices(scenario),
-                study::calibration(scenario),
-            ])
-            .filter(|table| !table.is_empty())
-            .map(Block::Table),
-    );
+    };
+    blocks.extend(tables.into_iter().filter(|table| !table.is_empty()).map(Block::Table));
     blocks.push(Block::Table(methods(scenario)));
-    let remarks = [messages(scenario), study::verdicts(scenario)];
+    let messages = scenario.methods.iter().flat_map(|method| {
+        method.examples.iter().map(|example| remarks::example(&method.label, example))
+    });
+    let messages = messages.chain(remarks::of(manifest, scenario)).collect();
+    let remarks = [messages, study::verdicts(scenario)];
     blocks.extend(remarks.into_iter().filter(|lines| !lines.is_empty()).map(Block::Lines));
     blocks
 }
@@ -69,9 +104,12 @@ pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> 
 pub fn closing(summary: &Summary) -> Vec<Block> {
     let mut blocks = Vec::new();
     if summary.manifest.data_file.is_some() {
-        blocks.extend(
-            Some(fit::criteria(summary)).filter(|table| !table.is_empty()).map(Block::Table),
-        );
+        let criteria = fit::criteria(summary);
+        if !criteria.is_empty() {
+            blocks.push(Block::Table(criteria));
+            let absent = fit::without_criteria(summary);
+            blocks.extend((!absent.is_empty()).then_some(Block::Lines(absent)));
+        }
     }
     if summary.methods().any(|(_, method)| method.has_one_chain) {
         let note = "With one chain, R-hat compares its two halves, and there is no Gelman-Rubin statistic.";
@@ -106,33 +144,4 @@ fn methods(scenario: &ScenarioSummary) -> Table {
         method.ess_per_second.map(|rate| numbers::significant(rate, 3))
     });
     table
-}
-
-/// Examples of flags and failures, and any figure that rests on fewer fits than its method has.
-fn messages(scenario: &ScenarioSummary) -> Vec<String> {
-    let mut lines = Vec::new();
-    for method in &scenario.methods {
-        let label = &method.label;
-        let fits = method.tally.ok + method.tally.flagged;
-        for example in &method.examples {
-            let kind = if example.status == Status::Ok { "note" } else { example.status.name() };
-            lines.push(format!(
-                "{label}, replication {}, {kind}: {}",
-                example.replication, example.message
-            ));
-        }
-        let fewest = |count: fn(&Performance) -> usize| {
-            let short = method.parameters.iter().filter(|row| (1..fits).contains(&count(row)));
-            short
-                .min_by_key(|row| count(row))
-                .map(|row| format!("{} of {fits} fits for {}", count(row), row.parameter))
-        };
-        lines.extend(fewest(|row| row.fits).map(|text| {
-            format!("{label}: some fits lack an estimate; the figures rest on as few as {text}")
-        }));
-        lines.extend(fewest(|row| row.coverage_fits).map(|text| {
-            format!("{label}: some fits lack an interval; coverage rests on as few as {text}")
-        }));
-    }
-    lines
 }

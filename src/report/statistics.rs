@@ -1,49 +1,49 @@
-//! Tests and other statistics: their values in one fit, and their rejection rates in a study.
+//! One scenario's tests and other statistics: their values in a fit, and their means in a study.
 
+use super::kinds::Kind;
 use super::numbers::{significant, with_error};
+use super::sheet::{Scope, Sheet};
 use super::table::Table;
-use crate::summary::ScenarioSummary;
-use crate::summary::statistics::StatisticSummary;
+use crate::summary::choice::CRITERIA;
+use crate::summary::{Interval, MethodSummary, ScenarioSummary};
 
-pub fn table(scenario: &ScenarioSummary) -> Table {
-    let mut seen = std::collections::HashSet::new();
-    let all = scenario.methods.iter().flat_map(|method| &method.statistics).map(|row| &row.name);
-    let names: Vec<&String> = all.filter(|name| seen.insert(*name)).collect();
-    let is_study = scenario.methods.iter().any(|method| method.tally.done() > 1);
-    let mut table = Table::new("Statistics");
-    table.text_column("statistic", names.iter().map(|&name| name.clone()));
-    let mut add = |group: &str, cell: &dyn Fn(&StatisticSummary) -> Option<String>| {
-        for method in &scenario.methods {
-            let find =
-                |name: &&String| cell(method.statistics.iter().find(|row| row.name == **name)?);
-            table.column(group, &method.label, names.iter().map(find));
-        }
+/// The statistics of the kinds in `apart` are left to tables of their own.
+pub fn table<'a>(scenario: &'a ScenarioSummary, apart: &[Kind]) -> Table {
+    let rows = |method: &'a MethodSummary| {
+        let rows = method.statistics.iter().filter(|row| !apart.contains(&Kind::of(row)));
+        rows.map(|row| (row.name.as_str(), row))
     };
-    add(if is_study { "mean" } else { "value" }, &|row| Some(significant(row.value.mean()?, 5)));
+    let mut sheet = Sheet::new("Statistics", "statistic", Scope::One(scenario), rows);
+    let is_study = scenario.methods.iter().any(|method| method.tally.done() > 1);
+    sheet.add(if is_study { "mean" } else { "value" }, |row| {
+        Some(significant(row.value.mean()?, 5))
+    });
     if is_study {
-        add("rejected at 5% (Monte Carlo error)", &|row| {
+        sheet.add("rejected at 5% (Monte Carlo error)", |row| {
             Some(with_error(row.rejected[1].mean()?, row.rejected[1].error()))
         });
+        sheet.add("its 95% interval", |row| {
+            let (low, high) = Interval::of_share(&row.rejected[1]).ends()?;
+            Some(format!("{low:.3} to {high:.3}"))
+        });
     } else {
-        add("p-value", &|row| Some(significant(row.p_value.mean()?, 3)));
+        sheet.add("p-value", |row| Some(significant(row.p_value.mean()?, 3)));
     }
-    table
+    sheet.table
 }
 
 /// In a study of models of several sizes: how often each criterion picks each.
-pub fn choices(scenario: &ScenarioSummary) -> Table {
+pub fn choices(scenario: &ScenarioSummary, fewest_contests: usize) -> Table {
     let mut table = Table::new("How often each criterion picks each model");
-    let contends = |method: &&crate::summary::MethodSummary| {
-        method.choices.iter().any(|choice| choice.count > 1)
-    };
-    let methods = || scenario.methods.iter().filter(contends);
+    let methods = || scenario.methods.iter().filter(|method| method.contests() >= fewest_contests);
     table.text_column("method", methods().map(|method| method.label.clone()));
-    for (at, name) in ["AIC", "BIC", "DIC", "evidence"].into_iter().enumerate() {
-        table.column(
-            "",
-            name,
-            methods().map(|method| Some(format!("{:.0}%", 100.0 * method.choices[at].mean()?))),
-        );
+    for (at, name) in CRITERIA.into_iter().enumerate() {
+        let cell = |method: &MethodSummary| {
+            let share = Interval::of_share(&method.choices[at]);
+            let [value, low, high] = [share.value?, share.low?, share.high?].map(|end| 100.0 * end);
+            Some(format!("{value:.0}% ({low:.0} to {high:.0})"))
+        };
+        table.column("", name, methods().map(cell));
     }
     table
 }

@@ -1,48 +1,67 @@
 //! The tables of a simulation study.
 
-use super::by_parameter::ByParameter;
-use super::numbers::{counted, significant, to_precision_of, with_error};
+use super::numbers::{counted, level, significant, to_precision_of, with_error, with_interval};
+use super::sheet::{Scope, Sheet, distinct};
 use super::table::Table;
 use crate::summary::calibration::LEVEL;
-use crate::summary::{MethodSummary, ScenarioSummary};
+use crate::summary::{MethodSummary, Performance, ScenarioSummary};
 
-pub fn tables(scenario: &ScenarioSummary, reference: &str) -> Vec<Table> {
-    let mut accuracy = ByParameter::new("Accuracy", scenario);
-    let rows: Vec<_> = scenario.methods.iter().map(|method| accuracy.rows(method)).collect();
-    let truth = |at: usize| {
-        rows.iter().find_map(|method| method[at]?.truth).map(|truth| significant(truth, 4))
+pub fn tables<'a>(scenario: &'a ScenarioSummary, reference: &str) -> Vec<Table> {
+    // Methods may give only tests, states or forecasts.
+    if scenario.methods.iter().flat_map(|method| &method.parameters).all(|row| row.fits == 0) {
+        return Vec::new();
+    }
+    let sheet = |title: &str| {
+        Sheet::new(title, "parameter", Scope::One(scenario), |method: &'a MethodSummary| {
+            method.parameters.iter().map(|row| (row.parameter.as_str(), row))
+        })
     };
-    accuracy.table.column("", "truth", (0..accuracy.names.len()).map(truth));
-    accuracy.side_by_side("mean", |row| {
+    let mut accuracy = sheet("Accuracy");
+    accuracy.add_shared("truth", |row| Some(significant(row.truth?, 4)));
+    accuracy.add("mean", |row| {
         Some(to_precision_of(row.mean?, row.rmse.value.or(row.empirical_se.value)))
     });
-    accuracy.side_by_side("RMSE (Monte Carlo error)", |row| {
-        Some(with_error(row.rmse.value?, row.rmse.mcse))
-    });
+    accuracy
+        .add("RMSE (Monte Carlo error)", |row| Some(with_error(row.rmse.value?, row.rmse.mcse)));
 
-    let mut reliability = ByParameter::new("Intervals and mixing", scenario);
-    reliability.side_by_side("coverage of 95%", |row| Some(format!("{:.2}", row.coverage.value?)));
-    reliability.side_by_side("inefficiency", |row| Some(format!("{:.1}", row.inefficiency?)));
-    reliability.side_by_side("R-hat", |row| Some(format!("{:.3}", row.rhat?)));
+    let mut bias = sheet("Bias and standard errors");
+    bias.add("bias (Monte Carlo error)", |row| Some(with_error(row.bias.value?, row.bias.mcse)));
+    bias.add("mean SE / spread", |row| Some(with_error(row.se_ratio.value?, row.se_ratio.mcse)));
 
-    let mut paired = ByParameter::new(&format!("Against {reference}, on the same data"), scenario);
-    paired.side_by_side("RMSE ratio (95% interval)", |row| {
-        let ratio = row.rmse_ratio.value?;
-        let ends = row.rmse_ratio.low.zip(row.rmse_ratio.high);
-        Some(format!(
-            "{ratio:.2}{}",
-            ends.map(|(low, high)| format!(" ({low:.2} to {high:.2})")).unwrap_or_default()
-        ))
-    });
-    vec![accuracy.table, paired.table, reliability.table]
+    let mut paired = sheet(&format!("Against {reference}, on the same data"));
+    paired.add("RMSE ratio (95% interval)", rmse_ratio);
+
+    let mut reliability = sheet("Intervals and mixing");
+    add_coverage(&mut reliability, Scope::One(scenario));
+    reliability.add("inefficiency", |row| Some(format!("{:.1}", row.inefficiency?)));
+    reliability.add("R-hat", |row| Some(format!("{:.3}", row.rhat?)));
+    vec![accuracy.table, bias.table, paired.table, reliability.table]
+}
+
+pub fn rmse_ratio(row: &Performance) -> Option<String> {
+    let ratio = row.rmse_ratio.value?;
+    let ends = row.rmse_ratio.low.zip(row.rmse_ratio.high);
+    let bracket = ends.map(|(low, high)| format!(" ({low:.2} to {high:.2})"));
+    Some(format!("{ratio:.2}{}", bracket.unwrap_or_default()))
+}
+
+/// Adds the coverage of each method's intervals, under a heading for each nominal level.
+pub fn add_coverage(sheet: &mut Sheet<&Performance>, scope: Scope) {
+    let methods = scope.scenarios().iter().flat_map(|scenario| &scenario.methods);
+    for nominal in distinct(methods.map(|method| method.level.to_bits())) {
+        let nominal = f64::from_bits(nominal);
+        sheet.add_of_method(&format!("coverage of {}", level(nominal)), |method, row| {
+            let text = with_interval(row.coverage_interval(), |share| format!("{share:.2}"));
+            text.filter(|_| method.level == nominal)
+        });
+    }
 }
 
 /// The p-values of the rank tests.
 pub fn calibration(scenario: &ScenarioSummary) -> Table {
-    let mut seen = std::collections::HashSet::new();
     let all =
         scenario.methods.iter().flat_map(|method| &method.calibration).map(|test| &test.parameter);
-    let names: Vec<&String> = all.filter(|name| seen.insert(*name)).collect();
+    let names = distinct(all);
     let mut table = Table::new("Calibration");
     table.text_column("quantity", names.iter().map(|&name| name.clone()));
     for method in &scenario.methods {

@@ -109,6 +109,31 @@ fn first_revision() -> u32 {
 }
 
 impl MethodEntry {
+    /// The value of a key of `[analysis]`, whether it is the method's own or the experiment's.
+    fn analysis(&self, key: &str) -> Option<f64> {
+        let shared = format!("analysis.{key}");
+        self.own_setting(&shared).or(self.settings.get(&shared))?.parse().ok()
+    }
+
+    fn own_setting(&self, key: &str) -> Option<&String> {
+        self.settings.get(&format!("methods.{}.{key}", self.label))
+    }
+
+    /// The share of the time that the method's intervals are meant to hold the truth.
+    pub fn level(&self) -> f64 {
+        self.analysis("level").unwrap_or(0.95)
+    }
+
+    /// The confidence of the forecasts' value at risk.
+    pub fn risk_level(&self) -> f64 {
+        self.analysis("forecast.level").unwrap_or(0.95)
+    }
+
+    /// Whether the method fits its model to each series alone.
+    pub fn is_separate(&self) -> bool {
+        self.own_setting("separately").is_some_and(|value| value == "true")
+    }
+
     fn asks_for_same_fits(&self, other: &Self) -> bool {
         self.label == other.label && self.fingerprint == other.fingerprint
     }
@@ -221,6 +246,11 @@ impl Manifest {
         self.scenarios
             .iter()
             .flat_map(|scenario| scenario.methods.iter().map(move |method| (scenario, method)))
+    }
+
+    /// Whether there are scenarios to tell apart, by their names or by a grid.
+    pub fn has_scenarios(&self) -> bool {
+        !self.grid.is_empty() || self.scenarios.iter().any(|entry| entry.own_name.is_some())
     }
 
     pub fn fits(&self) -> usize {

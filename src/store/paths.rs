@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::files::safe_name;
 
 /// Every table that is derived from the parts.
-pub const TABLES: [&str; 16] = [
+pub const TABLES: [&str; 18] = [
     "fits",
     "estimates",
     "statistics",
@@ -16,7 +16,9 @@ pub const TABLES: [&str; 16] = [
     "efficiency",
     "calibration",
     "rejections",
+    "scores",
     "choices",
+    "diebold_mariano",
     "moments",
     "correlations",
     "forecasts",

@@ -52,6 +52,17 @@ pub struct Record {
     pub traces: Option<Traces>,
 }
 
+impl Record {
+    /// Hannan and Quinn's criterion, `-2 ln L + 2 k ln ln n`. It is derived, so that the fits of any
+    /// release have it. Series that are fitted separately share their `n`, so it is their sum.
+    pub fn hqic(&self) -> Option<f64> {
+        // With fewer observations the penalty would be negative.
+        let observations = self.observations.filter(|&count| count >= 3)? as f64;
+        let penalty = 2.0 * self.free_parameters? as f64 * libm::log(libm::log(observations));
+        Some(penalty - 2.0 * self.log_likelihood?)
+    }
+}
+
 impl From<Fitted> for Record {
     /// The draws are left out, since they have files of their own.
     fn from(fitted: Fitted) -> Self {

@@ -34,7 +34,7 @@ impl<'a> FitKey<'a> {
     }
 }
 
-fn fit_row(fit: &Record) -> Row<'_, 15> {
+fn fit_row(fit: &Record) -> Row<'_, 16> {
     [
         ("status", fit.status.name().into()),
         ("message", Cell::Text(fit.message.as_deref())),
@@ -51,6 +51,7 @@ fn fit_row(fit: &Record) -> Row<'_, 15> {
         ("min_ess", fit.min_ess.into()),
         ("log_likelihood_rank", fit.log_likelihood_rank.into()),
         ("revision", Cell::Integer(Some(fit.revision.into()))),
+        ("hqic", fit.hqic().into()),
     ]
 }
 

@@ -3,14 +3,21 @@
 use super::running::Running;
 use crate::store::Record;
 
-pub const CRITERIA: [&str; 4] = ["aic", "bic", "dic", "log_evidence"];
+/// The criteria's names in print.
+pub const CRITERIA: [&str; 5] = ["AIC", "BIC", "HQIC", "DIC", "evidence"];
 
 /// Of one method: whether each criterion picked it, over the replications.
-pub type Choices = [Running; 4];
+pub type Choices = [Running; 5];
 
 /// Lower is better.
-fn losses(record: &Record) -> [Option<f64>; 4] {
-    [record.aic, record.bic, record.dic, record.log_evidence.map(|evidence| -evidence)]
+fn losses(record: &Record) -> [Option<f64>; 5] {
+    [
+        record.aic,
+        record.bic,
+        record.hqic(),
+        record.dic,
+        record.log_evidence.map(|evidence| -evidence),
+    ]
 }
 
 /// Sets one fit against the fits of other sizes to the same observations. Methods of one size
@@ -19,8 +26,11 @@ pub fn add(choices: &mut Choices, own: &Record, all: &[Option<Record>]) {
     let rivals = all.iter().flatten().filter(|other| {
         other.observations == own.observations && other.free_parameters != own.free_parameters
     });
-    for (at, (choice, loss)) in choices.iter_mut().zip(losses(own)).enumerate() {
-        let best = rivals.clone().filter_map(|other| losses(other)[at]).reduce(f64::min);
+    let lower = |a: [Option<f64>; 5], b: [Option<f64>; 5]| {
+        std::array::from_fn(|at| a[at].into_iter().chain(b[at]).reduce(f64::min))
+    };
+    let Some(best) = rivals.map(losses).reduce(lower) else { return };
+    for ((choice, loss), best) in choices.iter_mut().zip(losses(own)).zip(best) {
         choice.add(loss.zip(best).map(|(loss, best)| f64::from(loss < best)));
     }
 }

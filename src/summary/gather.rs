@@ -1,11 +1,12 @@
 //! Reading the fits of a folder into its summary and its tables.
 
+use super::diebold_mariano::{self, Forecasts};
 use super::method::MethodTotals;
-use super::{MethodSummary, ScenarioSummary, Summary, choice, tables};
+use super::{MethodSummary, ScenarioSummary, Summary, choice, size_adjustment, tables};
 use crate::error::Result;
 use crate::numerics::finite;
 use crate::store::tables::{FitKey, FitTables, write_scenarios};
-use crate::store::{Folder, Index, OlderFits, Record, ScenarioEntry};
+use crate::store::{Folder, Index, Manifest, MethodEntry, OlderFits, Record, ScenarioEntry};
 
 /// Medians need every error at once. Beyond this many, the fits are read in several passes.
 const ERRORS_IN_MEMORY: usize = 16_000_000;
@@ -39,27 +40,32 @@ impl Summary {
         for at in order {
             scenarios.push((
                 at,
-                summarise(
-                    &manifest.scenarios[at],
-                    &manifest.reference,
-                    index,
-                    tables.as_deref_mut(),
-                )?,
+                summarise(&manifest.scenarios[at], &manifest, index, tables.as_deref_mut())?,
             ));
         }
         scenarios.sort_by_key(|(at, _)| *at);
+        let mut scenarios = Vec::from_iter(scenarios.into_iter().map(|(_, scenario)| scenario));
+        size_adjustment::add(&manifest, &mut scenarios, index)?;
         Ok(Self {
             hopeless_methods: index.hopeless_methods(&manifest),
             older_fits: OlderFits::find(&manifest, index),
             manifest,
-            scenarios: scenarios.into_iter().map(|(_, scenario)| scenario).collect(),
+            scenarios,
         })
+    }
+}
+
+fn forecasts<'a>(method: &MethodEntry, record: &'a Record) -> Forecasts<'a> {
+    Forecasts {
+        rows: &record.forecasts,
+        separately: method.is_separate(),
+        risk_level: method.risk_level(),
     }
 }
 
 fn summarise(
     scenario: &ScenarioEntry,
-    reference: &str,
+    manifest: &Manifest,
     index: &mut Index,
     mut tables: Option<&mut FitTables>,
 ) -> Result<ScenarioSummary> {
@@ -72,7 +78,7 @@ fn summarise(
     let mut totals: Vec<MethodTotals> = methods.iter().map(MethodTotals::new).collect();
     let mut order: Vec<usize> = (0..methods.len()).collect();
     order.sort_by_key(|&at| &methods[at].label);
-    let reference = methods.iter().position(|method| method.label == reference);
+    let reference = methods.iter().position(|method| method.label == manifest.reference);
     for pass in 0..passes {
         for replication in 1..=scenario.planned() {
             let records = methods.iter().map(|method| index.read(&method.fingerprint, replication));
@@ -85,6 +91,15 @@ fn summarise(
                         .filter(|&other| other != at)
                         .and_then(|other| records[other].as_ref());
                     totals[at].add(replication, record, rival);
+                    if let (Some(ours), Some(theirs), Some(other)) = (record, rival, reference)
+                        && manifest.data_file.is_some()
+                    {
+                        totals[at].summary.comparisons.extend(diebold_mariano::compare(
+                            replication,
+                            forecasts(&methods[at], ours),
+                            forecasts(&methods[other], theirs),
+                        ));
+                    }
                     record.inspect(|record| {
                         choice::add(&mut totals[at].summary.choices, record, &records)
                     });

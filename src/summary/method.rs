@@ -3,6 +3,7 @@
 use hdrhistogram::Histogram;
 
 use super::calibration::{Calibration, Uniformity, test_all};
+use super::diebold_mariano::Comparison;
 use super::performance::{ParameterTotals, Performance};
 use super::running::Running;
 use super::statistics::{self, StatisticSummary};
@@ -22,6 +23,11 @@ pub struct Example {
 #[derive(Debug, Default)]
 pub struct MethodSummary {
     pub label: String,
+    pub algorithm: String,
+    /// The nominal coverage of the method's intervals.
+    pub level: f64,
+    /// The confidence of the forecasts' value at risk.
+    pub risk_level: f64,
     pub tally: Tally,
     /// In the order of the model's layout.
     pub parameters: Vec<Performance>,
@@ -38,6 +44,7 @@ pub struct MethodSummary {
     pub log_likelihood: Option<f64>,
     pub aic: Option<f64>,
     pub bic: Option<f64>,
+    pub hqic: Option<f64>,
     pub dic: Option<f64>,
     pub log_evidence: Option<f64>,
     pub log_evidence_se: Option<f64>,
@@ -50,6 +57,19 @@ pub struct MethodSummary {
     pub statistics: Vec<StatisticSummary>,
     /// Empty unless the truth comes from the prior and the method gives draws.
     pub calibration: Vec<Calibration>,
+    /// On a user's data, the tests of the forecasts against the reference method's.
+    pub comparisons: Vec<Comparison>,
+}
+
+impl MethodSummary {
+    /// The replications in which any criterion could set the method against another.
+    pub fn contests(&self) -> usize {
+        self.choices.iter().map(|choice| choice.count).max().unwrap_or(0)
+    }
+
+    pub fn statistic(&self, name: &str) -> Option<&StatisticSummary> {
+        self.statistics.iter().find(|row| row.name == name)
+    }
 }
 
 pub struct MethodTotals {
@@ -59,14 +79,20 @@ pub struct MethodTotals {
     sampling_seconds: Running,
     max_rhat: Running,
     min_ess: Running,
-    criteria: [Running; 6],
+    criteria: [Running; 7],
     log_likelihood_ranks: Uniformity,
 }
 
 impl MethodTotals {
     pub fn new(method: &MethodEntry) -> Self {
         Self {
-            summary: MethodSummary { label: method.label.clone(), ..MethodSummary::default() },
+            summary: MethodSummary {
+                label: method.label.clone(),
+                algorithm: method.algorithm.clone(),
+                level: method.level(),
+                risk_level: method.risk_level(),
+                ..MethodSummary::default()
+            },
             parameters: Vec::new(),
             nanoseconds: Histogram::new(3).expect("three digits are a valid precision"),
             sampling_seconds: Running::default(),
@@ -100,7 +126,8 @@ impl MethodTotals {
         }
         self.log_likelihood_ranks.add(record.log_likelihood_rank);
 
-        statistics::add(&mut summary.statistics, &record.statistics);
+        let rivals = rival.map_or(&[][..], |rival| &rival.statistics);
+        statistics::add(&mut summary.statistics, &record.statistics, rivals);
 
         // The histogram grows to hold any value, so recording cannot fail.
         let _ = self.nanoseconds.record((record.cpu_seconds * 1e9) as u64);
@@ -114,6 +141,7 @@ impl MethodTotals {
                 record.log_likelihood,
                 record.aic,
                 record.bic,
+                record.hqic(),
                 record.dic,
                 record.log_evidence,
                 record.log_evidence_se,
@@ -152,7 +180,7 @@ impl MethodTotals {
             (!self.nanoseconds.is_empty())
                 .then(|| self.nanoseconds.value_at_quantile(level) as f64 * 1e-9)
         };
-        let [log_likelihood, aic, bic, dic, log_evidence, log_evidence_se] =
+        let [log_likelihood, aic, bic, hqic, dic, log_evidence, log_evidence_se] =
             self.criteria.map(|criterion| criterion.mean());
         let ranks = self.parameters.iter().map(|totals| (totals.name.as_str(), &totals.ranks));
         MethodSummary {
@@ -169,6 +197,7 @@ impl MethodTotals {
             log_likelihood,
             aic,
             bic,
+            hqic,
             dic,
             log_evidence,
             log_evidence_se,

@@ -5,17 +5,22 @@
 
 pub mod calibration;
 pub mod choice;
+mod critical_value;
+pub mod diebold_mariano;
 mod gather;
+mod intervals;
 mod method;
 mod paired;
 mod performance;
 mod precision;
 mod running;
+mod size_adjustment;
 pub mod statistics;
 mod study;
 mod tables;
 
-pub use method::MethodSummary;
+pub use intervals::Interval;
+pub use method::{Example, MethodSummary};
 pub use performance::{Figure, Performance};
 pub use precision::survey;
 pub use study::{ScenarioSummary, Summary};

@@ -2,9 +2,10 @@
 //! Crowther (2019).
 
 use super::calibration::Uniformity;
+use super::intervals::{Interval, wilson};
 use super::paired::{Paired, Ratio};
 use super::running::Running;
-use crate::numerics::quantile;
+use crate::numerics::{finite, quantile, square};
 use crate::store::EstimateRow;
 
 /// A figure over the replications, and its Monte Carlo standard error.
@@ -19,6 +20,10 @@ pub struct Performance {
     pub parameter: String,
     /// `None` if there is none, or if it varies by replication.
     pub truth: Option<f64>,
+    /// Why there is no truth, as the first fit without one says.
+    pub no_truth: Option<String>,
+    /// The fits that have both an estimate and a truth.
+    pub judged_fits: usize,
     /// The fits that have an estimate, and those that also have an interval and a truth.
     pub fits: usize,
     pub coverage_fits: usize,
@@ -27,6 +32,8 @@ pub struct Performance {
     pub rmse: Figure,
     pub empirical_se: Figure,
     pub coverage: Figure,
+    /// The mean standard error over the estimates' actual spread.
+    pub se_ratio: Figure,
     pub median_abs_error: Option<f64>,
     /// To the reference method's RMSE.
     pub rmse_ratio: Ratio,
@@ -36,12 +43,29 @@ pub struct Performance {
     pub rhat: Option<f64>,
 }
 
+impl Performance {
+    /// The coverage with Wilson's interval.
+    pub fn coverage_interval(&self) -> Interval {
+        let Figure { value, mcse } = self.coverage;
+        let count = self.coverage_fits;
+        let ends = value.map(|share| wilson(share.clamp(0.0, 1.0), count as f64));
+        Interval {
+            count,
+            value,
+            mcse,
+            low: ends.map(|[low, _]| low),
+            high: ends.map(|[_, high]| high),
+        }
+    }
+}
+
 #[derive(Clone, Debug, Default)]
 pub struct ParameterTotals {
     pub name: String,
     pub ranks: Uniformity,
     paired: Paired,
     truth: Running,
+    no_truth: Option<String>,
     estimate: Running,
     error: Running,
     squared_error: Running,
@@ -67,6 +91,9 @@ impl ParameterTotals {
         let covered =
             || Some(f64::from((summary.ci_low?..=summary.ci_high?).contains(&row.truth?)));
         self.truth.add(row.truth);
+        if self.no_truth.is_none() && row.truth.is_none() {
+            self.no_truth.clone_from(&row.no_truth);
+        }
         self.estimate.add(summary.estimate);
         self.error.add(error(row));
         self.squared_error.add(error(row).map(|error| error * error));
@@ -113,7 +140,18 @@ impl ParameterTotals {
         let spread = if self.error.count > 0 { self.error } else { self.estimate };
         let coverage = self.covered.mean();
         let intervals = self.covered.count as f64;
+        // An estimate that is held fixed has no spread but for rounding.
+        let scale = self.estimate.mean().map_or(0.0, f64::abs);
+        let actual = spread.sd().filter(|&sd| sd > 1e-12 * scale);
+        let se_ratio = self.se.mean().zip(actual).and_then(|(se, sd)| finite(se / sd));
+        let se_ratio_error = || {
+            let of_se = square(self.se.error()? / self.se.mean()?);
+            finite(se_ratio? * (of_se + 0.5 / (spread.count as f64 - 1.0)).sqrt())
+        };
         Performance {
+            se_ratio: Figure { value: se_ratio, mcse: se_ratio_error() },
+            no_truth: self.no_truth,
+            judged_fits: self.error.count,
             parameter: self.name,
             truth: self.truth.constant(),
             fits: self.estimate.count,
@@ -213,8 +251,8 @@ mod tests {
         let mut stream = Seed::new(1).stream();
         let mut study = || performance((0..400).map(|_| (0.0, 0.5 + stream.normal(), Some(1.0))));
         let studies: Vec<Performance> = (0..STUDIES).map(|_| study()).collect();
-        let figures: [fn(&Performance) -> Figure; 4] =
-            [|p| p.bias, |p| p.rmse, |p| p.empirical_se, |p| p.coverage];
+        let figures: [fn(&Performance) -> Figure; 5] =
+            [|p| p.bias, |p| p.rmse, |p| p.empirical_se, |p| p.coverage, |p| p.se_ratio];
         for figure in figures {
             let (values, errors): (Vec<f64>, Vec<f64>) =
                 studies.iter().map(figure).map(|f| (f.value.unwrap(), f.mcse.unwrap())).unzip();

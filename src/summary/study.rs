@@ -19,6 +19,12 @@ pub struct ScenarioSummary {
     pub methods: Vec<MethodSummary>,
 }
 
+impl ScenarioSummary {
+    pub fn method(&self, label: &str) -> Option<&MethodSummary> {
+        self.methods.iter().find(|method| method.label == label)
+    }
+}
+
 impl Summary {
     pub fn methods(&self) -> impl Iterator<Item = (&ScenarioSummary, &MethodSummary)> {
         self.scenarios

@@ -3,22 +3,40 @@
 use std::path::Path;
 
 use super::calibration::{Calibration, LEVEL};
+use super::diebold_mariano::Comparison;
+use super::intervals::Interval;
 use super::statistics::StatisticSummary;
 use super::{MethodSummary, Performance, Summary};
 use crate::error::Result;
 use crate::store::tables::sorted;
-use crate::store::{Cell, Row, TableWriter, paths};
+use crate::store::{Cell, TableWriter, paths};
 
-fn keyed<'a, const N: usize>(
+/// The cells of one row after its keys, each with the name of its column.
+type Cells<'a> = Vec<(&'static str, Cell<'a>)>;
+
+/// The four columns of a figure: itself, its Monte Carlo error and the ends of its interval.
+macro_rules! interval {
+    ($name:literal, $interval:expr) => {{
+        let interval: Interval = $interval;
+        vec![
+            ($name, interval.value.into()),
+            (concat!($name, "_mcse"), interval.mcse.into()),
+            (concat!($name, "_low"), interval.low.into()),
+            (concat!($name, "_high"), interval.high.into()),
+        ]
+    }};
+}
+
+fn keyed<'a>(
     scenario: &'a str,
     method: &'a str,
-    rest: Row<'a, N>,
+    rest: Cells<'a>,
 ) -> impl Iterator<Item = (&'a str, Cell<'a>)> {
     [("scenario", scenario.into()), ("method", method.into())].into_iter().chain(rest)
 }
 
-fn performance_row(row: &Performance) -> Row<'_, 21> {
-    [
+fn performance_row(row: &Performance) -> Cells<'_> {
+    vec![
         ("parameter", row.parameter.as_str().into()),
         ("truth", row.truth.into()),
         ("fits", row.fits.into()),
@@ -40,11 +58,16 @@ fn performance_row(row: &Performance) -> Row<'_, 21> {
         ("rmse_ratio_low", row.rmse_ratio.low.into()),
         ("rmse_ratio_high", row.rmse_ratio.high.into()),
         ("pairs", row.rmse_ratio.pairs.into()),
+        ("coverage_low", row.coverage_interval().low.into()),
+        ("coverage_high", row.coverage_interval().high.into()),
+        ("se_ratio", row.se_ratio.value.into()),
+        ("se_ratio_mcse", row.se_ratio.mcse.into()),
+        ("no_truth", Cell::Text(row.no_truth.as_deref())),
     ]
 }
 
-fn efficiency_row(method: &MethodSummary) -> Row<'_, 7> {
-    [
+fn efficiency_row(method: &MethodSummary) -> Cells<'_> {
+    vec![
         ("fits", method.tally.done().into()),
         ("median_seconds", method.seconds[0].into()),
         ("p90_seconds", method.seconds[1].into()),
@@ -55,8 +78,8 @@ fn efficiency_row(method: &MethodSummary) -> Row<'_, 7> {
     ]
 }
 
-fn calibration_row(row: &Calibration) -> Row<'_, 7> {
-    [
+fn calibration_row(row: &Calibration) -> Cells<'_> {
+    vec![
         ("parameter", row.parameter.as_str().into()),
         ("ranks", row.ranks.into()),
         ("shift", row.shift.into()),
@@ -67,75 +90,144 @@ fn calibration_row(row: &Calibration) -> Row<'_, 7> {
     ]
 }
 
-fn rejection_row(row: &StatisticSummary) -> Row<'_, 7> {
-    [
+fn score_row(row: &StatisticSummary) -> Cells<'_> {
+    let mean = vec![
         ("statistic", row.name.as_str().into()),
-        ("fits", row.p_value.count.into()),
+        ("fits", row.value.count.into()),
         ("mean", row.value.mean().into()),
-        ("rejected_1", row.rejected[0].mean().into()),
-        ("rejected_5", row.rejected[1].mean().into()),
-        ("rejected_10", row.rejected[2].mean().into()),
-        ("rejected_5_mcse", row.rejected[1].error().into()),
+        ("mean_mcse", row.value.error().into()),
+        ("pairs", row.difference.count.into()),
+    ];
+    [mean, interval!("difference", Interval::of_mean(&row.difference))].concat()
+}
+
+fn rejection_row(row: &StatisticSummary) -> Cells<'_> {
+    let fits = if row.p_value.count > 0 { row.p_value.count } else { row.value.count };
+    let adjusted = row.adjusted().unwrap_or_default();
+    let mut cells = vec![
+        ("statistic", row.name.as_str().into()),
+        ("fits", fits.into()),
+        ("mean", row.value.mean().into()),
+    ];
+    cells.extend(released_first(
+        &["rejected_1", "rejected_5", "rejected_10", "rejected_5_mcse"],
+        [
+            interval!("rejected_1", Interval::of_share(&row.rejected[0])),
+            interval!("rejected_5", Interval::of_share(&row.rejected[1])),
+            interval!("rejected_10", Interval::of_share(&row.rejected[2])),
+        ]
+        .concat(),
+    ));
+    cells.push(("pairs", row.rejected_difference.count.into()));
+    let difference = Interval::of_paired_shares(&row.rejected_difference);
+    cells.extend(interval!("rejected_5_difference", difference));
+    cells.extend(interval!("size_adjusted_5", adjusted.power));
+    cells.extend(interval!("size_adjusted_5_difference", adjusted.difference));
+    cells.push(("critical_value_5", row.adjusted().map(|own| own.critical_value).into()));
+    cells
+}
+
+fn choice_row(method: &MethodSummary) -> Cells<'_> {
+    let [aic, bic, hqic, dic, log_evidence] = method.choices.each_ref().map(Interval::of_share);
+    let mut cells = released_first(
+        &["aic", "bic", "dic", "log_evidence"],
+        [
+            interval!("aic", aic),
+            interval!("bic", bic),
+            interval!("hqic", hqic),
+            interval!("dic", dic),
+            interval!("log_evidence", log_evidence),
+        ]
+        .concat(),
+    );
+    cells.push(("fits", method.contests().into()));
+    cells
+}
+
+/// Moves these columns to the front, where programs that read by position have found them.
+fn released_first<'a>(names: &[&str], mut cells: Cells<'a>) -> Cells<'a> {
+    cells.sort_by_key(|(name, _)| names.iter().position(|own| own == name).unwrap_or(usize::MAX));
+    cells
+}
+
+fn comparison_row(row: &Comparison) -> Cells<'_> {
+    vec![
+        ("replication", row.replication.into()),
+        ("loss", row.loss.as_str().into()),
+        ("horizon", row.horizon.into()),
+        ("forecasts", row.forecasts.into()),
+        ("difference", row.difference.into()),
+        ("se", row.se.into()),
+        ("lags", row.lags.into()),
+        ("value", row.value.into()),
+        ("p_value", row.p_value.into()),
     ]
 }
 
-fn choice_row(method: &MethodSummary) -> Row<'_, 4> {
-    std::array::from_fn(|at| (super::choice::CRITERIA[at], method.choices[at].mean().into()))
-}
-
-fn contender(method: &MethodSummary) -> Vec<&MethodSummary> {
-    Vec::from_iter(method.choices.iter().any(|choice| choice.count > 0).then_some(method))
+fn statistics(method: &MethodSummary) -> Vec<&StatisticSummary> {
+    sorted(&method.statistics, |row| &row.name)
 }
 
 fn tests(method: &MethodSummary) -> Vec<&StatisticSummary> {
-    sorted(&method.statistics, |row| &row.name)
-        .into_iter()
-        .filter(|row| row.p_value.count > 0)
-        .collect()
+    statistics(method).into_iter().filter(|row| row.is_test).collect()
 }
 
-/// Writes the rows that each method has in one table, in the order of their keys.
-fn write_table<T: Default, const N: usize>(
-    file: &Path,
-    summary: &Summary,
-    items: fn(&MethodSummary) -> Vec<&T>,
-    row: fn(&T) -> Row<N>,
-) -> Result<()> {
-    let mut table = TableWriter::create(file, keyed("", "", row(&T::default())))?;
-    for scenario in sorted(&summary.scenarios, |scenario| &scenario.name) {
-        for method in sorted(&scenario.methods, |method| &method.label) {
-            items(method)
-                .into_iter()
-                .try_for_each(|item| table.push(keyed(&scenario.name, &method.label, row(item))))?;
+fn contender(method: &MethodSummary) -> Vec<&MethodSummary> {
+    Vec::from_iter((method.contests() > 0).then_some(method))
+}
+
+/// The tables of one folder.
+struct Tables<'a> {
+    folder: &'a Path,
+    summary: &'a Summary,
+}
+
+/// The items of a method that each give a row, in the order of their keys.
+type Items<T> = fn(&MethodSummary) -> Vec<&T>;
+
+impl Tables<'_> {
+    fn write<T: Default>(&self, name: &str, items: Items<T>, row: fn(&T) -> Cells) -> Result<()> {
+        let file = paths::table(self.folder, name);
+        let mut table = TableWriter::create(&file, keyed("", "", row(&T::default())))?;
+        for scenario in sorted(&self.summary.scenarios, |scenario| &scenario.name) {
+            for method in sorted(&scenario.methods, |method| &method.label) {
+                for item in items(method) {
+                    table.push(keyed(&scenario.name, &method.label, row(item)))?;
+                }
+            }
         }
+        table.finish()
     }
-    table.finish()
+
+    fn write_if_any<T: Default>(
+        &self,
+        name: &str,
+        items: Items<T>,
+        row: fn(&T) -> Cells,
+    ) -> Result<()> {
+        let has_rows = self.summary.methods().any(|(_, method)| !items(method).is_empty());
+        if has_rows { self.write(name, items, row) } else { Ok(()) }
+    }
 }
 
 pub fn write(folder: &Path, summary: &Summary) -> Result<()> {
-    if summary.methods().any(|(_, method)| !tests(method).is_empty()) {
-        write_table(&paths::table(folder, "rejections"), summary, tests, rejection_row)?;
-    }
-    if summary.methods().any(|(_, method)| !method.calibration.is_empty()) {
-        write_table(
-            &paths::table(folder, "calibration"),
-            summary,
-            |method| sorted(&method.calibration, |row| &row.parameter),
-            calibration_row,
-        )?;
-    }
-    if summary.methods().any(|(_, method)| !contender(method).is_empty()) {
-        write_table(&paths::table(folder, "choices"), summary, contender, choice_row)?;
-    }
-    write_table(
-        &paths::table(folder, "efficiency"),
-        summary,
-        |method| vec![method],
-        efficiency_row,
+    let tables = Tables { folder, summary };
+    tables.write_if_any("rejections", tests, rejection_row)?;
+    tables.write_if_any(
+        "calibration",
+        |method| sorted(&method.calibration, |row| &row.parameter),
+        calibration_row,
     )?;
-    write_table(
-        &paths::table(folder, "performance"),
-        summary,
+    tables.write_if_any("choices", contender, choice_row)?;
+    tables.write_if_any(
+        "diebold_mariano",
+        |method| method.comparisons.iter().collect(),
+        comparison_row,
+    )?;
+    tables.write("scores", statistics, score_row)?;
+    tables.write("efficiency", |method| vec![method], efficiency_row)?;
+    tables.write(
+        "performance",
         |method| sorted(&method.parameters, |row| &row.parameter),
         performance_row,
     )

@@ -23,6 +23,7 @@ mod hypotheses;
 mod in_memory;
 #[cfg(unix)]
 mod interruptions;
+mod measures;
 mod omissions;
 mod parts;
 #[cfg(unix)]
@@ -38,6 +39,8 @@ mod revisions;
 mod scenarios;
 mod standard_errors;
 mod studies;
+#[cfg(unix)]
+mod tables;
 mod truths;
 mod value_at_risk;
 mod volatility;

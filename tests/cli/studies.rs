@@ -30,8 +30,9 @@ fn the_tables_are_sorted_and_agree_with_each_other() {
     let scratch = Scratch::new();
     let output = scratch.ok("run study.toml --set grid.simulate.observations=[300,1000] --set grid.model.initial=['uniform']");
     assert_eq!(scratch.ok("report results/study").stdout, output.stdout);
-    output
-        .prints("RMSE (Monte Carlo error)")
+    output.prints("RMSE (Monte Carlo error)");
+    scratch
+        .ok("report results/study --detail")
         .prints("== simulate.observations=1000,model.initial=uniform ==");
 
     let estimates = scratch.table("results/study/estimates");

@@ -9,7 +9,7 @@ use super::forecasts::Forecasts;
 use super::states::{self, Rows};
 use crate::data::Dataset;
 use crate::error::suggest;
-use crate::model::{Fit, Model, Output};
+use crate::model::{Fit, Model, Output, Statistic};
 
 /// How much of a line that is no reply is quoted.
 const QUOTED: usize = 120;
@@ -131,7 +131,8 @@ fn add_statistics(
         if let Some(p_value) = test.p_value.filter(|p_value| !(0.0..=1.0).contains(p_value)) {
             return Err(format!("the p-value of \"{name}\" is {p_value}, not from 0 to 1"));
         }
-        fit.add_statistic(name, test.value.unwrap_or(f64::NAN), test.p_value);
+        let statistic = Statistic::new(name, test.value.unwrap_or(f64::NAN), test.p_value);
+        fit.statistics.push(Statistic { is_bare_test: test.p_value.is_none(), ..statistic });
     }
     Ok(())
 }

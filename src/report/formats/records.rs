@@ -74,7 +74,7 @@ fn records(report: &Report) -> impl Iterator<Item = Record<'_>> {
     })
 }
 
-/// Takes apart a cell like `12 ms`, `0.30 (0.01)` or `1.2 (1.1 to 1.3)`.
+/// Takes apart a cell like `12 ms`, `0.30 (0.01)`, `1.2 (1.1 to 1.3)` or `1.1 to 1.3`.
 fn record<'a>(
     scenario: &'a str,
     table: &'a Table,
@@ -82,7 +82,8 @@ fn record<'a>(
     column: &'a Column,
 ) -> Option<Record<'a>> {
     let text = column.cells[row].as_deref()?;
-    let (front, bracket) = text.trim_end_matches(')').split_once(" (").unwrap_or((text, ""));
+    let whole = if text.contains(" to ") { ("", text) } else { (text, "") };
+    let (front, bracket) = text.trim_end_matches(')').split_once(" (").unwrap_or(whole);
     let (value, suffix) =
         front.split_at(front.rfind(|c: char| c.is_ascii_digit()).map_or(0, |last| last + 1));
     let (low, high) = bracket.split_once(" to ").unwrap_or_default();

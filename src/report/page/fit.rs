@@ -59,10 +59,10 @@ pub fn add(
             page.section(&scenario.name, false, || html! { (regimes) (details) });
             continue;
         }
-        let of = if summary.manifest.grid.is_empty() {
-            String::new()
-        } else {
+        let of = if summary.manifest.has_scenarios() {
             format!(", {}", scenario.name)
+        } else {
+            String::new()
         };
         page.section(&format!("Regimes{of}"), true, || regimes);
         page.section("Model comparison", true, || html! {
@@ -129,8 +129,9 @@ fn criteria(summary: &Summary) -> Vec<Chart> {
             .collect::<Vec<_>>()
             .join(", ")
     };
+    let grid = &summary.manifest.grid;
     let axis = Axis::categories(
-        &summary.manifest.grid.join(", "),
+        &if grid.is_empty() { "scenario".into() } else { grid.join(", ") },
         scenarios.iter().map(|scenario| levels(&scenario.name)),
     );
     let chart = |name: &str, criterion: fn(&MethodSummary) -> Option<f64>| {
@@ -150,5 +151,9 @@ fn criteria(summary: &Summary) -> Vec<Chart> {
         }
         chart
     };
-    vec![chart("BIC", |method| method.bic), chart("AIC", |method| method.aic)]
+    vec![
+        chart("BIC", |method| method.bic),
+        chart("HQIC", |method| method.hqic),
+        chart("AIC", |method| method.aic),
+    ]
 }

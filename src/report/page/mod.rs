@@ -3,7 +3,9 @@
 mod axis;
 mod chains;
 mod chart;
+mod curves;
 mod density;
+mod figures;
 mod fit;
 mod html;
 mod predictions;

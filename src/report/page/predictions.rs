@@ -10,7 +10,7 @@ use super::series::{SERIES, Timeline, name_of};
 use crate::analysis::forecast::{ForecastRow, LEVELS};
 use crate::analysis::paths::Paths;
 use crate::data::Dataset;
-use crate::numerics::{normal, square};
+use crate::numerics::{finite, normal, square};
 use crate::store::autocorrelations;
 
 const BINS: usize = 20;
@@ -111,7 +111,9 @@ pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> M
         let ahead = Vec::from_iter(own().filter(|row| row.origin == last));
         let known = whole
             .map(|data| data.values().column(at).iter().take(last).copied().collect::<Vec<_>>());
-        Some([through(&name, &held_out), Some(fan(&name, &ahead, &known.unwrap_or_default()))])
+        let has_fan = ahead.iter().any(|row| row.quantiles.iter().all(|end| end.is_finite()));
+        let fan = has_fan.then(|| fan(&name, &ahead, &known.unwrap_or_default()));
+        Some([through(&name, &held_out), fan])
     });
     strips(
         &format!("Forecasts, under {label}"),
@@ -125,12 +127,19 @@ fn add_bands(chart: &mut Chart, forecasts: &[((f64, f64), &ForecastRow)]) {
     for (band, depth) in BANDS.into_iter().zip([0.25, 0.4, 0.8]) {
         let edge = |level: f64| {
             let at = LEVELS.iter().position(|known| (known - level).abs() < 1e-9);
-            let heights =
-                forecasts.iter().filter_map(move |(span, row)| Some((span, row.quantiles[at?])));
+            let heights = forecasts
+                .iter()
+                .filter_map(move |(span, row)| Some((span, finite(row.quantiles[at?])?)));
             heights.flat_map(|(&(from, to), height)| [(from, height), (to, height)])
         };
+        let [lower, upper] =
+            [0.5 - band / 2.0, 0.5 + band / 2.0].map(|level| Vec::from_iter(edge(level)));
+        // An estimator's own forecasts have no quantiles but their value at risk.
+        if lower.is_empty() || upper.is_empty() {
+            continue;
+        }
         let shade = colour(5).mix(depth);
-        chart.add(Shape::Area, shade, edge(0.5 - band / 2.0).chain(edge(0.5 + band / 2.0).rev()));
+        chart.add(Shape::Area, shade, lower.into_iter().chain(upper.into_iter().rev()));
         chart.name(shade, &format!("{:.0}%", 100.0 * band));
     }
 }
@@ -144,6 +153,17 @@ fn through(name: &str, rows: &[&ForecastRow]) -> Option<Chart> {
         &mut chart,
         &Vec::from_iter(timeline.spans().map(|(span, middle)| (span, rows[middle]))),
     );
+    if rows.iter().all(|row| row.quantiles.iter().any(|quantile| quantile.is_nan())) {
+        let means = Vec::from_iter(rows.iter().map(|row| row.mean));
+        let limits = Vec::from_iter(rows.iter().map(|row| -row.value_at_risk[0]));
+        for (at, (values, name)) in [(means, "mean"), (limits, "value at risk")].iter().enumerate()
+        {
+            if values.iter().any(|value| value.is_finite()) {
+                chart.add(Shape::Line(1.25), colour(at), timeline.outline(values));
+                chart.name(colour(at), name);
+            }
+        }
+    }
     let observed = Vec::from_iter(rows.iter().map(|row| row.observed.unwrap_or(f64::NAN)));
     chart.add(Shape::Line(0.75), INK, timeline.outline(&observed));
     chart.name(INK, "observed");

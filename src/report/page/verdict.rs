@@ -26,10 +26,10 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
     // Otherwise the headline says it all.
     remarks.extend(standings.filter(|_| flagged + failed + missing > 0));
     let calibration = summary.scenarios.iter().flat_map(|scenario| {
-        let place = if summary.manifest.grid.is_empty() {
-            String::new()
-        } else {
+        let place = if summary.manifest.has_scenarios() {
             format!(" in {}", scenario.name)
+        } else {
+            String::new()
         };
         report::study::verdicts(scenario).into_iter().map(move |line| format!("{line}{place}."))
     });
@@ -81,10 +81,10 @@ fn standing(summary: &Summary, label: &str) -> String {
     let counts = format!("{label}: {} of {} converged", tally.ok, counted(tally.done(), "fit"));
     let trouble = own().find_map(|(scenario, method)| {
         let example = method.examples.iter().find(|example| example.status != Status::Ok)?;
-        let place = if summary.manifest.grid.is_empty() {
-            String::new()
-        } else {
+        let place = if summary.manifest.has_scenarios() {
             format!(" in {}", scenario.name)
+        } else {
+            String::new()
         };
         let status = example.status.name();
         let advice = advice(method, &example.message);
@@ -152,7 +152,7 @@ fn replay(folder: &Folder, scenario: &str, label: &str, replication: usize) -> S
         format!(" --{name}{}{}", if value.starts_with('-') { '=' } else { ' ' }, quote(value))
     };
     let scenario =
-        if folder.manifest.grid.is_empty() { String::new() } else { option("scenario", scenario) };
+        if folder.manifest.has_scenarios() { option("scenario", scenario) } else { String::new() };
     let path = folder.path.to_string_lossy();
     let path = quote(&if path.starts_with('-') { format!("./{path}") } else { path.into_owned() });
     format!(

@@ -1,0 +1,246 @@
+//! The sentences under a scenario's tables: what a figure rests on, and why one is absent.
+
+use super::kinds::Kind;
+use super::numbers::{counted, listed};
+use super::sheet::distinct;
+use crate::store::{Manifest, Status};
+use crate::summary::choice::CRITERIA;
+use crate::summary::diebold_mariano::Comparison;
+use crate::summary::{Example, MethodSummary, Performance, ScenarioSummary};
+
+/// One fit's message. `whose` names its method.
+pub fn example(whose: &str, example: &Example) -> String {
+    let kind = if example.status == Status::Ok { "note" } else { example.status.name() };
+    format!("{whose}, replication {}, {kind}: {}", example.replication, example.message)
+}
+
+/// Every remark but the fits' own messages.
+pub fn of(manifest: &Manifest, scenario: &ScenarioSummary) -> Vec<String> {
+    let is_study = manifest.data_file.is_none();
+    let mut lines = Vec::new();
+    for method in &scenario.methods {
+        let rival =
+            scenario.method(&manifest.reference).filter(|rival| rival.label != method.label);
+        let mut own = short_counts(method);
+        if is_study {
+            own.extend(without_truth(method));
+            own.extend(without_adjustment(method));
+            own.extend(without_scores(method, scenario));
+            own.extend(without_choice(method, scenario));
+            own.extend(without_pairs(method, scenario, &manifest.reference));
+        } else {
+            own.extend(rival.and_then(|rival| without_forecast_tests(method, rival)));
+        }
+        lines.extend(own.into_iter().map(|text| format!("{}: {text}", method.label)));
+    }
+    lines
+}
+
+fn sound_fits(method: &MethodSummary) -> usize {
+    method.tally.ok + method.tally.flagged
+}
+
+/// Why a method has no results at all, if so.
+fn absence(method: &MethodSummary) -> Option<&'static str> {
+    let reason = if method.tally.done() == 0 { "has no finished fit" } else { "failed every fit" };
+    (sound_fits(method) == 0).then_some(reason)
+}
+
+/// Why a method has no information criteria, if so.
+pub fn lack_of_criteria(method: &MethodSummary) -> Option<&'static str> {
+    absence(method).or(method.aic.is_none().then_some("reports no log-likelihood"))
+}
+
+/// The figures that rest on fewer fits than the method has.
+fn short_counts(method: &MethodSummary) -> Vec<String> {
+    let fits = sound_fits(method);
+    let fewest = |counts: Vec<(usize, &String)>| {
+        let short = counts.into_iter().filter(|(count, _)| (1..fits).contains(count));
+        let (count, name) = short.min_by_key(|(count, _)| *count)?;
+        Some(format!("as few as {count} of {fits} fits for {name}"))
+    };
+    let of_parameters = |count: fn(&Performance) -> usize| {
+        fewest(method.parameters.iter().map(|row| (count(row), &row.parameter)).collect())
+    };
+    let statistics = method.statistics.iter().filter_map(|row| match Kind::of(row) {
+        Kind::Test if row.p_value.count > 0 => Some((row.p_value.count, &row.name)),
+        Kind::Diagnostic => None,
+        _ => Some((row.value.count, &row.name)),
+    });
+    let sentences = [
+        ("an estimate; the figures rest", of_parameters(|row| row.fits)),
+        ("an interval; coverage rests", of_parameters(|row| row.coverage_fits)),
+        ("a statistic; its figures rest", fewest(statistics.collect())),
+    ];
+    let sentence =
+        |(what, basis): (_, Option<String>)| Some(format!("some fits lack {what} on {}", basis?));
+    sentences.into_iter().filter_map(sentence).collect()
+}
+
+/// Each distinct reason, with a list of the names that share it.
+fn by_reason<'a>(
+    items: impl Iterator<Item = (&'a str, &'a str)> + Clone,
+) -> Vec<(String, &'a str)> {
+    let group = |reason: &'a str| {
+        let names = items.clone().filter(|(_, own)| *own == reason).map(|(name, _)| name);
+        (listed(&Vec::from_iter(names), ", "), reason)
+    };
+    distinct(items.clone().map(|(_, reason)| reason)).into_iter().map(group).collect()
+}
+
+fn without_truth(method: &MethodSummary) -> Vec<String> {
+    let mut lines = Vec::new();
+    for (is_partial, extent) in [(false, "no truth"), (true, "in some fits no truth")] {
+        let rows = method
+            .parameters
+            .iter()
+            .filter(move |row| row.judged_fits < row.fits && (row.judged_fits > 0) == is_partial);
+        let reasons =
+            rows.filter_map(|row| Some((row.parameter.as_str(), row.no_truth.as_deref()?)));
+        let groups = by_reason(reasons).into_iter();
+        lines.extend(groups.map(|(names, reason)| format!("{extent} for {names}: {reason}")));
+    }
+    lines
+}
+
+fn without_adjustment(method: &MethodSummary) -> Vec<String> {
+    let reasons = method.statistics.iter().filter_map(|row| {
+        Some((row.name.as_str(), row.size_adjusted.as_ref()?.as_ref().err()?.as_str()))
+    });
+    let groups = by_reason(reasons).into_iter();
+    let mut lines = Vec::from_iter(
+        groups.map(|(names, reason)| format!("no size-adjusted power for {names}: {reason}")),
+    );
+    let bare = method.statistics.iter().filter(|row| row.is_test && row.p_value.count == 0);
+    let readings = bare.map(|row| {
+        let reading = match (row.value.count, &row.size_adjusted) {
+            (0, _) => "no fit gives it a value",
+            (_, None) => "without p-values a test needs critical values, which analysis.null gives",
+            (_, Some(_)) => {
+                "without p-values there is only size-adjusted power, where large values reject"
+            }
+        };
+        (row.name.as_str(), reading)
+    });
+    let groups = by_reason(readings).into_iter();
+    lines.extend(groups.map(|(names, reason)| format!("no rejection rate for {names}: {reason}")));
+    lines
+}
+
+/// The tables that other methods are in, and this one is not.
+fn without_scores(method: &MethodSummary, scenario: &ScenarioSummary) -> Vec<String> {
+    let tables = [
+        (Kind::States, "state recovery", "gives no states that can be set against the true ones"),
+        (Kind::Forecast, "forecast scores", "gives no forecasts"),
+        (Kind::Test, "rejection rates", "reports no tests"),
+    ];
+    let sentence = |(kind, table, reason)| {
+        let has =
+            |method: &MethodSummary| method.statistics.iter().any(|row| Kind::of(row) == kind);
+        (!has(method) && scenario.methods.iter().any(has))
+            .then(|| format!("no {table}, since it {}", absence(method).unwrap_or(reason)))
+    };
+    tables.into_iter().filter_map(sentence).collect()
+}
+
+fn without_choice(method: &MethodSummary, scenario: &ScenarioSummary) -> Option<String> {
+    let sizes = distinct(scenario.methods.iter().filter_map(|other| other.free_parameters));
+    if sizes.len() < 2 {
+        return None;
+    }
+    if let Some(reason) = lack_of_criteria(method) {
+        return Some(format!("not among the criteria's choices, since it {reason}"));
+    }
+    let others = scenario
+        .methods
+        .iter()
+        .filter(|other| other.aic.is_some() && other.free_parameters != method.free_parameters);
+    let apart = others.clone().filter(|other| other.observations != method.observations);
+    let apart = Vec::from_iter(apart.map(|other| &other.label));
+    if !apart.is_empty() {
+        return Some(format!(
+            "no criterion sets it against {}, since its likelihood has another number of terms ({})",
+            listed(&apart, ", "),
+            method.observations?
+        ));
+    }
+    if method.contests() == 0 {
+        let reason = "no model of another size has a log-likelihood for the same data";
+        return Some(format!("not among the criteria's choices, since {reason}"));
+    }
+    let is_lacking = |&at: &usize| {
+        method.choices[at].count == 0
+            && scenario.methods.iter().any(|other| other.choices[at].count > 0)
+    };
+    let lacking = Vec::from_iter((0..CRITERIA.len()).filter(is_lacking).map(|at| CRITERIA[at]));
+    (!lacking.is_empty()).then(|| {
+        format!("not among the choices of {}, which its fits lack", listed(&lacking, ", "))
+    })
+}
+
+/// What a method has, and cannot be compared on with the reference method.
+fn without_pairs(
+    method: &MethodSummary,
+    scenario: &ScenarioSummary,
+    reference: &str,
+) -> Vec<String> {
+    if method.label == reference || absence(method).is_some() {
+        return Vec::new();
+    }
+    if let Some(reason) = scenario.method(reference).map_or(Some("is not in the scenario"), absence)
+    {
+        return vec![format!("not compared with {reference}, which {reason}")];
+    }
+    let parameters = |is_paired: bool| {
+        let erring = method.parameters.iter().filter(|row| row.rmse.value > Some(0.0));
+        let lacking = erring.filter(|row| {
+            row.rmse_ratio.value.is_none() && (row.rmse_ratio.pairs > 0) == is_paired
+        });
+        Vec::from_iter(lacking.map(|row| &row.parameter))
+    };
+    let statistics = method.statistics.iter().filter(|row| {
+        matches!(Kind::of(row), Kind::Test | Kind::States | Kind::Forecast)
+            && row.value.count + row.p_value.count > 0
+            && row.difference.count + row.rejected_difference.count == 0
+    });
+    let lists = [
+        (parameters(false), "has no estimate of the same name and truth"),
+        (parameters(true), "has an RMSE of 0"),
+        (Vec::from_iter(statistics.map(|row| &row.name)), "has no statistic of the same name"),
+    ];
+    let sentence = |(names, reason): (Vec<&String>, &str)| {
+        (!names.is_empty()).then(|| {
+            format!("not compared on {}, since {reference} {reason}", listed(&names, ", "))
+        })
+    };
+    lists.into_iter().filter_map(sentence).collect()
+}
+
+fn without_forecast_tests(method: &MethodSummary, rival: &MethodSummary) -> Option<String> {
+    let has_scores = |method: &MethodSummary| {
+        method.statistics.iter().any(|row| Kind::of(row) == Kind::Forecast)
+    };
+    let lack = |method: &MethodSummary| {
+        absence(method).or((!has_scores(method)).then_some("gives no forecasts of held-out data"))
+    };
+    let opening = format!("no Diebold-Mariano test against {}", rival.label);
+    let untested = |is_reason: fn(&Comparison) -> bool| {
+        method.comparisons.iter().find(|test| test.value.is_none() && is_reason(test))
+    };
+    match (lack(method), lack(rival)) {
+        (Some(_), Some(_)) => None,
+        (Some(reason), None) => Some(format!("{opening}, since it {reason}")),
+        (None, Some(reason)) => Some(format!("{opening}, which {reason}")),
+        _ if method.comparisons.is_empty() => {
+            Some(format!("{opening}, since their forecasts have no loss in common"))
+        }
+        _ => match untested(|test| test.se.is_none()) {
+            Some(test) => Some(format!(
+                "{opening} at horizon {} or beyond, which has only {}",
+                test.horizon,
+                counted(test.forecasts, "forecast")
+            )),
+            None => untested(|_| true).map(|_| format!("{opening} where their losses are equal")),
+        },
+    }
+}
