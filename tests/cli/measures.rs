@@ -147,7 +147,7 @@ fn forecasts_of_held_out_data_are_tested_against_the_reference_methods() {
         Vec::from_iter(rows.iter().filter(|row| row.get("observed").is_some()).map(loss))
     };
     let excess = |loss| differences(&losses("apart", "2", loss), &losses("joint", "2", loss));
-    let squared_error = |row: &Row| (row.number("observed") - row.number("mean")).powi(2);
+    let squared_error = |row: &Row| libm::pow(row.number("observed") - row.number("mean"), 2.0);
     let quantile_loss = |row: &Row| {
         let error = row.number("observed") - row.number("q05");
         (0.05 * error).max(-0.95 * error)
