@@ -48,7 +48,7 @@ pub(crate) fn fit_with(
     let scenario = &experiment.scenarios[0];
     let job = Job { scenario, method: &scenario.methods[0], replication: 1 };
     let control = &options.cancellation.0;
-    let fitted = new_pool(run.threads())?.install(|| job.fit(&job.context(control)));
+    let fitted = new_pool(run.threads())?.install(|| job.fit(None, &job.context(control)));
     let (fitted, _) = fitted.ok_or(Error::Cancelled)?;
     Ok(Fitted { warnings: experiment.warnings, ..fitted })
 }

@@ -1,6 +1,6 @@
 //! Simulated continuations of the data, from one origin after another.
 
-use crate::data::Dataset;
+use crate::data::{Dataset, OwnLags};
 use crate::model::{FitError, Moments, Process, Specification, StateWalk};
 use crate::numerics::random::Stream;
 
@@ -22,6 +22,7 @@ pub struct Futures<'a> {
     data: &'a Dataset,
     /// A copy of the data in which futures are written, and then erased again.
     scratch: &'a mut Dataset,
+    own_lags: OwnLags,
     origin: usize,
 }
 
@@ -45,6 +46,7 @@ impl<'a> Futures<'a> {
             expanded_states: span.expanded_states(chain.states),
             data,
             scratch,
+            own_lags: data.own_lags(),
             origin: span.first_state,
         })
     }
@@ -65,7 +67,8 @@ impl<'a> Futures<'a> {
     }
 
     /// Visits each step of some futures with its value. The expanded state at the origin has the
-    /// given distribution. Of the data from the origin on, only the regressors are used.
+    /// given distribution. Of the data from the origin on, only the regressors are used, and
+    /// not those that are the series' own lags.
     pub fn simulate(
         &mut self,
         distribution: &[f64],
@@ -84,6 +87,7 @@ impl<'a> Futures<'a> {
             for (ahead, t) in (self.origin..self.origin + horizon).enumerate() {
                 if ahead > 0 {
                     self.process.observe(self.scratch, t - 1);
+                    self.own_lags.refresh(self.scratch, t);
                     expanded = self.walk.next(&*self.process, self.scratch, t, expanded, stream);
                     self.process.predict(self.scratch, t);
                 }
@@ -98,6 +102,7 @@ impl<'a> Futures<'a> {
         }
         for t in self.origin..self.origin + horizon {
             self.scratch.values_mut().row_mut(t).assign(&self.data.values().row(t));
+            self.own_lags.refresh(self.scratch, t);
         }
     }
 }

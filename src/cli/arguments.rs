@@ -196,6 +196,9 @@ pub struct Simulate {
     pub source: Source,
     #[command(flatten)]
     pub which: Which,
+    /// Add the column `state`, with the true states
+    #[arg(long)]
+    pub states: bool,
     /// The file to write [default: standard output]
     #[arg(long, value_name = "FILE.csv")]
     pub out: Option<PathBuf>,

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::arguments::{self, Merge, Replay, ReportFormat, StatusFormat};
+use super::arguments::{self, Merge, Replay, ReportFormat, Source, StatusFormat};
 use super::conclusion::conclude;
 use super::terminal::{print, tell, warn};
 use crate::error::{Error, Result};
@@ -16,7 +16,8 @@ use crate::summary::{Summary, survey};
 pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
     let folder = Folder::open(&arguments.folder)?;
     let which = &arguments.which;
-    let experiment = Experiment::load(&folder.experiment_file(), &Overrides::default(), catalogue)?;
+    let source = Source { file: folder.experiment_file(), set: Vec::new(), data: None };
+    let experiment = source.aligned_as_in(&folder, source.read(&[], catalogue)?, catalogue)?;
     let replay = runner::replay(
         &folder,
         &experiment,

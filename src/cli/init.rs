@@ -41,6 +41,7 @@ const EXAMPLES: &[Example] = &[
     example!("hahn-table-2", "A study: Table 2 of Hahn et al. (2009)"),
     example!("hahn-table-3", "A study: their Table 3, with two series and three states"),
     example!("state-recovery", "A study: how well the states of daily returns can be told"),
+    example!("endogenous", "A study of your own generator, in Python", "adapters/endogenous.py"),
     example!("hmmlearn", "A study of your own estimator, in Python", "adapters/hmmlearn_em.py"),
     example!("base-r", "A study of your own estimator, in R", "adapters/base_r_ml.R"),
     example!(

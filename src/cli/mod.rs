@@ -7,6 +7,7 @@ mod folders;
 mod init;
 mod run;
 mod setup;
+mod simulate;
 mod submit;
 mod terminal;
 
@@ -38,7 +39,7 @@ fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
         Command::Init(arguments) => init::init(&arguments),
         Command::Completions { shell } => completions(shell),
         Command::Check(arguments) => run::check(&arguments, catalogue),
-        Command::Simulate(arguments) => run::simulate(&arguments, catalogue),
+        Command::Simulate(arguments) => simulate::simulate(&arguments, catalogue),
         Command::Replay(arguments) => folders::replay(&arguments, catalogue),
         Command::Status(arguments) => folders::status(&arguments),
         Command::Report(arguments) => folders::report(&arguments, catalogue),

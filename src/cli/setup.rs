@@ -8,6 +8,7 @@ use crate::error::Result;
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::runner::Options;
 use crate::store::files::safe_name;
+use crate::store::{Folder, Manifest};
 
 /// Tells what was read and what looks wrong.
 pub fn announce(experiment: &Experiment, quiet: bool) {
@@ -16,15 +17,57 @@ pub fn announce(experiment: &Experiment, quiet: bool) {
 }
 
 impl Source {
+    /// The experiment, with more settings like those of `--set`.
+    pub fn read(&self, more: &[String], catalogue: &Catalogue) -> Result<Experiment> {
+        let overrides = Overrides { set: [&self.set, more].concat(), data: self.data.clone() };
+        Experiment::load(&self.file, &overrides, catalogue)
+    }
+
     pub fn load(&self, catalogue: &Catalogue, quiet: bool) -> Result<Experiment> {
-        let overrides = Overrides { set: self.set.clone(), data: self.data.clone() };
-        let experiment = Experiment::load(&self.file, &overrides, catalogue)?;
+        let experiment = self.read(&[], catalogue)?;
         announce(&experiment, quiet);
         Ok(experiment)
+    }
+
+    /// Leaves the methods unaligned if that is what keeps a folder's fits: those of format 1, or
+    /// those from before a method with more lags was added.
+    pub fn aligned_as_in(
+        &self,
+        folder: &Folder,
+        experiment: Experiment,
+        catalogue: &Catalogue,
+    ) -> Result<Experiment> {
+        let keeps_fits =
+            |experiment| Manifest::of(experiment).changes_from(&folder.manifest).is_empty();
+        if !experiment.aligns_by_default() || keeps_fits(&experiment) {
+            return Ok(experiment);
+        }
+        let unaligned = self.read(&["analysis.align=false".into()], catalogue)?;
+        if !keeps_fits(&unaligned) {
+            return Ok(experiment);
+        }
+        terminal::warn(
+            "the stored fits are not aligned on the same observations, so criteria compare only \
+             methods with equal lags; `run --redo` fits them again, aligned",
+        );
+        Ok(unaligned)
     }
 }
 
 impl Work {
+    /// The experiment that is to fill a results folder, and the options of its run.
+    pub fn load(&self, source: &Source, catalogue: &Catalogue) -> Result<(Experiment, Options)> {
+        let mut experiment = source.load(catalogue, self.place.quiet)?;
+        let options = self.options(&experiment);
+        if experiment.aligns_by_default()
+            && !options.redo
+            && let Ok(folder) = Folder::open(&options.out)
+        {
+            experiment = source.aligned_as_in(&folder, experiment, catalogue)?;
+        }
+        Ok((experiment, options))
+    }
+
     pub fn options(&self, experiment: &Experiment) -> Options {
         // Capitals are kept here, since the manifest tells experiments apart by their exact names.
         let name = &experiment.name;

@@ -14,8 +14,7 @@ use crate::runner::slurm::{self, Submission};
 
 pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
     let terminal = Terminal::new(arguments.work.place.quiet, None)?;
-    let experiment = arguments.source.load(catalogue, arguments.work.place.quiet)?;
-    let options = arguments.work.options(&experiment);
+    let (experiment, options) = arguments.work.load(&arguments.source, catalogue)?;
     let submission = Submission::plan(
         &experiment,
         &options,

@@ -31,7 +31,8 @@ impl Dataset {
         self.times.as_ref().map_or(format!("observation {}", row + 1), |times| times[row].clone())
     }
 
-    /// With more rows at the end, which repeat each series' last value and have no regressors.
+    /// With more rows at the end, which repeat each series' last value. Their only regressors are
+    /// the series' own lags.
     pub(crate) fn padded(&self, extra: usize) -> Self {
         let rows = self.values().nrows();
         let mut longer = self.rows(0..self.values().nrows());
@@ -42,6 +43,8 @@ impl Dataset {
         longer.intervals.iter_mut().for_each(|all| all.resize(rows + extra, self.step()));
         longer.times.iter_mut().for_each(|all| all.resize(rows + extra, String::new()));
         longer.regressors.iter_mut().for_each(|(_, all)| all.resize(rows + extra, f64::NAN));
+        let own_lags = self.own_lags();
+        (rows..rows + extra).for_each(|row| own_lags.refresh(&mut longer, row));
         longer
     }
 

@@ -1,5 +1,6 @@
 //! Which columns of a sheet are the time and the series, and the order of its rows.
 
+use super::covariates::column_and_lag;
 use super::names::is_time_name;
 use super::sheet::Sheet;
 use super::times::{self, Times};
@@ -7,7 +8,7 @@ use super::{DataFile, columnar, numbers, workbook};
 use crate::error::{Error, Result};
 use crate::numerics::MAX_SERIES;
 use crate::settings::text::decode;
-use crate::settings::{Node, Section, Value};
+use crate::settings::{Section, Value};
 
 pub fn time_column(data: &Section, sheet: &Sheet) -> Result<Option<usize>> {
     match data.node("time").map(|node| &node.value) {
@@ -59,6 +60,11 @@ pub fn choose_columns(
                 .filter(|&column| {
                     !sheet.header[column].is_empty() && !is_time_name(&sheet.header[column])
                 })
+                // `simulate` writes a lagged regressor beside its column.
+                .filter(|&column| {
+                    let (lagged, lag) = column_and_lag(&sheet.header[column]);
+                    lag == 0 || sheet.find(lagged).is_err()
+                })
                 .filter(|&column| sheet.mostly(column, numbers::is_numeric))
                 .collect();
             numeric
@@ -97,8 +103,7 @@ pub fn passed_over(sheet: &Sheet, taken: &[usize]) -> Option<String> {
 impl DataFile {
     /// If the file holds the open, high, low and close of one asset, the column to fit.
     pub fn closing_price(&self) -> Option<String> {
-        let no_keys = Section::root(Node::new(Value::Table(Vec::new()), ""));
-        let sheet = Sheet::open(&no_keys, self.opening().as_ref().unwrap_or(self)).ok()?;
+        let sheet = Sheet::of(self.opening().as_ref().unwrap_or(self)).ok()?;
         let is_quote = ["open", "high", "low"].iter().all(|name| sheet.find(name).is_ok());
         let names = ["adj close", "adjusted close", "close", "close/last", "price"];
         let column = names.iter().find_map(|name| sheet.find(name).ok()).filter(|_| is_quote)?;

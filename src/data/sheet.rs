@@ -3,6 +3,7 @@
 use std::fmt::Display;
 use std::ops::Range;
 use std::panic::{UnwindSafe, catch_unwind};
+use std::path::Path;
 
 use encoding_rs::Encoding;
 
@@ -12,7 +13,7 @@ use super::outline::{Header, Outline};
 use super::rows::Rows;
 use super::{DataFile, columnar, dates, delimited, workbook};
 use crate::error::{Error, Result, suggest};
-use crate::settings::{Section, Value, text};
+use crate::settings::{Node, Section, Value, text};
 
 /// A table of text.
 #[derive(Debug)]
@@ -30,6 +31,15 @@ pub struct Sheet {
 }
 
 impl Sheet {
+    /// A file of which the user has said nothing more.
+    pub fn of(file: &DataFile) -> Result<Self> {
+        Self::open(&Section::root(Node::new(Value::Table(Vec::new()), "")), file)
+    }
+
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::of(&DataFile { bytes: text::read_bytes(path)?, path: path.to_owned() })
+    }
+
     /// The content tells the kind of file, whatever its name.
     pub fn open(data: &Section, file: &DataFile) -> Result<Self> {
         let bytes = &file.bytes[..];

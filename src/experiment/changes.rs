@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::settings::{Node, key_path};
 
 /// These, and the keys within them, belong to the whole experiment.
-const FIXED_KEYS: [&str; 10] = [
+const FIXED_KEYS: [&str; 11] = [
     "name",
     "seed",
     "replications",
@@ -13,6 +13,7 @@ const FIXED_KEYS: [&str; 10] = [
     "data.file",
     "precision",
     "directory",
+    "resolved",
     "analysis.reference",
     "analysis.null",
 ];

@@ -116,7 +116,7 @@ impl Grid {
     pub fn points(&self, tree: &Node) -> impl Iterator<Item = Result<Point>> {
         let size: usize = self.axes.iter().map(|(_, levels)| levels.len()).product();
         let mut base = tree.clone();
-        base.retain(|key| key != "grid" && key != "scenarios");
+        base.retain(|key| !["grid", "scenarios", "resolved"].contains(&key));
         (0..size * self.named.len().max(1)).map(move |index| {
             let scenario = self.named.get(index / size);
             let mut point = Point::base(base.clone());

@@ -3,8 +3,10 @@
 use std::time::Duration;
 
 use super::Scenario;
-use super::catalogue::MODEL_KEYS;
-use super::scenario::{Shared, as_text, regressors};
+use super::model_keys::{changes_family, laid_over, regressors};
+use super::scenario::as_text;
+use super::shared::Shared;
+use super::stored_values::{ChainMatrix, StoredValues};
 use crate::analysis;
 use crate::analysis::omissions::Omissions;
 use crate::analysis::{Analysis, Target, estimands};
@@ -23,6 +25,8 @@ pub struct Method {
     pub procedure: Procedure,
     /// What is asked of the method that it cannot give.
     pub omissions: Omissions,
+    /// The regressors that its model names.
+    pub regressors: Vec<String>,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -35,10 +39,17 @@ pub struct Method {
 }
 
 impl Method {
+    /// Whether criteria may choose it, and its sample is ours to align with other methods'.
+    pub(super) fn is_candidate(&self) -> bool {
+        is_candidate(&self.algorithm)
+    }
+
+    /// `conditioning` is how many first observations the scenario's candidates all condition on.
     pub(super) fn read(
         label: &str,
         root: &Section,
         scenario: &Scenario,
+        conditioning: usize,
         shared: &mut Shared,
     ) -> Result<Self> {
         let root = root.recorded_apart();
@@ -52,17 +63,20 @@ impl Method {
         let mut design = scenario.design;
         design.series = if separately { 1 } else { design.series };
         let mut model = family.model(&model_keys, &design)?;
-        if let Some((own, &common)) = model.conditioning().zip(shared.alignment.get(label))
-            && own < common
-            && !model_keys.has("condition_on")
-        {
+        let algorithm = method.or("algorithm", label.to_owned())?;
+        let regressors = regressors(&model_keys)?;
+        let common = (regressors.iter().map(|name| scenario.source.unknown_rows(name)))
+            .chain(shared.alignment.get(label).copied())
+            .chain(is_candidate(&algorithm).then_some(conditioning))
+            .fold(0, usize::max);
+        if model.conditioning().is_some_and(|own| own < common) && !model_keys.has("condition_on") {
             model_keys = model_keys.with("condition_on", common)?;
             model = family.model(&model_keys, &design)?;
         }
         bind_regressors(&root, &model_keys, scenario)?;
+        let method = with_stored_values(method, &*model, &model_keys, shared)?;
         prior_keys.allow(model.prior_keys())?;
         let prior = PriorSettings { section: &prior_keys, data_free: scenario.calibrates() };
-        let algorithm = method.or("algorithm", label.to_owned())?;
         let request = Request {
             model: &model,
             model_keys: &model_keys,
@@ -75,8 +89,8 @@ impl Method {
             .joined_with(&method.section("analysis")?)?
             .sharing(&analysis::KEYS);
         let briefing = command::Briefing {
-            regressors: scenario.observed_data().map(|_| regressors(&model_keys)).transpose()?,
             estimands: estimands::names(&analysis)?,
+            regressors: scenario.observed_data().map(|_| regressors.clone()),
             risk_level: analysis::forecast::read_level(&analysis.section("forecast")?)?,
         };
         let estimator =
@@ -87,15 +101,22 @@ impl Method {
         }
         for data in scenario.observed_data().iter().flat_map(|data| data.parts(separately)) {
             let warnings = model.inspect(&data).map_err(|cause| root.error("data", cause))?;
-            let new: Vec<String> =
-                warnings.into_iter().filter(|warning| !shared.warnings.contains(warning)).collect();
-            shared.warnings.extend(new);
+            warnings.into_iter().for_each(|warning| shared.warn(warning));
         }
 
-        analysis.allow(&["inefficiency", "bartlett_lags", "states", "reference", "null"])?;
-        if method.section("analysis")?.has("null") {
-            let cause = "all methods have the same null scenario; set it under [analysis]";
-            return Err(method.section("analysis")?.error("null", cause));
+        analysis.allow(&[
+            "inefficiency",
+            "bartlett_lags",
+            "states",
+            "reference",
+            "null",
+            "align",
+        ])?;
+        let own_analysis = method.section("analysis")?;
+        if let Some(key) = ["null", "align"].into_iter().find(|key| own_analysis.has(key)) {
+            return Err(
+                own_analysis.error(key, "this concerns all methods; set it under [analysis]")
+            );
         }
         let mut omissions = Omissions::default();
         if method.section("analysis")?.has("reference") {
@@ -133,6 +154,10 @@ impl Method {
         let is_other_model = scenario
             .simulated_model()
             .is_some_and(|simulated| !simulated.layout().is_same_as(model.layout()));
+        // Revision 1 took the series' own lags as known in forecasts and in bootstrap samples.
+        let simulates = design.holdout > 0 || analysis.has("forecast") || analysis.has("tests");
+        let has_own_lag = |data: &Dataset| regressors.iter().any(|name| data.is_own_lag(name));
+        let feeds_back = simulates && scenario.observed_data().is_some_and(has_own_lag);
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());
         if keep_draws {
@@ -144,10 +169,11 @@ impl Method {
             time_limit: seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))),
             label: label.to_owned(),
             revision: estimator.revision()
-                + u32::from(is_other_model || analyses.is_revised(&*estimator)),
+                + u32::from(is_other_model || feeds_back || analyses.is_revised(&*estimator)),
             algorithm,
             procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },
             omissions,
+            regressors,
             keep_draws,
             keep_states,
             settings,
@@ -155,44 +181,54 @@ impl Method {
     }
 }
 
+/// Given values are not estimated, and a user's own program may not heed `condition_on`.
+fn is_candidate(algorithm: &str) -> bool {
+    !["fixed", "command"].contains(&algorithm)
+}
+
+/// The method's table, with the numbers in place of any stored fit that it names.
+fn with_stored_values(
+    mut method: Section,
+    model: &dyn Model,
+    model_keys: &Section,
+    shared: &mut Shared,
+) -> Result<Section> {
+    for (key, matrix) in [("values", ChainMatrix::Transition), ("start", ChainMatrix::Rate)] {
+        if method.node(key).is_some_and(|table| table.get("from").is_some()) {
+            let stored =
+                StoredValues::read(&method.section(key)?, model, model_keys, matrix, shared)?;
+            stored.check(model.layout())?;
+            method = method.replacing(key, stored.table.into_node())?;
+        }
+    }
+    Ok(method)
+}
+
 /// The method's model and prior: the experiment's, with the method's own keys laid over them.
-/// A method of another family inherits only what all families have.
 fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Section)> {
-    let mut model = root.section("model")?;
+    let model = root.section("model")?;
     let mut prior = root.section("prior")?;
     let own = method.section("model")?;
-    let family = |model: &Section| model.node("family").map(ToString::to_string);
-    if own.has("family") && family(&own) != family(&model) {
-        (model, prior) = (model.restricted_to(&MODEL_KEYS), prior.restricted_to(&[]));
+    if changes_family(&model, &own) {
+        prior = prior.restricted_to(&[]);
     }
     let under = |section: Section, key: &str| {
         section.recorded_with(root, &format!("methods.{label}.{key}."))
     };
     Ok((
-        under(model.overridden_by(&own)?, "model").sharing(&MODEL_KEYS),
+        under(laid_over(&model, &own)?, "model"),
         under(prior.overridden_by(&method.section("prior")?)?, "prior"),
     ))
 }
 
-/// Makes the values of a method's regressors part of its fingerprint, or in a study, checks that
-/// they are simulated.
+/// On a user's data, makes the values of a method's regressors part of its fingerprint.
 fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Result<()> {
+    let Some(data) = scenario.observed_data().map(Dataset::whole) else { return Ok(()) };
     for name in regressors(model)? {
-        match scenario.observed_data().map(Dataset::whole) {
-            Some(data) => {
-                let lacking =
-                    || model.error("regressors", format!("the data have no regressor \"{name}\""));
-                let values = data.regressor(&name).ok_or_else(lacking)?;
-                root.remember_as(&format!("data.{name}"), &hash_numbers(values));
-            }
-            None if regressors(&root.section("model")?)?.contains(&name) => {}
-            None => {
-                return Err(model.error(
-                    "regressors",
-                    format!("\"{name}\" is not simulated; name it in [model] too"),
-                ));
-            }
-        }
+        let lacking =
+            || model.error("regressors", format!("the data have no regressor \"{name}\""));
+        let values = data.regressor(&name).ok_or_else(lacking)?;
+        root.remember_as(&format!("data.{name}"), &hash_numbers(values));
     }
     Ok(())
 }

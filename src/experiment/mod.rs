@@ -5,9 +5,15 @@ mod changes;
 mod entries;
 mod grid;
 mod method;
+mod model_keys;
 mod named;
 mod overrides;
+mod resolved;
 mod scenario;
+mod shared;
+mod source;
+mod stored_fit;
+mod stored_values;
 
 use std::collections::{HashMap, HashSet};
 use std::path::Path;
@@ -16,20 +22,21 @@ use std::sync::Arc;
 pub use catalogue::Catalogue;
 pub use method::Method;
 pub use overrides::Overrides;
+use resolved::Resolved;
 pub use scenario::Scenario;
-use scenario::Shared;
 use serde::{Deserialize, Serialize};
+use shared::Shared;
+pub use source::{Generator, Replication};
 
 use crate::analysis::omissions;
 use crate::data::{DataFile, Dataset};
 use crate::error::{Error, Result};
-use crate::estimate::command::Programs;
 use crate::settings::text::read_toml;
 use crate::settings::{Node, Section, Value, key_path};
 
 /// The most fits that one experiment may have.
 pub const MAX_FITS: usize = 100_000_000;
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 14] = [
     "name",
     "seed",
     "replications",
@@ -43,6 +50,7 @@ const KEYS: [&str; 13] = [
     "scenarios",
     "precision",
     "directory",
+    "resolved",
 ];
 
 /// The `[precision]` table: replicate until every RMSE is known well enough.
@@ -130,8 +138,9 @@ impl Experiment {
             Path::new(".").join(folder).join(root.or("directory", String::new())?),
         );
         let directory = directory.map_err(|cause| root.error("directory", cause))?;
-        let mut shared =
-            Shared::new(seed, catalogue, Programs::new(directory.clone()), data_file.as_ref());
+        let mut shared = Shared::new(seed, catalogue, directory.clone());
+        shared.file = data_file.as_ref();
+        shared.resolved = Resolved::read(&root)?;
         let grid = grid::Grid::read(&tree)?;
         // Dotted keys in one table keep their order when the experiment is stored.
         grid::set(&mut tree, "", None)?;
@@ -145,18 +154,18 @@ impl Experiment {
         }
 
         let cells: usize = scenarios.iter().map(|scenario| scenario.methods.len()).sum();
-        let replications = root.count("replications", Some(1), 1..=MAX_FITS)?;
+        let replications = read_replications(&root, &scenarios)?;
         if cells * replications > MAX_FITS {
             let cause =
                 format!("{} fits are more than the limit of {MAX_FITS}", cells * replications);
             return Err(root.error("replications", cause));
         }
-        if scenarios
-            .iter()
-            .flat_map(|scenario| &scenario.methods)
-            .any(|method| method.procedure.estimator.is_external())
-        {
-            // The copy in the results folder must start its commands in the same place.
+        let needs_directory = |scenario: &Scenario| {
+            scenario.source.is_users_own()
+                || scenario.methods.iter().any(|method| method.procedure.estimator.is_external())
+        };
+        if scenarios.iter().any(needs_directory) {
+            // The copy in the results folder must find its commands and files in the same place.
             tree.set(
                 &key_path("directory"),
                 Node::new(Value::Text(directory.display().to_string()), "directory"),
@@ -183,6 +192,7 @@ impl Experiment {
         let reference = root.section("analysis")?.choice("reference", &labels)?;
         let precision = root.has("precision").then(|| Precision::read(&root)).transpose()?;
         tell_omissions(&scenarios, &mut shared)?;
+        shared.resolved.write(&mut tree)?;
         let notes = shared.notes;
         let warnings = shared.warnings;
         Ok(Self {
@@ -210,7 +220,7 @@ impl Experiment {
     ) -> Result<Self> {
         let directory = std::path::absolute(".")
             .map_err(|cause| Error::input("the working directory", cause))?;
-        let mut shared = Shared::new(seed, catalogue, Programs::new(directory), None);
+        let mut shared = Shared::new(seed, catalogue, directory);
         shared.in_memory = Some(Arc::new(data));
         let scenario = Scenario::read(grid::Point::base(tree.clone()), &mut shared)?;
         tell_omissions(std::slice::from_ref(&scenario), &mut shared)?;
@@ -228,6 +238,12 @@ impl Experiment {
             warnings: shared.warnings,
             resolved: tree,
         })
+    }
+
+    /// Whether methods are aligned on the same observations although the file does not ask for it.
+    pub(crate) fn aligns_by_default(&self) -> bool {
+        self.resolved.get("analysis").and_then(|analysis| analysis.get("align")).is_none()
+            && self.scenarios.iter().any(|scenario| scenario.is_aligned)
     }
 
     /// The name of the data file's copy in a results folder.
@@ -273,6 +289,20 @@ fn read_scenario(point: grid::Point, shared: &mut Shared) -> Result<Scenario> {
         (Error::Input(text), Some(name)) => Error::Input(format!("{text} (in scenario {name})")),
         (error, _) => error,
     })
+}
+
+/// Data sets in files are all used, unless the experiment asks for fewer.
+fn read_replications(root: &Section, scenarios: &[Scenario]) -> Result<usize> {
+    let counts = || scenarios.iter().filter_map(Scenario::files);
+    let default = counts().max().unwrap_or(1);
+    let replications = root.count("replications", Some(default), 1..=MAX_FITS)?;
+    match counts().min().filter(|&fewest| fewest < replications) {
+        Some(fewest) => Err(root.error(
+            "replications",
+            format!("simulate.files names only {fewest} files, so `replications` cannot be {replications}"),
+        )),
+        None => Ok(replications),
+    }
 }
 
 fn read_null(root: &Section) -> Result<Option<String>> {

@@ -1,61 +1,14 @@
 //! One point of the grid: where its data come from, and the methods that fit them.
 
-use std::collections::HashMap;
-use std::sync::Arc;
-
-use super::catalogue::MODEL_KEYS;
-use super::entries::{with_entries_in_place, without_entries};
+use super::Method;
 use super::grid::Point;
-use super::{Catalogue, Method};
-use crate::data::{self, DataFile, Dataset, Design, MAX_OBSERVATIONS, sha256};
-use crate::error::{Error, Result};
-use crate::estimate::command::Programs;
-use crate::model::{FitError, Model, PriorSettings, Simulated, Simulator, Truth};
-use crate::numerics::MAX_SERIES;
+use super::shared::Shared;
+use super::source::{Generator, NamedTruth, Origin, Replication, Source, TruthNames};
+use crate::data::{Dataset, Design};
+use crate::error::Result;
+use crate::model::{FitError, Model};
 use crate::numerics::random::Seed;
 use crate::settings::{Canonical, Node, Section};
-
-/// What the scenarios of an experiment have in common while they are read.
-pub struct Shared<'a> {
-    seed: u64,
-    pub catalogue: &'a Catalogue,
-    pub programs: Programs,
-    file: Option<&'a DataFile>,
-    /// The data of a fit that has no file.
-    pub in_memory: Option<Arc<Dataset>>,
-    /// By the text of their `[data]` table, with what identifies them.
-    datasets: HashMap<String, (Arc<Dataset>, Canonical)>,
-    /// By label: how many observations a grid over lags makes that method condition on.
-    pub alignment: HashMap<String, usize>,
-    pub notes: Vec<String>,
-    pub warnings: Vec<String>,
-}
-
-impl<'a> Shared<'a> {
-    pub fn new(
-        seed: u64,
-        catalogue: &'a Catalogue,
-        programs: Programs,
-        file: Option<&'a DataFile>,
-    ) -> Self {
-        Self {
-            seed,
-            catalogue,
-            programs,
-            file,
-            in_memory: None,
-            datasets: HashMap::new(),
-            alignment: HashMap::new(),
-            notes: Vec::new(),
-            warnings: Vec::new(),
-        }
-    }
-}
-
-pub enum Source {
-    Simulated { model: Arc<dyn Model>, simulator: Box<dyn Simulator>, from_prior: bool },
-    Observed(Arc<Dataset>),
-}
 
 pub struct Scenario {
     pub name: String,
@@ -68,16 +21,12 @@ pub struct Scenario {
     /// The settings that shape the data.
     pub settings: Canonical,
     pub methods: Vec<Method>,
+    /// Whether a method conditions on more observations than it needs, to match another.
+    pub is_aligned: bool,
+    /// What the file says of the truth of a user's own generator, and what it may name.
+    named_truth: Vec<(String, f64)>,
+    truth_names: TruthNames,
     seed: Seed,
-}
-
-/// The data of one replication.
-pub struct Replication {
-    pub data: Arc<Dataset>,
-    /// In the layout of the simulated model.
-    pub truth: Option<Vec<f64>>,
-    /// The true state of each observation that has one; empty if none is known.
-    pub path: Vec<Option<usize>>,
 }
 
 /// One line per setting, which is what seeds and fingerprints hash.
@@ -89,16 +38,18 @@ impl Scenario {
     pub(super) fn read(point: Point, shared: &mut Shared) -> Result<Self> {
         let root = Section::root(point.tree);
         root.allow(&super::KEYS)?;
-        let (source, design, mut settings) = match (&shared.in_memory, shared.file) {
-            (Some(data), _) => (Source::Observed(data.clone()), data.design(), identity(data)),
-            (None, Some(file)) => observe(&root, file, shared)?,
-            (None, None) => simulate(&root, shared.catalogue, point.truth_advice)?,
-        };
-        // These reach the results, but must not reach the estimates' random numbers.
-        let aside = ["data.time", "data.holdout"].map(|key| settings.remove_entry(key));
-        let seed = Seed::new(shared.seed).child(&as_text(&settings));
-        settings.extend(aside.into_iter().flatten());
+        let (source, design, mut settings) =
+            Source::read(&root, point.truth_advice.as_deref(), shared)?;
+        let mut seeding = settings.clone();
+        seeding.retain(|key, _| !Source::is_aside(key));
+        let seed = Seed::new(shared.seed).child(&as_text(&seeding));
         settings.insert("seed".into(), shared.seed.to_string());
+        let mut named_truth = None;
+        if source.is_users_own() {
+            let simulate = root.recorded_apart().section("simulate")?;
+            named_truth = Some(NamedTruth::read(&simulate)?);
+            settings.extend(simulate.canonical());
+        }
         let mut scenario = Self {
             name: point.name,
             own_name: point.own_name,
@@ -107,20 +58,76 @@ impl Scenario {
             design,
             settings,
             methods: Vec::new(),
+            is_aligned: false,
+            named_truth: Vec::new(),
+            truth_names: TruthNames::default(),
             seed,
         };
 
-        let methods = root.section("methods")?;
-        for label in methods.keys() {
-            let method = Method::read(label, &root, &scenario, shared)?;
-            scenario.methods.push(method);
+        scenario.methods = scenario.read_methods(&root, 0, shared)?;
+        scenario.align_methods(&root, shared)?;
+        if let Some(truth) = named_truth {
+            scenario.truth_names = scenario.list_names(&root)?;
+            scenario.named_truth = truth.values(&scenario.truth_names)?;
         }
-        if scenario.methods.is_empty() {
-            return Err(
-                root.error("methods", "there is no method; add a table such as [methods.dmcmc]")
-            );
-        }
+        root.notes().into_iter().for_each(|note| shared.note(note));
         Ok(scenario)
+    }
+
+    /// Every method that can conditions on at least `conditioning` observations.
+    fn read_methods(
+        &self,
+        root: &Section,
+        conditioning: usize,
+        shared: &mut Shared,
+    ) -> Result<Vec<Method>> {
+        let methods = root.section("methods")?;
+        if methods.keys().next().is_none() {
+            let cause = "there is no method; add a table such as [methods.dmcmc]";
+            return Err(root.error("methods", cause));
+        }
+        methods.keys().map(|label| Method::read(label, root, self, conditioning, shared)).collect()
+    }
+
+    /// Criteria compare only fits to the same observations, so in a study the methods with fewer
+    /// lags leave out as many as the one with the most.
+    fn align_methods(&mut self, root: &Section, shared: &mut Shared) -> Result<()> {
+        if !root.section("analysis")?.or("align", self.observed_data().is_none())? {
+            return Ok(());
+        }
+        let unscored = |methods: &[Method]| {
+            let rivals = methods.iter().filter(|method| method.is_candidate());
+            Vec::from_iter(rivals.map(|method| method.procedure.model.unscored()))
+        };
+        let before = unscored(&self.methods);
+        let most = before.iter().copied().max().unwrap_or(0);
+        if before.iter().all(|&count| count == most) {
+            return Ok(());
+        }
+        self.methods = self.read_methods(root, most, shared)?;
+        self.is_aligned = unscored(&self.methods) != before;
+        for method in self.methods.iter().filter(|method| method.is_candidate()) {
+            if method.procedure.model.unscored() != most {
+                shared.note(format!(
+                    "method \"{}\" is fitted to more observations than those with more lags, so no \
+                     criterion compares it with them",
+                    method.label
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    fn list_names(&self, root: &Section) -> Result<TruthNames> {
+        let mut names = TruthNames::default();
+        for method in &self.methods {
+            names.add_parameters(method.procedure.model.layout(), method.procedure.separately);
+            for table in [root, &root.section("methods")?.section(&method.label)?] {
+                let estimands = table.section("analysis")?.section("estimands")?;
+                estimands.keys().for_each(|name| names.add(name.to_owned()));
+            }
+        }
+        Ok(names)
     }
 
     /// The seed of one replication, counted from 1.
@@ -128,40 +135,57 @@ impl Scenario {
         self.seed.child(&format!("replication {replication}"))
     }
 
-    pub fn replication(&self, replication: usize) -> Result<Replication, FitError> {
-        match &self.source {
-            Source::Observed(data) => {
-                Ok(Replication { data: data.clone(), truth: None, path: Vec::new() })
-            }
-            Source::Simulated { simulator, .. } => {
-                let Simulated { truth, data, mut path } = simulator
-                    .simulate_with_path(&mut self.seed(replication).child("data").stream())?;
-                let data = data.holding_out(self.design.holdout);
-                path.truncate(self.design.rows);
-                Ok(Replication { data: Arc::new(data), truth: Some(truth), path })
+    /// The data of one replication, with at least these regressors. `reply` is the generator's, if
+    /// there is one.
+    pub fn replication(
+        &self,
+        number: usize,
+        regressors: &[String],
+        reply: Option<&str>,
+    ) -> Result<Replication, FitError> {
+        let mut made = self.source.replication(number, self.seed(number), regressors, reply)?;
+        for (name, value) in &self.named_truth {
+            if made.named.iter().all(|(replied, _)| replied != name) {
+                made.named.push((name.clone(), *value));
             }
         }
+        Ok(made)
+    }
+
+    /// In words, the truths of a replication with which nothing is compared.
+    pub fn unused_truths(&self, replication: &Replication) -> impl Iterator<Item = String> {
+        let objections =
+            replication.named.iter().filter_map(|(name, _)| self.truth_names.objection(name));
+        objections.map(|cause| format!("a truth from the generator is unused: {cause}"))
+    }
+
+    pub fn generator(&self) -> Option<&Generator> {
+        if let Origin::Command(generator) = &self.source.origin { Some(generator) } else { None }
+    }
+
+    /// The number of data sets, if they come from files.
+    pub fn files(&self) -> Option<usize> {
+        if let Origin::Files(files) = &self.source.origin { Some(files.count()) } else { None }
     }
 
     /// The model that makes the data of a study.
     pub fn simulated_model(&self) -> Option<&dyn Model> {
-        if let Source::Simulated { model, .. } = &self.source { Some(&**model) } else { None }
+        if let Origin::Simulated(own) = &self.source.origin { Some(&*own.model) } else { None }
     }
 
     pub fn observed_data(&self) -> Option<&Dataset> {
-        if let Source::Observed(data) = &self.source { Some(data) } else { None }
+        if let Origin::Observed(data) = &self.source.origin { Some(data) } else { None }
     }
 
     /// Whether the truth is drawn from the prior.
     pub fn calibrates(&self) -> bool {
-        matches!(self.source, Source::Simulated { from_prior: true, .. })
+        matches!(&self.source.origin, Origin::Simulated(simulation) if simulation.from_prior)
     }
 
     pub fn remarks(&self) -> Vec<String> {
-        if let Source::Simulated { simulator, .. } = &self.source {
-            simulator.remarks()
-        } else {
-            Vec::new()
+        match &self.source.origin {
+            Origin::Simulated(simulation) => simulation.simulator.remarks(),
+            _ => Vec::new(),
         }
     }
 
@@ -175,113 +199,4 @@ impl Scenario {
             )
         })
     }
-}
-
-/// The regressors that a `[model]` table names, in any family.
-pub fn regressors(model: &Section) -> Result<Vec<String>> {
-    let read = |key| model.recorded_apart().or(key, Vec::new());
-    Ok([read("regressors")?, read("transition_regressors")?].concat())
-}
-
-/// What seeds and fingerprints know of a user's data.
-fn identity(data: &Dataset) -> Canonical {
-    let whole = data.whole();
-    let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
-    identity.extend(
-        whole.times.as_ref().map(|times| ("data.time".to_owned(), sha256(times.join("\n")))),
-    );
-    identity
-        .extend(data.with_holdout.as_ref().map(|whole| ("data.holdout".to_owned(), whole.hash())));
-    identity
-}
-
-fn observe(
-    root: &Section,
-    file: &DataFile,
-    shared: &mut Shared,
-) -> Result<(Source, Design, Canonical)> {
-    let methods = root.section("methods")?;
-    let mut names = regressors(&root.section("model")?)?;
-    for label in methods.keys() {
-        names.extend(regressors(&methods.section(label)?.section("model")?)?);
-    }
-    names.sort();
-    names.dedup();
-    let key = format!("{} {names:?}", root.node("data").map(Node::to_string).unwrap_or_default());
-    if !shared.datasets.contains_key(&key) {
-        let data =
-            data::load(&root.recorded_apart().section("data")?, file, &names, &mut shared.notes)?;
-        let identity = identity(&data);
-        shared.datasets.insert(key.clone(), (Arc::new(data), identity));
-    }
-    let (data, identity) = shared.datasets[&key].clone();
-    Ok((Source::Observed(data.clone()), data.design(), identity))
-}
-
-fn simulate(
-    root: &Section,
-    catalogue: &Catalogue,
-    advice: Option<String>,
-) -> Result<(Source, Design, Canonical)> {
-    const KEYS: [&str; 6] = ["observations", "holdout", "step", "series", "truth", "model"];
-    let root = root.recorded_apart();
-    let simulate = root.section("simulate")?.sharing(&KEYS);
-    let mut model = root.section("model")?;
-    let own = simulate.section("model")?;
-    let family = |model: &Section| model.node("family").map(ToString::to_string);
-    if own.has("family") && family(&own) != family(&model) {
-        model = model.restricted_to(&MODEL_KEYS);
-    }
-    let model = model.overridden_by(&own)?.sharing(&MODEL_KEYS);
-    let advise = |error: Error| match &advice {
-        Some(advice) => Error::Input(format!("{error}\n{advice}")),
-        None => error,
-    };
-    let family = catalogue.family(&model)?;
-    simulate.allow(family.simulate_keys())?;
-    let from_prior = match simulate.node("truth") {
-        None => return Err(simulate.missing("truth")),
-        Some(node) if node.is_table() => false,
-        Some(_) => {
-            simulate.pick("truth", &simulate.required::<String>("truth")?, &[("prior", true)])?
-        }
-    };
-    let series = match from_prior {
-        true => simulate.count("series", Some(1), 1..=MAX_SERIES)?,
-        false if simulate.has("series") => {
-            return Err(simulate.error(
-                "series",
-                "this applies only with truth = \"prior\"; a given truth shows its own size",
-            ));
-        }
-        false => {
-            family.series(&model, &without_entries(&simulate.section("truth")?)).map_err(advise)?
-        }
-    };
-    if !(1..=MAX_SERIES).contains(&series) {
-        return Err(simulate
-            .error("truth", format!("there must be from 1 to {MAX_SERIES} series, not {series}")));
-    }
-    let observations = simulate.count("observations", None, 2..=MAX_OBSERVATIONS)?;
-    let holdout = simulate.count("holdout", Some(0), 0..=MAX_OBSERVATIONS - observations)?;
-    let mut design = Design::new(observations + holdout, series, simulate.positive("step", 1.0)?);
-
-    let model = family.model(&model, &design)?;
-    let prior = root.section("prior")?;
-    let truth = match from_prior {
-        true => Truth::Prior(PriorSettings { section: &prior, data_free: true }),
-        false => {
-            let table = with_entries_in_place(&simulate.section("truth")?, model.layout(), series)?;
-            Truth::Given(model.read_values(&table).map_err(advise)?)
-        }
-    };
-    let simulator = model.simulator(&simulate, truth)?;
-    design = Design {
-        uneven: simulator.is_uneven(),
-        rows: observations,
-        observations,
-        holdout,
-        ..design
-    };
-    Ok((Source::Simulated { model, simulator, from_prior }, design, root.canonical()))
 }

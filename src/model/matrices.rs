@@ -7,6 +7,17 @@ use crate::settings::Section;
 
 /// How far a row of probabilities or a pair of mirrored entries may be off.
 const ROUNDING: f64 = 1e-6;
+/// How far a row of probabilities may be off with a note, as `[0.666, 0.333]` is.
+const TRUNCATION: f64 = 0.0025;
+
+/// Whether a row's sum is off by no more than writing its entries to so few decimals can explain.
+/// Each is off by under half a unit of the last place, and all count as having at least two.
+fn is_rounded(row: &[f64], excess: f64) -> bool {
+    let decimals = |x: &f64| x.to_string().split_once('.').map_or(0, |(_, digits)| digits.len());
+    let unit = libm::pow(0.1, row.iter().map(decimals).fold(2, usize::max) as f64);
+    let entries = row.iter().filter(|&&entry| entry != 0.0).count();
+    excess.abs() < (0.5 * entries as f64 - 1e-6) * unit
+}
 
 /// Reads `transition`, whose rows must be probabilities that sum to 1.
 pub fn read_transition(section: &Section, states: usize) -> Result<Option<TransitionMatrix>> {
@@ -18,10 +29,14 @@ pub fn read_transition(section: &Section, states: usize) -> Result<Option<Transi
         let sum: f64 = row.iter().sum();
         let cause = if row.iter().any(|&probability| probability < 0.0) {
             "has a negative probability".to_owned()
-        } else if (sum - 1.0).abs() > ROUNDING {
-            format!("sums to {}, not to 1", sum as f32)
-        } else {
+        } else if (sum - 1.0).abs() <= ROUNDING {
             continue;
+        } else if (sum - 1.0).abs() < TRUNCATION || is_rounded(row, sum - 1.0) {
+            let note = format!("row {} sums to {}, and is normalised to 1", k + 1, sum as f32);
+            section.note("transition", note);
+            continue;
+        } else {
+            format!("sums to {}, not to 1", sum as f32)
         };
         return Err(section.item_error("transition", k, format!("row {} {cause}", k + 1)));
     }
@@ -43,6 +58,12 @@ pub fn read_rate(section: &Section, states: usize) -> Result<Option<RateMatrix>>
         if (row[k] - rate[(k, k)]).abs() > 1e-6 * rate.leaving(k) {
             let sum = row.iter().sum::<f64>() as f32;
             let diagonal = rate[(k, k)] as f32;
+            if is_rounded(row, sum.into()) && f64::from(sum.abs()) < 0.02 * rate.leaving(k) {
+                let note =
+                    format!("row {} sums to {sum}; its diagonal is taken as {diagonal}", k + 1);
+                section.note("rate", note);
+                continue;
+            }
             return refuse(format!(
                 "sums to {sum}, not to zero; its diagonal entry should be {diagonal}"
             ));

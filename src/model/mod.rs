@@ -60,7 +60,7 @@ pub use parameters::Parameters;
 pub use prior::{Prior, PriorRecipe, PriorSettings};
 pub use process::Process;
 pub use product_prior::{DeclaredPrior, ProductPrior, ScalarPriors};
-pub use simulator::{Simulated, Simulator, Truth};
+pub use simulator::{Conditions, Simulated, Simulator, Truth};
 pub use specification::{Presample, Specification};
 pub use states::StateProbabilities;
 pub use support::Support;

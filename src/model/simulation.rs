@@ -6,10 +6,10 @@ use ndarray::{Array2, Axis};
 
 use super::fit::FitError;
 use super::prior::PriorRecipe;
-use super::simulator::{Simulated, Simulator, Truth};
+use super::simulator::{Conditions, Simulated, Simulator, Truth};
 use super::specification::{Presample, Specification};
 use super::walk::StateWalk;
-use crate::data::{Dataset, Design};
+use crate::data::{Dataset, Design, OwnLags};
 use crate::error::Result;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
@@ -50,10 +50,19 @@ impl Simulation {
 
 impl Simulator for Simulation {
     fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
-        self.simulate_with_path(stream).map(|simulated| (simulated.truth, simulated.data))
+        let simulated = self.simulate_under(Conditions::default(), stream)?;
+        Ok((simulated.truth, simulated.data))
     }
 
-    fn simulate_with_path(&self, stream: &mut Stream) -> Result<Simulated, FitError> {
+    fn takes_conditions(&self) -> bool {
+        true
+    }
+
+    fn simulate_under(
+        &self,
+        conditions: Conditions,
+        stream: &mut Stream,
+    ) -> Result<Simulated, FitError> {
         let model = &*self.model;
         let (truth, given) = match &self.source {
             Source::Given(values) => (values.clone(), Some(&values[..])),
@@ -66,13 +75,16 @@ impl Simulator for Simulation {
         };
         let zeros = Array2::zeros((self.design.rows, self.design.series));
         let mut data = Dataset::new(zeros, self.design.step);
+        data.regressors = conditions.regressors;
+        let own_lags = data.own_lags();
         let presample = model.presample(given, &mut data, stream);
-        let path = fill(model, &truth, presample, &mut data, stream)?;
+        let path = fill(model, &truth, presample, conditions.path, &own_lags, &mut data, stream)?;
         Ok(Simulated { truth, data, path })
     }
 }
 
 /// New data from the model, with the regressors, gaps and conditioning observations of `data`.
+/// Regressors that are the series' own lags follow the new series.
 pub fn resimulate(
     model: &dyn Specification,
     values: &[f64],
@@ -80,7 +92,7 @@ pub fn resimulate(
     stream: &mut Stream,
 ) -> Result<Dataset, FitError> {
     let mut new = data.rows(0..data.values().nrows());
-    fill(model, values, Presample::of(model.span()), &mut new, stream)?;
+    fill(model, values, Presample::of(model.span()), &[], &data.own_lags(), &mut new, stream)?;
     new.values_mut().zip_mut_with(&data.values(), |new, old| {
         if old.is_nan() {
             *new = f64::NAN;
@@ -89,11 +101,14 @@ pub fn resimulate(
     Ok(new)
 }
 
-/// Overwrites the series after the presample, and returns the path of the states.
+/// Overwrites the series after the presample, and returns the path of the states. That is drawn
+/// unless a `fixed` one is given.
 fn fill(
     model: &dyn Specification,
     values: &[f64],
     presample: Presample,
+    fixed: &[usize],
+    own_lags: &OwnLags,
     data: &mut Dataset,
     stream: &mut Stream,
 ) -> Result<Vec<Option<usize>>, FitError> {
@@ -102,10 +117,18 @@ fn fill(
     let mut walk = StateWalk::new(chain, model.span().memory, values);
     let mut path = vec![None; data.values().nrows()];
     let mut row = vec![0.0; data.values().ncols()];
-    let mut expanded = walk.first(&*process, data, presample.first_state, stream)?;
+    (0..=presample.first_state).for_each(|t| own_lags.refresh(data, t));
+    let mut expanded = match fixed.get(presample.first_state) {
+        Some(&state) => state,
+        None => walk.first(&*process, data, presample.first_state, stream)?,
+    };
     for t in presample.first_state..path.len() {
         if t > presample.first_state {
-            expanded = walk.next(&*process, data, t, expanded, stream);
+            own_lags.refresh(data, t);
+            expanded = match fixed.get(t) {
+                Some(&state) => walk.following(expanded, state),
+                None => walk.next(&*process, data, t, expanded, stream),
+            };
         }
         path[t] = Some(expanded % chain.states);
         process.predict(data, t);
@@ -121,6 +144,7 @@ fn fill(
         } else if presample.is_drawn && t + 1 == presample.first_drawn {
             let rows = data.values_mut().slice_axis_mut(Axis(0), (..=t).into());
             process.draw_presample(expanded, stream, rows)?;
+            (0..=t).for_each(|row| own_lags.refresh(data, row));
         }
         process.observe(data, t);
     }

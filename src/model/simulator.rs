@@ -24,16 +24,36 @@ pub struct Simulated {
     pub path: Vec<Option<usize>>,
 }
 
+/// What is settled of a data set before it is simulated.
+#[derive(Clone, Debug, Default)]
+pub struct Conditions<'a> {
+    /// Regressors by name. The series' own lags are zero, for the simulator to fill in.
+    pub regressors: Vec<(String, Vec<f64>)>,
+    /// The state of each observation, from 0; empty if the states are to be drawn.
+    pub path: &'a [usize],
+}
+
 /// Makes the data of one replication.
 pub trait Simulator: Send + Sync {
     /// The true parameters and the data.
     fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError>;
 
-    /// The same parameters and data as from [`Self::simulate`], with the true path of the states.
+    /// The parameters and the data with the true path of the states. Without conditions they are
+    /// those of [`Self::simulate`].
     #[doc(hidden)]
-    fn simulate_with_path(&self, stream: &mut Stream) -> Result<Simulated, FitError> {
+    fn simulate_under(
+        &self,
+        _conditions: Conditions,
+        stream: &mut Stream,
+    ) -> Result<Simulated, FitError> {
         let (truth, data) = self.simulate(stream)?;
         Ok(Simulated { truth, data, path: Vec::new() })
+    }
+
+    /// Whether [`Self::simulate_under`] heeds its conditions.
+    #[doc(hidden)]
+    fn takes_conditions(&self) -> bool {
+        false
     }
 
     /// Whether the observations are unevenly spaced.

@@ -33,6 +33,8 @@ pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
     let methods = &tried[0].methods;
     let share = 1.0 / tried.len() as f64;
     let allowed = BUDGET.div_f64((tried.len() * methods.len()) as f64);
+    let ask = |scenario: &&Scenario| scenario.generator()?.ask(1, &Control::default());
+    let replies = Vec::from_iter(tried.iter().map(ask));
     let mut costs = Vec::new();
     for (at, first) in methods.iter().enumerate() {
         let label = first.label.clone();
@@ -45,12 +47,16 @@ pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
             bytes: 0.0,
             failure: None,
         };
-        for scenario in &tried {
+        for (scenario, reply) in tried.iter().zip(&replies) {
+            // The generator's own time is not counted.
+            cost.is_lower_bound |= reply.is_some();
+            cost.bytes +=
+                share * reply.as_ref().map_or(0, String::len) as f64 / methods.len() as f64;
             let method = scenario.methods.get(at).unwrap_or(first);
             if method.procedure.estimator.is_external() {
                 cost.is_lower_bound = true;
             } else {
-                trial(scenario, method, allowed, share, &mut cost)?;
+                trial(scenario, method, reply.as_deref(), allowed, share, &mut cost)?;
             }
         }
         costs.push(cost);
@@ -62,6 +68,7 @@ pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
 fn trial(
     scenario: &Scenario,
     method: &Method,
+    reply: Option<&str>,
     allowed: Duration,
     share: f64,
     cost: &mut Cost,
@@ -82,7 +89,7 @@ fn trial(
                 context.progress()
             }
         });
-        let record = pool.install(|| job.run(&context, None));
+        let record = pool.install(|| job.run(reply, &context, None));
         drop::<std::sync::mpsc::Sender<()>>(done);
         (record, timer.join().unwrap_or(0.0))
     });

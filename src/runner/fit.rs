@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::generated;
 use crate::error::Result;
 use crate::experiment::{Method, Scenario};
 use crate::fitting::{Fitted, Known, catching_panics};
@@ -35,9 +36,17 @@ impl<'a> Job<'a> {
         context
     }
 
+    /// What a user's generator has made for this replication, if there is one. It comes before the
+    /// context, so that it takes none of the method's time.
+    pub fn reply(&self, folder: &Path, control: &Control) -> Result<Option<String>> {
+        let Some(generator) = self.scenario.generator() else { return Ok(None) };
+        generated::reply(generator, self.replication, folder, control)
+    }
+
     /// Makes the replication's data and fits them. `None` means that the run is stopping.
-    pub fn fit(&self, context: &Context) -> Option<(Fitted, Timing)> {
-        let replication = match catching_panics(|| self.scenario.replication(self.replication)) {
+    pub fn fit(&self, reply: Option<&str>, context: &Context) -> Option<(Fitted, Timing)> {
+        let make = || self.scenario.replication(self.replication, &self.method.regressors, reply);
+        let replication = match catching_panics(make) {
             Ok(replication) => replication,
             Err(FitError::Failed(reason)) => {
                 return Some((Fitted::failed(reason), Timing::default()));
@@ -47,18 +56,28 @@ impl<'a> Job<'a> {
         let procedure = &self.method.procedure;
         let known = Known {
             model: self.scenario.simulated_model().zip(replication.truth.as_deref()),
-            named: &[],
-            path: &replication.path,
+            named: &replication.named,
+            path: replication.path_in_sample(),
         };
         let (fitted, timing) =
             context.measure(|| procedure.fit(&replication.data, &known, context));
-        Some((fitted?, timing))
+        let mut fitted = fitted?;
+        for note in self.scenario.unused_truths(&replication) {
+            let before = fitted.message.map_or(String::new(), |message| message + "; ");
+            fitted.message = Some(before + &note);
+        }
+        Some((fitted, timing))
     }
 
     /// Does the fit, and writes its draws if given a results folder for them. A failure or a panic
     /// is a record too; `None` means that the run is stopping.
-    pub fn run(&self, context: &Context, draws_to: Option<&Path>) -> Result<Option<Record>> {
-        let Some((fitted, timing)) = self.fit(context) else { return Ok(None) };
+    pub fn run(
+        &self,
+        reply: Option<&str>,
+        context: &Context,
+        draws_to: Option<&Path>,
+    ) -> Result<Option<Record>> {
+        let Some((fitted, timing)) = self.fit(reply, context) else { return Ok(None) };
         let layout = self.method.procedure.model.layout();
         let draws = Some(&fitted.draws[..]).filter(|chains| !chains.is_empty());
         if let Some((folder, draws)) = draws_to.zip(draws) {

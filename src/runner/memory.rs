@@ -13,7 +13,8 @@ fn needed(scenario: &Scenario, method: &Method) -> f64 {
     // Ranking one parameter takes about ten more columns.
     let columns = method.procedure.quantities() + 10;
     let draws = method.procedure.estimator.kept_draws() as f64 * columns as f64;
-    let tables = design.rows as f64 * (3 * design.series + 3 * layout.states() + 3) as f64;
+    let tables = (design.rows + design.holdout) as f64
+        * (3 * design.series + 3 * layout.states() + 3) as f64;
     8.0 * (draws + tables)
 }
 

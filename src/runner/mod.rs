@@ -2,6 +2,7 @@
 
 pub mod cost;
 mod fit;
+mod generated;
 mod memory;
 mod merge;
 mod options;

@@ -18,9 +18,13 @@ pub struct Task {
 
 impl Task {
     /// Fits are dealt out like cards, one method after another. Each shard thus gets an equal
-    /// share of every method, give or take one fit, however much their costs differ.
+    /// share of every method, give or take one fit, however much their costs differ. Under a user's
+    /// generator, whole replications are dealt out, so that only one shard needs their data.
     pub fn shard(&self, experiment: &Experiment, count: usize) -> usize {
-        let cell = self.method as usize * experiment.scenarios.len() + self.scenario as usize;
+        let cell = match experiment.scenarios[self.scenario as usize].generator() {
+            Some(generator) => generator.ordinal,
+            None => self.method as usize * experiment.scenarios.len() + self.scenario as usize,
+        };
         (cell * experiment.replications + self.replication as usize - 1) % count + 1
     }
 }
@@ -92,6 +96,14 @@ impl Plan {
                     }
                 }
             }
+        }
+        if experiment.scenarios.iter().any(|scenario| scenario.generator().is_some()) {
+            // Threads that took the methods of one replication would all wait for its data.
+            let block =
+                options.shard.map_or(1, |shard| shard.count).saturating_mul(2 * options.threads());
+            tasks.sort_by_key(|task| {
+                (task.replication as usize / block, task.method, task.scenario)
+            });
         }
         Self { tasks, replaces_older_fits }
     }

@@ -45,7 +45,9 @@ impl Work {
     /// Does one fit. There is no frame if the run is stopping.
     fn fit(&self, job: Job) -> Result<Option<Frame>> {
         let draws_to = job.method.keep_draws.then_some(self.folder.as_path());
-        let Some(record) = job.run(&job.context(&self.control), draws_to)? else { return Ok(None) };
+        let reply = job.reply(&self.folder, &self.control)?;
+        let context = job.context(&self.control);
+        let Some(record) = job.run(reply.as_deref(), &context, draws_to)? else { return Ok(None) };
         let has_written_draws = job.method.keep_draws && record.status != Status::Failed;
         if self.plan.replaces_older_fits && !has_written_draws {
             // Any draws that are there belong to the fit that this one replaces.

@@ -86,10 +86,11 @@ pub fn replay(
     let draws_to = if is_other_revision { &path } else { &folder.path };
 
     let control = Control::default();
+    let reply = job.reply(&folder.path, &control)?;
     let mut context = job.context(&control);
     context.wants_states = true;
-    let record =
-        new_pool(Options::default().threads())?.install(|| job.run(&context, Some(draws_to)))?;
+    let record = new_pool(Options::default().threads())?
+        .install(|| job.run(reply.as_deref(), &context, Some(draws_to)))?;
     let record = record.ok_or_else(|| Error::Incomplete("the fit stopped itself".into()))?;
 
     let mut tables = FitTables::create(&path)?;

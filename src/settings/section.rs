@@ -77,13 +77,21 @@ pub struct Section {
     node: Node,
     prefix: String,
     record: Rc<RefCell<Canonical>>,
+    /// What the user should know of how the tables were read.
+    notes: Rc<RefCell<Vec<String>>>,
     /// Keys that someone else reads, and that [`Self::allow`] therefore accepts too.
     shared_keys: Vec<&'static str>,
 }
 
 impl Section {
     pub(crate) fn root(node: Node) -> Self {
-        Self { node, prefix: String::new(), record: Rc::default(), shared_keys: Vec::new() }
+        Self {
+            node,
+            prefix: String::new(),
+            record: Rc::default(),
+            notes: Rc::default(),
+            shared_keys: Vec::new(),
+        }
     }
 
     /// The same table under another name, recording into the same place as `other`.
@@ -103,6 +111,20 @@ impl Section {
 
     pub(crate) fn canonical(&self) -> Canonical {
         self.record.borrow().clone()
+    }
+
+    /// Tells the user how a key was taken, where that is no error.
+    pub(crate) fn note(&self, key: &str, text: impl Display) {
+        self.notes.borrow_mut().push(self.error(key, text).to_string());
+    }
+
+    /// The notes on all tables of this file.
+    pub(crate) fn notes(&self) -> Vec<String> {
+        self.notes.borrow().clone()
+    }
+
+    pub(crate) fn into_node(self) -> Node {
+        self.node
     }
 
     /// This table with one more key.
@@ -211,7 +233,7 @@ impl Section {
         };
         let prefix = format!("{}{key}.", self.prefix);
         let record = self.record.clone();
-        Ok(Self { node, prefix, record, shared_keys: Vec::new() })
+        Ok(Self { node, prefix, record, notes: self.notes.clone(), shared_keys: Vec::new() })
     }
 
     /// The value of a key, if it is given.

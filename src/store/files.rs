@@ -81,6 +81,17 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     pending.finish(file)
 }
 
+/// Writes a file unless it exists, even if another process makes it at the same moment.
+pub fn write_once(path: &Path, bytes: &[u8]) -> Result<()> {
+    let (pending, mut file) = Pending::create(path)?;
+    file.write_all(bytes).and_then(|()| file.sync_all()).map_err(|cause| pending.error(cause))?;
+    // A link, unlike a renaming, never replaces a file. Not every file system has links.
+    match fs::hard_link(&pending.temporary, path) {
+        Err(_) if !path.exists() => pending.finish(file),
+        _ => Ok(()),
+    }
+}
+
 /// Makes the renamings in a folder survive a power cut, where the system allows it.
 pub fn sync_folder(folder: &Path) {
     let _ = File::open(folder).and_then(|folder| folder.sync_all());

@@ -18,6 +18,7 @@ pub fn absorb(target: &Folder, sources: &[Folder], warn: &mut dyn FnMut(String))
         return Ok(());
     }
     let own_draws = Draws::list(target)?;
+    others.iter().try_for_each(|source| copy_generated(source, target))?;
     others.iter().try_for_each(|source| copy_parts(source, target, warn))?;
 
     // A file of draws does not say which revision made it. It is kept or copied only if the fit
@@ -33,6 +34,27 @@ pub fn absorb(target: &Folder, sources: &[Folder], warn: &mut dyn FnMut(String))
     for (source, listed) in others.iter().zip(&their_draws) {
         for draws in listed.iter().filter(|draws| !draws.is_superseded(&merged)) {
             files::copy(&source.path.join(&draws.file), &target.path.join(&draws.file))?;
+        }
+    }
+    Ok(())
+}
+
+/// Refuses fits whose data differ, as they do if a generator ignores its seed.
+fn copy_generated(source: &Folder, target: &Folder) -> Result<()> {
+    for design in files::list(&paths::generated(&source.path))? {
+        let within = paths::generated(&target.path).join(design.file_name().unwrap_or_default());
+        for file in files::list(&design)?.iter().filter(|file| !files::is_unfinished(file)) {
+            let reply = fs::read(file).map_err(|cause| Error::file("read", file, cause))?;
+            let copy = within.join(file.file_name().unwrap_or_default());
+            match fs::read(&copy) {
+                Ok(held) if held == reply => {}
+                Ok(_) => {
+                    let cause = "the generator made other data for this replication in another \
+                                 folder; it must take all its random numbers from `seed`";
+                    return Err(Error::input(file.display(), cause));
+                }
+                Err(_) => files::write(&copy, &reply)?,
+            }
         }
     }
     Ok(())

@@ -30,6 +30,11 @@ pub fn table(folder: &Path, name: &str) -> PathBuf {
     folder.join(format!("{name}.parquet"))
 }
 
+/// The folder of the replies of users' generators.
+pub fn generated(folder: &Path) -> PathBuf {
+    folder.join("generated")
+}
+
 /// The folder that holds the draws of one method in one scenario.
 pub fn draws_folder(folder: &Path, scenario: &str, label: &str) -> PathBuf {
     folder.join("draws").join(safe_name(scenario)).join(safe_name(label))

@@ -116,3 +116,15 @@ fn a_refusal_by_sbatch_is_passed_on() {
         .expect(1)
         .says("invalid partition");
 }
+
+#[test]
+#[ignore = "needs Slurm"]
+fn a_study_with_a_generator_of_its_own_gives_the_bytes_of_one_thread() {
+    let scratch = Scratch::new();
+    scratch.ok("init endogenous");
+    let study = "endogenous.toml --set replications=12";
+    scratch.ok(&format!("submit {study} --out cluster --shards 3 --threads 2 --wait"));
+    scratch.ok(&format!("run {study} --out clean --threads 1"));
+    assert!(scratch.table("clean/fits").having("status", "failed").0.is_empty());
+    scratch.assert_same_results("clean", "cluster");
+}

@@ -1,5 +1,6 @@
 //! Tests of the real binary, each in a scratch folder.
 
+mod alignment;
 mod bad_input;
 #[cfg(unix)]
 mod cluster;
@@ -18,6 +19,8 @@ mod fitting;
 mod forecast_scores;
 mod forecasting;
 mod formats;
+#[cfg(unix)]
+mod generators;
 mod harness;
 mod hypotheses;
 mod in_memory;
@@ -37,7 +40,9 @@ mod residual_checks;
 mod resuming;
 mod revisions;
 mod scenarios;
+mod simulated_data;
 mod standard_errors;
+mod stored_fits;
 mod studies;
 #[cfg(unix)]
 mod tables;

@@ -21,13 +21,17 @@ const FOLDERS: [&str; 3] =
 /// The experiments whose series may not be shipped. They are pinned on a stand-in.
 const WITHOUT_DATA: [&str; 2] = ["ardia-smi.toml", "hahn-indices.toml"];
 
+/// This experiment's truth is an estimate, which a later release may improve.
+const FROM_A_FIT: &str = "hamilton-bootstrap.toml";
+
 #[test]
 fn simulated_data_are_those_of_the_first_release() {
     let scratch = scratch_with_stand_ins();
     let mut lines = BTreeSet::new();
     for file in experiment_files() {
         let manifest = manifest(&scratch, &file);
-        if !manifest["data_file"].is_null() {
+        let settings = &manifest["scenarios"][0]["methods"][0]["settings"];
+        if !manifest["data_file"].is_null() || !settings["simulate.command"].is_null() {
             continue;
         }
         for scenario in manifest["scenarios"].as_array().unwrap() {
@@ -63,6 +67,7 @@ fn experiment_files() -> impl Iterator<Item = PathBuf> {
     entries
         .map(|entry| entry.unwrap().path())
         .filter(|path| path.extension().is_some_and(|extension| extension == "toml"))
+        .filter(|path| !path.ends_with(FROM_A_FIT))
 }
 
 /// The file's name with that of its folder, like `calibration/arch`.

@@ -41,5 +41,7 @@ class Experiments(InScratch):
 
     def test_each_is_checked_and_run(self):
         files = [f for f in FILES if f.stem not in NOT_SHIPPED or "SWITCHLAB_DATA" in os.environ]
+        # The bootstrap takes its truth from this fit.
+        self.switchlab("run", ROOT / "experiments/hamilton-gnp.toml", "--method", "ml")
         with ThreadPoolExecutor(os.cpu_count()) as pool:
             self.assertGreater(len(list(pool.map(self.check_and_run, files))), 25)

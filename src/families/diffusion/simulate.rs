@@ -9,8 +9,8 @@ use super::standard_values::StandardValues;
 use super::units::Units;
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::markov::path::{JumpLaw, Path};
-use crate::model::{FitError, Simulated, Simulator, Truth};
+use crate::markov::path::{Jump, JumpLaw, Path};
+use crate::model::{Conditions, FitError, Simulated, Simulator, Truth};
 use crate::numerics::dot;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
@@ -29,6 +29,8 @@ pub struct Simulation {
     source: Source,
     /// Jumps happen only at observation times.
     discrete: bool,
+    /// The path is drawn from the rate matrix.
+    draws_jumps: bool,
     /// The lengths of the observations in steps, repeated as often as needed.
     spacing: Vec<f64>,
 }
@@ -44,6 +46,7 @@ impl Simulation {
         if discrete && spacing.iter().any(|&length| length != 1.0) {
             return Err(simulate.error("spacing", "a discrete-time simulation is evenly spaced"));
         }
+        let draws_jumps = !discrete && !simulate.has("path");
         let units = Units::of_step(shape.series, model.design.step);
         let singular =
             || simulate.error("truth", "a covariance is not positive definite in floating point");
@@ -56,13 +59,13 @@ impl Simulation {
             Truth::Given(values) => {
                 let parameters = units.parameters(shape, &values).ok_or_else(singular)?;
                 let truth = simulate.section("truth")?;
-                if !discrete
+                if draws_jumps
                     && values[model.layout().block("rate")].iter().any(|rate| rate.is_nan())
                 {
                     let cause = "this matrix has no rate matrix; give `rate`, or set simulate.discrete = true";
                     return Err(truth.error("transition", cause));
                 }
-                if !discrete && parameters.rate.norm() > 2.0 * MAX_RATE {
+                if draws_jumps && parameters.rate.norm() > 2.0 * MAX_RATE {
                     return Err(truth.error(
                         "rate",
                         format!("more than {MAX_RATE} jumps a step cannot be simulated"),
@@ -71,16 +74,25 @@ impl Simulation {
                 Source::Given(values, Box::new(parameters))
             }
         };
-        Ok(Self { model: model.clone(), units, source, discrete, spacing })
+        Ok(Self { model: model.clone(), units, source, discrete, draws_jumps, spacing })
     }
 }
 
 impl Simulator for Simulation {
     fn simulate(&self, stream: &mut Stream) -> Result<(Vec<f64>, Dataset), FitError> {
-        self.simulate_with_path(stream).map(|simulated| (simulated.truth, simulated.data))
+        let simulated = self.simulate_under(Conditions::default(), stream)?;
+        Ok((simulated.truth, simulated.data))
     }
 
-    fn simulate_with_path(&self, stream: &mut Stream) -> Result<Simulated, FitError> {
+    fn takes_conditions(&self) -> bool {
+        true
+    }
+
+    fn simulate_under(
+        &self,
+        conditions: Conditions,
+        stream: &mut Stream,
+    ) -> Result<Simulated, FitError> {
         let shape = &self.model.shape;
         let step = self.units.step;
         let (values, parameters) = match &self.source {
@@ -96,8 +108,12 @@ impl Simulator for Simulation {
         };
         let lengths: Vec<f64> =
             self.spacing.iter().copied().cycle().take(self.model.design.rows).collect();
-        let path = draw_path(shape, &parameters, self.discrete, lengths.iter().sum(), stream)?;
+        let path = match conditions.path {
+            [] => draw_path(shape, &parameters, self.discrete, lengths.iter().sum(), stream)?,
+            states => path_through(states, &lengths),
+        };
         let mut data = Dataset::new(draw_observations(&parameters, &path, &lengths, stream), step);
+        data.regressors = conditions.regressors;
         data.intervals =
             self.is_uneven().then(|| lengths.iter().map(|length| length * step).collect());
         Ok(Simulated { truth: values, data, path: main_states(&path, shape.states, &lengths) })
@@ -110,7 +126,7 @@ impl Simulator for Simulation {
     fn remarks(&self) -> Vec<String> {
         match &self.source {
             Source::Given(_, truth)
-                if !self.discrete && !self.is_uneven() && self.model.shape.states > 1 =>
+                if self.draws_jumps && !self.is_uneven() && self.model.shape.states > 1 =>
             {
                 bias::describe(&self.model.shape, &self.units, truth)
             }
@@ -138,6 +154,17 @@ pub fn draw_path(
         return Err(FitError::Failed("the rates are too high to simulate every jump".into()));
     }
     Ok(path)
+}
+
+/// The path that spends the whole of each observation in its given state.
+fn path_through(states: &[usize], lengths: &[f64]) -> Path {
+    let mut path = Path { first: states[0], jumps: Vec::new() };
+    let mut time = 0.0;
+    for (pair, length) in states.windows(2).zip(lengths) {
+        time += length;
+        path.jumps.extend((pair[0] != pair[1]).then_some(Jump { time, state: pair[1] }));
+    }
+    path
 }
 
 /// The state in which each observation spends most of its time.

@@ -4,6 +4,7 @@ use ndarray::ArrayViewMut2;
 
 use super::logits;
 use super::noise::Noise;
+use super::options::Form;
 use super::presample::PresampleLaw;
 use super::rows::row;
 use super::shape::Regression;
@@ -104,7 +105,8 @@ impl Process for RegressionProcess<'_> {
         logits::write_odds(self.model, self.values, &regressors, from, weights);
     }
 
-    /// The first observations have the stationary law of the state of the last of them.
+    /// The first observations have the stationary law of the state of the last of them. With a
+    /// unit root there is none, and they are that state's mean, or 0 in the form `intercept`.
     fn draw_presample(
         &mut self,
         state: usize,
@@ -115,7 +117,11 @@ impl Process for RegressionProcess<'_> {
         let current = state % model.states;
         let mut law = PresampleLaw::new(model);
         if !law.set(model, self.values, current, &self.noise.covariances[current]) {
-            return Err(FitError::Failed("the autoregression has no stationary law".into()));
+            for ((_, series), value) in rows.indexed_iter_mut() {
+                let mean = self.values[model.constant.of(current) + series];
+                *value = if model.options.form == Form::Intercept { 0.0 } else { mean };
+            }
+            return Ok(());
         }
         let errors: Vec<f64> = (0..law.covariance.size()).map(|_| stream.normal()).collect();
         for entry in 0..errors.len() {

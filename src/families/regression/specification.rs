@@ -25,6 +25,9 @@ use crate::numerics::error_law::Errors;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
+/// How far above 1 a root may be and still count as a unit root.
+const UNIT_ROOT_MARGIN: f64 = 1e-4;
+
 #[derive(Clone, Copy)]
 enum Algorithm {
     Ml,
@@ -57,10 +60,16 @@ impl Specification for Regression {
     }
 
     fn check_truth(&self, values: &[f64], table: &Section) -> Result<()> {
-        if PresampleLaw::new(self).all_stable(self, values) {
+        // Damping lag j by d^j scales every root by d, which makes a unit root stable.
+        let mut damped = values.to_vec();
+        for at in self.ar.all() {
+            let lag = self.layout().parameters()[at].lag.unwrap_or(1);
+            damped[at] *= libm::pow(1.0 - UNIT_ROOT_MARGIN, lag as f64);
+        }
+        if PresampleLaw::new(self).all_stable(self, &damped) {
             return Ok(());
         }
-        let cause = "the autoregression is explosive or has a unit root; shrink it, or simulate the differences";
+        let cause = "the autoregression is explosive: a root is above 1; shrink it";
         Err(table.error("ar", cause))
     }
 

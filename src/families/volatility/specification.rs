@@ -94,7 +94,8 @@ impl Specification for Volatility {
         Ok(())
     }
 
-    /// One state may be explosive, as long as the chain leaves it soon enough.
+    /// One state may be explosive, as long as the chain leaves it soon enough. An integrated
+    /// variance is accepted.
     fn check_truth(&self, values: &[f64], table: &Section) -> Result<()> {
         let (_, initial) = self
             .chain()
@@ -107,8 +108,10 @@ impl Specification for Volatility {
             self.options.form == Form::Parallel
                 && values[self.beta.own(k)].iter().sum::<f64>() >= 1.0
         };
-        if (0..self.states).map(weight).sum::<f64>() >= 1.0 || (0..self.states).any(runs_away) {
-            let cause = "the variance is explosive: alpha + leverage / 2 + beta must be below 1 on \
+        if (0..self.states).map(weight).sum::<f64>() > 1.0 + 1e-12
+            || (0..self.states).any(runs_away)
+        {
+            let cause = "the variance is explosive: alpha + leverage / 2 + beta must be at most 1 on \
                          average over the states";
             return Err(table.error("alpha", cause));
         }
