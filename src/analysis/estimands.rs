@@ -4,7 +4,7 @@ use super::delta;
 use super::expression::Expression;
 use super::omissions::Omissions;
 use crate::error::Result;
-use crate::model::{Fit, Layout, Output};
+use crate::model::{Fit, Layout, Output, OwnEstimands};
 use crate::settings::Section;
 
 /// One entry of `analysis.estimands`, for one method.
@@ -92,60 +92,74 @@ impl Estimand {
         Some(Vec::from_iter(arguments)).filter(|all| !all.iter().any(|value| value.is_nan()))
     }
 
-    /// The estimand at the point estimate, or at every draw.
-    fn over(&self, output: &Output) -> Vec<f64> {
-        match output {
-            Output::Point { estimates, .. } => vec![self.at(estimates)],
-            Output::Draws(chains) => {
-                let draws = chains.iter().flat_map(|chain| chain.rows());
-                draws.map(|draw| self.at(draw.as_slice().expect("rows are contiguous"))).collect()
-            }
-        }
-    }
-
-    /// What the estimator itself returned under this name, in the fit's final labelling. `column` is
-    /// the estimand's place after the parameters.
+    /// What the estimator itself returned as estimand number `index`, in the fit's final labelling.
     ///
     /// A value that the relabelling of the states neither keeps nor negates cannot be carried over.
-    pub fn returned(&self, column: usize, fit: &mut Fit) -> Option<Values> {
-        let reply = fit.with_estimands.as_deref()?;
-        let (mut values, error) = match reply {
-            Output::Point { estimates, errors } => (vec![estimates[column]], Some(errors[column])),
-            Output::Draws(chains) => {
-                (chains.iter().flat_map(|chain| chain.column(column)).copied().collect(), None)
-            }
-        };
-        if values[0].is_nan() {
+    pub fn returned(&self, index: usize, layout: &Layout, fit: &mut Fit) -> Option<Values> {
+        let OwnEstimands { output, origin } = fit.own_estimands.as_deref()?;
+        let column = layout.len() + index;
+        let replied = rows(output);
+        if replied[0][column].is_nan() {
             return None;
         }
-        let pairs = self.over(reply).into_iter().zip(self.over(&fit.output));
-        for (value, (before, after)) in values.iter_mut().zip(pairs) {
-            let is_before = |other: f64| (other - before).abs() <= 1e-12 * before.abs();
-            if is_before(after) || (before.is_nan() && after.is_nan()) {
-                continue;
+        let carried = replied.iter().zip(rows(&fit.output)).map(|(before, after)| {
+            Some(before[column] * self.sign(&before[..layout.len()], after, layout, origin)?)
+        });
+        let Some(values) = carried.collect::<Option<Vec<f64>>>() else {
+            let name = &self.name;
+            fit.note(format!("the reply's {name} is set aside, as the states were relabelled"));
+            return None;
+        };
+        Some(match output {
+            Output::Point { errors, .. } => {
+                Values::Point { estimate: values[0], error: errors[column] }
             }
-            if !is_before(-after) {
-                let name = &self.name;
-                fit.note(format!("the reply's {name} is set aside, as the states were relabelled"));
+            Output::Draws(_) => Values::Draws(values),
+        })
+    }
+
+    /// 1 if the relabelling that turned `before` into `after` keeps the estimand, and -1 if it
+    /// negates it. `origin` is the relabelling of the whole fit.
+    fn sign(
+        &self,
+        before: &[f64],
+        after: &[f64],
+        layout: &Layout,
+        origin: &[usize],
+    ) -> Option<f64> {
+        let has_state = |&at: &usize| layout.parameters()[at].state.is_some();
+        let is_unmoved = origin.is_sorted() && agree(before, after);
+        if is_unmoved || !self.positions.iter().flatten().any(has_state) {
+            return Some(1.0);
+        }
+        let (old, new) = if self.arguments(before).is_some() && self.arguments(after).is_some() {
+            (self.at(before), self.at(after))
+        } else {
+            // Unequal stand-ins for the parameters show what the relabelling does to the expression,
+            // unless this draw was also relabelled on its own.
+            let mut moved = before.to_vec();
+            layout.permute(before, origin, &mut moved);
+            if !agree(&moved, after) {
                 return None;
             }
-            *value = -*value;
-        }
-        Some(match error {
-            Some(error) => Values::Point { estimate: values[0], error },
-            None => Values::Draws(values),
-        })
+            let stand_ins =
+                Vec::from_iter((0..before.len()).map(|at| 0.3 / (at as f64 + 1.1).sqrt()));
+            layout.permute(&stand_ins, origin, &mut moved);
+            (self.at(&stand_ins), self.at(&moved))
+        };
+        [1.0, -1.0].into_iter().find(|sign| (sign * new - old).abs() <= 1e-12 * old.abs())
     }
 
     /// The estimand from the fit's parameters, or else NaN and a note that says why.
     pub fn computed(&self, fit: &mut Fit) -> Values {
-        let values = self.over(&fit.output);
-        let arguments = self.arguments(&fit.points(1)[0]);
+        let points = rows(&fit.output);
+        let values = Vec::from_iter(points.iter().map(|point| self.at(point)));
+        let arguments = self.arguments(points[0]);
         let name = &self.name;
         match &arguments {
             Some(_) if values.iter().all(|value| value.is_finite()) => {}
             Some(_) if fit.draws().is_some() => {
-                fit.note(format!("no {name}: its expression is not finite at every draw"));
+                fit.note(format!("no {name}: its expression is not finite at some draws"));
             }
             Some(_) => fit.note(format!("no {name}: its expression is not finite at the estimate")),
             None if self.is_external => {
@@ -166,4 +180,20 @@ impl Estimand {
         });
         Values::Point { estimate: values[0], error: error.unwrap_or(f64::NAN) }
     }
+}
+
+/// The point estimate, or all draws chain after chain.
+fn rows(output: &Output) -> Vec<&[f64]> {
+    match output {
+        Output::Point { estimates, .. } => vec![estimates],
+        Output::Draws(chains) => {
+            let draws = chains.iter().flat_map(|chain| chain.rows());
+            draws.map(|draw| draw.to_slice().expect("rows are contiguous")).collect()
+        }
+    }
+}
+
+/// Whether both have the same values and lack the same ones.
+fn agree(left: &[f64], right: &[f64]) -> bool {
+    left.iter().zip(right).all(|(a, b)| a == b || (a.is_nan() && b.is_nan()))
 }

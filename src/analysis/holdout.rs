@@ -5,10 +5,11 @@ use super::forecast::{ForecastRow, Forecaster, Laws, SimulatedRow, Window};
 use super::forecast_scores::{self, Scoring};
 use super::omissions::Omissions;
 use super::own_forecasts;
-use super::source::FitSource;
+use super::source::{FitSource, impossible};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::model::{Context, Fit, FitError};
+use crate::numerics::finite;
 use crate::numerics::special::log_sum_exp;
 use crate::settings::Section;
 
@@ -114,6 +115,11 @@ impl Holdout {
         }
         if !fit.has_estimates() {
             return Err(FitError::Failed("the fit holds neither `forecasts` nor estimates".into()));
+        }
+        if source.estimator.is_external() {
+            // A reply may hold only some of the parameters.
+            let mut likelihood = source.model.likelihood(source.data)?;
+            finite(likelihood.log_likelihood(&fit.points(1)[0])).ok_or_else(impossible)?;
         }
         let sample = source.data.values().nrows();
         let length = whole.values().nrows();

@@ -97,7 +97,7 @@ impl Finishing {
         let mut estimands = Vec::new();
         for (index, (estimand, &given)) in self.estimands.iter().zip(given).enumerate() {
             context.check()?;
-            let returned = estimand.returned(layout.len() + index, &mut fit);
+            let returned = estimand.returned(index, layout, &mut fit);
             let truth = truth_of(estimand, given, returned.is_some(), &truth.values, layout);
             let values = returned.unwrap_or_else(|| estimand.computed(&mut fit));
             let summary = self.summarise(&values, scores.as_ref());

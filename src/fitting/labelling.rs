@@ -156,12 +156,20 @@ fn align_own_states(fit: &mut Fit, centre: &[f64], layout: &Layout, data: &Datas
 fn permute(fit: &mut Fit, layout: &Layout, origin: &[usize]) {
     let in_place = |values: &mut Vec<f64>| layout.permute(&values.clone(), origin, values);
     fit.own_states.iter_mut().for_each(|(_, states)| states.permute(origin));
+    fit.own_estimands.iter_mut().for_each(|own| own.origin.copy_from_slice(origin));
     match &mut fit.output {
         Output::Point { estimates, errors } => {
+            let had_logit_errors = errors[layout.block("logit")].iter().any(|se| !se.is_nan());
             in_place(estimates);
             in_place(errors);
             // A logit may have changed its sign.
             errors.iter_mut().for_each(|error| *error = error.abs());
+            // Against another last state, logits are differences, whose errors need covariances.
+            let has_new_last = origin.len() > 2 && origin.last() != Some(&(origin.len() - 1));
+            if has_new_last && fit.error_factors.is_empty() && had_logit_errors {
+                errors[layout.block("logit")].fill(f64::NAN);
+                fit.notes.push("no standard errors of the logits: the last state changed".into());
+            }
             fit.error_factors.iter_mut().for_each(in_place);
         }
         Output::Draws(chains) => {

@@ -92,6 +92,15 @@ pub struct OwnForecasts {
     pub log_score: Vec<f64>,
 }
 
+/// An estimator's output in its own labelling, so that its estimands can follow a relabelling.
+#[derive(Clone, Debug)]
+pub struct OwnEstimands {
+    /// A column for each parameter, and then one for each estimand.
+    pub output: Output,
+    /// State `origin[k]` of the whole fit has since been renamed to `k`.
+    pub origin: Vec<usize>,
+}
+
 /// The result of one estimator on one data set, with the states in any order.
 #[derive(Clone, Debug)]
 pub struct Fit {
@@ -115,9 +124,8 @@ pub struct Fit {
     pub(crate) own_states: Vec<(Vec<f64>, StateProbabilities)>,
     /// Forecasts that take the place of the model's at the estimates.
     pub(crate) own_forecasts: Option<Box<OwnForecasts>>,
-    /// If the estimator returned any estimand by name: its output in its own labelling, with a
-    /// column for each estimand after those of the parameters.
-    pub(crate) with_estimands: Option<Box<Output>>,
+    /// The estimands that the estimator may have returned by name.
+    pub(crate) own_estimands: Option<Box<OwnEstimands>>,
 }
 
 impl Fit {
@@ -145,7 +153,7 @@ impl Fit {
             keeps_labels: false,
             own_states: Vec::new(),
             own_forecasts: None,
-            with_estimands: None,
+            own_estimands: None,
         }
     }
 

@@ -47,7 +47,8 @@ pub use density::Density;
 pub use emission::{Emission, LogDensities, Span, Weights};
 pub use estimator::Estimator;
 pub use fit::{
-    Fit, FitError, LikelihoodKind, Output, OwnForecasts, Statistic, evenly_spaced, spaced_positions,
+    Fit, FitError, LikelihoodKind, Output, OwnEstimands, OwnForecasts, Statistic, evenly_spaced,
+    spaced_positions,
 };
 pub use hidden::HiddenModel;
 #[cfg(test)]

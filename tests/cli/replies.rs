@@ -151,7 +151,8 @@ fn a_misshapen_reply_is_a_failed_fit_that_says_what_is_wrong() {
         json!({"states": rows})
     };
     let cases = [
-        (json!({"states": vec![[1, 0]; 8], "se": {}}), "null"),
+        // One good reply keeps the run from ending as a failure.
+        (json!({"states": vec![[1, 0]; 8]}), ""),
         (json!({}), "it must hold `estimates`, `draws`, `tests`"),
         (json!({"tests": {"t": {"p_value": 4}}}), "the p-value of \"t\" is 4, not from 0 to 1"),
         (json!({"tests": {"t": {"p": 0.1}}}), "unknown field `p`"),
@@ -176,7 +177,15 @@ fn a_misshapen_reply_is_a_failed_fit_that_says_what_is_wrong() {
 }
 
 #[test]
-fn an_estimand_has_an_error_only_where_the_reply_determines_it() {
+fn an_estimand_follows_the_relabelling_and_has_an_error_only_where_that_is_determined() {
+    let design = Scratch::new();
+    design.write("study.toml", format!("replications = 6\n{STUDY}\n[methods.ml]"));
+    let reversed = |replication: usize| {
+        let csv = design.ok(&format!("simulate study.toml --replication {replication}")).stdout;
+        let is_low = |line: &str| line.split(',').any(|cell| cell.starts_with('-'));
+        let rows = csv.lines().skip(1).take(8);
+        Vec::from_iter(rows.map(|line| if is_low(line) { [0, 1] } else { [1, 0] }))
+    };
     let errors = json!({"intercept[1]": 0.5, "intercept[2]": 0.25});
     let replies = [
         json!({"estimates": {"intercept[1]": -40, "intercept[2]": 50}, "se": errors}),
@@ -184,6 +193,9 @@ fn an_estimand_has_an_error_only_where_the_reply_determines_it() {
         // These two have the states the other way round.
         json!({"estimates": {"intercept[1]": 50, "intercept[2]": -40, "spread": -91}, "se": {"spread": 3}}),
         json!({"estimates": {"intercept[1]": 50, "intercept[2]": -40, "square": 2501}}),
+        // So have these two, which only the states can show.
+        json!({"estimates": {"intercept[1]": 50, "spread": -92, "square": 2502}, "states": reversed(5)}),
+        json!({"estimates": {"spread": -93}, "states": reversed(6)}),
     ];
     let scratch = study(
         &replies,
@@ -198,7 +210,11 @@ fn an_estimand_has_an_error_only_where_the_reply_determines_it() {
     assert_eq!(figures("2", "spread"), [Some(100.0), Some(95.0), Some(2.0)]);
     assert_eq!(figures("3", "spread"), [Some(100.0), Some(91.0), Some(3.0)]);
     assert_eq!(figures("4", "square"), [Some(2500.0), Some(1600.0), None]);
+    assert_eq!(figures("5", "spread"), [Some(100.0), Some(92.0), None]);
+    assert_eq!(figures("5", "square"), [Some(2500.0), None, None]);
+    assert_eq!(figures("6", "spread"), [Some(100.0), Some(93.0), None]);
     let messages = messages(&scratch);
+    assert!(messages[0].contains("no forecasts: the estimates define no likelihood"));
     assert!(messages[0].contains("no standard error for spread: it needs the covariance"));
     assert!(messages[3].contains("the reply's square is set aside"));
 }
@@ -211,4 +227,26 @@ fn a_program_may_return_draws_of_a_quantity_outside_the_model() {
     assert_near(row.number("estimate"), mean(&draws.concat()), 1e-12);
     assert_near(row.number("rhat"), 1.0, 0.02);
     assert_eq!(scratch.table("out/fits").0[0].text("status"), "ok");
+}
+
+#[test]
+fn logits_against_another_last_state_lose_the_errors_that_a_reply_gave() {
+    let reply = |volatilities: [u32; 3]| {
+        let mut estimates = json!({"logit[1,1,0]": 1, "logit[1,2,0]": 2});
+        for (state, volatility) in (1..).zip(volatilities) {
+            estimates[format!("intercept[{state}]")] = json!(volatility);
+            estimates[format!("volatility[{state}]")] = json!(volatility);
+        }
+        json!({"estimates": estimates, "se": {"logit[1,1,0]": 0.5, "logit[1,2,0]": 0.25}})
+    };
+    let tables = format!(
+        "columns = ['y0']\n[model]\nfamily = 'regression'\nstates = 3
+         transition_regressors = ['y1']\n{METHOD}\norder = 'volatility'"
+    );
+    let scratch = replying(&[reply([1, 2, 3]), reply([1, 3, 2])]);
+    for (out, expected) in [("kept", [Some(1.0), Some(0.5)]), ("moved", [Some(-1.0), None])] {
+        scratch.fit(out, &[noise(60, 1), noise(60, 2)], &tables).expect(0);
+        let row = scratch.table(&format!("{out}/estimates")).row("parameter", "logit[1,1,0]");
+        assert_eq!(["estimate", "se"].map(|column| row.get(column)), expected);
+    }
 }

@@ -9,7 +9,7 @@ use super::forecasts::Forecasts;
 use super::states::{self, Rows};
 use crate::data::Dataset;
 use crate::error::suggest;
-use crate::model::{Fit, Model, Output, Statistic};
+use crate::model::{Fit, Layout, Model, Output, OwnEstimands, Statistic};
 
 /// How much of a line that is no reply is quoted.
 const QUOTED: usize = 120;
@@ -83,7 +83,7 @@ impl Reply {
             None => as_point(estimates, self.se.unwrap_or_default(), &names)?,
         };
         if !estimands.is_empty() {
-            set_estimands_apart(&mut fit, parameters.len());
+            set_estimands_apart(&mut fit, model.layout());
         }
         fit.log_likelihood = self.log_likelihood;
         fit.iterations = self.iterations;
@@ -101,8 +101,9 @@ impl Reply {
     }
 }
 
-/// Leaves only the first `width` columns, which are the parameters', in the fit's output.
-fn set_estimands_apart(fit: &mut Fit, width: usize) {
+/// Leaves only the parameters' columns in the fit's output.
+fn set_estimands_apart(fit: &mut Fit, layout: &Layout) {
+    let width = layout.len();
     let of_parameters = match &fit.output {
         Output::Point { estimates, errors } => Output::Point {
             estimates: estimates[..width].to_vec(),
@@ -113,7 +114,9 @@ fn set_estimands_apart(fit: &mut Fit, width: usize) {
             Output::Draws(narrowed.map(|chain| chain.as_standard_layout().into_owned()).collect())
         }
     };
-    fit.with_estimands = Some(Box::new(std::mem::replace(&mut fit.output, of_parameters)));
+    let output = std::mem::replace(&mut fit.output, of_parameters);
+    let origin = (0..layout.states()).collect();
+    fit.own_estimands = Some(Box::new(OwnEstimands { output, origin }));
 }
 
 fn add_statistics(
