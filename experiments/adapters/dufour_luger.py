@@ -51,8 +51,10 @@ def moments(errors: list[float]) -> list[float]:
 
 def largest_logit(errors: list[float]) -> float:
     """The log odds of the paper's F, which rank alike and are not rounded to 1 in the tail."""
-    logits = LOGITS[100 if len(errors) < 150 else 200]
-    return max(a + b * x for (a, b), x in zip(logits, moments(errors), strict=True))
+    # Between the table's two sample sizes its coefficients are interpolated.
+    weight = min(max((len(errors) + 1 - 100) / 100, 0), 1)
+    rows = zip(LOGITS[100], LOGITS[200], moments(errors), strict=True)
+    return max((1 - weight) * (a + b * x) + weight * (c + d * x) for (a, b), (c, d), x in rows)
 
 
 @cache
