@@ -93,6 +93,22 @@ fn with_a_lag_too_many_or_too_few_the_states_are_the_true_ones() {
 }
 
 #[test]
+fn states_that_differ_only_in_what_the_fit_lacks_are_matched_by_the_path() {
+    // The second state's persistence gives it five times the first's variance.
+    let scratch = study(
+        "family = 'regression'\nlags = 1\nform = 'mean'\nswitching = ['constant', 'ar']",
+        "mean = [0, 0.001], ar = [0, 0.9], volatility = 1, transition = [[0.99, 0.01], [0.01, 0.99]]",
+        20,
+        "ml = { starts = 3, model = { lags = 0, switching = ['constant', 'covariance'] } }",
+    );
+    let accuracies =
+        scratch.table("out/statistics").having("statistic", "state_accuracy").numbers("value");
+    let typical = mean(&accuracies);
+    // Labels at random would average a half, with an error of less than 0.1.
+    assert!((0.65..1.0).contains(&typical), "{accuracies:?}");
+}
+
+#[test]
 fn a_regression_has_the_errors_of_the_diffusion_that_it_equals() {
     let scratch = study(
         "family = 'diffusion'",

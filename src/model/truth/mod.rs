@@ -78,7 +78,7 @@ impl TrueValues {
         }
         let lacking: Vec<usize> =
             terms.iter().map(|term| term.at).filter(|&at| self.values[at].is_none()).collect();
-        self.is_partial = !lacking.is_empty() || translation.omits_switching_constant();
+        self.is_partial = !lacking.is_empty() || translation.omits_what_switches();
         self.derive(fitted, &terms.iter().map(|term| term.at).collect::<Vec<_>>());
         self.translate_chain(fitted, simulated, truth);
     }

@@ -96,19 +96,20 @@ impl<'a> Translation<'a> {
         }
     }
 
-    /// Whether the true states differ in a constant that the fitted model does not have at all.
-    pub fn omits_switching_constant(&self) -> bool {
-        let is_constant = |quantity: &Quantity| {
-            matches!(
-                quantity,
-                Quantity::Intercept(_)
-                    | Quantity::Drift(_)
-                    | Quantity::Level(_)
-                    | Quantity::Mean(_)
-            )
+    /// Whether the true states differ in something that the fitted model does not have at all.
+    pub fn omits_what_switches(&self) -> bool {
+        // The forms of a constant stand for each other, and so do those of a variance.
+        let kind = |quantity: &Quantity| match *quantity {
+            Quantity::Drift(i) | Quantity::Level(i) | Quantity::Mean(i) => Quantity::Intercept(i),
+            Quantity::VolatilityPerTime(i) => Quantity::Volatility(i),
+            Quantity::Omega(_) => Quantity::Volatility(self.offset),
+            ref other => other.clone(),
         };
-        !self.fitted.iter().any(|quantity| is_constant(quantity))
-            && self.truth.keys().any(|quantity| is_constant(quantity) && self.switches(quantity))
+        let fitted: BTreeSet<Quantity> =
+            self.fitted.iter().map(|quantity| kind(quantity)).collect();
+        self.truth
+            .keys()
+            .any(|quantity| self.switches(quantity) && !fitted.contains(&kind(quantity)))
     }
 
     fn get(&self, quantity: &Quantity, state: usize) -> Option<f64> {
