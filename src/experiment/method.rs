@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
-use super::Scenario;
 use super::model_keys::{changes_family, laid_over, regressors};
-use super::scenario::as_text;
+
 use super::shared::Shared;
+use super::source::Source;
 use super::stored_values::{ChainMatrix, StoredValues};
 use crate::analysis;
 use crate::analysis::omissions::Omissions;
@@ -15,9 +15,18 @@ use crate::error::Result;
 use crate::estimate::command;
 use crate::fitting::{Finishing, Procedure};
 use crate::model::{Model, PriorSettings, Request};
-use crate::settings::{Canonical, Section};
+use crate::settings::{Canonical, Section, as_text};
 
 const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
+
+/// What a method is told of its scenario.
+pub(super) struct DataSide<'a> {
+    pub name: &'a str,
+    pub source: &'a Source,
+    pub design: Design,
+    /// The settings that shape the data.
+    pub settings: &'a Canonical,
+}
 
 pub struct Method {
     pub label: String,
@@ -48,7 +57,7 @@ impl Method {
     pub(super) fn read(
         label: &str,
         root: &Section,
-        scenario: &Scenario,
+        scenario: &DataSide,
         conditioning: usize,
         shared: &mut Shared,
     ) -> Result<Self> {
@@ -76,7 +85,7 @@ impl Method {
         bind_regressors(&root, &model_keys, scenario)?;
         let method = with_stored_values(method, &*model, &model_keys, shared)?;
         prior_keys.allow(model.prior_keys())?;
-        let prior = PriorSettings { section: &prior_keys, data_free: scenario.calibrates() };
+        let prior = PriorSettings { section: &prior_keys, data_free: scenario.source.calibrates() };
         let request = Request {
             model: &model,
             model_keys: &model_keys,
@@ -90,7 +99,7 @@ impl Method {
             .sharing(&analysis::KEYS);
         let briefing = command::Briefing {
             estimands: estimands::names(&analysis)?,
-            regressors: scenario.observed_data().map(|_| regressors.clone()),
+            regressors: scenario.source.observed_data().map(|_| regressors.clone()),
             risk_level: analysis::forecast::read_level(&analysis.section("forecast")?)?,
         };
         let estimator =
@@ -99,7 +108,7 @@ impl Method {
         if algorithm != "fixed" {
             check_size(&root, scenario, &design, &*model, label)?;
         }
-        for data in scenario.observed_data().iter().flat_map(|data| data.parts(separately)) {
+        for data in scenario.source.observed_data().iter().flat_map(|data| data.parts(separately)) {
             let warnings = model.inspect(&data).map_err(|cause| root.error("data", cause))?;
             warnings.into_iter().for_each(|warning| shared.warn(warning));
         }
@@ -127,7 +136,7 @@ impl Method {
             model: &*model,
             estimator: &*estimator,
             design: &design,
-            is_observed: scenario.observed_data().is_some(),
+            is_observed: scenario.source.observed_data().is_some(),
             is_split: separately && scenario.design.series > 1,
         };
         let analyses = Analysis::read(&analysis, &target, &mut omissions)?;
@@ -135,8 +144,8 @@ impl Method {
         let estimands =
             estimands::read(&analysis, layout, estimator.is_external(), &mut omissions)?;
         let finishing =
-            Finishing::read(&method, &analysis, layout, estimands, scenario.calibrates())?;
-        let keep_states = analysis.or("states", scenario.observed_data().is_some())?;
+            Finishing::read(&method, &analysis, layout, estimands, scenario.source.calibrates())?;
+        let keep_states = analysis.or("states", scenario.source.observed_data().is_some())?;
         let keep_draws = method.or("keep_draws", false)?;
         if separately && keep_draws {
             return Err(method.error(
@@ -152,17 +161,18 @@ impl Method {
 
         // Revision 1 of such a fit matched its states and its truth by name, which could be wrong.
         let is_other_model = scenario
+            .source
             .simulated_model()
             .is_some_and(|simulated| !simulated.layout().is_same_as(model.layout()));
         // Revision 1 took the series' own lags as known in forecasts and in bootstrap samples.
         let simulates = design.holdout > 0 || analysis.has("forecast") || analysis.has("tests");
         let has_own_lag = |data: &Dataset| regressors.iter().any(|name| data.is_own_lag(name));
-        let feeds_back = simulates && scenario.observed_data().is_some_and(has_own_lag);
+        let feeds_back = simulates && scenario.source.observed_data().is_some_and(has_own_lag);
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());
         if keep_draws {
             // Draws are filed under the scenario's name, so no other scenario can reuse the fit.
-            settings.insert("scenario".into(), scenario.name.clone());
+            settings.insert("scenario".into(), scenario.name.to_owned());
         }
         Ok(Self {
             fingerprint: sha256(format!("{label}\n{}", as_text(&settings)))[..32].to_owned(),
@@ -222,8 +232,8 @@ fn inherit(root: &Section, method: &Section, label: &str) -> Result<(Section, Se
 }
 
 /// On a user's data, makes the values of a method's regressors part of its fingerprint.
-fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Result<()> {
-    let Some(data) = scenario.observed_data().map(Dataset::whole) else { return Ok(()) };
+fn bind_regressors(root: &Section, model: &Section, scenario: &DataSide) -> Result<()> {
+    let Some(data) = scenario.source.observed_data().map(Dataset::whole) else { return Ok(()) };
     for name in regressors(model)? {
         let lacking =
             || model.error("regressors", format!("the data have no regressor \"{name}\""));
@@ -235,7 +245,7 @@ fn bind_regressors(root: &Section, model: &Section, scenario: &Scenario) -> Resu
 
 fn check_size(
     root: &Section,
-    scenario: &Scenario,
+    scenario: &DataSide,
     design: &Design,
     model: &dyn Model,
     label: &str,
@@ -250,7 +260,7 @@ fn check_size(
          \"{label}\", which need at least {needed}; fit a smaller model or more data",
         design.observations
     );
-    Err(match scenario.observed_data() {
+    Err(match scenario.source.observed_data() {
         Some(_) => root.section("data")?.error("file", cause),
         None => root.section("simulate")?.error("observations", cause),
     })

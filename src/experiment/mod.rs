@@ -36,22 +36,6 @@ use crate::settings::{Node, Section, Value, key_path};
 
 /// The most fits that one experiment may have.
 pub const MAX_FITS: usize = 100_000_000;
-const KEYS: [&str; 14] = [
-    "name",
-    "seed",
-    "replications",
-    "model",
-    "simulate",
-    "data",
-    "prior",
-    "methods",
-    "analysis",
-    "grid",
-    "scenarios",
-    "precision",
-    "directory",
-    "resolved",
-];
 
 /// The `[precision]` table: replicate until every RMSE is known well enough.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -115,7 +99,7 @@ impl Experiment {
         let mut tree = Node::parse(text, &path.display().to_string())?;
         overrides.apply(&mut tree)?;
         let root = Section::root(tree.clone());
-        root.allow(&KEYS)?;
+        root.allow(&scenario::KEYS)?;
         let stem = path.file_stem().unwrap_or_default().to_string_lossy().into_owned();
         let name = root.or("name", stem)?;
         tree.set(&key_path("name"), Node::new(Value::Text(name.clone()), "name"))?;

@@ -1,14 +1,32 @@
 //! One point of the grid: where its data come from, and the methods that fit them.
 
-use super::Method;
 use super::grid::Point;
+use super::method::{DataSide, Method};
 use super::shared::Shared;
 use super::source::{Generator, NamedTruth, Origin, Replication, Source, TruthNames};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::model::{FitError, Model};
 use crate::numerics::random::Seed;
-use crate::settings::{Canonical, Node, Section};
+use crate::settings::{Canonical, Node, Section, as_text};
+
+/// The top-level keys of an experiment file.
+pub(super) const KEYS: [&str; 14] = [
+    "name",
+    "seed",
+    "replications",
+    "model",
+    "simulate",
+    "data",
+    "prior",
+    "methods",
+    "analysis",
+    "grid",
+    "scenarios",
+    "precision",
+    "directory",
+    "resolved",
+];
 
 pub struct Scenario {
     pub name: String,
@@ -29,15 +47,10 @@ pub struct Scenario {
     seed: Seed,
 }
 
-/// One line per setting, which is what seeds and fingerprints hash.
-pub fn as_text(settings: &Canonical) -> String {
-    settings.iter().map(|(key, value)| format!("{key}={value}\n")).collect()
-}
-
 impl Scenario {
     pub(super) fn read(point: Point, shared: &mut Shared) -> Result<Self> {
         let root = Section::root(point.tree);
-        root.allow(&super::KEYS)?;
+        root.allow(&KEYS)?;
         let (source, design, mut settings) =
             Source::read(&root, point.truth_advice.as_deref(), shared)?;
         let mut seeding = settings.clone();
@@ -86,7 +99,13 @@ impl Scenario {
             let cause = "there is no method; add a table such as [methods.dmcmc]";
             return Err(root.error("methods", cause));
         }
-        methods.keys().map(|label| Method::read(label, root, self, conditioning, shared)).collect()
+        let data = DataSide {
+            name: &self.name,
+            source: &self.source,
+            design: self.design,
+            settings: &self.settings,
+        };
+        methods.keys().map(|label| Method::read(label, root, &data, conditioning, shared)).collect()
     }
 
     /// Criteria compare only fits to the same observations, so in a study the methods with fewer
@@ -168,18 +187,12 @@ impl Scenario {
         if let Origin::Files(files) = &self.source.origin { Some(files.count()) } else { None }
     }
 
-    /// The model that makes the data of a study.
     pub fn simulated_model(&self) -> Option<&dyn Model> {
-        if let Origin::Simulated(own) = &self.source.origin { Some(&*own.model) } else { None }
+        self.source.simulated_model()
     }
 
     pub fn observed_data(&self) -> Option<&Dataset> {
-        if let Origin::Observed(data) = &self.source.origin { Some(data) } else { None }
-    }
-
-    /// Whether the truth is drawn from the prior.
-    pub fn calibrates(&self) -> bool {
-        matches!(&self.source.origin, Origin::Simulated(simulation) if simulation.from_prior)
+        self.source.observed_data()
     }
 
     pub fn remarks(&self) -> Vec<String> {

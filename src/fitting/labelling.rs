@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::estimate::labels::{self, Signature};
 use crate::model::order::Order;
 use crate::model::{Fit, Layout, Model, Output};
-use crate::numerics::{MAX_STATES, finite};
+use crate::numerics::finite;
 use crate::settings::Section;
 
 const UNMATCHED: &str = "which fitted state is which true one cannot be told, either by the \
@@ -67,9 +67,8 @@ impl Labelling {
         if is_comparable && !self.calibrating {
             let is_complete = signature.compare(&centre, &known) && !truth.values.is_partial;
             let separates = signature.separates(&known);
-            let by_path = (!(is_complete && separates)
-                && !truth.path.is_empty()
-                && truth.states <= MAX_STATES)
+            let is_settled = is_complete && separates;
+            let by_path = (!is_settled && !truth.path.is_empty())
                 .then(|| states::at_centre(fit, &centre, model, data))
                 .flatten();
             if let Some(states) = &by_path {

@@ -50,7 +50,7 @@ impl Edges {
     fn filter<S: Simd, const K: usize>(&mut self, simd: S, initial: &[f64], last: &mut [f64]) {
         let states = size::<K>(initial.len());
         let mut law: States<S, K> = [splat(simd, 0.0); K];
-        let mut next: _ = [splat(simd, 0.0); K];
+        let mut next = [splat(simd, 0.0); K];
         for k in 0..states {
             law[k] = splat(simd, initial[k]);
         }

@@ -18,8 +18,9 @@ pub mod stationary;
 mod tests;
 pub mod timeline;
 pub mod trellis;
+mod workspace;
 
-pub use filter::Filter;
 pub use hidden_chain::HiddenChain;
 pub use matrices::{RateMatrix, TransitionMatrix};
 pub use stationary::Initial;
+pub use workspace::Filter;

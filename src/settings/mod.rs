@@ -5,4 +5,4 @@ mod section;
 pub mod text;
 
 pub use node::{Node, Value, key_path};
-pub use section::{Canonical, Section, Setting};
+pub use section::{Canonical, Section, Setting, as_text};

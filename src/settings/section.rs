@@ -15,6 +15,11 @@ use crate::error::{Error, Result, suggest};
 /// a new key in a later release changes any number.
 pub type Canonical = BTreeMap<String, String>;
 
+/// Writes one line per setting, which is what seeds and fingerprints hash.
+pub fn as_text(settings: &Canonical) -> String {
+    settings.iter().map(|(key, value)| format!("{key}={value}\n")).collect()
+}
+
 /// A type that a key can have: `bool`, `usize`, `f64`, `String`, or a `Vec` of one of them.
 pub trait Setting: Sized + PartialEq {
     #[doc(hidden)]

@@ -8,19 +8,10 @@ use std::collections::HashMap;
 use super::ScenarioSummary;
 use super::critical_value::{AdjustedTest, FEWEST, SIZE};
 use super::intervals::Interval;
-use super::statistics::position;
+use super::statistics::{SizeAdjusted, position};
 use crate::error::Result;
 use crate::model::Statistic;
 use crate::store::{Index, Manifest, ScenarioEntry};
-
-#[derive(Clone, Copy, Debug, Default)]
-pub struct SizeAdjusted {
-    /// The p-value below which the test rejects, or for a test without p-values, the value above.
-    pub critical_value: f64,
-    pub power: Interval,
-    /// From the reference method's size-adjusted power, on the same data.
-    pub difference: Interval,
-}
 
 /// A method's label and the name of one of its tests.
 type TestKey = (String, String);

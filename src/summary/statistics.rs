@@ -1,12 +1,23 @@
 //! One statistic over the replications: its mean, how often its test rejects, and how both differ
 //! from the reference method's.
 
+use super::intervals::Interval;
 use super::running::Running;
-use super::size_adjustment::SizeAdjusted;
+
 use crate::model::Statistic;
 
 /// The levels at which rejections are counted.
 pub const LEVELS: [f64; 3] = [0.01, 0.05, 0.1];
+
+/// A test at the critical value that gives it the right size under the null.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SizeAdjusted {
+    /// The p-value below which the test rejects, or for a test without p-values, the value above.
+    pub critical_value: f64,
+    pub power: Interval,
+    /// From the reference method's size-adjusted power, on the same data.
+    pub difference: Interval,
+}
 
 #[derive(Clone, Debug, Default)]
 pub struct StatisticSummary {

@@ -62,7 +62,7 @@ fn the_series_own_lag_is_fitted_and_forecast_as_a_lag_is() {
 
     // Three steps ahead the variance is that of three errors, not of one as with a known regressor.
     let error = estimates.having("method", "named").row("parameter", "volatility");
-    let expected = error.number("estimate") * (1.0 + ar.powi(2) + ar.powi(4)).sqrt();
+    let expected = error.number("estimate") * (1.0 + ar * ar + libm::pow(ar, 4.0)).sqrt();
     let forecasts = scratch.table("out/forecasts").having("method", "named").having("horizon", "3");
     assert_eq!(forecasts.0.len(), 4);
     for volatility in forecasts.numbers("volatility") {
@@ -174,7 +174,7 @@ fn a_holdout_is_simulated_after_the_sample_and_scored() {
     let held_out = &simulated(&scratch, &study, "")["series1"][30..];
     assert_eq!(held_out.len(), 7);
     scratch.ok("run data.toml --out out --method fixed");
-    let densities = held_out.iter().map(|y| -0.5 * (y * y + std::f64::consts::TAU.ln()));
+    let densities = held_out.iter().map(|y| -0.5 * (y * y + libm::log(std::f64::consts::TAU)));
     assert_near(scratch.statistic("log_predictive").number("value"), densities.sum(), 1e-9);
     assert_eq!(scratch.table("out/fits").numbers("observations"), [30.0]);
 }

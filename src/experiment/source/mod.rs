@@ -21,7 +21,7 @@ pub use replication::Replication;
 use super::shared::Shared;
 use crate::data::{Dataset, Design, column_and_lag};
 use crate::error::Result;
-use crate::model::FitError;
+use crate::model::{FitError, Model};
 use crate::numerics::random::Seed;
 use crate::settings::{Canonical, Section};
 
@@ -38,6 +38,20 @@ pub struct Source {
 }
 
 impl Source {
+    /// The model that makes the data of a study.
+    pub fn simulated_model(&self) -> Option<&dyn Model> {
+        if let Origin::Simulated(own) = &self.origin { Some(&*own.model) } else { None }
+    }
+
+    pub fn observed_data(&self) -> Option<&Dataset> {
+        if let Origin::Observed(data) = &self.origin { Some(data) } else { None }
+    }
+
+    /// Whether the truth is drawn from the prior.
+    pub fn calibrates(&self) -> bool {
+        matches!(&self.origin, Origin::Simulated(simulation) if simulation.from_prior)
+    }
+
     /// The source, the design of its data, and the settings that shape them.
     pub fn read(
         root: &Section,

@@ -4,9 +4,9 @@
 //! times the blocks are independent, so all are proposed first, their densities are found in one
 //! vector pass, and then each is accepted or not.
 
-use super::check_jumps;
 use super::forcing::Forcing;
 use super::law::Packed;
+use super::limits::{self, check_jumps};
 use super::occupation::Occupation;
 use crate::estimate::chains::Acceptance;
 use crate::families::diffusion::standard_values::StandardValues;
@@ -53,7 +53,7 @@ pub struct Blocks {
 impl Blocks {
     pub fn new(parameters: &StandardValues, observations: usize, mean_length: Option<f64>) -> Self {
         let states = parameters.rate.size();
-        let capacity = super::capacity(observations);
+        let capacity = limits::capacity(observations);
         Self {
             mean_length: mean_length.unwrap_or(3.0),
             acceptance: Acceptance::default(),

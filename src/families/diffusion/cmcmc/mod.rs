@@ -5,11 +5,13 @@ mod ffbs;
 mod forcing;
 mod kernel;
 mod law;
+mod limits;
 mod occupation;
 mod scoring;
 
 use blocks::Blocks;
 use ffbs::Ffbs;
+use limits::capacity;
 use ndarray::Array2;
 use occupation::Occupation;
 use scoring::Scoring;
@@ -31,8 +33,6 @@ use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::overrelaxation;
 use crate::numerics::random::Stream;
 
-/// A path with more jumps than this per observation, on average, has run away.
-const MAX_JUMPS: usize = 1000;
 /// The share of `cmcmc-ffbs` sweeps that propose covariances as `cmcmc` does. Far from the mode,
 /// where the gradient misleads, those proposals still find the way.
 const PLAIN_COVARIANCES: f64 = 0.1;
@@ -49,19 +49,6 @@ pub enum Variant {
 enum Updates {
     Blocks(Box<Blocks>),
     Ffbs(Box<Ffbs>, Box<Scoring>),
-}
-
-/// The jumps that a path can hold before a sweep has to allocate.
-fn capacity(observations: usize) -> usize {
-    4 * observations + 100
-}
-
-#[inline]
-fn check_jumps(jumps: usize, intervals: usize) -> Result<(), FitError> {
-    match jumps > MAX_JUMPS * intervals {
-        true => Err(FitError::Failed("the rates have run away; raise prior.strength".into())),
-        false => Ok(()),
-    }
 }
 
 pub struct Cmcmc<'a> {

@@ -11,8 +11,8 @@
 use std::ops::Range;
 
 use super::kernel::relative;
-use crate::families::diffusion::cmcmc::check_jumps;
 use crate::families::diffusion::cmcmc::law::Packed;
+use crate::families::diffusion::cmcmc::limits::check_jumps;
 use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::RateMatrix;
 use crate::markov::path::{Jump, JumpLaw, Path};

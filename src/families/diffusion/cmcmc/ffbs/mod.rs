@@ -14,7 +14,7 @@ mod strata;
 use busy::Busy;
 use strata::Strata;
 
-use super::capacity;
+use super::limits::capacity;
 use super::occupation::Occupation;
 use crate::families::diffusion::panel::Panel;
 use crate::families::diffusion::shape::Shape;

@@ -1,0 +1,53 @@
+//! The tables on which the recursions of the filter work.
+
+use crate::numerics::matrix::Matrix;
+use crate::numerics::simd::LANES;
+use crate::numerics::table::{Slot, Table};
+
+/// The workspace for one series length and one number of states.
+///
+/// Fill [`Self::log_densities`], call [`Self::run`], then [`Self::smooth`] or
+/// [`Self::sample_path`], as often as needed. Nothing here allocates after [`Self::new`].
+#[derive(Clone, Debug)]
+pub struct Filter {
+    pub(super) observations: usize,
+    pub(super) transition: Matrix,
+    pub(super) initial: Vec<f64>,
+    /// Log densities on entry. The scaled recursion replaces them by relative densities.
+    pub(super) densities: Table,
+    /// P(state at t | observations up to t), or its logarithm in log space.
+    pub(super) filtered: Table,
+    /// What each step of the scaled filter was divided by.
+    pub(super) scales: Table,
+    pub(super) weights: Table,
+    pub(super) counts: Matrix,
+    pub(super) in_log_space: bool,
+}
+
+impl Filter {
+    /// A workspace for at least one observation.
+    pub fn new(observations: usize, states: usize) -> Self {
+        let table = |width| Table::zeros(observations, width);
+        Self {
+            observations,
+            transition: Matrix::zeros(states),
+            initial: vec![0.0; states],
+            densities: table(states),
+            filtered: table(states),
+            scales: table(1),
+            weights: table(states),
+            counts: Matrix::zeros(states),
+            in_log_space: false,
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn states(&self) -> usize {
+        self.initial.len()
+    }
+
+    /// Where an observation lives in this filter's tables.
+    pub fn slot(&self, time: usize) -> Slot {
+        Slot::in_stretches(time, self.observations.div_ceil(LANES))
+    }
+}
