@@ -12,6 +12,7 @@ use crate::model::{Estimator, Family, Request};
 use crate::report::{Report, page};
 use crate::runner::{self, Ending, Options, Watcher};
 use crate::single_fit::{FitOptions, fit_with};
+use crate::store::Folder;
 
 /// The families and algorithms that experiments may name, and the means to run them.
 #[derive(Default)]
@@ -53,7 +54,7 @@ impl Lab {
     /// Runs an experiment file, or what the folder `out` lacks of it, on all available threads.
     pub fn run_file(&self, file: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Report> {
         finish(
-            Experiment::load(file.as_ref(), &Overrides::default(), &self.catalogue)?,
+            |overrides| Experiment::load(file.as_ref(), overrides, &self.catalogue),
             out.as_ref(),
         )
     }
@@ -61,13 +62,9 @@ impl Lab {
     /// Like [`Self::run_file`], for an experiment given as TOML text. Files that it names are
     /// relative to the working directory.
     pub fn run(&self, experiment: &str, out: impl AsRef<Path>) -> Result<Report> {
+        let name = Path::new("experiment");
         finish(
-            Experiment::parse(
-                experiment,
-                Path::new("experiment"),
-                &Overrides::default(),
-                &self.catalogue,
-            )?,
+            |overrides| Experiment::parse(experiment, name, overrides, &self.catalogue),
             out.as_ref(),
         )
     }
@@ -83,7 +80,14 @@ impl Lab {
     }
 }
 
-fn finish(experiment: Experiment, out: &Path) -> Result<Report> {
+fn finish(read: impl Fn(&Overrides) -> Result<Experiment>, out: &Path) -> Result<Report> {
+    let mut experiment = read(&Overrides::default())?;
+    if experiment.aligns_by_default()
+        && let Ok(folder) = Folder::open(out)
+    {
+        let with = |more: &[String]| read(&Overrides { set: more.to_vec(), data: None });
+        experiment = runner::unaligned_as_in(&folder, &experiment, with)?.unwrap_or(experiment);
+    }
     let options = Options { out: out.to_owned(), ..Options::default() };
     let experiment = Arc::new(experiment);
     match runner::run(&experiment, &options, &mut Unwatched)? {

@@ -6,9 +6,9 @@ use super::arguments::{Source, Work};
 use super::terminal;
 use crate::error::Result;
 use crate::experiment::{Catalogue, Experiment, Overrides};
-use crate::runner::Options;
+use crate::runner::{Options, unaligned_as_in};
+use crate::store::Folder;
 use crate::store::files::safe_name;
-use crate::store::{Folder, Manifest};
 
 /// Tells what was read and what looks wrong.
 pub fn announce(experiment: &Experiment, quiet: bool) {
@@ -29,23 +29,18 @@ impl Source {
         Ok(experiment)
     }
 
-    /// Leaves the methods unaligned if that is what keeps a folder's fits: those of format 1, or
-    /// those from before a method with more lags was added.
+    /// Leaves the methods unaligned, with a warning, if that is what keeps a folder's fits.
     pub fn aligned_as_in(
         &self,
         folder: &Folder,
         experiment: Experiment,
         catalogue: &Catalogue,
     ) -> Result<Experiment> {
-        let keeps_fits =
-            |experiment| Manifest::of(experiment).changes_from(&folder.manifest).is_empty();
-        if !experiment.aligns_by_default() || keeps_fits(&experiment) {
+        let Some(unaligned) =
+            unaligned_as_in(folder, &experiment, |more| self.read(more, catalogue))?
+        else {
             return Ok(experiment);
-        }
-        let unaligned = self.read(&["analysis.align=false".into()], catalogue)?;
-        if !keeps_fits(&unaligned) {
-            return Ok(experiment);
-        }
+        };
         terminal::warn(
             "the stored fits are not aligned on the same observations, so criteria compare only \
              methods with equal lags; `run --redo` fits them again, aligned",

@@ -1,5 +1,6 @@
 //! Runs the fits that a folder lacks, here or on a cluster.
 
+mod alignment;
 pub mod cost;
 mod fit;
 mod generated;
@@ -15,6 +16,7 @@ mod watcher;
 
 use std::sync::Arc;
 
+pub use alignment::unaligned_as_in;
 pub use fit::Job;
 pub use merge::merge;
 pub use options::{MAX_THREADS, Options, Shard};

@@ -45,3 +45,16 @@ fn a_folder_whose_methods_are_not_aligned_keeps_its_fits_until_redone() {
     scratch.ok(&format!("{run} --redo"));
     assert_eq!(observations(), 197.0);
 }
+
+#[test]
+fn the_library_too_keeps_fits_that_are_not_aligned() {
+    let scratch = Scratch::new();
+    let study = "model = { family = 'regression', states = 1 }
+        simulate = { observations = 30, truth = { intercept = 0, volatility = 1 } }
+        methods.ml = {}
+        methods.lagged = { algorithm = 'ml', model.lags = 2 }";
+    let lab = switchlab::Lab::new();
+    lab.run(&format!("{study}\nanalysis.align = false"), scratch.path("out")).unwrap();
+    lab.run(&format!("{study}\nreplications = 2"), scratch.path("out")).unwrap();
+    assert_eq!(scratch.table("out/fits").having("method", "ml").numbers("observations"), [30.0; 2]);
+}

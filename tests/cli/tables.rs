@@ -147,6 +147,7 @@ fn a_method_that_is_absent_from_a_table_is_named_with_the_reason() {
         model = { family = 'regression', states = 1 }
         simulate = { observations = 40, truth = { intercept = 0, volatility = 1 } }
         grid = { 'simulate.holdout' = [5, 10] }
+        analysis.align = false
         [methods]
         plain = { algorithm = 'ml' }
         lagged = { algorithm = 'ml', model = { lags = 1, condition_on = 7 } }
