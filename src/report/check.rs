@@ -10,13 +10,15 @@ const LISTED_SCENARIOS: usize = 50;
 
 pub fn report(experiment: &Experiment, costs: &[Cost], threads: usize) -> Report {
     let each = experiment.scenarios.len() * experiment.replications;
+    let fits: usize = costs.iter().map(|cost| cost.fits).sum();
     let opening = format!(
-        "{} is valid: {} x {} x {} = {}",
+        "{} is valid: {} x {} x {}{} = {}",
         experiment.name,
         counted(experiment.scenarios.len(), "scenario"),
         counted(experiment.replications, "replication"),
+        if fits < each * costs.len() { "up to " } else { "" },
         counted(costs.len(), "method"),
-        counted(each * costs.len(), "fit")
+        counted(fits, "fit")
     );
     let listed = || experiment.scenarios.iter().take(LISTED_SCENARIOS);
     let unlisted = experiment.scenarios.len().saturating_sub(LISTED_SCENARIOS);
@@ -51,9 +53,11 @@ pub fn report(experiment: &Experiment, costs: &[Cost], threads: usize) -> Report
     methods.text_column("method", costs.iter().map(|cost| cost.label.clone()));
     methods.text_column("algorithm", costs.iter().map(|cost| cost.algorithm.clone()));
     methods.column("CPU time", "per fit", costs.iter().map(|cost| time(cost, 1)));
-    methods.column("CPU time", "in all", costs.iter().map(|cost| time(cost, each)));
+    methods.column("CPU time", "in all", costs.iter().map(|cost| time(cost, cost.fits)));
 
-    let total = |amount: fn(&Cost) -> f64| costs.iter().map(amount).sum::<f64>() * each as f64;
+    let total = |amount: fn(&Cost) -> f64| {
+        costs.iter().map(|cost| amount(cost) * cost.fits as f64).sum::<f64>()
+    };
     let mut closing = vec![format!(
         "{} {} on {}, and {} of disk.",
         if costs.iter().any(|cost| cost.is_lower_bound) { "At least" } else { "About" },

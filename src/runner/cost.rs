@@ -1,5 +1,6 @@
 //! Estimating a run's time and disk space from short trials.
 
+use std::collections::HashMap;
 use std::sync::mpsc::channel;
 use std::time::Duration;
 
@@ -20,6 +21,8 @@ const TRIED_SCENARIOS: usize = 8;
 pub struct Cost {
     pub label: String,
     pub algorithm: String,
+    /// How many fits the experiment has of the method.
+    pub fits: usize,
     pub cpu_seconds: f64,
     /// There was no trial, or it was cut off before it could tell how far it was.
     pub is_lower_bound: bool,
@@ -28,31 +31,40 @@ pub struct Cost {
 }
 
 pub fn estimate(experiment: &Experiment) -> Result<Vec<Cost>> {
-    let stride = experiment.scenarios.len().div_ceil(TRIED_SCENARIOS);
-    let tried: Vec<&Scenario> = experiment.scenarios.iter().step_by(stride).collect();
-    let methods = &tried[0].methods;
-    let share = 1.0 / tried.len() as f64;
-    let allowed = BUDGET.div_f64((tried.len() * methods.len()) as f64);
-    let ask = |scenario: &&Scenario| scenario.generator()?.ask(1, &Control::default());
-    let replies = Vec::from_iter(tried.iter().map(ask));
+    // A scenario may add methods of its own, so each label is followed through its own scenarios.
+    let mut methods: Vec<(&Method, Vec<&Scenario>)> = Vec::new();
+    for scenario in &experiment.scenarios {
+        for method in &scenario.methods {
+            match methods.iter_mut().find(|(known, _)| known.label == method.label) {
+                Some((_, scenarios)) => scenarios.push(scenario),
+                None => methods.push((method, vec![scenario])),
+            }
+        }
+    }
+    let mut replies = HashMap::new();
     let mut costs = Vec::new();
-    for (at, first) in methods.iter().enumerate() {
-        let label = first.label.clone();
-        let algorithm = first.algorithm.clone();
+    for (first, scenarios) in &methods {
+        let tried: Vec<&&Scenario> =
+            scenarios.iter().step_by(scenarios.len().div_ceil(TRIED_SCENARIOS)).collect();
+        let share = 1.0 / tried.len() as f64;
+        let allowed = BUDGET.div_f64((tried.len() * methods.len()) as f64);
         let mut cost = Cost {
-            label,
-            algorithm,
+            label: first.label.clone(),
+            algorithm: first.algorithm.clone(),
+            fits: scenarios.len() * experiment.replications,
             cpu_seconds: 0.0,
             is_lower_bound: false,
             bytes: 0.0,
             failure: None,
         };
-        for (scenario, reply) in tried.iter().zip(&replies) {
+        for scenario in tried {
+            let ask = || scenario.generator()?.ask(1, &Control::default());
+            let reply: &Option<String> = replies.entry(&scenario.name).or_insert_with(ask);
             // The generator's own time is not counted.
             cost.is_lower_bound |= reply.is_some();
-            cost.bytes +=
-                share * reply.as_ref().map_or(0, String::len) as f64 / methods.len() as f64;
-            let method = scenario.methods.get(at).unwrap_or(first);
+            cost.bytes += share * reply.as_ref().map_or(0, String::len) as f64
+                / scenario.methods.len() as f64;
+            let method = scenario.method(&first.label)?;
             if method.procedure.estimator.is_external() {
                 cost.is_lower_bound = true;
             } else {

@@ -139,3 +139,13 @@ fn a_scenario_may_add_a_method_of_its_own() {
     let fits = scratch.table("out/fits");
     assert_eq!((fits.having("method", "ml").0.len(), fits.having("method", "em").0.len()), (4, 2));
 }
+
+#[test]
+fn check_counts_a_method_that_only_one_scenario_has() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "more.toml",
+        format!("{STUDY}[scenarios.plain]\n[scenarios.more]\nmethods.dmlo = {{}}"),
+    );
+    scratch.ok("check more.toml").prints("up to 3 methods = 20 fits").prints("dmlo");
+}
