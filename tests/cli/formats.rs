@@ -77,6 +77,22 @@ fn the_parts_of_format_1_give_back_every_stored_table() {
 }
 
 #[test]
+fn folders_of_format_2_give_back_their_tables_and_resume_with_no_fit_redone() {
+    let scratch = format_1();
+    copy(Path::new(&project_file("tests/fixtures/format-2")), &scratch.path("two"));
+    for (folder, ..) in STORED {
+        let stored = tables(&scratch, &format!("two/{folder}"));
+        assert!(stored.contains_key("timings"));
+        scratch.ok(&format!("merge two/{folder} --out {folder}-again"));
+        scratch.ok(&format!("run {folder}.toml --out {folder}-again"));
+        let again = tables(&scratch, &format!("{folder}-again"));
+        for (name, table) in &stored {
+            assert_holds(&again[name], table, name);
+        }
+    }
+}
+
+#[test]
 fn a_folder_of_format_1_is_reported() {
     let scratch = format_1();
     scratch.ok("report study").prints("model.lags=1").prints("intercept[2]");
