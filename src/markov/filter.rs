@@ -32,14 +32,28 @@ impl Filter {
     /// Filters forward and returns the log-likelihood. If that is not finite, nothing else is
     /// meaningful.
     pub fn run(&mut self, transition: &TransitionMatrix, initial: &[f64]) -> f64 {
+        self.run_on(None, transition, initial)
+    }
+
+    /// Like [`Self::run`], on another table of log densities if one is given. That table is left as it
+    /// is, and reading it step by step costs less than a copy beforehand.
+    pub(super) fn run_on(
+        &mut self,
+        source: Option<&Table>,
+        transition: &TransitionMatrix,
+        initial: &[f64],
+    ) -> f64 {
         self.transition.copy_from(transition);
         self.initial.copy_from_slice(initial);
         let mut probabilities = transition.entries().iter().chain(initial);
         self.in_log_space = !probabilities.all(|&p| p >= SMALLEST_PROBABILITY);
         if self.in_log_space {
+            source.inspect(|source| self.densities.copy_from(source));
             return log_space::filter(self);
         }
-        vectorized!(simd, K = self.states(), up to MAX_STATES => forward::filter::<_, K>(simd, self))
+        vectorized!(simd, K = self.states(), up to MAX_STATES => {
+            forward::filter::<_, K>(simd, self, source)
+        })
     }
 
     /// Sets the weights to P(state at t | all observations), and the counts to their means.

@@ -6,6 +6,7 @@ use super::Filter;
 use crate::numerics::elementary::{exp, ln, split_exponent};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::*;
+use crate::numerics::table::Table;
 
 /// Densities are raised to e^-400 times the step's largest. That keeps every product a normal
 /// number, and changes no predicted probability by more than 1e-53 of itself.
@@ -110,9 +111,28 @@ fn exponentiate<S: Simd>(densities: &mut [Lanes], holders: &mut [Vector<S>]) -> 
     largest
 }
 
+/// One step's log densities, taken from `source` first if there is one.
+#[inline(always)]
+fn fetch<'a>(
+    own: &'a mut Table,
+    source: Option<&Table>,
+    step: usize,
+    states: usize,
+) -> &'a mut [Lanes] {
+    let cells = &mut own.step_mut(step)[..states];
+    if let Some(source) = source {
+        cells.copy_from_slice(&source.step(step)[..states]);
+    }
+    cells
+}
+
 /// Fills the filtered probabilities and returns the log-likelihood.
 #[inline(always)]
-pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64 {
+pub(super) fn filter<S: Simd, const K: usize>(
+    simd: S,
+    work: &mut Filter,
+    source: Option<&Table>,
+) -> f64 {
     let states = size::<K>(work.states());
     let predict = Operator::<K>::new(&work.transition, true);
     let zero = splat(simd, 0.0);
@@ -129,7 +149,7 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
     let steps = work.scales.steps();
     for step in 0..AHEAD.min(steps) {
         shifts +=
-            exponentiate(&mut work.densities.step_mut(step)[..states], &mut filtered[..states]);
+            exponentiate(fetch(&mut work.densities, source, step, states), &mut filtered[..states]);
     }
     for (step, (stored, scale)) in work.filtered.iter_mut().zip(work.scales.iter_mut()).enumerate()
     {
@@ -144,7 +164,7 @@ pub(super) fn filter<S: Simd, const K: usize>(simd: S, work: &mut Filter) -> f64
         }
         if step + AHEAD < steps {
             shifts += exponentiate(
-                &mut work.densities.step_mut(step + AHEAD)[..states],
+                fetch(&mut work.densities, source, step + AHEAD, states),
                 &mut filtered[..states],
             );
         }

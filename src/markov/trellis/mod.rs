@@ -37,8 +37,7 @@ impl Trellis {
     pub fn run(&mut self, initial: Initial) -> Result<f64, NotUnique> {
         initial.distribution(&self.transition, &mut self.initial)?;
         if let Some(filter) = &mut self.plain {
-            filter.log_densities().copy_from(&self.densities);
-            return Ok(filter.run(&self.transition, &self.initial));
+            return Ok(filter.run_on(Some(&self.densities), &self.transition, &self.initial));
         }
         let scaled = vectorized!(simd => kernel::filter(simd, self));
         self.in_log_space = scaled.is_none();
