@@ -4,14 +4,14 @@ use std::sync::Arc;
 
 use crate::data::Dataset;
 use crate::error::Result;
+use crate::estimate::climb::Limits;
 use crate::estimate::ml;
-use crate::estimate::starts::Limits;
 use crate::model::simulation::resimulate;
 use crate::model::{Context, Fit, FitError, Specification};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
-const LIMITS: Limits = Limits { max_iterations: 300, tolerance: 1e-4 };
+const LIMITS: Limits = Limits::new(300, 1e-4);
 
 pub struct Bootstrap {
     models: [Arc<dyn Specification>; 2],
@@ -42,7 +42,7 @@ impl Bootstrap {
         let mut maximum = |model: &dyn Specification| {
             let starts = if model.parameters().layout().states() > 1 { self.starts } else { 1 };
             Ok::<_, FitError>(
-                ml::best_of(model, data, 0..starts, LIMITS, stream, context)?
+                ml::best_of(model, data, starts, LIMITS, stream, context)?
                     .map(|climb| climb.log_likelihood),
             )
         };
@@ -79,7 +79,9 @@ impl Bootstrap {
             ));
         }
         if observed.is_nan() {
-            fit.note("no bootstrap_lr: every climb of the model's own likelihood collapsed");
+            fit.note(
+                "no bootstrap_lr: no climb of the model's own likelihood found a sound maximum",
+            );
         }
         let beyond = simulated.iter().filter(|&&ratio| ratio >= observed).count();
         let p_value = (!observed.is_nan() && !simulated.is_empty())

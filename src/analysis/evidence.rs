@@ -39,7 +39,7 @@ pub fn evidence(
     let points = Vec::from_iter(shaping.iter().map(|&draw| coordinates.point(&sample.draws[draw])));
     let mut law = Student::new(&points[0], &vec![1.0; points[0].len()]);
     if points.len() < 5 * coordinates.dimension()
-        || law.fit(points.iter().map(Vec::as_slice), 0.0, 0.0).is_err()
+        || law.fit(points.iter().map(Vec::as_slice)).is_err()
     {
         return Err(failure("the draws are too few, or do not move"));
     }

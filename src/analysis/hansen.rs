@@ -9,16 +9,18 @@ use std::sync::Arc;
 use crate::data::Dataset;
 use crate::error::{Result, suggest};
 use crate::estimate::bfgs::{self, Objective};
+use crate::estimate::climb::Limits;
 use crate::estimate::ml;
-use crate::estimate::starts::Limits;
 use crate::markov::TransitionMatrix;
-use crate::model::{Context, Coordinates, Fit, FitError, HiddenModel, Likelihood, Specification};
+use crate::model::{
+    Context, Coordinates, Fit, FitError, HiddenModel, Likelihood, Scored, Specification,
+};
 use crate::numerics::simd::long_dot;
 use crate::numerics::{dot, mean};
 use crate::settings::Section;
 
 /// Near the null the terms are tiny, and a loose climb would add noise to the simulated process.
-const LIMITS: Limits = Limits { max_iterations: 200, tolerance: 1e-9 };
+const LIMITS: Limits = Limits::new(200, 1e-9);
 pub const KEYS: [&str; 4] = ["differences", "staying", "draws", "bandwidth"];
 const MAX_POINTS: usize = 1_000_000;
 
@@ -114,7 +116,7 @@ impl Hansen {
 
     pub fn test(&self, data: &Dataset, fit: &mut Fit, context: &Context) -> Result<(), FitError> {
         let mut stream = context.stream("hansen");
-        let null = ml::best_of(&*self.null, data, 0..3, LIMITS, &mut stream, context)?;
+        let null = ml::best_of(&*self.null, data, 3, LIMITS, &mut stream, context)?;
         let null = null
             .ok_or_else(|| FitError::Failed("Hansen's test cannot fit the one-state model".into()))?
             .point;

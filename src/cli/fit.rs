@@ -10,6 +10,7 @@ use super::setup::announce;
 use super::terminal::Terminal;
 use crate::data::DataFile;
 use crate::error::{Error, Result, suggest};
+use crate::estimate::chains::FIT_MAX_THIN;
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::settings::text::read_bytes;
 
@@ -55,6 +56,10 @@ pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
         }
     }
     let mut experiment = loaded?;
+    if settings.let_samplers_run_on(&experiment) {
+        // A sampler of another program may not know the key, and `thin` may be set above it.
+        experiment = settings.load(arguments, catalogue, &[]).unwrap_or(experiment);
+    }
     experiment.notes.extend(notes);
     announce(&experiment, arguments.place.quiet);
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);
@@ -114,6 +119,18 @@ impl Settings {
             settings.add("--method", &format!("methods.\"{label}\""), toml::Table::new());
         }
         Ok(settings)
+    }
+
+    /// Gives each sampler a `max_thin`, and tells whether there is any.
+    fn let_samplers_run_on(&mut self, experiment: &Experiment) -> bool {
+        let before = self.0.len();
+        for method in &experiment.scenarios[0].methods {
+            if method.procedure.estimator.kept_draws() > 0 {
+                let key = format!("methods.{}.max_thin", toml::Value::from(method.label.as_str()));
+                self.add("--method", &key, FIT_MAX_THIN as i64);
+            }
+        }
+        self.0.len() > before
     }
 
     fn add(&mut self, option: &str, key: &str, value: impl Into<toml::Value>) {

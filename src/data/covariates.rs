@@ -26,6 +26,13 @@ impl Dataset {
         crate::numerics::mean(&Vec::from_iter(known.map(|x| x * x))).sqrt().max(1e-100)
     }
 
+    /// The mean and the standard deviation of a regressor.
+    pub(crate) fn moments_of(&self, name: &str) -> (f64, f64) {
+        let column = self.regressor(name).unwrap_or_default();
+        let known = Vec::from_iter(column.iter().copied().filter(|x| !x.is_nan()));
+        (crate::numerics::mean(&known), crate::numerics::variance(&known).sqrt().max(1e-100))
+    }
+
     /// A row as its user knows it.
     pub(crate) fn describe(&self, row: usize) -> String {
         self.times.as_ref().map_or(format!("observation {}", row + 1), |times| times[row].clone())

@@ -21,6 +21,7 @@ mod sheet;
 mod source;
 #[cfg(test)]
 mod tests;
+mod ties;
 mod times;
 mod transform;
 mod workbook;
@@ -32,3 +33,4 @@ pub use lags::OwnLags;
 pub use pattern::matching_files;
 pub use sheet::Sheet;
 pub use source::load;
+pub use ties::Ties;

@@ -3,7 +3,7 @@
 //! Written here because a step may land where the likelihood does not exist, which the line
 //! searches of optimisation crates treat as an error.
 
-use crate::estimate::starts::{Climb, Ending, Limits};
+use crate::estimate::climb::{Climb, Ending, Limits};
 use crate::model::{Context, FitError};
 use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
@@ -70,6 +70,9 @@ pub fn climb_on(
         // The predicted gain is only as good as the curvature estimate, so the last gain must agree.
         if (0.0..resolution).contains(&predicted_gain) && last_gain < resolution {
             break Ending::Converged;
+        }
+        if limits.gives_up(at.value, predicted_gain.max(last_gain)) {
+            break Ending::Abandoned;
         }
         if iterations == limits.max_iterations {
             break Ending::IterationCap;
@@ -164,7 +167,7 @@ mod tests {
     fn the_top_of_a_curved_ridge_is_found_beside_a_wall() {
         let control = Control::default();
         let context = Context::new(Seed::new(1), &control, None);
-        let limits = Limits { max_iterations: 200, tolerance: 1e-12 };
+        let limits = Limits::new(200, 1e-12);
         let top = climb(&mut Valley, vec![-1.2, 1.0], 1, limits, &context).unwrap();
         assert_eq!(top.ending, Ending::Converged);
         assert_all_close(&top.point, &[1.0, 1.0], 1e-5);

@@ -21,6 +21,10 @@ const STATE_DRAWS: usize = 2000;
 /// Where they are only scored against a true path, this many will do.
 pub const SCORED_DRAWS: usize = 50;
 
+/// The `max_thin` that `switchlab fit` gives its samplers.
+pub const FIT_MAX_THIN: usize = 8;
+const MAX_THIN: usize = 1_000_000;
+
 /// How often something was accepted.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Acceptance {
@@ -90,6 +94,7 @@ pub struct Chains {
     warmup: usize,
     draws: usize,
     thin: usize,
+    max_thin: usize,
     permute: bool,
 }
 
@@ -104,13 +109,23 @@ struct Chain {
 impl Chains {
     /// Reads the keys that all samplers have, and refuses any others but `own_keys`.
     pub fn read(method: &Section, own_keys: &[&str]) -> Result<Self> {
-        let keys = ["chains", "warmup", "draws", "thin", "permutation", "prior"];
+        let keys = ["chains", "warmup", "draws", "thin", "max_thin", "permutation", "prior"];
         method.allow(&[&keys[..], &DRAWS_KEYS, own_keys].concat())?;
+        let thin = method.count("thin", Some(1), 1..=MAX_THIN)?;
+        // The folders that `fit` made before it set this key must keep their fingerprints.
+        let apart = method.recorded_apart();
+        let is_of_fit = apart.or("max_thin", thin)? == FIT_MAX_THIN;
+        let max_thin = if is_of_fit { &apart } else { method }.count(
+            "max_thin",
+            Some(thin),
+            thin..=MAX_THIN,
+        )?;
         Ok(Self {
             chains: method.count("chains", Some(4), 1..=1024)?,
             warmup: method.count("warmup", Some(1000), 0..=MAX_DRAWS)?,
             draws: method.count("draws", Some(2000), 1..=MAX_DRAWS)?,
-            thin: method.count("thin", Some(1), 1..=1_000_000)?,
+            thin,
+            max_thin,
             permute: method.choice("permutation", &[("none", false), ("random", true)])?,
         })
     }
@@ -125,11 +140,35 @@ impl Chains {
         self.permute
     }
 
-    fn sweeps(&self) -> usize {
+    pub(crate) fn count(&self) -> usize {
+        self.chains
+    }
+
+    /// The sweeps of one chain.
+    pub(crate) fn sweeps(&self) -> usize {
         self.warmup + self.draws * self.thin
     }
 
-    /// Runs the chains in parallel. `start` makes a chain's sampler from that chain's stream.
+    /// What the chains add to an algorithm's revision. The `max_thin` of `fit` is no part of a
+    /// fingerprint, so only this tells its fits from those that could not run on.
+    pub(crate) fn revision(&self) -> u32 {
+        1 + u32::from(self.max_thin == FIT_MAX_THIN && self.max_thin > self.thin)
+    }
+
+    /// Each time a fit runs on, its thinning and its warm-up double.
+    fn stretched(&self, context: &Context) -> Self {
+        let doublings = context.earlier.map_or(0, |earlier| earlier.runs);
+        let thin = (self.thin << doublings).min(self.max_thin);
+        Self { thin, warmup: self.warmup * thin / self.thin, ..*self }
+    }
+
+    /// The warm-up sweeps of the run that is about to begin.
+    pub(crate) fn warmup(&self, context: &Context) -> usize {
+        self.stretched(context).warmup
+    }
+
+    /// Runs the chains in parallel. `start` makes a chain's sampler from that chain's stream. Under
+    /// `max_thin`, an estimator whose chains have not mixed is called again, for longer ones.
     pub fn run<S: Sampler>(
         &self,
         layout: &Layout,
@@ -137,25 +176,31 @@ impl Chains {
         context: &Context,
         start: impl Fn(&mut Stream) -> Result<S, FitError> + Sync,
     ) -> Result<Fit, FitError> {
-        self.run_boxed(layout, data, context, &|stream| Ok(Box::new(start(stream)?)))
+        self.run_boxed(layout, data, context, &|_, stream| Ok(Box::new(start(stream)?)))
     }
 
+    /// Like [`Self::run`], with the number of each chain.
     pub(crate) fn run_boxed<'a>(
         &self,
         layout: &Layout,
         data: &Dataset,
         context: &Context,
-        start: &(dyn Fn(&mut Stream) -> Started<'a> + Sync),
+        start: &(dyn Fn(usize, &mut Stream) -> Started<'a> + Sync),
     ) -> Result<Fit, FitError> {
         let signature = Signature::new(layout, data);
+        let run = self.stretched(context);
         let chains = context.parallel(self.chains, |index| {
             let mut stream = context.stream(&format!("chain {}", index + 1));
-            let mut sampler = start(&mut stream)?;
-            context.estimating(|| {
-                self.run_one(&mut *sampler, layout, &signature, context, &mut stream)
-            })
+            let mut sampler = start(index, &mut stream)?;
+            context
+                .estimating(|| run.run_one(&mut *sampler, layout, &signature, context, &mut stream))
         });
-        Ok(self.combine(chains.into_iter().collect::<Result<_, _>>()?))
+        let mut fit = run.combine(chains.into_iter().collect::<Result<_, _>>()?);
+        fit.can_run_on = run.thin < self.max_thin;
+        if self.max_thin > self.thin {
+            fit.add_statistic("thin", run.thin as f64, None);
+        }
+        Ok(fit)
     }
 
     fn run_one(
@@ -176,7 +221,7 @@ impl Chains {
             context.check()?;
             sampler.sweep(stream)?;
             // There the posterior is improper, so no draw of this chain means anything.
-            let cause = "a variance collapsed to zero, as on repeated values; try a prior that is not hierarchical";
+            let cause = "a variance collapsed to zero, as on repeated values; try a prior that keeps variances away from zero, and is not hierarchical";
             if sampler.has_collapsed() { Err(FitError::Failed(cause.into())) } else { Ok(()) }
         };
         for _ in 0..self.warmup {

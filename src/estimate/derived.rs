@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::ml::MaximumLikelihood;
-use super::posterior::Posterior;
+use super::sampling::{General, Posterior};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::model::simulation::Simulation;
@@ -39,15 +39,6 @@ struct Derived {
     prior_keys: Vec<&'static str>,
 }
 
-/// The algorithms that need nothing but a specification.
-#[derive(Clone, Copy)]
-enum Algorithm {
-    Ml,
-    Mcmc,
-}
-
-const ALGORITHMS: [(&str, Algorithm); 2] = [("ml", Algorithm::Ml), ("mcmc", Algorithm::Mcmc)];
-
 impl Model for Derived {
     fn layout(&self) -> &Layout {
         self.specification.parameters().layout()
@@ -76,7 +67,7 @@ impl Model for Derived {
     }
 
     fn likelihood<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Likelihood + 'a>, FitError> {
-        Ok(Box::new(self.specification.bind(data)?))
+        Ok(self.specification.scored(data)?)
     }
 
     fn algorithms(&self) -> &[&str] {
@@ -101,10 +92,12 @@ impl Model for Derived {
         if let Some(own) = model.clone().estimator(algorithm, method, prior)? {
             return Ok(own);
         }
-        Ok(match method.pick("algorithm", algorithm, &ALGORITHMS)? {
-            Algorithm::Ml => Box::new(MaximumLikelihood::read(model, method)?),
-            Algorithm::Mcmc => Box::new(Posterior::read(model, method, prior)?),
-        })
+        let sampler = match algorithm {
+            "ml" => return Ok(Box::new(MaximumLikelihood::read(model, method)?)),
+            "mcmc" => General::Marginal,
+            _ => method.pick("algorithm", algorithm, &General::NAMED)?,
+        };
+        Ok(Box::new(Posterior::read(model, sampler, method, prior)?))
     }
 
     fn is_exchangeable(&self) -> bool {

@@ -1,6 +1,6 @@
 //! The EM iteration, around any model's two steps.
 
-use crate::estimate::starts::{Climb, Ending, Limits};
+use crate::estimate::climb::{Climb, Ending, Limits};
 use crate::markov::{Initial, TransitionMatrix};
 use crate::model::{Context, FitError};
 use crate::numerics::matrix::Matrix;
@@ -46,6 +46,9 @@ pub fn climb<S: Steps>(
         if gain < limits.resolution(before) {
             break Ending::Converged;
         }
+        if limits.gives_up(log_likelihood, gain) {
+            break Ending::Abandoned;
+        }
     };
     Ok(Climb { point, log_likelihood, iterations, ending })
 }
@@ -73,10 +76,12 @@ pub fn maximise_transition(
         terms.filter(|(weight, _)| **weight > 0.0).map(|(weight, &p)| weight * libm::log(p)).sum()
     };
     let before: f64 = expected_log_likelihood(transition, &mut law);
-    let from_first = initial.gradient(transition, &law, first);
-    let mut next = TransitionMatrix::from_weights(states, |k, l| {
-        counts[(k, l)] + transition[(k, l)] * from_first[(k, l)]
-    });
+    let mut next = {
+        let from_first = initial.gradient(transition, &law, first);
+        TransitionMatrix::from_weights(states, |k, l| {
+            counts[(k, l)] + transition[(k, l)] * from_first(k, l)
+        })
+    };
     for halvings in 0..20 {
         let target = next.clone();
         let share = if halvings == 0 { 1.0 } else { 0.5 };
@@ -116,7 +121,7 @@ mod tests {
     fn a_fall_or_the_cap_is_never_convergence() {
         let control = Control::default();
         let context = Context::new(Seed::new(1), &control, None);
-        let limits = Limits { max_iterations: 2, tolerance: 1e-6 };
+        let limits = Limits::new(2, 1e-6);
         let ending = |script| climb(&mut Script(script), 0, limits, &context).unwrap().ending;
         assert_eq!(ending(&[-3.0, -2.0, -2.0]), Ending::Converged);
         assert_eq!(ending(&[-3.0, -2.0, -2.1]), Ending::Fell);

@@ -2,6 +2,7 @@
 
 pub mod bfgs;
 pub mod chains;
+pub mod climb;
 pub mod command;
 mod derived;
 pub mod em;
@@ -9,11 +10,16 @@ pub mod fixed;
 #[cfg(test)]
 pub mod geweke;
 pub mod labels;
-pub mod metropolis;
+pub mod maximiser;
 pub mod ml;
-pub mod posterior;
+pub mod partition;
+pub mod problem;
+pub mod sampling;
+pub mod search;
+mod soundness;
 pub mod standard_errors;
 pub mod starts;
+pub mod surface;
 #[cfg(test)]
 pub mod test_kit;
 

@@ -64,10 +64,11 @@ pub fn from_factors(factors: &[Vec<f64>]) -> Vec<f64> {
         .collect()
 }
 
-/// `None` if the point is no strict maximum.
+/// `None` if the point is no strict maximum. The `idle` coordinates are held fixed.
 pub fn covariance(
     objective: &mut impl Reported,
     point: &[f64],
+    idle: &[usize],
     information: Information,
     context: &Context,
 ) -> Result<Option<EstimateCovariance>, FitError> {
@@ -86,6 +87,12 @@ pub fn covariance(
             dot(&scores[i], &scores[j]) + f64::from(i == j) * 1e-6 * observed[(i, i)].abs()
         });
     }
+    for matrix in [&mut observed, &mut outer] {
+        for (&i, j) in idle.iter().flat_map(|i| (0..size).map(move |j| (i, j))) {
+            matrix[(i, j)] = f64::from(i == j);
+            matrix[(j, i)] = f64::from(i == j);
+        }
+    }
     if observed.cholesky().is_err() || outer.cholesky().is_err() {
         return Ok(None);
     }
@@ -103,7 +110,7 @@ pub fn covariance(
         }
         vector
     };
-    let columns: Vec<Vec<f64>> = (0..size).map(column).collect();
+    let columns: Vec<Vec<f64>> = (0..size).filter(|i| !idle.contains(i)).map(column).collect();
     let jacobian = differences(point, context, |point| objective.values(point))?;
     let in_parameters = |column: &Vec<f64>| {
         (0..jacobian[0].len())

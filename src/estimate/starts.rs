@@ -1,148 +1,126 @@
-//! Maximising a likelihood from many starts, and choosing among the results.
+//! Maximising a likelihood from many starts.
+//!
+//! Starts are climbed in rounds, and each round knows the best maximum of those before. The rounds
+//! do not depend on the number of threads, and so neither does the result.
 
+use super::climb::{Climb, Ending, Limits};
+use super::search::{Judged, SAME_HILL, Search};
+use super::soundness::Flaw;
 use crate::error::Result;
-use crate::model::{Context, Fit, FitError};
+use crate::model::{Context, FitError};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
-/// Starts whose log-likelihoods are this close are taken to have found the same maximum.
-const SAME_MAXIMUM: f64 = 0.01;
-
-/// When one climb stops.
-#[derive(Clone, Copy, Debug)]
-pub struct Limits {
-    pub max_iterations: usize,
-    /// A climb has converged when its next step would gain less log-likelihood than this.
-    pub tolerance: f64,
-}
-
-impl Limits {
-    /// The tolerance, or what rounding leaves of a log-likelihood of this size.
-    pub fn resolution(&self, log_likelihood: f64) -> f64 {
-        self.tolerance.max(1e-14 * log_likelihood.abs())
-    }
-}
-
-/// Why a climb stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ending {
-    Converged,
-    IterationCap,
-    /// EM's likelihood fell, which only a numerical failure can cause.
-    Fell,
-    /// No step along the search direction gained anything, though the gradient is not zero.
-    Stalled,
-    /// A variance went to zero, where the likelihood is unbounded and means nothing.
-    Collapsed,
-}
-
-/// Where one start ended.
-#[derive(Clone, Debug)]
-pub struct Climb<P> {
-    pub point: P,
-    pub log_likelihood: f64,
-    pub iterations: usize,
-    pub ending: Ending,
-}
-
-impl<P> Climb<P> {
-    pub fn map<Q>(self, convert: impl FnOnce(P) -> Q) -> Climb<Q> {
-        let Self { point, log_likelihood, iterations, ending } = self;
-        Climb { point: convert(point), log_likelihood, iterations, ending }
-    }
-}
+/// The fewest and the most starts, unless their number is given.
+const FEWEST: usize = 10;
+const MOST: usize = 300;
+/// From this start on, every third one changes one state of the best maximum so far.
+const FIRST_LOCAL: usize = 18;
 
 /// How many starts to climb from.
 #[derive(Clone, Copy, Debug)]
 pub struct Starts {
-    count: usize,
-    pub limits: Limits,
+    fewest: usize,
+    most: usize,
+    limits: Limits,
 }
 
-/// The best climb, and how the others fared.
-#[derive(Debug)]
-pub struct Search<P> {
-    pub best: Climb<P>,
-    iterations: usize,
-    collapsed: usize,
-    at_best: usize,
+/// One start.
+pub struct Attempt<'a, P> {
+    /// From 0.
+    pub index: usize,
+    pub limits: Limits,
+    /// The maximum that the start is to stay near, if any.
+    pub near: Option<&'a P>,
+    pub stream: Stream,
 }
 
 impl Starts {
     /// Reads the keys that all optimisers have, and refuses any others but `own_keys`.
     pub fn read(method: &Section, own_keys: &[&str]) -> Result<Self> {
         method.allow(&[&["starts", "max_iterations", "tolerance"], own_keys].concat())?;
-        let limits = Limits {
-            max_iterations: method.count("max_iterations", Some(5000), 1..=100_000_000)?,
-            tolerance: method.positive("tolerance", 1e-7)?,
-        };
-        Ok(Self { count: method.count("starts", Some(10), 1..=100_000)?, limits })
+        let limits = Limits::new(
+            method.count("max_iterations", Some(5000), 1..=100_000_000)?,
+            method.positive("tolerance", 1e-7)?,
+        );
+        let fewest = method.count("starts", Some(FEWEST), 1..=100_000)?;
+        Ok(Self::between(fewest, if method.has("starts") { fewest } else { MOST }, limits))
     }
 
-    /// Climbs from every start in parallel. A collapsed climb wins only if all have collapsed.
-    pub fn run<P: Send>(
+    pub fn between(fewest: usize, most: usize, limits: Limits) -> Self {
+        Self { fewest, most, limits }
+    }
+
+    /// Whether the number of starts depends on what they find.
+    pub fn is_open_ended(&self) -> bool {
+        self.most > self.fewest
+    }
+
+    /// Like [`Self::search`], as the work of a fit, whose progress and time are reported.
+    pub fn run<P: Send + Sync>(
         &self,
         context: &Context,
-        climb: impl Fn(usize, &mut Stream) -> Result<Climb<P>, FitError> + Sync,
+        climb: impl Fn(&mut Attempt<P>) -> Result<Climb<P>, FitError> + Sync,
+        flaw: impl Fn(&P) -> Result<Option<Flaw>, FitError> + Sync,
     ) -> Result<Search<P>, FitError> {
-        let results = context.parallel(self.count, |index| {
-            let mut stream = context.stream(&format!("start {}", index + 1));
-            let result = context.estimating(|| climb(index, &mut stream));
-            context.advance(1.0 / self.count as f64);
+        let timed = |attempt: &mut Attempt<P>| {
+            let result = context.estimating(|| climb(attempt));
+            context.advance(1.0 / self.fewest as f64);
             result
-        });
-        // One start may fail, but an interruption must not pass for the best of fewer starts.
-        context.check()?;
-        let first_error = results.iter().find_map(|result| result.as_ref().err()).cloned();
-        let climbs: Vec<Climb<P>> = results.into_iter().flatten().collect();
-
-        let sound = |climb: &Climb<P>| climb.ending != Ending::Collapsed;
-        let maxima: Vec<f64> =
-            climbs.iter().filter(|c| sound(c)).map(|c| c.log_likelihood).collect();
-        let iterations = climbs.iter().map(|climb| climb.iterations).sum();
-        let collapsed = climbs.len() - maxima.len();
-        let best = climbs.into_iter().max_by(|a, b| {
-            sound(a).cmp(&sound(b)).then(a.log_likelihood.total_cmp(&b.log_likelihood))
-        });
-        let best =
-            best.ok_or_else(|| first_error.expect("a start without a climb has an error"))?;
-        let at_best =
-            maxima.iter().filter(|&&maximum| best.log_likelihood - maximum < SAME_MAXIMUM).count();
-        Ok(Search { best, iterations, collapsed, at_best })
+        };
+        self.search(context, timed, flaw)
     }
-}
 
-impl<P> Search<P> {
-    pub fn map<Q>(self, convert: impl FnOnce(P) -> Q) -> Search<Q> {
-        let Self { best, iterations, collapsed, at_best } = self;
-        Search { best: best.map(convert), iterations, collapsed, at_best }
-    }
-}
-
-impl Search<Vec<f64>> {
-    /// A fit at the best climb's estimates, flagged unless that climb converged.
-    pub fn fit(&self) -> Fit {
-        let mut fit = Fit::from_point(self.best.point.clone(), None);
-        fit.iterations = Some(self.iterations);
-        fit.log_likelihood =
-            (self.best.ending != Ending::Collapsed).then_some(self.best.log_likelihood);
-        fit.add_statistic("starts_at_best", self.at_best as f64, None);
-        fit.add_statistic("starts_collapsed", self.collapsed as f64, None);
-        match self.best.ending {
-            Ending::Converged => {}
-            Ending::IterationCap => fit.flag(format!(
-                "not converged after {} iterations; raise max_iterations",
-                self.best.iterations
-            )),
-            Ending::Fell => fit.flag("not converged: the likelihood fell in an EM step"),
-            Ending::Stalled => {
-                fit.flag("not converged: no step gains, but the gradient is not zero")
+    /// Climbs from one round of starts after another, each in parallel.
+    pub fn search<P: Send + Sync>(
+        &self,
+        context: &Context,
+        climb: impl Fn(&mut Attempt<P>) -> Result<Climb<P>, FitError> + Sync,
+        flaw: impl Fn(&P) -> Result<Option<Flaw>, FitError> + Sync,
+    ) -> Result<Search<P>, FitError> {
+        let mut search =
+            Search { ranked: Vec::new(), starts: 0, is_open_ended: self.is_open_ended() };
+        let mut first_error = None;
+        let goes_on = |search: &Search<P>| !search.ranked.is_empty() && !search.is_settled();
+        while search.starts < self.fewest || (search.starts < self.most && goes_on(&search)) {
+            let done = search.starts;
+            let best = search.ranked.first().filter(|best| best.merit().is_finite());
+            let rival = best.map_or(f64::NEG_INFINITY, Judged::merit);
+            let results = context.parallel(self.end_of_round(done) - done, |offset| {
+                let index = done + offset;
+                let is_local = index >= FIRST_LOCAL && index.is_multiple_of(3);
+                let mut attempt = Attempt {
+                    index,
+                    limits: Limits { rival, ..self.limits },
+                    near: best.filter(|_| is_local).map(|best| &best.climb.point),
+                    stream: context.stream(&format!("start {}", index + 1)),
+                };
+                let climb = climb(&mut attempt)?;
+                let may_win = climb.ending != Ending::Collapsed && climb.log_likelihood > rival;
+                let flaw = if may_win { flaw(&climb.point)? } else { None };
+                let is_echo = attempt.near.is_some() && climb.log_likelihood < rival + SAME_HILL;
+                Ok(Judged { climb, flaw, is_echo })
+            });
+            // One start may fail, but an interruption must not pass for the best of fewer starts.
+            context.check()?;
+            search.starts += results.len();
+            for result in results {
+                match result {
+                    Ok(judged) => search.ranked.push(judged),
+                    Err(cause) => first_error = first_error.or(Some(cause)),
+                }
             }
-            Ending::Collapsed => fit.flag(
-                "a variance collapsed to zero from every start, as on repeated values or a lone \
-                 outlier; try more starts, fewer states or a sampler",
-            ),
+            search.rank();
         }
-        fit
+        match first_error {
+            Some(cause) if search.ranked.is_empty() => Err(cause),
+            _ => Ok(search),
+        }
+    }
+
+    /// The first round is small, so that most climbs have a rival to give up against.
+    fn end_of_round(&self, done: usize) -> usize {
+        let limit = if done < self.fewest { self.fewest } else { self.most };
+        (if done == 0 { 2 } else { done + (done / 5).max(8) }).min(limit)
     }
 }

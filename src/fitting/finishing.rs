@@ -69,6 +69,14 @@ impl Finishing {
         self.labelling.calibrating
     }
 
+    /// Whether a fit is flagged for R-hat or its effective size, and more thinning could mend that.
+    pub(super) fn needs_more_sweeps(&self, finished: &Finished) -> bool {
+        let draws = finished.fit.draws().map_or(0, |chains| chains.len() * chains[0].nrows());
+        let is_unmixed = finished.max_rhat.is_some_and(|rhat| rhat > self.max_rhat)
+            || finished.min_ess.is_some_and(|ess| ess < self.min_ess);
+        finished.fit.can_run_on && is_unmixed && draws as f64 >= self.min_ess
+    }
+
     /// `given` has an entry for each estimand, or none if the estimands are not wanted.
     pub(super) fn apply(
         &self,

@@ -59,7 +59,7 @@ impl Known<'_> {
 }
 
 /// The truth in the terms of one fitted model.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct FitTruth {
     pub values: TrueValues,
     /// The true state of each observation that has one; empty if none is known.

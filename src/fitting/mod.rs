@@ -8,6 +8,7 @@ mod finishing;
 mod fitted;
 mod known;
 mod labelling;
+mod prior_weight;
 mod procedure;
 mod ranks;
 mod scores;

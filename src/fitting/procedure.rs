@@ -11,12 +11,12 @@ use super::fitted::Fitted;
 use super::known::{FitTruth, Known};
 use super::ranks::Ranks;
 use super::tables::{EstimateRow, StateRows, Status};
-use super::{scores, separate, states};
+use super::{prior_weight, scores, separate, states};
 use crate::analysis::checks::weighted_errors;
 use crate::analysis::{Analysis, FitSource};
 use crate::data::Dataset;
 use crate::error::{Error, Result};
-use crate::model::{Context, Estimator, FitError, Model, Output, StateProbabilities};
+use crate::model::{Context, Earlier, Estimator, FitError, Model, Output, StateProbabilities};
 
 /// Threads on which fits can run.
 pub fn new_pool(threads: usize) -> Result<ThreadPool> {
@@ -84,8 +84,22 @@ impl Procedure {
         given: &[GivenTruth],
         context: &Context,
     ) -> Result<Finished, FitError> {
-        let fit = self.estimator.fit(data, context)?;
-        self.finishing.apply(fit, &*self.model, data, truth, given, context)
+        let run = |context: &Context| {
+            let fit = self.estimator.fit(data, context)?;
+            self.finishing.apply(fit, &*self.model, data, truth.clone(), given, context)
+        };
+        let mut finished = run(context)?;
+        let mut runs = 1;
+        while self.finishing.needs_more_sweeps(&finished) {
+            let sweeps = finished.fit.iterations.unwrap_or(0);
+            let Output::Draws(chains) = finished.fit.output else {
+                unreachable!("only draws run on")
+            };
+            finished = context.running_on(&Earlier { runs, chains }, run)?;
+            finished.fit.iterations = finished.fit.iterations.map(|own| own + sweeps);
+            runs += 1;
+        }
+        Ok(finished)
     }
 
     /// Scores the state probabilities if there is a true path, and returns them if they are wanted.
@@ -123,6 +137,7 @@ impl Procedure {
     ) -> Result<Fitted, FitError> {
         let model = &*self.model;
         let mut finished = self.estimate(data, truth, given, context)?;
+        prior_weight::note(&mut finished, model, &*self.estimator, data);
         let states = self.states(&mut finished, data, context)?;
         if states.is_none() {
             self.analysis.excuse_states(&mut finished.fit);

@@ -4,6 +4,7 @@ use std::ops::Deref;
 
 use crate::numerics::matrix::Matrix;
 use crate::numerics::matrix_functions::MatrixFunctions;
+use crate::numerics::random::Stream;
 
 /// Entry (k, l) is the probability that state k is followed by state l. Rows sum to 1.
 #[derive(Clone, Debug)]
@@ -14,6 +15,11 @@ impl TransitionMatrix {
     pub fn with_staying(states: usize, staying: f64) -> Self {
         let moving = (1.0 - staying) / (states as f64 - 1.0);
         Self::from_weights(states, |k, l| if k == l { staying } else { moving })
+    }
+
+    /// Rows that are uniform on the simplex, so that the chain is as likely to alternate as to stay.
+    pub fn at_random(states: usize, stream: &mut Stream) -> Self {
+        Self::from_weights(states, |_, _| stream.exponential())
     }
 
     /// Rows proportional to non-negative weights.

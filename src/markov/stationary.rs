@@ -1,8 +1,7 @@
 //! The distribution of the first state, and what it adds to a likelihood's gradient.
 
 use crate::numerics::MAX_STATES;
-use crate::numerics::dot;
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, solve_entries};
 
 /// The law of the first state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -31,25 +30,36 @@ impl Initial {
         }
     }
 
-    /// The gradient of the sum of `first[k] * ln(initial[k])` with respect to the transition
-    /// matrix, up to a constant in each row, which is chosen to make the row's minimum zero.
-    pub(crate) fn gradient(self, transition: &Matrix, initial: &[f64], first: &[f64]) -> Matrix {
-        let states = transition.size();
-        if self == Self::Uniform {
-            return Matrix::zeros(states);
+    /// The gradient of the sum of `first[k] * ln(initial[k])` in each entry of the transition or the
+    /// rate matrix, up to a constant in each row, which is chosen to make the row's minimum zero.
+    pub(crate) fn gradient<'a>(
+        self,
+        chain: &Matrix,
+        initial: &'a [f64],
+        first: &[f64],
+    ) -> impl Fn(usize, usize) -> f64 + use<'a> {
+        let states = chain.size();
+        let mut derivatives = [0.0; MAX_STATES];
+        if self == Self::Stationary {
+            // d(pi) = pi d(X) Z, with the fundamental matrix Z = (I - X + 1 pi)^-1. Only the entries
+            // off the diagonal are read, so that a slow chain keeps its digits.
+            let system = &mut [0.0; MAX_STATES * MAX_STATES][..states * states];
+            let right = &mut [0.0; MAX_STATES * MAX_STATES][..states * states];
+            for k in 0..states {
+                let leaving: f64 = (0..states).filter(|&l| l != k).map(|l| chain[(k, l)]).sum();
+                for l in 0..states {
+                    system[k * states + l] =
+                        initial[l] + if k == l { leaving } else { -chain[(k, l)] };
+                }
+                right[k * states] = if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
+            }
+            if solve_entries(states, system, right) != 0.0 {
+                let solution = right.iter().step_by(states);
+                let least = solution.clone().copied().fold(f64::INFINITY, f64::min);
+                derivatives.iter_mut().zip(solution).for_each(|(out, own)| *out = own - least);
+            }
         }
-        // d(pi) = pi d(X) Z, with the fundamental matrix Z = (I - X + 1 pi)^-1.
-        let mut fundamental = Matrix::identity(states);
-        let mut system =
-            Matrix::from_fn(states, |k, l| f64::from(k == l) - transition[(k, l)] + initial[l]);
-        if system.solve(&mut fundamental) == 0.0 {
-            return Matrix::zeros(states);
-        }
-        let ratio = |k: usize| if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
-        let ratios: Vec<f64> = (0..states).map(ratio).collect();
-        let derivatives: Vec<f64> = (0..states).map(|l| dot(fundamental.row(l), &ratios)).collect();
-        let least = derivatives.iter().copied().fold(f64::INFINITY, f64::min);
-        Matrix::from_fn(states, |k, l| initial[k] * (derivatives[l] - least))
+        move |k, l| initial[k] * derivatives[l]
     }
 }
 

@@ -7,15 +7,15 @@ use super::coordinates::Coordinates;
 use super::density::{dirichlet_log_density, draw_dirichlet};
 use super::layout::Layout;
 use super::matrices::{read_rate, read_transition};
-use super::support::Support;
 use crate::error::Result;
 use crate::markov::embedding::{Embedded, Embedder};
-use crate::markov::score::{rate_score, transition_score};
+use crate::markov::score::{RateScore, transition_score};
 use crate::markov::stationary::NotUnique;
 use crate::markov::trellis::Trellis;
 use crate::markov::{Initial, RateMatrix, TransitionMatrix};
 use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix_functions::MatrixFunctions;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -63,6 +63,28 @@ pub struct Chain {
     pub duration: Range<usize>,
 }
 
+/// Room for the exponential of a rate matrix and for its derivative.
+#[derive(Clone, Debug)]
+pub struct ChainScratch {
+    /// Over one step, as last loaded.
+    rate: RateMatrix,
+    transition: TransitionMatrix,
+    functions: MatrixFunctions,
+    score: RateScore,
+}
+
+impl ChainScratch {
+    pub fn new(chain: &Chain) -> Self {
+        let states = if chain.rate.is_empty() { 0 } else { chain.states };
+        Self {
+            rate: RateMatrix::from_fn(states, |_, _| 0.0),
+            transition: TransitionMatrix::with_staying(states, 1.0),
+            functions: MatrixFunctions::new(states),
+            score: RateScore::new(states),
+        }
+    }
+}
+
 impl Chain {
     pub const PRIOR_KEYS: [&str; 2] = ["staying", "strength"];
 
@@ -96,13 +118,14 @@ impl Chain {
         }
     }
 
-    pub(super) fn add_coordinates(&self, coordinates: &mut Coordinates) {
+    pub(super) fn add_coordinates(&self, coordinates: &mut Coordinates, rows: usize) {
+        let visits = rows as f64 / self.states as f64;
         let Transitions::Rates(step) = self.transitions else {
-            return coordinates.add_transition(self.transition.clone(), self.states);
+            return coordinates.add_transition(self.transition.clone(), self.states, visits);
         };
         for (entry, at) in self.rate.clone().enumerate() {
             if entry / self.states != entry % self.states {
-                coordinates.add(at, Support::NonNegative(1.0 / step));
+                coordinates.add_rate(at, step, visits);
             }
         }
     }
@@ -163,6 +186,11 @@ impl Chain {
         self.write_transition(transition, values);
         if let Transitions::Rates(step) = self.transitions {
             self.write_nearest_rate(transition, step, values);
+            // A rate of zero is a stationary point of its root, and some matrices have no logarithm.
+            let rate = RateMatrix::from_fn(self.states, |k, l| {
+                values[self.rate.start + k * self.states + l].max(transition[(k, l)] / step)
+            });
+            self.write_rate(Some(&rate), values);
         }
     }
 
@@ -189,16 +217,40 @@ impl Chain {
         self.write_rate(rate.map(|rate| scaled(&rate, |rate| rate / step)).as_ref(), values);
     }
 
-    /// The rate matrix over `time` units of time.
-    fn rate_over(&self, time: f64, values: &[f64]) -> RateMatrix {
-        RateMatrix::from_fn(self.states, |k, l| {
-            values[self.rate.start + k * self.states + l] * time
-        })
+    /// Sets a matrix to the rates over `time` units of time.
+    pub fn load_rate(&self, time: f64, values: &[f64], rate: &mut RateMatrix) {
+        rate.set(|k, l| values[self.rate.start + k * self.states + l] * time);
     }
 
     /// Sets the matrix of constant transitions, and tells whether the values define one. A fit
     /// from another program may give only the rates.
     pub fn load(&self, values: &[f64], transition: &mut TransitionMatrix) -> bool {
+        self.load_by(values, transition, |step, transition| {
+            let mut rate = RateMatrix::from_fn(self.states, |_, _| 0.0);
+            self.load_rate(step, values, &mut rate);
+            *transition = rate.transition();
+        })
+    }
+
+    /// Like [`Self::load`], without allocating.
+    pub fn load_with(
+        &self,
+        values: &[f64],
+        transition: &mut TransitionMatrix,
+        scratch: &mut ChainScratch,
+    ) -> bool {
+        self.load_by(values, transition, |step, transition| {
+            self.load_rate(step, values, &mut scratch.rate);
+            transition.set_exponential(&scratch.rate, &mut scratch.functions);
+        })
+    }
+
+    fn load_by(
+        &self,
+        values: &[f64],
+        transition: &mut TransitionMatrix,
+        from_rates: impl FnOnce(f64, &mut TransitionMatrix),
+    ) -> bool {
         let is_known = |block: &Range<usize>| values[block.clone()].iter().all(|x| x.is_finite());
         let step = match self.transitions {
             _ if self.transition.is_empty() => return true,
@@ -207,9 +259,7 @@ impl Chain {
             Transitions::Constant | Transitions::Varying => None,
         };
         match step {
-            Some(step) if is_known(&self.rate) => {
-                *transition = self.rate_over(step, values).transition();
-            }
+            Some(step) if is_known(&self.rate) => from_rates(step, transition),
             None if is_known(&self.transition) => {
                 transition.set_weights(|k, l| values[self.transition.start + k * self.states + l]);
             }
@@ -232,6 +282,11 @@ impl Chain {
 
     /// Fills in the chain's values that follow from its free ones.
     pub fn derive(&self, values: &mut [f64]) {
+        self.derive_with(values, &mut ChainScratch::new(self));
+    }
+
+    /// Like [`Self::derive`]. Only the logarithm of a transition matrix allocates.
+    pub fn derive_with(&self, values: &mut [f64], scratch: &mut ChainScratch) {
         match self.transitions {
             _ if self.transition.is_empty() => {}
             Transitions::Constant | Transitions::Varying => {
@@ -242,8 +297,11 @@ impl Chain {
                 }
             }
             Transitions::Rates(step) => {
-                self.write_transition(&self.rate_over(step, values).transition(), values);
-                self.write_rate(Some(&self.rate_over(1.0, values)), values);
+                self.load_rate(step, values, &mut scratch.rate);
+                scratch.transition.set_exponential(&scratch.rate, &mut scratch.functions);
+                self.write_transition(&scratch.transition, values);
+                self.load_rate(1.0, values, &mut scratch.rate);
+                self.write_rate(Some(&scratch.rate), values);
             }
             Transitions::Embedded(step) => {
                 let mut transition = TransitionMatrix::with_staying(self.states, 1.0);
@@ -253,25 +311,24 @@ impl Chain {
         }
     }
 
-    /// Writes the chain's part of the score, from a trellis that has been smoothed.
-    pub(super) fn score(&self, values: &[f64], trellis: &Trellis, gradient: &mut [f64]) {
-        if self.transition.is_empty() {
+    /// Writes the chain's part of the score, from a trellis that has been smoothed and the scratch
+    /// space that its transition matrix was loaded with.
+    pub(super) fn score(
+        &self,
+        trellis: &Trellis,
+        gradient: &mut [f64],
+        scratch: &mut ChainScratch,
+    ) {
+        let has_free_rates = matches!(self.transitions, Transitions::Rates(_));
+        let own = &mut gradient[if has_free_rates { &self.rate } else { &self.transition }.clone()];
+        if own.is_empty() {
             return;
         }
-        let first: Vec<f64> = (0..self.states).map(|k| trellis.weight(0, k)).collect();
-        let in_transition = transition_score(
-            &trellis.transition,
-            self.initial,
-            &trellis.initial,
-            trellis.counts(),
-            &first,
-        );
+        let Trellis { transition, initial, .. } = trellis;
+        let first = trellis.first_weights();
+        transition_score(transition, self.initial, initial, trellis.counts(), &first, own);
         if let Transitions::Rates(step) = self.transitions {
-            let mut in_rates = rate_score(&self.rate_over(step, values), &in_transition);
-            in_rates.scale(step);
-            gradient[self.rate.clone()].copy_from_slice(in_rates.entries());
-        } else {
-            gradient[self.transition.clone()].copy_from_slice(in_transition.entries());
+            scratch.score.apply(&scratch.rate, step, own);
         }
     }
 
@@ -287,13 +344,36 @@ impl Chain {
         Ok(weights)
     }
 
+    /// The transition probabilities that are free, and so have a prior: none if the rates are.
+    fn free_transitions(&self) -> Range<usize> {
+        if matches!(self.transitions, Transitions::Rates(_)) {
+            0..0
+        } else {
+            self.transition.clone()
+        }
+    }
+
     /// The log density of the transition matrix under Dirichlet rows with these weights.
     pub fn log_prior(&self, weights: impl Fn(usize, usize) -> f64 + Copy, values: &[f64]) -> f64 {
-        let rows = values[self.transition.clone()].chunks(self.states).enumerate();
+        let rows = values[self.free_transitions()].chunks(self.states).enumerate();
         rows.map(|(k, row)| {
             dirichlet_log_density((0..self.states).map(move |l| weights(k, l)), row.iter().copied())
         })
         .sum()
+    }
+
+    /// Adds `factor` times the gradient of [`Self::log_prior`].
+    pub fn add_prior_gradient(
+        &self,
+        weights: impl Fn(usize, usize) -> f64,
+        factor: f64,
+        values: &[f64],
+        gradient: &mut [f64],
+    ) {
+        for (entry, at) in self.free_transitions().enumerate() {
+            let weight = weights(entry / self.states, entry % self.states);
+            gradient[at] += factor * (weight - 1.0) / values[at];
+        }
     }
 
     /// Draws every row of the transition matrix from the Dirichlet law with these weights.
@@ -303,7 +383,7 @@ impl Chain {
         stream: &mut Stream,
         values: &mut [f64],
     ) {
-        for (k, row) in values[self.transition.clone()].chunks_mut(self.states).enumerate() {
+        for (k, row) in values[self.free_transitions()].chunks_mut(self.states).enumerate() {
             draw_dirichlet((0..self.states).map(|l| weights(k, l)), stream, row);
         }
     }

@@ -5,6 +5,7 @@ use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
 use std::time::{Duration, Instant};
 
 use cpu_time::ThreadTime;
+use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::fit::FitError;
@@ -43,6 +44,14 @@ pub struct Timing {
     pub estimation: f64,
 }
 
+/// A run of chains that had not mixed, from which a longer one goes on.
+#[derive(Debug)]
+pub struct Earlier {
+    /// How many runs there have been.
+    pub runs: u32,
+    pub chains: Vec<Array2<f64>>,
+}
+
 /// The surroundings of one fit.
 #[derive(Debug)]
 pub struct Context<'a> {
@@ -50,6 +59,7 @@ pub struct Context<'a> {
     control: &'a Control,
     limit: Option<(Instant, Duration)>,
     pub(crate) wants_states: bool,
+    pub(crate) earlier: Option<&'a Earlier>,
     progress: AtomicU64,
     /// Nanoseconds to add to the clock of the thread that owns the fit.
     elsewhere: AtomicI64,
@@ -68,6 +78,7 @@ impl<'a> Context<'a> {
             control,
             limit: limit.map(|limit| (Instant::now(), limit)),
             wants_states: false,
+            earlier: None,
             progress: AtomicU64::new(0),
             elsewhere: AtomicI64::new(0),
             estimation: AtomicI64::new(0),
@@ -83,6 +94,25 @@ impl<'a> Context<'a> {
         };
         let result = fit(&inner);
         self.elsewhere.fetch_add(inner.elsewhere.into_inner(), Relaxed);
+        result
+    }
+
+    /// Lets this fit run on from earlier draws, with streams of its own.
+    pub(crate) fn running_on<T>(&self, earlier: &Earlier, fit: impl FnOnce(&Context) -> T) -> T {
+        let inner = Context {
+            limit: self.limit,
+            wants_states: self.wants_states,
+            earlier: Some(earlier),
+            progress: AtomicU64::new(PARTS),
+            ..Context::new(
+                self.seed.child(&format!("run {}", earlier.runs + 1)),
+                self.control,
+                None,
+            )
+        };
+        let result = fit(&inner);
+        self.elsewhere.fetch_add(inner.elsewhere.into_inner(), Relaxed);
+        self.estimation.fetch_add(inner.estimation.into_inner(), Relaxed);
         result
     }
 

@@ -1,18 +1,12 @@
 //! Covariance matrices, which fits report as the blocks `volatility` and `correlation`.
 
-use std::f64::consts::{LN_2, PI};
-
-use libm::{lgamma, log};
-
 use super::block::Block;
 use super::declaration::Declaration;
 use super::layout::{Layout, Place};
 use super::meaning::Meaning;
 use super::support::Support;
 use crate::numerics::covariance::Covariance;
-use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
-use crate::numerics::random::Stream;
-use crate::numerics::wishart::Wishart;
+use crate::numerics::matrix::Matrix;
 use crate::numerics::{dot, pairs, square};
 
 /// Declares a covariance matrix. With a `step`, it is the covariance per unit of time.
@@ -102,84 +96,31 @@ impl Covariances {
     }
 }
 
-/// The gradient of a normal log-likelihood in the entries of its covariance C. With the residuals'
-/// sum of outer products S over `count` observations, it is C^-1 (S - count C) C^-1 / 2.
-/// `add_scatter` adds a multiple of S to a matrix.
-pub fn normal_gradient(
-    covariance: &Covariance,
-    count: f64,
-    add_scatter: impl FnOnce(f64, &mut Matrix),
-) -> Matrix {
-    let size = covariance.size();
-    let mut matrix = Matrix::from_fn(size, |i, j| -0.5 * count * covariance[(i, j)]);
-    add_scatter(0.5, &mut matrix);
-    let mut left = Matrix::zeros(size);
-    left.set_product(covariance.precision(), &matrix);
-    matrix.fill_with(|i, j| dot(left.row(i), covariance.precision().row(j)));
-    matrix
-}
-
-/// The same inverted Wishart prior IW(`scale`, `shape`) for each covariance of a model.
+/// Scratch space for the gradient of a normal log-likelihood in the entries of its covariance.
 #[derive(Clone, Debug)]
-pub struct InvertedWishart {
-    pub scale: Covariance,
-    pub shape: f64,
-    places: Covariances,
+pub struct NormalGradient {
     matrix: Matrix,
-    covariance: Covariance,
-    wishart: Wishart,
+    left: Matrix,
 }
 
-impl InvertedWishart {
-    pub fn new(
-        places: Covariances,
-        scale: &Matrix,
-        shape: f64,
-    ) -> Result<Self, NotPositiveDefinite> {
-        Ok(Self {
-            scale: Covariance::new(scale)?,
-            shape,
-            places,
-            matrix: scale.clone(),
-            covariance: Covariance::identity(scale.size()),
-            wishart: Wishart::new(scale.size()),
-        })
+impl NormalGradient {
+    pub fn new(series: usize) -> Self {
+        Self { matrix: Matrix::zeros(series), left: Matrix::zeros(series) }
     }
 
-    /// The log density of all volatilities and correlations.
-    pub fn log_density(&mut self, values: &[f64]) -> f64 {
-        let size = self.scale.size();
-        let n = size as f64;
-        let log_multivariate_gamma: f64 =
-            (0..size).map(|i| 0.5 * i as f64 * log(PI) + lgamma(self.shape - 0.5 * i as f64)).sum();
-        let mut total = 0.0;
-        for state in 0..self.places.groups() {
-            self.places.fill(values, state, &mut self.matrix);
-            if self.covariance.set(&self.matrix).is_err() {
-                return f64::NEG_INFINITY;
-            }
-            let covariance = &self.covariance;
-            let log_jacobian: f64 =
-                (0..size).map(|i| LN_2 + n * log(covariance.volatility(i))).sum();
-            total += log_jacobian
-                - log_multivariate_gamma
-                - (self.shape + (n + 1.0) / 2.0) * covariance.log_determinant()
-                - dot(self.scale.entries(), covariance.precision().entries())
-                + self.shape * self.scale.log_determinant();
-        }
-        total
-    }
-
-    /// Draws all volatilities and correlations.
-    pub fn draw(
+    /// With the residuals' sum of outer products S over `count` observations, the gradient is
+    /// C^-1 (S - count C) C^-1 / 2. `add_scatter` adds a multiple of S to a matrix.
+    pub fn of(
         &mut self,
-        stream: &mut Stream,
-        values: &mut [f64],
-    ) -> Result<(), NotPositiveDefinite> {
-        for state in 0..self.places.groups() {
-            let covariance = self.wishart.draw_inverted(&self.scale, self.shape, stream)?;
-            self.places.write(state, covariance, values);
-        }
-        Ok(())
+        covariance: &Covariance,
+        count: f64,
+        add_scatter: impl FnOnce(f64, &mut Matrix),
+    ) -> &mut Matrix {
+        let Self { matrix, left } = self;
+        matrix.fill_with(|i, j| -0.5 * count * covariance[(i, j)]);
+        add_scatter(0.5, matrix);
+        left.set_product(covariance.precision(), matrix);
+        matrix.fill_with(|i, j| dot(left.row(i), covariance.precision().row(j)));
+        matrix
     }
 }

@@ -169,6 +169,8 @@ pub(super) struct Scales<'a> {
     data: Option<&'a Dataset>,
     /// The mean and the standard deviation of each series.
     series: Vec<(f64, f64)>,
+    /// Whether constants are taken at the means of their inputs.
+    pub is_centred: bool,
 }
 
 impl<'a> Scales<'a> {
@@ -176,7 +178,7 @@ impl<'a> Scales<'a> {
         let of_data = |data: &Dataset| {
             (0..data.values().ncols()).map(|i| data.location_and_scale(i)).collect()
         };
-        Self { data, series: data.map(of_data).unwrap_or_default() }
+        Self { data, series: data.map(of_data).unwrap_or_default(), is_centred: true }
     }
 }
 
@@ -208,7 +210,11 @@ impl Entry<'_> {
 
     /// The sample mean of the parameter's series.
     pub fn location(&self) -> f64 {
-        self.scales.series.get(self.series()).map_or(0.0, |moments| moments.0)
+        self.location_of(self.series())
+    }
+
+    pub(crate) fn location_of(&self, series: usize) -> f64 {
+        self.scales.series.get(series).map_or(0.0, |moments| moments.0)
     }
 
     /// The sample standard deviation of the parameter's series.
@@ -224,6 +230,26 @@ impl Entry<'_> {
     /// The root mean square of a regressor.
     pub fn size_of(&self, regressor: &str) -> f64 {
         self.scales.data.map_or(1.0, |data| data.size_of(regressor))
+    }
+
+    /// The mean and the standard deviation of a regressor.
+    pub(crate) fn moments_of(&self, regressor: &str) -> (f64, f64) {
+        self.scales.data.map_or((0.0, 1.0), |data| data.moments_of(regressor))
+    }
+
+    /// A slope at which a regressor would explain all of the series: all of its variation if the
+    /// prior is centred, and otherwise all of its size.
+    pub(crate) fn unit_of_slope(&self, regressor: &str) -> f64 {
+        match self.is_centred() {
+            true => self.scale() / self.moments_of(regressor).1,
+            false => libm::hypot(self.location(), self.scale()) / self.size_of(regressor),
+        }
+    }
+
+    /// Whether a constant's prior is at the means of its inputs, so that no default may depend on
+    /// the origin of the data. A support always is.
+    pub(crate) fn is_centred(&self) -> bool {
+        self.scales.is_centred
     }
 
     /// The value of a declared prior key for the parameter's series, if the key has one.

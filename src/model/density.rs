@@ -2,6 +2,7 @@
 
 use libm::{lgamma, log};
 
+use super::ladder::Ladder;
 use crate::numerics::normal::{self, LN_TAU};
 use crate::numerics::random::Stream;
 use crate::numerics::square;
@@ -35,6 +36,7 @@ enum Kind {
     InverseGamma {
         shape: f64,
         scale: f64,
+        ladder: Ladder,
     },
 }
 
@@ -68,7 +70,11 @@ impl Density {
 
     /// The distribution of `scale` over a gamma variable of unit rate.
     pub fn inverse_gamma(shape: f64, scale: f64) -> Self {
-        Self(Kind::InverseGamma { shape, scale })
+        Self::yielding_inverse_gamma(shape, scale, Ladder::default())
+    }
+
+    pub(crate) fn yielding_inverse_gamma(shape: f64, scale: f64, ladder: Ladder) -> Self {
+        Self(Kind::InverseGamma { shape, scale, ladder })
     }
 
     /// The log density with all its constants, and minus infinity outside the support.
@@ -83,8 +89,9 @@ impl Density {
             Kind::Gamma { shape, rate } if x > 0.0 => {
                 shape * log(rate * x) - lgamma(shape) - log(x) - rate * x
             }
-            Kind::InverseGamma { shape, scale } if x > 0.0 => {
-                shape * log(scale / x) - lgamma(shape) - log(x) - scale / x
+            Kind::InverseGamma { shape, scale, ladder } if x > 0.0 => {
+                let log_kernel = ladder.given(shape, scale / x).log_kernel;
+                shape * log(scale / x) - lgamma(shape) - log(x) + log_kernel
             }
             _ => f64::NEG_INFINITY,
         }
@@ -101,7 +108,22 @@ impl Density {
             Kind::Exponential { low, rate } => low + stream.exponential() / rate,
             Kind::LogNormal { mean, sd } => libm::exp(mean + sd * stream.normal()),
             Kind::Gamma { shape, rate } => stream.gamma(shape) / rate,
-            Kind::InverseGamma { shape, scale } => scale / stream.gamma(shape),
+            Kind::InverseGamma { shape, scale, ladder } => {
+                scale * ladder.draw(stream) / stream.gamma(shape)
+            }
+        }
+    }
+
+    /// The derivative of the log density.
+    pub(crate) fn gradient(self, x: f64) -> f64 {
+        match self.0 {
+            Kind::Normal { mean, sd, .. } => (mean - x) / square(sd),
+            Kind::Exponential { rate, .. } => -rate,
+            Kind::LogNormal { mean, sd } => -(1.0 + (log(x) - mean) / square(sd)) / x,
+            Kind::Gamma { shape, rate } => (shape - 1.0) / x - rate,
+            Kind::InverseGamma { shape, scale, ladder } => {
+                (ladder.given(shape, scale / x).mean() * scale / x - shape - 1.0) / x
+            }
         }
     }
 
@@ -109,15 +131,17 @@ impl Density {
     /// exact for a normal prior, and zero for priors that proposals leave out.
     pub(crate) fn precision_and_gradient(self, x: f64) -> (f64, f64) {
         match self.0 {
-            Kind::Normal { mean, sd, .. } => {
-                let precision = 1.0 / square(sd);
-                (precision, precision * (mean - x))
-            }
-            Kind::InverseGamma { shape, scale } => {
-                ((shape + 1.0) / (x * x), (scale / x - shape - 1.0) / x)
-            }
+            Kind::Normal { sd, .. } => (1.0 / square(sd), self.gradient(x)),
+            Kind::InverseGamma { shape, .. } => ((shape + 1.0) / (x * x), self.gradient(x)),
             Kind::Exponential { .. } | Kind::LogNormal { .. } | Kind::Gamma { .. } => (0.0, 0.0),
         }
+    }
+
+    /// For the prior of a variance, its share of the sum of squares behind a posterior mean.
+    pub(crate) fn share_of_squares(self, variance: f64, observations: f64) -> Option<f64> {
+        let Kind::InverseGamma { shape, scale, ladder } = self.0 else { return None };
+        let added = 2.0 * scale * ladder.given(shape, scale / variance).mean();
+        Some(added / (variance * (observations + 2.0 * shape - 2.0)))
     }
 }
 
@@ -141,11 +165,12 @@ pub fn draw_dirichlet(weights: impl Iterator<Item = f64>, stream: &mut Stream, s
 mod tests {
     use super::*;
     use crate::numerics::random::Seed;
-    use crate::testing::{assert_close, assert_mean};
+    use crate::testing::{assert_close, assert_mean, section};
 
     #[test]
     fn each_density_integrates_to_one_and_its_draws_have_the_textbook_mean() {
         let half_normal_mean = 2.0 * (2.0 / std::f64::consts::PI).sqrt();
+        let two_steps = Ladder::read(&section("scale_steps = 2"), "").unwrap().unwrap();
         let mut stream = Seed::new(1).stream();
         for (density, mean) in [
             (Density::truncated_normal(0.0, 2.0, 0.0, f64::INFINITY), half_normal_mean),
@@ -153,11 +178,16 @@ mod tests {
             (Density::log_normal(0.1, 0.4), libm::exp(0.18)),
             (Density::gamma(3.0, 2.0), 1.5),
             (Density::inverse_gamma(6.0, 10.0), 2.0),
+            // The three rungs have the probabilities 9, 3 and 1 in 13.
+            (Density::yielding_inverse_gamma(6.0, 10.0, two_steps), 2.0 * 9.8125 / 13.0),
         ] {
             let midpoints = (0..100_000).map(|i| (f64::from(i) + 0.5) * 1e-3);
             let mass: f64 = midpoints.map(|x| 1e-3 * libm::exp(density.log_density(x))).sum();
             assert_close(mass, 1.0, 1e-6);
             assert_mean((0..20_000).map(|_| density.draw(&mut stream)), mean, "the mean");
+            let difference =
+                (density.log_density(mean + 1e-6) - density.log_density(mean - 1e-6)) / 2e-6;
+            assert_close(density.gradient(mean), difference, 1e-7);
         }
     }
 }

@@ -3,7 +3,7 @@
 use crate::data::Dataset;
 use crate::markov::Initial;
 use crate::markov::trellis::Trellis;
-use crate::numerics::matrix::Matrix;
+use crate::numerics::MAX_STATES;
 use crate::numerics::table::Table;
 
 /// How far a model looks back. The default suits observations that are independent given their
@@ -174,18 +174,20 @@ impl Weights<'_> {
         let trellis = self.trellis;
         let states = trellis.initial.len();
         // No transition leads to the first state. Its matrix acts through the initial distribution.
-        let first: Vec<f64> = (0..states).map(|k| trellis.weight(0, k)).collect();
+        let first = trellis.first_weights();
         let in_first = self.initial.gradient(&trellis.transition, &trellis.initial, &first);
-        let mut counts =
-            Matrix::from_fn(states, |k, l| in_first[(k, l)] * trellis.transition[(k, l)]);
-        visit(self.span.first_state, counts.entries());
+        let counts = &mut [0.0; MAX_STATES * MAX_STATES][..states * states];
+        for (entry, count) in counts.iter_mut().enumerate() {
+            *count = in_first(entry / states, entry % states) * trellis.transition.entries()[entry];
+        }
+        visit(self.span.first_state, counts);
         for row in 1..trellis.rows() {
             let slot = trellis.slot(row);
-            counts.fill_with(|k, l| {
-                let expanded = (k * states + l..trellis.width()).step_by(states * states);
-                expanded.map(|state| self.table()[(slot, state)]).sum()
-            });
-            visit(self.span.first_state + row, counts.entries());
+            for (entry, count) in counts.iter_mut().enumerate() {
+                let expanded = (entry..trellis.width()).step_by(states * states);
+                *count = expanded.map(|state| self.table()[(slot, state)]).sum();
+            }
+            visit(self.span.first_state + row, counts);
         }
     }
 

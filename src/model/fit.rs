@@ -117,6 +117,8 @@ pub struct Fit {
     /// Vectors whose outer products sum to the covariance of a point estimate. If there are any,
     /// the standard errors come from them.
     pub(crate) error_factors: Vec<Vec<f64>>,
+    /// The chains may run on with more thinning, should they not have mixed.
+    pub(crate) can_run_on: bool,
     /// The user chose the order of the states.
     pub(crate) keeps_labels: bool,
     /// State probabilities that the model's filter cannot give: for each chain, parameter
@@ -150,6 +152,7 @@ impl Fit {
             flags: Vec::new(),
             notes: Vec::new(),
             error_factors: Vec::new(),
+            can_run_on: false,
             keeps_labels: false,
             own_states: Vec::new(),
             own_forecasts: None,
@@ -177,6 +180,10 @@ impl Fit {
     /// Adds a row to `statistics.parquet`.
     pub fn add_statistic(&mut self, name: impl Into<String>, value: f64, p_value: Option<f64>) {
         self.statistics.push(Statistic::new(name, value, p_value));
+    }
+
+    pub(crate) fn statistic(&self, name: &str) -> Option<f64> {
+        self.statistics.iter().find(|statistic| statistic.name == name)?.value
     }
 
     /// Puts `own_` before the name of each statistic that a later one has too. The estimator's come

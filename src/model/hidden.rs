@@ -2,20 +2,22 @@
 
 use ndarray::{Array2, Axis};
 
-use super::chain::{Chain, Transitions};
+use super::chain::{Chain, ChainScratch, Transitions};
 use super::emission::{Emission, LogDensities, Span, Weights, observed};
-use super::likelihood::Likelihood;
+use super::likelihood::{Likelihood, Scored, VaryingVolatility};
 use super::states::StateProbabilities;
 use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
+use crate::numerics::MAX_STATES;
 
 /// A hidden chain and its emission on one data set. Nothing allocates in an evaluation of the
-/// likelihood under a constant transition matrix.
+/// likelihood or the score.
 pub struct HiddenModel<'a, E = Box<dyn Emission + 'a>> {
     pub emission: E,
     /// The trellis's first row is the first observation that has a state.
     pub trellis: Trellis,
     chain: &'a Chain,
+    scratch: ChainScratch,
     span: Span,
     data: &'a Dataset,
     /// The sum of the emission's constant terms.
@@ -28,7 +30,15 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
         let varies = chain.transitions == Transitions::Varying && chain.states > 1;
         let trellis = Trellis::new(rows, chain.states, span.memory, varies);
         let log_constant = observed(data, span).map(|t| emission.log_constant(t)).sum();
-        Self { emission, trellis, chain, span, data, log_constant }
+        Self {
+            emission,
+            trellis,
+            chain,
+            scratch: ChainScratch::new(chain),
+            span,
+            data,
+            log_constant,
+        }
     }
 
     /// Fills in the densities without filtering, and tells whether the values are possible.
@@ -38,33 +48,13 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
         self.emission.log_densities(values, &mut densities)
     }
 
-    /// Returns the log-likelihood, and writes its derivative in each value that is not derived.
-    /// The derivatives in a row of a transition matrix are right up to a constant.
-    pub fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64 {
-        let log_likelihood = self.log_likelihood(values);
-        gradient.fill(0.0);
-        if log_likelihood.is_finite() && !self.emission.own_score(values, gradient) {
-            // By Fisher's identity, the score is the expected gradient given the data.
-            self.trellis.smooth();
-            let weights = Weights {
-                trellis: &self.trellis,
-                data: self.data,
-                span: self.span,
-                initial: self.chain.initial,
-            };
-            self.emission.add_gradient(values, &weights, gradient);
-            self.chain.score(values, &self.trellis, gradient);
+    fn weights(&self) -> Weights<'_> {
+        Weights {
+            trellis: &self.trellis,
+            data: self.data,
+            span: self.span,
+            initial: self.chain.initial,
         }
-        log_likelihood
-    }
-
-    /// The least expected number of observations in a state, at the values last filtered.
-    pub fn least_occupation(&mut self) -> f64 {
-        self.trellis.smooth();
-        let counts = self.trellis.counts();
-        let arrivals = |l: usize| (0..counts.size()).map(|k| counts[(k, l)]).sum::<f64>();
-        let occupations = (0..counts.size()).map(|l| self.trellis.weight(0, l) + arrivals(l));
-        occupations.fold(f64::INFINITY, f64::min)
     }
 
     /// The rows of the trellis before the first that has a term in the likelihood.
@@ -99,7 +89,9 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
 
 impl<E: Emission> Likelihood for HiddenModel<'_, E> {
     fn log_likelihood(&mut self, values: &[f64]) -> f64 {
-        if !(self.chain.load(values, &mut self.trellis.transition) && self.load(values)) {
+        let has_chain =
+            self.chain.load_with(values, &mut self.trellis.transition, &mut self.scratch);
+        if !(has_chain && self.load(values)) {
             return f64::NAN;
         }
         self.trellis.run(self.chain.initial).unwrap_or(f64::NAN) + self.log_constant
@@ -132,5 +124,57 @@ impl<E: Emission> Likelihood for HiddenModel<'_, E> {
 
     fn most_likely_path(&mut self) -> Option<Vec<usize>> {
         Some(self.trellis.most_likely_path().split_off(self.silent_rows()))
+    }
+}
+
+impl<E: Emission> Scored for HiddenModel<'_, E> {
+    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64 {
+        let log_likelihood = self.log_likelihood(values);
+        gradient.fill(0.0);
+        if log_likelihood.is_finite() && !self.emission.own_score(values, gradient) {
+            // By Fisher's identity, the score is the expected gradient given the data.
+            self.trellis.smooth();
+            let weights = Weights {
+                trellis: &self.trellis,
+                data: self.data,
+                span: self.span,
+                initial: self.chain.initial,
+            };
+            self.emission.add_gradient(values, &weights, gradient);
+            self.chain.score(&self.trellis, gradient, &mut self.scratch);
+        }
+        log_likelihood
+    }
+
+    fn has_collapsed(&self) -> bool {
+        self.emission.has_collapsed()
+    }
+
+    fn occupations(&mut self) -> [f64; MAX_STATES] {
+        self.trellis.smooth();
+        let counts = self.trellis.counts();
+        let mut occupations = [0.0; MAX_STATES];
+        for (l, occupation) in occupations[..counts.size()].iter_mut().enumerate() {
+            let arrivals: f64 = (0..counts.size()).map(|k| counts[(k, l)]).sum();
+            *occupation = self.trellis.weight(0, l) + arrivals;
+        }
+        occupations
+    }
+
+    fn varying_volatility(&self, state: usize) -> Option<VaryingVolatility> {
+        self.emission.variance(self.span.first_term, 0)?;
+        let mut mass = 0.0;
+        let mut sum = 0.0;
+        let mut least = f64::INFINITY;
+        let weights = self.weights();
+        for (t, expanded, weight) in weights.iter() {
+            if expanded % self.chain.states == state && weight > 1e-6 {
+                let variance = self.emission.variance(t, expanded)?;
+                mass += weight;
+                sum += weight * libm::log(variance);
+                least = if weight > 0.5 { least.min(variance) } else { least };
+            }
+        }
+        Some(VaryingVolatility { typical: libm::exp(0.5 * sum / mass), least: least.sqrt() })
     }
 }

@@ -1,6 +1,7 @@
 //! A likelihood as the harness sees it.
 
 use super::states::StateProbabilities;
+use crate::numerics::MAX_STATES;
 
 /// A model together with one data set.
 pub trait Likelihood {
@@ -20,4 +21,30 @@ pub trait Likelihood {
     fn most_likely_path(&mut self) -> Option<Vec<usize>> {
         None
     }
+}
+
+/// A likelihood as the optimisers and the general samplers need it.
+pub trait Scored: Likelihood {
+    /// Returns the log-likelihood, and writes its derivative in each value that is not derived.
+    /// The derivatives in a row of a transition matrix are right up to a constant.
+    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64;
+
+    /// Whether a variance has gone to zero at the values last given.
+    fn has_collapsed(&self) -> bool;
+
+    /// At those values, the expected number of observations in each state.
+    fn occupations(&mut self) -> [f64; MAX_STATES];
+
+    /// After [`Self::occupations`], a state's standard deviation, if it changes over time.
+    fn varying_volatility(&self, _state: usize) -> Option<VaryingVolatility> {
+        None
+    }
+}
+
+/// A standard deviation over the observations that a state has.
+#[derive(Clone, Copy, Debug)]
+pub struct VaryingVolatility {
+    /// The geometric mean.
+    pub typical: f64,
+    pub least: f64,
 }

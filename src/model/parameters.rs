@@ -1,6 +1,8 @@
 //! A model's declared parameters, and all that follows from the declarations.
 
+use std::cell::LazyCell;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::block::Block;
 use super::chain::{Chain, Transitions};
@@ -10,6 +12,7 @@ use super::density::Density;
 use super::layout::{Layout, Place};
 use super::matrices::read_correlations;
 use super::meaning::{Meaning, Term};
+use super::shift::{Centring, Shift};
 use crate::data::Dataset;
 use crate::error::{Result, suggest};
 use crate::markov::{Initial, TransitionMatrix};
@@ -27,7 +30,11 @@ pub struct Parameters {
     chain: Chain,
     /// The positions that are held, with their values.
     fixed: Vec<(usize, f64)>,
+    centrings: Vec<Centring>,
+    refinement: Option<Arc<Refinement>>,
 }
+
+type Refinement = dyn Fn(&mut Coordinates) + Send + Sync;
 
 impl Parameters {
     /// With no truth to match, states are ordered by the first block that switches.
@@ -43,7 +50,14 @@ impl Parameters {
         let names: Vec<&str> = present().map(|declaration| &*declaration.block.name).collect();
         let layout = Layout::new(states, blocks, &names);
         let chain = Chain::new(&layout, initial, transitions);
-        Self { declarations, layout, chain, fixed: Vec::new() }
+        Self {
+            declarations,
+            layout,
+            chain,
+            fixed: Vec::new(),
+            centrings: Vec::new(),
+            refinement: None,
+        }
     }
 
     /// Orders the states by the first block of these names that switches.
@@ -67,6 +81,21 @@ impl Parameters {
         let locate = |(name, value): &(String, f64)| Some((self.layout.position(name)?, *value));
         self.fixed = values.iter().filter_map(locate).collect();
         self
+    }
+
+    /// Takes these constants at the means of their inputs, in coordinates and in default priors.
+    #[must_use]
+    pub(crate) fn centring(self, centrings: Vec<Centring>) -> Self {
+        Self { centrings, ..self }
+    }
+
+    /// Lets the family couple the coordinates of parameters that are constrained together.
+    #[must_use]
+    pub(crate) fn refined_by(
+        self,
+        refine: impl Fn(&mut Coordinates) + Send + Sync + 'static,
+    ) -> Self {
+        Self { refinement: Some(Arc::new(refine)), ..self }
     }
 
     /// Refuses a table of fixed values that names no free parameter, or leaves its support.
@@ -184,9 +213,38 @@ impl Parameters {
                 Role::Derived => {}
             }
         }
-        self.chain.add_coordinates(&mut coordinates);
+        self.chain.add_coordinates(&mut coordinates, data.values().nrows());
         self.fixed.iter().for_each(|&(at, value)| coordinates.fix(at, value));
+        self.shifts(data).into_iter().for_each(|shift| coordinates.centre(shift));
+        self.refinement.iter().for_each(|refine| refine(&mut coordinates));
         coordinates
+    }
+
+    /// The centred constants, with the means of their inputs in these data.
+    pub(super) fn shifts(&self, data: &Dataset) -> Vec<Shift> {
+        let centrings = self.centrings.iter().filter(|centring| !centring.slopes.is_empty());
+        let series = 0..data.values().ncols();
+        let locations =
+            LazyCell::new(|| Vec::from_iter(series.map(|i| data.location_and_scale(i).0)));
+        centrings.map(|centring| centring.on(data, &locations)).collect()
+    }
+
+    /// The time that a volatility is per the root of, if the model has covariance matrices.
+    pub(crate) fn volatility_unit(&self, step: f64) -> Option<f64> {
+        let (declaration, ..) = self.present().find(|(_, block, _)| block.name == "volatility")?;
+        match declaration.meaning.as_ref()? {
+            Meaning::Volatility => Some(1.0),
+            Meaning::VolatilityPerTime => Some(step),
+            _ => None,
+        }
+    }
+
+    /// How many free parameters one state has to itself, without its transitions.
+    pub(crate) fn count_by_state(&self) -> usize {
+        let own = self.present().filter(|(declaration, block, _)| {
+            block.state_indices == 1 && !matches!(declaration.role, Role::Derived)
+        });
+        own.map(|(_, block, _)| block.cells.len()).sum()
     }
 
     /// Values near the typical ones. Start 0 spreads the states evenly; the others are random.
@@ -206,10 +264,14 @@ impl Parameters {
                 (0, None) => 0.0,
                 _ => 0.7 * stream.normal(),
             };
-            values[at] = support(&entry).at(coordinate, true).0;
+            values[at] = support(&entry).at(coordinate, true).value;
         }
         let leaving = if index == 0 { 0.1 } else { 0.02 * libm::pow(25.0, stream.uniform()) };
-        self.chain.write(&TransitionMatrix::with_staying(states, 1.0 - leaving), &mut values);
+        let transition = match index % 3 {
+            2 => TransitionMatrix::at_random(states, stream),
+            _ => TransitionMatrix::with_staying(states, 1.0 - leaving),
+        };
+        self.chain.write(&transition, &mut values);
         self.apply_fixed(&mut values);
         values
     }
@@ -309,8 +371,10 @@ impl Parameters {
         &self,
         hyperparameters: &Hyperparameters,
         data: Option<&Dataset>,
+        is_centred: bool,
     ) -> Vec<Option<Density>> {
-        let scales = Scales::new(data);
+        let mut scales = Scales::new(data);
+        scales.is_centred = is_centred;
         let mut densities = vec![None; self.layout.len()];
         for (at, declaration, entry) in self.entries(&scales, hyperparameters) {
             let prior = declaration.prior.as_ref().filter(|_| !self.is_fixed(at));

@@ -3,6 +3,7 @@
 use super::fit::FitError;
 use crate::data::Dataset;
 use crate::error::Result;
+use crate::numerics::finite;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -35,6 +36,13 @@ impl PriorSettings<'_> {
     }
 }
 
+/// How much of a sum of squares a prior supplies, and the key of `[prior]` that sets the amount.
+#[derive(Clone, Copy, Debug)]
+pub struct PriorShare {
+    pub share: f64,
+    pub key: &'static str,
+}
+
 /// A proper distribution of the free parameters, truncated to an admissible region.
 ///
 /// The normalising constant of the truncation is estimated by simulation where it is needed.
@@ -42,6 +50,32 @@ pub trait Prior: Send + Sync {
     /// The log density before truncation, with all its constants, and minus infinity outside the
     /// region. For a row of probabilities it is the density of all but one of them.
     fn log_density(&mut self, values: &[f64]) -> f64;
+
+    /// Adds the gradient of the log density, which guides `nuts` and the search for modes. By default
+    /// it is found by differences.
+    fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        let mut moved = values.to_vec();
+        for (at, &value) in values.iter().enumerate() {
+            let step = 1e-6 * value.abs().max(1e-6);
+            let [up, down] = [step, -step].map(|step| {
+                moved[at] = value + step;
+                self.log_density(&moved)
+            });
+            moved[at] = value;
+            gradient[at] += finite((up - down) / (2.0 * step)).unwrap_or(0.0);
+        }
+    }
+
+    /// The prior's part in the sum of squares of one state, at the posterior mean.
+    #[doc(hidden)]
+    fn share_of_squares(
+        &mut self,
+        _values: &[f64],
+        _state: usize,
+        _occupations: &[f64],
+    ) -> Option<PriorShare> {
+        None
+    }
 
     /// Draws the free parameters before truncation, and tells whether the draw is admissible.
     fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool;

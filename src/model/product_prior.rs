@@ -1,62 +1,15 @@
 //! The prior that follows from the declarations: independent parameters and Dirichlet rows.
 
 use super::chain::Transitions;
-use super::covariances::InvertedWishart;
-use super::declaration::Hyperparameters;
-use super::density::Density;
 use super::fit::FitError;
+use super::inverted_wishart::InvertedWishart;
 use super::parameters::Parameters;
-use super::prior::{Prior, PriorRecipe, PriorSettings};
+use super::prior::{Prior, PriorRecipe, PriorSettings, PriorShare};
+use super::scalar_priors::{DeclaredPrior, ScalarPriors};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
-
-/// By position, the priors of the parameters that have one of their own.
-#[derive(Clone, Debug)]
-pub struct ScalarPriors(pub Vec<Option<Density>>);
-
-impl ScalarPriors {
-    /// The log density of each parameter that has a prior.
-    pub fn terms<'a>(&'a self, values: &'a [f64]) -> impl Iterator<Item = f64> + 'a {
-        let pairs = self.0.iter().zip(values);
-        pairs.filter_map(|(density, &value)| Some(density.as_ref()?.log_density(value)))
-    }
-
-    /// Draws the parameters that have a prior, and sets all others to zero.
-    pub fn draw(&self, stream: &mut Stream, values: &mut [f64]) {
-        for (value, density) in values.iter_mut().zip(&self.0) {
-            *value = density.map_or(0.0, |density| density.draw(stream));
-        }
-    }
-}
-
-/// The keys of `[prior]` that the declarations name, as they were read.
-#[derive(Clone)]
-pub struct DeclaredPrior {
-    parameters: Parameters,
-    hyperparameters: Hyperparameters,
-    data_free: bool,
-}
-
-impl DeclaredPrior {
-    pub fn read(parameters: &Parameters, settings: PriorSettings) -> Result<Self> {
-        Ok(Self {
-            parameters: parameters.clone(),
-            hyperparameters: parameters.read_hyperparameters(settings.section)?,
-            data_free: settings.data_free,
-        })
-    }
-
-    /// The data that defaults may follow: none if truths are drawn from this prior.
-    pub fn usable<'a>(&self, data: Option<&'a Dataset>) -> Option<&'a Dataset> {
-        data.filter(|_| !self.data_free)
-    }
-
-    pub fn scalars(&self, data: Option<&Dataset>) -> ScalarPriors {
-        ScalarPriors(self.parameters.densities(&self.hyperparameters, self.usable(data)))
-    }
-}
 
 /// Independent scalars, inverted Wishart covariances, and Dirichlet rows of transitions.
 #[derive(Clone)]
@@ -115,8 +68,28 @@ impl Prior for ProductPrior {
             + self.parameters.chain().log_prior(|k, l| self.weights[(k, l)], values)
     }
 
+    fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        self.scalars.add_gradient(values, gradient);
+        self.covariances.iter_mut().for_each(|prior| prior.add_gradient(values, gradient));
+        self.parameters.chain().add_prior_gradient(
+            |k, l| self.weights[(k, l)],
+            1.0,
+            values,
+            gradient,
+        );
+    }
+
+    fn share_of_squares(
+        &mut self,
+        values: &[f64],
+        state: usize,
+        occupations: &[f64],
+    ) -> Option<PriorShare> {
+        self.covariances.as_mut()?.share_of_squares(values, state, occupations)
+    }
+
     fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
-        self.scalars.draw(stream, values);
+        self.scalars.draw(stream, values, |values| self.parameters.apply_fixed(values));
         if self.covariances.as_mut().is_some_and(|prior| prior.draw(stream, values).is_err()) {
             return false;
         }

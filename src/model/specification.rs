@@ -7,6 +7,7 @@ use super::emission::{Emission, Span};
 use super::estimator::Estimator;
 use super::fit::FitError;
 use super::hidden::HiddenModel;
+use super::likelihood::Scored;
 use super::parameters::Parameters;
 use super::prior::{PriorRecipe, PriorSettings};
 use super::process::Process;
@@ -19,8 +20,8 @@ use crate::settings::Section;
 
 /// The declarations of one model, with its sizes and options settled.
 ///
-/// From them [`derive_model`](crate::declare::derive_model) makes a model with the algorithms `ml`
-/// and `mcmc`, standard errors, tests, state probabilities, the Viterbi path, the marginal
+/// From them [`derive_model`](crate::declare::derive_model) makes a model with the algorithms `ml`,
+/// `mcmc`, `nuts` and `tempering`, standard errors, tests, state probabilities, the Viterbi path, the marginal
 /// likelihood, simulation, checks and forecasts.
 pub trait Specification: Send + Sync {
     /// The parameters, with their supports and priors.
@@ -77,7 +78,7 @@ pub trait Specification: Send + Sync {
         Ok(self.parameters().typical_start(data, index, stream))
     }
 
-    /// A maximum is flagged if a state has fewer expected observations than this.
+    /// A maximum is spurious if a state has fewer expected observations than this.
     fn least_observations(&self, data: &Dataset) -> f64 {
         data.values().ncols() as f64 + 2.0
     }
@@ -116,11 +117,11 @@ pub trait Specification: Send + Sync {
 
     /// The names of the model's algorithms.
     fn algorithms(&self) -> Vec<&'static str> {
-        vec!["ml", "mcmc"]
+        vec!["ml", "mcmc", "marginal", "nuts", "tempering"]
     }
 
-    /// Reads the table of a method whose algorithm is the family's own. `None` leaves `ml` and
-    /// `mcmc` to the core.
+    /// Reads the table of a method whose algorithm is the family's own. `None` leaves the default
+    /// algorithms to the core.
     fn estimator(
         self: Arc<Self>,
         _algorithm: &str,
@@ -161,6 +162,14 @@ impl dyn Specification + '_ {
             return Err(FitError::Failed("no observation is left after the first lags".into()));
         }
         Ok(HiddenModel::new(self.parameters().chain(), self.span(), data, self.emission(data)?))
+    }
+
+    /// The model's own likelihood on one data set.
+    pub(crate) fn scored<'a>(
+        &'a self,
+        data: &'a Dataset,
+    ) -> Result<Box<dyn Scored + 'a>, FitError> {
+        Ok(Box::new(self.bind(data)?))
     }
 
     /// Fills in all derived parameters, the chain's included.

@@ -34,8 +34,22 @@ pub enum Support {
     DegreesOfFreedom,
 }
 
-fn logistic(x: f64) -> f64 {
+/// The value at a coordinate.
+#[derive(Clone, Copy, Debug)]
+pub struct Image {
+    pub value: f64,
+    /// The derivative of the value in the coordinate.
+    pub slope: f64,
+    /// The derivative of the slope's logarithm. Only a sampler's maps give it.
+    pub bend: f64,
+}
+
+pub fn logistic(x: f64) -> f64 {
     1.0 / (1.0 + exp(-x))
+}
+
+pub fn softplus(x: f64) -> f64 {
+    x.max(0.0) + libm::log1p(exp(-x.abs()))
 }
 
 impl Support {
@@ -54,26 +68,41 @@ impl Support {
         }
     }
 
-    /// The value at a coordinate, and its derivative in the coordinate.
-    pub(super) fn at(self, x: f64, sampling: bool) -> (f64, f64) {
-        let between = |low: f64, high: f64| match sampling {
-            true => (low + (high - low) * logistic(x), (high - low) * logistic(x) * logistic(-x)),
-            false => (low + (high - low) * square(libm::sin(x)), (high - low) * libm::sin(2.0 * x)),
+    pub(super) fn at(self, x: f64, sampling: bool) -> Image {
+        let image = |value, slope, bend| Image { value, slope, bend };
+        let between = |low: f64, high: f64| {
+            let width = high - low;
+            if !sampling {
+                return image(low + width * square(libm::sin(x)), width * libm::sin(2.0 * x), 0.0);
+            }
+            let share = logistic(x);
+            image(low + width * share, width * share * logistic(-x), 1.0 - 2.0 * share)
         };
+        let exponential = |low: f64, excess: f64| image(low + excess, excess, 1.0);
         match self {
-            Self::Real { centre, scale } => (centre + scale * x, scale),
-            Self::Positive(scale) => (scale * exp(x), scale * exp(x)),
+            Self::Real { centre, scale } => image(centre + scale * x, scale, 0.0),
+            Self::Positive(scale) => exponential(0.0, scale * exp(x)),
             Self::NonNegative(scale) if sampling => {
-                let softplus = x.max(0.0) + libm::log1p(exp(-x.abs()));
-                (LINEAR_ABOVE * scale * softplus, LINEAR_ABOVE * scale * logistic(x))
+                let unit = LINEAR_ABOVE * scale;
+                let passed = logistic(x);
+                image(unit * softplus(x), unit * passed, 1.0 - passed)
             }
-            Self::NonNegative(scale) => (scale * x * x, 2.0 * scale * x),
+            Self::NonNegative(scale) => image(scale * x * x, 2.0 * scale * x, 0.0),
             Self::Interval(low, high) => between(low, high),
-            Self::DegreesOfFreedom if sampling => (2.0 + exp(x), exp(x)),
+            Self::DegreesOfFreedom if sampling => exponential(2.0, exp(x)),
             Self::DegreesOfFreedom => {
-                let (inverse, derivative) = between(1.0 / MOST_DEGREES, 1.0 / FEWEST_DEGREES);
-                (1.0 / inverse, -derivative / square(inverse))
+                let inverse = between(1.0 / MOST_DEGREES, 1.0 / FEWEST_DEGREES);
+                image(1.0 / inverse.value, -inverse.slope / square(inverse.value), 0.0)
             }
+        }
+    }
+
+    /// How far an optimiser's coordinate is from one that reaches a bound, if any does.
+    pub(super) fn distance_from_bound(self, x: f64) -> Option<f64> {
+        match self {
+            Self::NonNegative(_) => Some(x),
+            Self::Interval(..) | Self::DegreesOfFreedom => Some(0.5 * libm::sin(2.0 * x)),
+            Self::Real { .. } | Self::Positive(_) => None,
         }
     }
 

@@ -178,8 +178,13 @@ impl Matrix {
     /// Replaces `right` by `self^-1 * right` and returns the determinant, destroying `self`.
     /// A singular matrix gives zero and leaves `right` undefined.
     pub fn solve(&mut self, right: &mut Self) -> f64 {
-        with_constant_size!(size = self.size => eliminate(size, &mut self.entries, &mut right.entries))
+        solve_entries(self.size, &mut self.entries, &mut right.entries)
     }
+}
+
+/// [`Matrix::solve`] for matrices on the stack.
+pub fn solve_entries(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
+    with_constant_size!(size = size => eliminate(size, left, right))
 }
 
 /// Gauss-Jordan elimination with partial pivoting. Returns the determinant.

@@ -19,6 +19,7 @@ pub mod recursion;
 pub mod simd;
 pub mod special;
 pub mod student;
+pub mod student_mixture;
 pub mod table;
 pub mod tabulated;
 pub mod vector_random;

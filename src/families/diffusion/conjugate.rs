@@ -64,16 +64,20 @@ impl CovarianceDraws {
         }
     }
 
-    /// Sets up IW(prior scale + scatter / 2, prior shape + count / 2) over some states.
+    /// Sets up IW(prior scale + scatter / 2, prior shape + count / 2) over some states. The rung of the
+    /// prior scale is drawn first, given their current covariance.
     pub fn condition(
         &mut self,
         prior: &StandardPrior,
         states: Range<usize>,
         moments: &[Moments],
         parameters: &StandardValues,
+        stream: &mut Stream,
     ) {
-        self.scale.copy_from(&self.prior_scale);
+        let current = &parameters.covariance[states.start];
         self.shape = prior.covariance_shape;
+        self.scale.copy_from(&self.prior_scale);
+        self.scale.scale(prior.ladder.draw_given(&self.prior_scale, self.shape, current, stream));
         for k in states {
             moments[k].add_scatter(&parameters.drift[k], 0.5, &mut self.scale);
             self.shape += 0.5 * moments[k].count;

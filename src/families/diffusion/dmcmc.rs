@@ -9,6 +9,7 @@ use super::prior::StandardPrior;
 use super::shape::Shape;
 use super::standard_values::StandardValues;
 use crate::estimate::chains::{Acceptance, Sampler};
+use crate::estimate::sampling::Movable;
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::model::FitError;
@@ -86,6 +87,7 @@ impl<'a> Dmcmc<'a> {
                 group.clone(),
                 &self.discrete.normals.moments,
                 &self.parameters,
+                stream,
             );
             self.parameters.set_covariance(group, self.covariances.draw(stream)?)?;
         }
@@ -180,5 +182,21 @@ impl Sampler for Dmcmc<'_> {
             ("regular_proposals", self.regular.rate()),
             ("acceptance_transition", self.moved.rate()),
         ]
+    }
+}
+
+impl Movable for Dmcmc<'_> {
+    fn move_to(&mut self, values: &[f64], stream: &mut Stream) -> Result<(), FitError> {
+        let Self { shape, parameters, .. } = self;
+        let states = shape.states;
+        // The scale of the next draw is free to be written on.
+        self.panel.units.load(shape, values, parameters, &mut self.covariances.scale);
+        if states > 1 {
+            let transition = &values[values.len() - states * (states + 1)..];
+            parameters.transition.set_weights(|k, l| transition[k * states + l]);
+            self.embedder.embed(&parameters.transition, &mut parameters.rate);
+        }
+        self.log_likelihood = self.discrete.draw_path(self.panel, &self.parameters, stream)?;
+        Ok(())
     }
 }

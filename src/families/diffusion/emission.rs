@@ -8,7 +8,7 @@ use super::moments::Moments;
 use super::panel::Panel;
 use super::shape::{DiffusionModel, Shape};
 use super::standard_values::StandardValues;
-use crate::model::covariances::{Covariances, normal_gradient};
+use crate::model::covariances::{Covariances, NormalGradient};
 use crate::model::{Emission, FitError, LogDensities, Place, Weights};
 use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
@@ -107,6 +107,7 @@ pub struct DiffusionEmission<'a> {
     /// The drifts and covariances last loaded.
     parameters: StandardValues,
     spare: Matrix,
+    normal_gradient: NormalGradient,
 }
 
 impl<'a> DiffusionEmission<'a> {
@@ -120,6 +121,7 @@ impl<'a> DiffusionEmission<'a> {
             normals: StateNormals::new(model.shape),
             parameters: StandardValues::neutral(&model.shape, 1.0),
             spare: Matrix::zeros(model.shape.series),
+            normal_gradient: NormalGradient::new(model.shape.series),
         }
     }
 }
@@ -150,10 +152,10 @@ impl Emission for DiffusionEmission<'_> {
                     dot(precision, &moments.sum) - moments.time * dot(precision, drift);
                 gradient[at] += in_standard_units * units.step / units.scale[i];
             }
-            let in_matrix = normal_gradient(covariance, moments.count, |factor, total| {
+            let in_matrix = self.normal_gradient.of(covariance, moments.count, |factor, total| {
                 moments.add_scatter(drift, factor, total);
             });
-            self.covariances.add_gradient(values, k, covariance, &in_matrix, gradient);
+            self.covariances.add_gradient(values, k, covariance, in_matrix, gradient);
         }
     }
 

@@ -1,22 +1,24 @@
 //! The estimators that maximise a likelihood: `dem`, `dmlo` and `cem`.
 
-use std::borrow::Cow;
 use std::sync::Arc;
 
 use super::cem;
 use super::em::Em;
-use super::emission::DiffusionEmission;
 use super::panel::Panel;
+use super::prepared::Prepared;
 use super::shape::DiffusionModel;
 use super::standard_values::StandardValues;
 use super::start::Start;
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::estimate::em;
-use crate::estimate::ml::{Maximiser, Surface};
-use crate::estimate::starts::{Ending, Search};
+use crate::estimate::climb::Ending;
+use crate::estimate::maximiser::Maximiser;
+use crate::estimate::problem::Problem;
+use crate::estimate::search::Search;
+use crate::estimate::starts::Attempt;
+use crate::estimate::{em, surface};
 use crate::markov::embedding::{Embedded, Embedder};
-use crate::model::{Context, Coordinates, Emission, Estimator, Fit, FitError, HiddenModel, Span};
+use crate::model::{Context, Estimator, Fit, FitError};
 use crate::numerics::matrix::Matrix;
 use crate::settings::Section;
 
@@ -37,13 +39,6 @@ pub struct DiffusionMaximiser {
     start: Start,
 }
 
-/// One data set, prepared once for all starts.
-struct Prepared<'a> {
-    data: &'a Dataset,
-    panel: Panel,
-    coordinates: Coordinates,
-}
-
 impl DiffusionMaximiser {
     pub fn read(model: &DiffusionModel, algorithm: Algorithm, method: &Section) -> Result<Self> {
         if algorithm == Algorithm::Cem && model.shape.covariance_switches {
@@ -62,93 +57,75 @@ impl DiffusionMaximiser {
         });
         Ok(Self {
             algorithm,
-            maximiser: Maximiser::read(model.clone(), method)?,
+            maximiser: Maximiser::read(model.clone(), method, &[])?,
             start: Start::read(&model, method)?,
             model,
         })
     }
 
-    fn surface<'a>(&'a self, prepared: &'a Prepared, around: &[f64]) -> Surface<'a> {
-        let emission: Box<dyn Emission> =
-            Box::new(DiffusionEmission::new(&self.model, Cow::Borrowed(&prepared.panel)));
-        let hidden = HiddenModel::new(
-            self.model.parameters.chain(),
-            Span::default(),
-            prepared.data,
-            emission,
-        );
-        Surface::from_parts(&*self.model, hidden, &prepared.coordinates, around)
-    }
-
-    fn conclude(
-        &self,
-        search: &Search<Vec<f64>>,
-        prepared: &Prepared,
-        context: &Context,
-    ) -> Result<Fit, FitError> {
-        let mut surface = self.surface(prepared, &search.best.point);
-        self.maximiser.conclude_on(&mut surface, search, prepared.data, context)
-    }
-
     /// EM from every start, with the covariance held if one is given.
     fn run_em(
         &self,
+        problem: &Problem,
         panel: &Panel,
         held: Option<&Matrix>,
         context: &Context,
     ) -> Result<Search<StandardValues>, FitError> {
         let shape = self.model.shape;
-        let starts = &self.maximiser.starts;
-        starts.run(context, |index, stream| {
-            let mut start = self.start.for_climb(panel, index, stream)?;
+        let reported = |parameters: &StandardValues| panel.units.reported(&self.model, parameters);
+        let climb = |attempt: &mut Attempt<StandardValues>| {
+            let Attempt { index, limits, near, stream } = attempt;
+            let mut start = self.start.for_climb(panel, *index, stream)?;
+            if let Some(maximum) = near {
+                let values = problem.kept_near(Some(&reported(maximum)), reported(&start), stream);
+                start = panel.units.parameters(&shape, &values).unwrap_or(start);
+            }
             if let Some(covariance) = held {
                 start.set_covariance(0..shape.states, covariance)?;
             }
-            em::climb(&mut Em::new(shape, panel, held.is_some()), start, starts.limits, context)
-        })
+            em::climb(&mut Em::new(shape, panel, held.is_some()), start, *limits, context)
+        };
+        let flaw = |found: &StandardValues| problem.flaw(&reported(found));
+        self.maximiser.starts.run(context, climb, flaw)
     }
 
-    fn dmlo(&self, prepared: &Prepared, context: &Context) -> Result<Fit, FitError> {
-        let panel = &prepared.panel;
-        let starts = &self.maximiser.starts;
-        let search = starts.run(context, |index, stream| {
+    fn dmlo(&self, problem: &Problem, panel: &Panel, context: &Context) -> Result<Fit, FitError> {
+        let climb = |attempt: &mut Attempt<Vec<f64>>| {
+            let Attempt { index, limits, near, stream } = attempt;
             let start =
-                panel.units.reported(&self.model, &self.start.for_climb(panel, index, stream)?);
-            self.surface(prepared, &start).climb(&start, panel.rows(), starts.limits, context)
-        })?;
-        self.conclude(&search, prepared, context)
+                panel.units.reported(&self.model, &self.start.for_climb(panel, *index, stream)?);
+            let start = problem.kept_near(near.map(Vec::as_slice), start, stream);
+            surface::climb(problem, &start, *limits, context)
+        };
+        let search = self.maximiser.starts.run(context, climb, |values| problem.flaw(values))?;
+        self.maximiser.conclude(&search, problem, context)
     }
 
-    fn dem(&self, prepared: &Prepared, context: &Context) -> Result<Fit, FitError> {
+    fn dem(&self, problem: &Problem, panel: &Panel, context: &Context) -> Result<Fit, FitError> {
         let states = self.model.shape.states;
         let chain = self.model.parameters.chain();
-        let search = self.run_em(&prepared.panel, None, context)?;
-        let embedded = Embedder::new(states).nearest(&search.best.point.transition);
-        let search = search.map(|mut parameters| {
-            if let Embedded::Exactly(rate) | Embedded::Regularised(rate) = &embedded {
-                parameters.rate = rate.clone();
-            }
-            let mut values = prepared.panel.units.reported(&self.model, &parameters);
-            if let Embedded::Impossible = embedded {
-                chain
-                    .rate
-                    .clone()
-                    .chain(chain.duration.clone())
-                    .for_each(|at| values[at] = f64::NAN);
-            }
-            values
-        });
-        let mut fit = self.conclude(&search, prepared, context)?;
-        if search.best.ending == Ending::Collapsed {
+        let search = self.run_em(problem, panel, None, context)?;
+        let mut best = search.best().point.clone();
+        let embedded = Embedder::new(states).nearest(&best.transition);
+        if let Embedded::Exactly(rate) | Embedded::Regularised(rate) = &embedded {
+            best.rate = rate.clone();
+        }
+        let mut values = panel.units.reported(&self.model, &best);
+        if let Embedded::Impossible = embedded {
+            chain.rate.clone().chain(chain.duration.clone()).for_each(|at| values[at] = f64::NAN);
+        }
+        let mut fit = search.fit(values.clone());
+        if search.best().ending == Ending::Collapsed {
             return Ok(fit);
         }
+        self.maximiser.add_errors(problem, &values, &mut fit, context)?;
         match embedded {
             Embedded::Exactly(_) => {}
             Embedded::Regularised(_) => {
                 fit.note("the transition matrix has no rate matrix; the rates are the nearest valid ones");
                 // A rate that was raised to zero is on its bound.
                 let raised: Vec<usize> =
-                    chain.rate.clone().filter(|&at| search.best.point[at] == 0.0).collect();
+                    chain.rate.clone().filter(|&at| values[at] == 0.0).collect();
                 fit.drop_errors(&raised);
             }
             Embedded::Impossible => {
@@ -165,24 +142,12 @@ impl DiffusionMaximiser {
         Ok(fit)
     }
 
-    fn cem(&self, prepared: &Prepared, context: &Context) -> Result<Fit, FitError> {
-        let (covariance, shrinkage) = cem::covariance(&prepared.panel)?;
-        let search =
-            self.run_em(&prepared.panel, Some(&covariance), context)?.map(|mut parameters| {
-                cem::to_continuous_time(&mut parameters);
-                prepared.panel.units.reported(&self.model, &parameters)
-            });
-        let mut fit = search.fit();
-        if search.best.ending == Ending::Collapsed {
-            return Ok(fit);
-        }
-        let values = &search.best.point;
-        self.maximiser.flag_empty_state(
-            &mut self.surface(prepared, values),
-            values,
-            prepared.data,
-            &mut fit,
-        );
+    fn cem(&self, problem: &Problem, panel: &Panel, context: &Context) -> Result<Fit, FitError> {
+        let (covariance, shrinkage) = cem::covariance(panel)?;
+        let search = self.run_em(problem, panel, Some(&covariance), context)?;
+        let mut best = search.best().point.clone();
+        cem::to_continuous_time(&mut best);
+        let mut fit = search.fit(panel.units.reported(&self.model, &best));
         if shrinkage > 0.0 {
             fit.note(format!(
                 "the covariance was moved {:.0}% toward the sample's to be positive definite",
@@ -195,23 +160,22 @@ impl DiffusionMaximiser {
 
 impl Estimator for DiffusionMaximiser {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let prepared = Prepared {
-            data,
-            panel: Panel::new(data)?,
-            coordinates: self.model.parameters.coordinates(data),
-        };
+        let panel = Panel::new(data)?;
+        let prepared = Prepared { model: &self.model, data, panel: &panel };
+        let problem = prepared.problem();
         match self.algorithm {
-            Algorithm::Dem => self.dem(&prepared, context),
-            Algorithm::Dmlo => self.dmlo(&prepared, context),
-            Algorithm::Cem => self.cem(&prepared, context),
+            Algorithm::Dem => self.dem(&problem, &panel, context),
+            Algorithm::Dmlo => self.dmlo(&problem, &panel, context),
+            Algorithm::Cem => self.cem(&problem, &panel, context),
         }
     }
 
     fn revision(&self) -> u32 {
-        match self.algorithm {
+        let before = match self.algorithm {
             Algorithm::Dem | Algorithm::Dmlo => 2,
             Algorithm::Cem => 1,
-        }
+        };
+        before + self.maximiser.revision()
     }
 
     fn runs_tests(&self) -> bool {

@@ -12,14 +12,14 @@ mod discrete;
 mod dmcmc;
 mod em;
 mod emission;
-mod evidence;
 mod gaps;
 mod kernel;
 mod maximisers;
 mod moments;
 mod panel;
-
+mod prepared;
 mod prior;
+mod prior_density;
 mod process;
 mod samplers;
 mod shape;

@@ -4,9 +4,11 @@ use super::panel::Panel;
 use super::shape::Shape;
 use super::standard_values::StandardValues;
 use super::units::Units;
+use crate::data::Dataset;
 use crate::error::Result;
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
+use crate::model::ladder::{self, Ladder};
 use crate::model::matrices::read_positive_definite;
 use crate::model::{FitError, PriorSettings};
 use crate::numerics::covariance::Covariance;
@@ -16,11 +18,12 @@ use crate::numerics::square;
 use crate::numerics::wishart::Wishart;
 use crate::settings::Section;
 
-pub const KEYS: [&str; 7] = [
+pub const KEYS: [&str; 8] = [
     "drift_mean",
     "drift_sd",
     "covariance_shape",
     "covariance_scale",
+    ladder::KEY,
     "hierarchical",
     "staying",
     "strength",
@@ -33,6 +36,7 @@ pub struct PriorChoice {
     drift_sd: Option<Vec<f64>>,
     covariance_shape: f64,
     covariance_scale: Option<Matrix>,
+    ladder: Option<Ladder>,
     hierarchical: bool,
     staying: f64,
     strength: f64,
@@ -47,6 +51,8 @@ pub struct StandardPrior {
     /// Each covariance is IW(scale, shape). The paper's Xi and nu.
     pub covariance_scale: Matrix,
     pub covariance_shape: f64,
+    /// Lets each covariance take a lower scale.
+    pub ladder: Ladder,
     /// Makes the scale W(matrix, shape) instead of fixed. The paper's G0 and g0.
     pub hyperprior: Option<(Matrix, f64)>,
     /// In discrete time, row k is Dirichlet with weights `strength` times this row.
@@ -78,6 +84,7 @@ impl PriorChoice {
             drift_sd: per_series("drift_sd")?,
             covariance_shape: prior.or("covariance_shape", 2.0 + series as f64 / 2.0)?,
             covariance_scale: read_positive_definite(prior, "covariance_scale", series)?,
+            ladder: Ladder::read(prior, "covariance_scale")?,
             hierarchical: prior.or("hierarchical", false)?,
             staying: prior.or("staying", 0.8)?,
             strength: prior.positive("strength", 5.0)?,
@@ -92,10 +99,15 @@ impl PriorChoice {
                 format!("must be above {least_shape}, or the prior is improper"),
             ));
         }
+        if choice.hierarchical && choice.ladder.is_some_and(Ladder::has_steps) {
+            let cause = "the hierarchical prior's scale follows the data already; give one key or the other";
+            return Err(prior.error(ladder::KEY, cause));
+        }
         check_staying(prior, choice.staying, shape.states)?;
         if settings.data_free && prior.keys().next().is_none() {
             choice.drift_mean = Some(vec![0.0; series]);
             choice.drift_sd = Some(vec![1.0; series]);
+            choice.ladder = Some(Ladder::default());
             choice.covariance_scale = Some(Matrix::from_fn(series, |i, j| 1.5 * f64::from(i == j)));
         }
         settings.require(&["drift_mean", "drift_sd", "covariance_scale"])?;
@@ -105,6 +117,7 @@ impl PriorChoice {
     pub fn for_panel(
         &self,
         shape: &Shape,
+        data: &Dataset,
         panel: &Panel,
     ) -> Result<StandardPrior, NotPositiveDefinite> {
         let extremes = |i: usize| {
@@ -115,7 +128,13 @@ impl PriorChoice {
             )
         };
         let extremes: Vec<(f64, f64)> = (0..shape.series).map(extremes).collect();
-        self.resolve(shape, &panel.units, &extremes, &panel.covariance)
+        let mut prior = self.resolve(shape, &panel.units, &extremes, &panel.covariance)?;
+        if self.ladder.is_none() && !self.hierarchical {
+            let squares =
+                |i: usize| 2.0 * prior.covariance_scale[(i, i)] * square(panel.units.scale[i]);
+            prior.ladder = Ladder::for_data(data, false, squares);
+        }
+        Ok(prior)
     }
 
     /// For a prior that does not depend on the data.
@@ -164,6 +183,7 @@ impl PriorChoice {
             drift_sd: (0..series).map(drift_sd).collect(),
             covariance_scale,
             covariance_shape: self.covariance_shape,
+            ladder: self.ladder.unwrap_or_default(),
             hyperprior: self.hierarchical.then_some((hyper_matrix, hyper_shape)),
             transition: TransitionMatrix::with_staying(shape.states, self.staying),
             rate: RateMatrix::with_staying(shape.states, self.staying),
@@ -196,9 +216,11 @@ impl StandardPrior {
             None => self.covariance_scale.clone(),
         };
         for group in shape.covariance_groups() {
+            let mut own = scale.clone();
+            own.scale(self.ladder.draw(stream));
             parameters.set_covariance(
                 group,
-                wishart.draw_inverted(&scale, self.covariance_shape, stream)?,
+                wishart.draw_inverted(&own, self.covariance_shape, stream)?,
             )?;
         }
         if !discrete {

@@ -2,15 +2,19 @@
 
 use super::cmcmc::{Cmcmc, Variant};
 use super::dmcmc::Dmcmc;
-use super::evidence::EmbeddablePrior;
 use super::panel::Panel;
-use super::prior::PriorChoice;
+use super::prepared::Prepared;
+use super::prior::{PriorChoice, StandardPrior};
+use super::prior_density::DiffusionPrior;
 use super::shape::DiffusionModel;
+use super::standard_values::StandardValues;
 use super::start::Start;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::chains::Chains;
+use crate::estimate::sampling::{Density, Hopping, Survey};
 use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings};
+use crate::numerics::random::Stream;
 use crate::settings::Section;
 
 #[derive(Clone, Copy)]
@@ -66,32 +70,73 @@ impl Mcmc {
     }
 }
 
+impl Mcmc {
+    /// `start` gives each chain's first values. With a survey of earlier draws, `dmcmc` also hops.
+    fn run(
+        &self,
+        data: &Dataset,
+        (panel, prior): (&Panel, &StandardPrior),
+        start: &(dyn Fn(usize, &mut Stream) -> Result<StandardValues, FitError> + Sync),
+        hops: Option<&Survey>,
+        context: &Context,
+    ) -> Result<Fit, FitError> {
+        let shape = self.model.shape;
+        let mut fit =
+            self.chains.run_boxed(self.model.layout(), data, context, &|chain, stream| {
+                let start = start(chain, stream)?;
+                if let Some(variant) = self.variant {
+                    return Ok(Box::new(Cmcmc::new(shape, panel, prior, start, variant, stream)?));
+                }
+                let sampler = Box::new(Dmcmc::new(shape, panel, prior, start, stream)?);
+                Ok(match hops {
+                    Some(survey) => Box::new(Hopping::new(sampler, survey)?),
+                    None => sampler,
+                })
+            })?;
+        fit.likelihood_kind = self.variant.map(|_| LikelihoodKind::Continuous);
+        Ok(fit)
+    }
+}
+
 impl Estimator for Mcmc {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
         let shape = self.model.shape;
-        let layout = self.model.layout();
         let panel = Panel::new(data)?;
-        let prior = self.prior.for_panel(&shape, &panel)?;
-        let start = |stream: &mut _| self.start.for_chain(&panel, &prior, stream, context);
-        let Some(variant) = self.variant else {
-            return self.chains.run(layout, data, context, |stream| {
-                Dmcmc::new(shape, &panel, &prior, start(stream)?, stream)
-            });
+        let prior = self.prior.for_panel(&shape, data, &panel)?;
+        if let (Some(given), None) = (self.start.given(&panel)?, context.earlier) {
+            return self.run(data, (&panel, &prior), &|_, _| Ok(given.clone()), None, context);
+        }
+        // Modes are sought over the rates, where no climb can run into a matrix that has none.
+        let hops =
+            context.earlier.is_some() && self.variant.is_none() && prior.hyperprior.is_none();
+        let model = if hops { self.model.clone() } else { self.model.over_rates() };
+        let prepared = Prepared { model: &model, data, panel: &panel };
+        let problem = prepared.problem();
+        let prior_density =
+            || Ok(Box::new(DiffusionPrior::new(&model, &panel.units, &prior)?) as Box<dyn Prior>);
+        let density = Density { problem: &problem, prior: &prior_density };
+        let survey = Survey::new(&density, None, &self.chains, context)?;
+        let start = |chain, stream: &mut Stream| {
+            let parameters = panel.units.parameters(&shape, &survey.start(chain, stream)?);
+            parameters.ok_or_else(|| FitError::Failed("the start is singular".into()))
         };
-        let mut fit = self.chains.run(layout, data, context, |stream| {
-            Cmcmc::new(shape, &panel, &prior, start(stream)?, variant, stream)
-        })?;
-        fit.likelihood_kind = Some(LikelihoodKind::Continuous);
-        Ok(fit)
+        self.run(data, (&panel, &prior), &start, hops.then_some(&survey), context)
     }
 
     fn prior(&self, data: &Dataset) -> Result<Box<dyn Prior>, FitError> {
         let panel = Panel::new(data)?;
-        let prior = self.prior.for_panel(&self.model.shape, &panel)?;
-        Ok(Box::new(EmbeddablePrior::new(&self.model, &panel.units, &prior)?))
+        let prior = self.prior.for_panel(&self.model.shape, data, &panel)?;
+        if prior.hyperprior.is_some() {
+            return Err(FitError::Failed("it needs a prior that is not hierarchical".into()));
+        }
+        Ok(Box::new(DiffusionPrior::new(&self.model, &panel.units, &prior)?))
     }
 
     fn kept_draws(&self) -> usize {
         self.chains.kept_draws()
+    }
+
+    fn revision(&self) -> u32 {
+        1 + self.chains.revision()
     }
 }

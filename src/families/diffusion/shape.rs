@@ -109,6 +109,10 @@ impl DiffusionModel {
         Self { parameters: self.shape.declare(step, Transitions::Rates(step)), ..*self }
     }
 
+    pub fn has_free_rates(&self) -> bool {
+        matches!(self.parameters.chain().transitions, Transitions::Rates(_))
+    }
+
     pub fn layout(&self) -> &Layout {
         self.parameters.layout()
     }

@@ -72,7 +72,7 @@ impl Specification for DiffusionModel {
             return Ok(self.parameters.typical_start(data, 0, stream));
         }
         let panel = Panel::new(data)?;
-        Ok(panel.units.reported(self, &start::random(&self.shape, &panel, stream)?))
+        Ok(panel.units.reported(self, &start::random(&self.shape, &panel, index, stream)?))
     }
 
     fn least_observations(&self, _data: &Dataset) -> f64 {

@@ -2,23 +2,19 @@
 
 use ndarray::Axis;
 
-use super::dmcmc::Dmcmc;
+use super::moments::Moments;
 use super::panel::Panel;
-use super::prior::StandardPrior;
 use super::shape::{DiffusionModel, Shape};
 use super::standard_values::StandardValues;
 use crate::error::Result;
-use crate::estimate::chains::Sampler;
+use crate::estimate::partition::{self, Sample};
 use crate::markov::RateMatrix;
-use crate::model::{Context, FitError};
+use crate::model::FitError;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
-use crate::numerics::{quantile, square};
+use crate::numerics::{finite, quantile, square};
 use crate::settings::Section;
 
-/// A chain begins where the best of several short pilot runs from random points ends.
-const PILOTS: usize = 6;
-const PILOT_SWEEPS: usize = 25;
 const DEFAULT_STAYING: f64 = 0.8;
 
 /// The `start` table of a method. What it leaves out comes from the sample.
@@ -51,50 +47,67 @@ impl Start {
     ) -> Result<StandardValues, FitError> {
         match &self.given {
             Some(given) if index == 0 => given.parameters(&self.model, panel),
-            _ => random(&self.model.shape, panel, stream),
+            _ => random(&self.model.shape, panel, index, stream),
         }
     }
 
-    /// The given start for every chain, or else a point that this chain has found on its own.
-    ///
-    /// From one random point, a chain too often settles in a minor mode and never leaves. Each
-    /// chain runs its own pilots, so chains still disagree where modes really compete.
-    pub fn for_chain(
-        &self,
-        panel: &Panel,
-        prior: &StandardPrior,
-        stream: &mut Stream,
-        context: &Context,
-    ) -> Result<StandardValues, FitError> {
-        if let Some(given) = &self.given {
-            return given.parameters(&self.model, panel);
-        }
-        let mut best = (f64::NEG_INFINITY, random(&self.model.shape, panel, stream)?);
-        for _ in (0..PILOTS).filter(|_| self.model.shape.states > 1) {
-            let mut pilot = Dmcmc::new(
-                self.model.shape,
-                panel,
-                prior,
-                random(&self.model.shape, panel, stream)?,
-                stream,
-            )?;
-            for _ in 0..PILOT_SWEEPS {
-                context.check()?;
-                pilot.sweep(stream)?;
-            }
-            if let Some(log_likelihood) =
-                pilot.log_likelihood().filter(|&log_likelihood| log_likelihood > best.0)
-            {
-                best = (log_likelihood, pilot.parameters);
-            }
-        }
-        Ok(best.1)
+    /// The given start, if there is one.
+    pub fn given(&self, panel: &Panel) -> Result<Option<StandardValues>, FitError> {
+        self.given.as_ref().map(|given| given.parameters(&self.model, panel)).transpose()
     }
+}
+
+/// Starts of two kinds, by turns.
+pub fn random(
+    shape: &Shape,
+    panel: &Panel,
+    index: usize,
+    stream: &mut Stream,
+) -> Result<StandardValues, FitError> {
+    match partition::is_for(index, shape.states) {
+        true => on_partition(shape, panel, stream),
+        false => on_windows(shape, panel, stream),
+    }
+}
+
+/// Gives each state the mean and covariance of one group of a random partition. The rates are only
+/// the transitions' first-order logarithm, since a chain that alternates has no other.
+fn on_partition(
+    shape: &Shape,
+    panel: &Panel,
+    stream: &mut Stream,
+) -> Result<StandardValues, FitError> {
+    let value = |t: usize, i: usize| finite(panel.values[(t, i)]).unwrap_or(0.0);
+    let level = |t: usize, i| value(t.saturating_sub(1), i);
+    let sample =
+        Sample { rows: panel.rows(), series: shape.series, residual: &value, level: &level };
+    let path = sample.partition(shape.states, stream);
+    let mut moments = vec![Moments::zeros(shape.series); shape.states];
+    let mut row = vec![0.0; shape.series];
+    for (t, &state) in path.iter().enumerate() {
+        row.iter_mut().enumerate().for_each(|(i, y)| *y = value(t, i));
+        moments[state].add(1.0, panel.lengths[t].sqrt(), &row);
+    }
+    let mut parameters = StandardValues::neutral(shape, 1.0);
+    for (drift, own) in parameters.drift.iter_mut().zip(&moments).filter(|_| shape.drift_switches) {
+        *drift = own.sum.iter().map(|sum| sum / (own.time + partition::BORROWED)).collect();
+    }
+    for group in shape.covariance_groups() {
+        let mut scatter = Matrix::clone(&panel.covariance);
+        scatter.scale(partition::BORROWED);
+        group.clone().for_each(|k| moments[k].add_scatter(&parameters.drift[k], 1.0, &mut scatter));
+        let count: f64 = moments[group.clone()].iter().map(|own| own.count).sum();
+        scatter.scale(1.0 / (count + partition::BORROWED));
+        parameters.set_covariance(group, &scatter)?;
+    }
+    parameters.transition = partition::transition(&path, shape.states, stream);
+    parameters.rate.set(|k, l| parameters.transition[(k, l)]);
+    Ok(parameters)
 }
 
 /// Gives each state the mean and covariance of a random window, shrunk toward the sample's.
 /// Short windows find states that switch fast, and long ones find regimes of volatility.
-pub fn random(
+fn on_windows(
     shape: &Shape,
     panel: &Panel,
     stream: &mut Stream,

@@ -9,7 +9,9 @@ use super::start;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::em::climb;
-use crate::estimate::ml::{Maximiser, read_start};
+use crate::estimate::maximiser::{Maximiser, read_start};
+use crate::estimate::problem::Problem;
+use crate::estimate::starts::Attempt;
 use crate::model::{Context, Estimator, Fit, FitError};
 use crate::settings::Section;
 
@@ -22,20 +24,32 @@ pub struct Em {
 
 impl Em {
     pub fn read(model: Arc<Regression>, method: &Section) -> Result<Self> {
-        let maximiser = Maximiser::read(model.clone(), method)?;
+        let maximiser = Maximiser::read(model.clone(), method, &[])?;
         Ok(Self { start: read_start(&*model, method)?, model, maximiser })
     }
 }
 
 impl Estimator for Em {
     fn fit(&self, data: &Dataset, context: &Context) -> Result<Fit, FitError> {
-        let starts = &self.maximiser.starts;
-        let search = starts.run(context, |index, stream| {
+        let problem = Problem::new(&*self.model, data);
+        let from_start = |attempt: &mut Attempt<Vec<f64>>| {
+            let Attempt { index, limits, near, stream } = attempt;
             let mut steps = EmSteps(filtering(&self.model, data)?);
-            let given = self.start.clone().filter(|_| index == 0);
-            let start = given.unwrap_or_else(|| start::cold(&mut steps.0.emission, index, stream));
-            climb(&mut steps, start, starts.limits, context)
-        })?;
-        self.maximiser.conclude(&search, data, context)
+            let given = self.start.clone().filter(|_| *index == 0);
+            let start = given.unwrap_or_else(|| start::cold(&mut steps, *index, stream));
+            climb(
+                &mut steps,
+                problem.kept_near(near.map(Vec::as_slice), start, stream),
+                *limits,
+                context,
+            )
+        };
+        let search =
+            self.maximiser.starts.run(context, from_start, |values| problem.flaw(values))?;
+        self.maximiser.conclude(&search, &problem, context)
+    }
+
+    fn revision(&self) -> u32 {
+        1 + self.maximiser.revision()
     }
 }

@@ -61,6 +61,16 @@ impl EmSteps<'_> {
         is_sound.then(|| *values = target).ok_or(VarianceCollapsed)
     }
 
+    /// The M-step of all but the transitions, under the weights last collected.
+    pub fn fit_equations(&mut self, values: &mut Vec<f64>) -> Result<(), VarianceCollapsed> {
+        for block in Linear::all(self.0.emission.model) {
+            let target = self.least_squares(block, values)?;
+            self.move_to(values, target)?;
+        }
+        let target = self.covariances(values);
+        self.move_to(values, target)
+    }
+
     /// The values with one block at its weighted least-squares estimate.
     fn least_squares(
         &mut self,
@@ -73,6 +83,11 @@ impl EmSteps<'_> {
         emission.residuals.set_equations(block, &mut equations);
         let mut from_presample = vec![0.0; values.len()];
         emission.presample_gradient(trellis, &mut from_presample);
+        emission
+            .residuals
+            .shifts
+            .iter()
+            .for_each(|shift| shift.add_to_slopes(-1.0, &mut from_presample));
         for (i, at) in places.clone().enumerate() {
             equations.shift[i] += from_presample[at];
             // A state without data keeps its values.
@@ -81,6 +96,7 @@ impl EmSteps<'_> {
         equations.factor().map_err(|_| VarianceCollapsed)?;
         let mut target = values.to_vec();
         equations.draw(None, &mut target[places.clone()]);
+        emission.residuals.uncentre(&mut target);
         places.for_each(|at| target[at] += values[at]);
         Ok(target)
     }
@@ -90,7 +106,8 @@ impl EmSteps<'_> {
         let Filtering { emission, trellis, .. } = &mut self.0;
         let model = emission.model;
         emission.residuals.centre();
-        let from_presample = emission.presample_gradient(trellis, &mut values.to_vec());
+        emission.presample_gradient(trellis, &mut values.to_vec());
+        let from_presample = &emission.presample_in_covariances;
         let residuals = &emission.residuals;
         let mut target = values.to_vec();
         let mut left = Matrix::zeros(model.series);
@@ -120,21 +137,15 @@ impl Steps for EmSteps<'_> {
         let log_likelihood = finite(self.0.log_likelihood(values))
             .ok_or_else(|| FitError::Failed("the likelihood is not finite".into()))?;
         self.0.trellis.smooth();
-        self.0.emission.collect(&self.0.trellis);
+        self.0.emission.collect(self.0.trellis.weights());
         Ok(log_likelihood)
     }
 
     fn maximise(&mut self, values: &mut Vec<f64>) -> Result<(), VarianceCollapsed> {
         let model = self.0.emission.model;
-        for block in Linear::all(model) {
-            let target = self.least_squares(block, values)?;
-            self.move_to(values, target)?;
-        }
-        let target = self.covariances(values);
-        self.move_to(values, target)?;
-
+        self.fit_equations(values)?;
         let trellis = &self.0.trellis;
-        let first: Vec<f64> = (0..model.states).map(|k| trellis.weight(0, k)).collect();
+        let first = trellis.first_weights();
         let mut transition = trellis.transition.clone();
         maximise_transition(&mut transition, model.chain().initial, trellis.counts(), &first);
         model.chain().write(&transition, values);

@@ -7,9 +7,10 @@ use super::presample::PresampleLaw;
 use super::shape::Regression;
 use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
-use crate::model::covariances::normal_gradient;
+use crate::model::covariances::NormalGradient;
 use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
 use crate::numerics::matrix::Matrix;
+use crate::numerics::table::Table;
 use crate::numerics::{dot, square};
 
 /// A regression model with its filter, as EM and the Gibbs sampler use it.
@@ -28,6 +29,9 @@ pub struct RegressionEmission<'a> {
     logits: Option<Logits>,
     /// The first observations, the latest first, if they have a density.
     stacked: Vec<f64>,
+    /// By state, the gradient of their density in the covariance matrix, as last found.
+    pub presample_in_covariances: Vec<Matrix>,
+    normal_gradient: NormalGradient,
 }
 
 impl<'a> RegressionEmission<'a> {
@@ -48,6 +52,8 @@ impl<'a> RegressionEmission<'a> {
             ),
             logits: (!model.logit.is_empty()).then(|| Logits::new(model, data)),
             stacked: first.flat_map(|t| data.values().row(t).to_vec()).collect(),
+            presample_in_covariances: vec![Matrix::zeros(model.series); model.states],
+            normal_gradient: NormalGradient::new(model.series),
             residuals,
         })
     }
@@ -115,12 +121,11 @@ impl<'a> RegressionEmission<'a> {
         if is_stable { total } else { f64::NEG_INFINITY }
     }
 
-    /// Adds the gradient of that log density in the constants and the autoregression, and returns
-    /// by state its gradient in the covariance matrix.
-    pub fn presample_gradient(&mut self, trellis: &Trellis, gradient: &mut [f64]) -> Vec<Matrix> {
+    /// Adds the gradient of that log density in the constants and the autoregression, and sets
+    /// its gradient in the covariances.
+    pub fn presample_gradient(&mut self, trellis: &Trellis, gradient: &mut [f64]) {
         let model = self.model;
         let Residuals { values, noise, .. } = &self.residuals;
-        let mut in_covariances = vec![Matrix::zeros(model.series); model.states];
         for k in self.presample_states() {
             self.presample.set(model, values, k, &noise.covariances[k]);
             let slot = trellis.slot(self.presample_row());
@@ -132,16 +137,15 @@ impl<'a> RegressionEmission<'a> {
                 weights,
                 &self.stacked,
                 gradient,
-                &mut in_covariances[k],
+                &mut self.presample_in_covariances[k],
             );
         }
-        in_covariances
     }
 
-    /// Sums the rows under the trellis's weights, once after each filter.
-    pub fn collect(&mut self, trellis: &Trellis) {
+    /// Sums the rows under the states' weights, once after each filter.
+    pub fn collect(&mut self, weights: &Table) {
         let Residuals { noise, rows, moments, .. } = &mut self.residuals;
-        self.kernel.moments(&noise.law, &rows.table, trellis.weights(), moments);
+        self.kernel.moments(&noise.law, &rows.table, weights, moments);
     }
 }
 
@@ -171,22 +175,25 @@ impl Emission for RegressionEmission<'_> {
 
     fn add_gradient(&mut self, values: &[f64], weights: &Weights, gradient: &mut [f64]) {
         let model = self.model;
-        self.collect(weights.trellis);
+        self.collect(weights.table());
         self.residuals.centre();
         for block in Linear::all(model) {
             self.residuals.add_equations(block, &mut gradient[block.places(model)], None);
         }
-        for (k, from_presample) in
-            self.presample_gradient(weights.trellis, gradient).iter().enumerate()
-        {
+        self.residuals.shifts.iter().for_each(|shift| shift.add_to_slopes(1.0, gradient));
+        self.presample_gradient(weights.trellis, gradient);
+        for (k, from_presample) in self.presample_in_covariances.iter().enumerate() {
             let residuals = &self.residuals;
             let covariance = &residuals.noise.covariances[k];
-            let mut in_matrix =
-                normal_gradient(covariance, residuals.moments.counts[k], |factor, total| {
+            let in_matrix = self.normal_gradient.of(
+                covariance,
+                residuals.moments.counts[k],
+                |factor, total| {
                     residuals.add_scatter(k, factor, total);
-                });
+                },
+            );
             in_matrix.add_scaled(1.0, from_presample);
-            model.covariances.add_gradient(values, k, covariance, &in_matrix, gradient);
+            model.covariances.add_gradient(values, k, covariance, in_matrix, gradient);
         }
         gradient[model.shape.clone()].fill(self.residuals.moments.shape_gradient);
         if let Some(logits) = &self.logits {

@@ -1,4 +1,7 @@
 //! The residuals at given values, their weighted moments, and the normal equations of least squares.
+//!
+//! Far from the origin, uncentred moments would lose all their digits. So the equations are in the
+//! slopes and in each intercept's value at the means of the inputs.
 
 use super::kernel::Moments;
 use super::noise::Noise;
@@ -7,7 +10,7 @@ use super::rows::Rows;
 use super::shape::Regression;
 use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
-use crate::model::FitError;
+use crate::model::{FitError, Shift};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::{MAX_SERIES, dot};
@@ -44,6 +47,8 @@ pub struct Residuals<'a> {
     maps: Vec<f64>,
     /// By expanded state: what is taken from a centred row.
     offsets: Vec<f64>,
+    /// For each intercept, its slopes with the means that were taken from their inputs.
+    pub shifts: Vec<Shift>,
     pub moments: Moments,
     /// By state: the weighted outer products of the rows less their offsets.
     centred: Vec<Matrix>,
@@ -55,8 +60,16 @@ impl<'a> Residuals<'a> {
         let width = rows.table.width();
         let expanded = Trellis::width_for(model.states, model.memory(), !model.logit.is_empty())
             .expect("the model has checked the limit");
+        let shift = |(state, i): (usize, usize)| {
+            let term = |input: usize| (model.coefficient_at(state, i, input), rows.centre[input]);
+            Shift {
+                constant: model.coefficient_at(state, i, 0),
+                terms: model.centred_inputs().map(term).collect(),
+            }
+        };
         Ok(Self {
             model,
+            shifts: model.equations().map(shift).filter(|shift| !shift.terms.is_empty()).collect(),
             rows,
             values: vec![0.0; model.layout().len()],
             noise: Noise::new(model),
@@ -102,6 +115,11 @@ impl<'a> Residuals<'a> {
                 (0..model.series).for_each(|i| {
                     offset[model.column(lag) + i] += values[model.constant.of(state) + i]
                 });
+            }
+            model.centred_inputs().for_each(|input| offset[input] = 0.0);
+            let first = model.constant.of(expanded % model.states);
+            for (i, shift) in self.shifts.iter().skip(first).take(model.series).enumerate() {
+                offset[inputs + i] += shift.sum(values);
             }
         }
         self.noise.load(model, values).is_ok()
@@ -204,6 +222,11 @@ impl<'a> Residuals<'a> {
                 }
             }
         }
+    }
+
+    /// Turns a solution of the slopes' equations into the change of the values themselves.
+    pub fn uncentre(&self, step: &mut [f64]) {
+        self.shifts.iter().for_each(|shift| step[shift.constant] -= shift.sum(step));
     }
 
     /// Fills a block's normal equations for the change from the loaded values.

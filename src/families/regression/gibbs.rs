@@ -6,8 +6,8 @@ use super::equations::Linear;
 use super::prior::{PriorChoice, RegressionPrior};
 use super::shape::Regression;
 use crate::data::Dataset;
-use crate::estimate::chains::{Acceptance, Sampler, Started};
-use crate::estimate::posterior::OwnSampler;
+use crate::estimate::chains::{Acceptance, Sampler};
+use crate::estimate::sampling::{Movable, OwnSampler};
 use crate::model::{Emission, FitError, Likelihood};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
@@ -20,7 +20,12 @@ const STABILITY_ATTEMPTS: usize = 30;
 pub struct GibbsRecipe(pub PriorChoice);
 
 impl OwnSampler for GibbsRecipe {
-    fn begin<'a>(&'a self, data: &'a Dataset, start: Vec<f64>, stream: &mut Stream) -> Started<'a> {
+    fn begin<'a>(
+        &'a self,
+        data: &'a Dataset,
+        start: Vec<f64>,
+        stream: &mut Stream,
+    ) -> Result<Box<dyn Movable + 'a>, FitError> {
         let prior = self.0.for_data(Some(data))?;
         Ok(Box::new(Gibbs::new(&self.0.model, data, prior, start, stream)?))
     }
@@ -75,7 +80,7 @@ impl<'a> Gibbs<'a> {
             return Err(FitError::Failed("the likelihood is not finite".into()));
         }
         self.hidden.trellis.sample_path(stream);
-        self.hidden.emission.collect(&self.hidden.trellis);
+        self.hidden.emission.collect(self.hidden.trellis.weights());
         self.presample = self.hidden.emission.presample_log_density(&self.hidden.trellis);
         Ok(())
     }
@@ -104,18 +109,25 @@ impl<'a> Gibbs<'a> {
         let model = self.model;
         let equations = &mut self.equations[block as usize];
         let places = block.places(model);
-        self.hidden.emission.residuals.set_equations(block, equations);
+        let residuals = &mut self.hidden.emission.residuals;
+        let priors = &self.prior.product.scalars;
+        residuals.set_equations(block, equations);
         for (i, at) in places.clone().enumerate() {
-            let prior = self.prior.product.scalars.0[at];
-            let (precision, gradient) =
-                prior.map_or((0.0, 0.0), |prior| prior.precision_and_gradient(self.values[at]));
-            equations.precision[(i, i)] += precision;
-            equations.shift[i] += gradient;
+            // An intercept's prior may be at other values of the inputs than its equation is.
+            let in_equation = residuals.shifts.get(at).map_or(&[][..], |shift| &shift.terms);
+            let in_prior = priors.slopes_of(at);
+            let loading = |(term, &(slope, mean)): (usize, &(usize, f64))| {
+                (slope, in_prior.get(term).map_or(0.0, |own| own.1) - mean)
+            };
+            let loadings =
+                [(i, 1.0)].into_iter().chain(in_equation.iter().enumerate().map(loading));
+            priors.add_to_equations(at, &self.values, loadings, equations);
         }
         equations.factor()?;
         self.proposal.copy_from_slice(&self.values);
         let found = (0..STABILITY_ATTEMPTS).any(|_| {
             equations.draw(Some(stream), &mut self.proposal[places.clone()]);
+            self.hidden.emission.residuals.uncentre(&mut self.proposal);
             places.clone().for_each(|at| self.proposal[at] += self.values[at]);
             block == Linear::Means
                 || !self.prior.stable
@@ -128,12 +140,20 @@ impl<'a> Gibbs<'a> {
         Ok(())
     }
 
-    /// Each covariance is inverted Wishart given the rest.
+    /// Each covariance is inverted Wishart given the rest, and given the rung of its prior scale.
     fn draw_covariances(&mut self, stream: &mut Stream) -> Result<(), FitError> {
         let model = self.model;
         self.hidden.emission.residuals.centre();
         for group in model.covariances.volatility.members(model.states) {
-            self.scale.copy_from(&self.prior.covariance_scale);
+            let RegressionPrior { covariance_scale, covariance_shape, ladder, .. } = &self.prior;
+            let current = &self.hidden.emission.residuals.noise.covariances[group.start];
+            self.scale.copy_from(covariance_scale);
+            self.scale.scale(ladder.draw_given(
+                covariance_scale,
+                *covariance_shape,
+                current,
+                stream,
+            ));
             group
                 .clone()
                 .for_each(|k| self.hidden.emission.residuals.add_scatter(k, 0.5, &mut self.scale));
@@ -209,5 +229,12 @@ impl Sampler for Gibbs<'_> {
             ("acceptance_slopes", self.slopes.rate()),
             ("acceptance_transition", self.transitions.rate()),
         ]
+    }
+}
+
+impl Movable for Gibbs<'_> {
+    fn move_to(&mut self, values: &[f64], stream: &mut Stream) -> Result<(), FitError> {
+        self.values.copy_from_slice(values);
+        self.draw_path(stream)
     }
 }

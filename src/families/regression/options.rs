@@ -105,6 +105,14 @@ impl Options {
         if self.form == Form::Mean && self.switching[0] { self.lags } else { 0 }
     }
 
+    /// Whether the lags, and whether the regressors, can be centred without changing the model. A
+    /// shared intercept cannot take up the means of inputs whose slopes switch.
+    pub fn centres(&self, states: usize) -> [bool; 2] {
+        let [constant, ar, coefficients, _] = self.switching;
+        [ar, coefficients]
+            .map(|switches| self.form == Form::Intercept && (constant || !switches || states == 1))
+    }
+
     /// The name of the constant's block.
     pub fn constant_name(&self) -> &'static str {
         if self.form == Form::Intercept { "intercept" } else { "mean" }

@@ -20,6 +20,9 @@ pub struct PresampleLaw {
     /// (I - ΣA)^-1, and its scratch space.
     multiplier: [Matrix; 2],
     deviation: Vec<f64>,
+    /// Scratch space for the score.
+    adjoint: Matrix,
+    transposed: Matrix,
 }
 
 impl PresampleLaw {
@@ -33,6 +36,8 @@ impl PresampleLaw {
             covariance: Covariance::identity(size),
             multiplier: [square.clone(), square],
             deviation: vec![0.0; size],
+            adjoint: Matrix::zeros(size),
+            transposed: Matrix::zeros(size),
         }
     }
 
@@ -112,8 +117,8 @@ impl PresampleLaw {
             + dot(&self.deviation, &self.deviation))
     }
 
-    /// Adds the weighted log densities' gradient in the constants and the autoregression, and to
-    /// `in_covariance` that in the state's covariance.
+    /// Adds the weighted log densities' gradient in the constants and the autoregression, and sets
+    /// `in_covariance` to that in the state's covariance.
     pub fn score(
         &mut self,
         model: &Regression,
@@ -125,19 +130,16 @@ impl PresampleLaw {
     ) {
         let series = model.series;
         let size = stacked.len();
-        let mut adjoint = Matrix::zeros(size);
+        self.adjoint.fill(0.0);
         let mut state = 0;
         for (expanded, weight) in weights {
             state = expanded % model.states;
             self.log_density(model, values, expanded, stacked);
             self.covariance.root().solve_lower_transposed(&mut self.deviation);
             let in_mean = &self.deviation;
-            adjoint.add_scaled(
-                0.5 * weight,
-                &Matrix::from_fn(size, |i, j| {
-                    in_mean[i] * in_mean[j] - self.covariance.precision()[(i, j)]
-                }),
-            );
+            self.transposed
+                .fill_with(|i, j| in_mean[i] * in_mean[j] - self.covariance.precision()[(i, j)]);
+            self.adjoint.add_scaled(0.5 * weight, &self.transposed);
             for (entry, in_mean) in in_mean.iter().enumerate() {
                 if let Some(own) = model
                     .centred_by(expanded, entry / series)
@@ -157,10 +159,11 @@ impl PresampleLaw {
             }
         }
         // With V = F V F' + Ω, the adjoint solves Λ = F' Λ F + dl/dV; then dl/dΩ = Λ and dl/dF = 2 Λ F V.
-        self.lyapunov.solve(&Matrix::from_fn(size, |i, j| self.companion[(j, i)]), &mut adjoint);
-        self.sum.set_product(&adjoint, &self.companion);
+        self.transposed.fill_with(|i, j| self.companion[(j, i)]);
+        self.lyapunov.solve(&self.transposed, &mut self.adjoint);
+        self.sum.set_product(&self.adjoint, &self.companion);
         for i in 0..series {
-            (0..series).for_each(|j| in_covariance[(i, j)] += adjoint[(i, j)]);
+            (0..series).for_each(|j| in_covariance[(i, j)] = self.adjoint[(i, j)]);
             (0..size).for_each(|j| {
                 gradient[model.coefficient_at(state, i, 1 + j)] +=
                     2.0 * dot(self.sum.row(i), self.covariance.row(j))

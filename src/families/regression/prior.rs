@@ -7,17 +7,20 @@ use super::rows::Rows;
 use super::shape::{Regression, prior_width};
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::model::covariances::InvertedWishart;
+use crate::model::ladder::{self, Ladder};
 use crate::model::matrices::read_positive_definite;
 use crate::model::{
-    DeclaredPrior, Density, FitError, Prior, PriorRecipe, PriorSettings, ProductPrior,
+    CENTRED_KEY, DeclaredPrior, FitError, InvertedWishart, Prior, PriorRecipe, PriorSettings,
+    PriorShare, ProductPrior,
 };
 use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
+use crate::numerics::normal::LN_TAU;
 use crate::numerics::random::Stream;
 
 /// The keys of the priors that are joint over several parameters.
-pub const KEYS: [&str; 4] = ["covariance_shape", "covariance_scale", "stable", "logit_sd"];
+pub const KEYS: [&str; 6] =
+    ["covariance_shape", "covariance_scale", ladder::KEY, CENTRED_KEY, "stable", "logit_sd"];
 
 /// What is `None` follows the data, or without data is of unit scale.
 pub struct PriorChoice {
@@ -26,6 +29,7 @@ pub struct PriorChoice {
     logit_sd: Option<f64>,
     covariance_shape: f64,
     covariance_scale: Option<Matrix>,
+    ladder: Option<Ladder>,
     stable: bool,
     weights: Matrix,
 }
@@ -36,9 +40,12 @@ pub struct RegressionPrior {
     pub product: ProductPrior,
     pub covariance_scale: Matrix,
     pub covariance_shape: f64,
+    pub ladder: Ladder,
     pub stable: bool,
-    /// The spread of the normal variable that each row of logits shares, for each regressor.
+    /// For the constant and each regressor, the spread of the normal variable that a row of logits shares.
     logit_sds: Vec<f64>,
+    /// The values of the transition regressors at which the constant has its prior.
+    logit_centres: Vec<f64>,
     presample: PresampleLaw,
 }
 
@@ -56,6 +63,7 @@ impl PriorChoice {
                 .transpose()?,
             covariance_shape: prior.or("covariance_shape", 1.0 + series as f64 / 2.0)?,
             covariance_scale: read_positive_definite(prior, "covariance_scale", series)?,
+            ladder: Ladder::read(prior, "covariance_scale")?,
             stable: prior.or("stable", stable_by_default)? || model.options.presample,
             weights: model.chain().read_prior(prior)?,
         };
@@ -86,10 +94,25 @@ impl PriorChoice {
         let model = &self.model;
         let data = self.declared.usable(data);
         let covariance_scale = self.covariance_scale(data)?;
-        let covariances =
-            InvertedWishart::new(model.covariances, &covariance_scale, self.covariance_shape)?;
-        let size = |name: &String| data.map_or(1.0, |data| data.size_of(name));
-        let sizes = [1.0].into_iter().chain(model.options.transition_regressors.iter().map(size));
+        let from_data = |data| {
+            Ladder::for_data(data, model.options.lags > 0, |i| 2.0 * covariance_scale[(i, i)])
+        };
+        let ladder = self.ladder.or_else(|| data.map(from_data)).unwrap_or_default();
+        let covariances = InvertedWishart::new(
+            model.covariances,
+            &covariance_scale,
+            self.covariance_shape,
+            ladder,
+        )?;
+        // Whoever gives `logit_sd` means the logits as they are printed.
+        let is_centred = self.declared.is_centred() && self.logit_sd.is_none();
+        let moments = |name: &String| match data {
+            Some(data) if is_centred => data.moments_of(name),
+            _ => (0.0, data.map_or(1.0, |data| data.size_of(name))),
+        };
+        let (logit_centres, sizes): (Vec<f64>, Vec<f64>) =
+            model.options.transition_regressors.iter().map(moments).unzip();
+        let sizes = [1.0].into_iter().chain(sizes);
         let logit_sd = |size: f64| self.logit_sd.unwrap_or(prior_width(data.is_some()) / size);
         Ok(RegressionPrior {
             model: model.clone(),
@@ -101,6 +124,8 @@ impl PriorChoice {
             },
             covariance_scale,
             covariance_shape: self.covariance_shape,
+            ladder,
+            logit_centres,
             stable: self.stable && model.options.lags > 0,
             logit_sds: sizes.map(|size| logit_sd(size) * std::f64::consts::FRAC_1_SQRT_2).collect(),
             presample: PresampleLaw::new(model),
@@ -115,17 +140,27 @@ impl PriorRecipe for PriorChoice {
 }
 
 impl RegressionPrior {
-    /// For each state and regressor: the places of its logits, and their spread.
+    /// For each state and regressor: the places of its logits, and the regressor's number.
     fn logit_rows(
         &self,
-    ) -> impl Iterator<Item = (impl Iterator<Item = usize> + Clone + use<>, f64)> + '_ {
+    ) -> impl Iterator<Item = (impl Iterator<Item = usize> + Clone + use<>, usize)> + use<> {
         let width = self.logit_sds.len();
         let others = self.model.states - 1;
-        let places = self.model.logit.clone();
-        let rows = places.step_by((others * width).max(1));
+        let rows = self.model.logit.clone().step_by((others * width).max(1));
         rows.flat_map(move |row| {
-            (0..width).map(move |r| ((row + r..).step_by(width).take(others), self.logit_sds[r]))
+            (0..width).map(move |r| ((row + r..).step_by(width).take(others), r))
         })
+    }
+
+    /// The centres of the regressors whose slopes follow a logit of this regressor.
+    fn centres_after(&self, regressor: usize) -> &[f64] {
+        if regressor == 0 { &self.logit_centres } else { &[] }
+    }
+
+    /// A logit in units of its spread; a constant is taken at the centres.
+    fn standard_logit(&self, at: usize, regressor: usize, values: &[f64]) -> f64 {
+        (values[at] + dot(self.centres_after(regressor), &values[at + 1..]))
+            / self.logit_sds[regressor]
     }
 }
 
@@ -136,22 +171,49 @@ impl Prior for RegressionPrior {
         }
         // Logits are differences of independent normals, so that no state is special as the base.
         let states = self.model.states as f64;
-        let logits = self.logit_rows().map(|(places, sd)| {
-            let total: f64 = places.clone().map(|at| values[at] / sd).sum();
-            places.map(|at| Density::normal(0.0, sd).log_density(values[at])).sum::<f64>()
+        let logits = self.logit_rows().map(|(places, r)| {
+            let standard = places.map(|at| self.standard_logit(at, r, values));
+            let total: f64 = standard.clone().sum();
+            standard.map(|z| -0.5 * (LN_TAU + z * z) - libm::log(self.logit_sds[r])).sum::<f64>()
                 + 0.5 * (total * total / states - libm::log(states))
         });
         let logits: f64 = logits.sum();
         self.product.log_density(values) + logits
     }
 
+    fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        self.product.add_gradient(values, gradient);
+        for (places, r) in self.logit_rows() {
+            let total: f64 = places.clone().map(|at| self.standard_logit(at, r, values)).sum();
+            for at in places {
+                let excess = total / self.model.states as f64 - self.standard_logit(at, r, values);
+                let loadings = [1.0].iter().chain(self.centres_after(r));
+                for (derivative, loading) in gradient[at..].iter_mut().zip(loadings) {
+                    *derivative += loading * excess / self.logit_sds[r];
+                }
+            }
+        }
+    }
+
+    fn share_of_squares(
+        &mut self,
+        values: &[f64],
+        state: usize,
+        occupations: &[f64],
+    ) -> Option<PriorShare> {
+        self.product.share_of_squares(values, state, occupations)
+    }
+
     fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
         if !self.product.propose(stream, values) {
             return false;
         }
-        for (places, sd) in self.logit_rows() {
+        for (places, r) in self.logit_rows() {
             let base = stream.normal();
-            places.for_each(|at| values[at] = sd * (stream.normal() - base));
+            places.for_each(|at| values[at] = self.logit_sds[r] * (stream.normal() - base));
+        }
+        for at in self.model.logit.clone().step_by(self.logit_sds.len()) {
+            values[at] -= dot(&self.logit_centres, &values[at + 1..]);
         }
         !self.stable || self.presample.all_stable(&self.model, values)
     }

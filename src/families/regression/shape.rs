@@ -9,8 +9,8 @@ use crate::markov::trellis::{MAX_EXPANDED, Trellis};
 use crate::model::covariances::{self, Covariances};
 use crate::model::error_keys::{declare_shape, shape_name};
 use crate::model::{
-    Block, Chain, Declaration, Density, Entry, Layout, Meaning, Parameters, Place, PriorKey, Span,
-    Support, Transitions,
+    Block, Centring, Chain, Declaration, Density, Entry, Input, Layout, Meaning, Parameters, Place,
+    PriorKey, Span, Support, Transitions,
 };
 use crate::numerics::MAX_STATES;
 use crate::numerics::error_law::Errors;
@@ -46,16 +46,29 @@ fn size_of_series(entry: &Entry) -> f64 {
     libm::hypot(entry.location(), entry.scale())
 }
 
-fn declare_constant(options: &Options) -> Declaration {
+/// The spread of a constant at the means of the centred inputs. An input that is not centred widens
+/// it by as many standard deviations as its mean is from zero.
+fn spread_of_level(options: &Options, states: usize, entry: &Entry) -> f64 {
+    let [centres_lags, centres_regressors] = options.centres(states);
+    let has_raw_lags = options.form == Form::Intercept && options.lags > 0 && !centres_lags;
+    let lagged = (0..options.design.series).filter(|_| has_raw_lags);
+    let regressors = options.regressors.iter().filter(|_| !centres_regressors);
+    let moments = (lagged.map(|series| (entry.location_of(series), entry.scale_of(series))))
+        .chain(regressors.map(|name| entry.moments_of(name)));
+    entry.scale() * moments.map(|(mean, sd)| mean / sd).fold(1.0, libm::hypot)
+}
+
+fn declare_constant(options: &Options, states: usize) -> Declaration {
     let Options { form, lags, .. } = *options;
     let series = options.design.series;
     // An intercept means something else once lags or regressors are added; a slope does not.
     let own_lags = if form == Form::Intercept { lags } else { 0 };
     let meaning = format!("{form:?} {own_lags} {:?}", options.regressors);
     let block = Block::new(options.constant_name(), &meaning).by_state(options.switching[0]);
-    // Lags and regressors can take up the series' whole level, and leave the constant none.
+    // Uncentred, lags and regressors can take up the series' whole level, and leave the constant none.
     let is_mean = options.regressors.is_empty() && own_lags == 0;
     let support = |entry: &Entry| Support::Real { centre: entry.location(), scale: entry.scale() };
+    let options = options.clone();
     Declaration::free(block.by_series(series).marks_states(1.0, 0.0), support)
         .meaning(match form {
             Form::Intercept => Meaning::Intercept,
@@ -67,8 +80,10 @@ fn declare_constant(options: &Options) -> Declaration {
             PriorKey::positive("constant_sd").by_series(series),
         ])
         .prior(move |entry| {
-            let mean = if is_mean { entry.location() } else { 0.0 };
-            let sd = if is_mean { entry.scale() } else { size_of_series(entry) };
+            let (mean, sd) = match is_mean || entry.is_centred() {
+                true => (entry.location(), spread_of_level(&options, states, entry)),
+                false => (0.0, size_of_series(entry)),
+            };
             Density::normal(
                 entry.setting("constant_mean").unwrap_or(mean),
                 entry.setting("constant_sd").unwrap_or(prior_width(entry.has_data()) * sd),
@@ -101,16 +116,14 @@ fn declare_coefficients(options: &Options) -> Declaration {
         .by_series(options.design.series)
         .by_named_index(1..options.regressors.len() + 1, "regressor");
     let names = options.regressors.clone();
-    let size = move |entry: &Entry| entry.size_of(&names[entry.last_index()]);
-    let size_in_prior = size.clone();
-    let support =
-        move |entry: &Entry| Support::Real { centre: 0.0, scale: entry.scale() / size(entry) };
+    let unit = move |entry: &Entry| entry.unit_of_slope(&names[entry.last_index()]);
+    let unit_in_prior = unit.clone();
+    let support = move |entry: &Entry| Support::Real { centre: 0.0, scale: unit(entry) };
     Declaration::free(block.marks_states(1.0, 0.0), support)
         .meaning(Meaning::Coefficient(options.regressors.clone()))
         .prior_keys([PriorKey::positive("coefficient_sd")])
         .prior(move |entry| {
-            let default =
-                prior_width(entry.has_data()) * size_of_series(entry) / size_in_prior(entry);
+            let default = prior_width(entry.has_data()) * unit_in_prior(entry);
             Density::normal(0.0, entry.setting("coefficient_sd").unwrap_or(default))
         })
 }
@@ -122,7 +135,8 @@ fn declare_logits(options: &Options) -> Declaration {
         .against_last_state()
         .by_named_index(0..names.len() + 1, "constant and regressor");
     let support = move |entry: &Entry| {
-        let size = entry.last_index().checked_sub(1).map_or(1.0, |at| entry.size_of(&names[at]));
+        let size =
+            entry.last_index().checked_sub(1).map_or(1.0, |at| entry.moments_of(&names[at]).1);
         Support::Real { centre: 0.0, scale: 3.0 / size }
     };
     Declaration::free(block, support)
@@ -162,7 +176,7 @@ impl Regression {
         let [volatility, correlation] =
             covariances::declare("regression", series, covariance, None);
         let declarations = vec![
-            declare_constant(&options),
+            declare_constant(&options, states),
             declare_ar(&options),
             declare_coefficients(&options),
             volatility,
@@ -174,7 +188,7 @@ impl Regression {
         let parameters = Parameters::new(states, options.initial, transitions, declarations)
             .ordered_by(&["volatility", options.constant_name(), "ar", "coefficient"]);
         let layout = parameters.layout();
-        Ok(Self {
+        let mut model = Self {
             states,
             series,
             first: options.condition_on,
@@ -186,6 +200,45 @@ impl Regression {
             logit: layout.block("logit"),
             parameters,
             options,
+        };
+        let centrings = model.centred_constants().chain(model.centred_logits()).collect();
+        model.parameters = model.parameters.centring(centrings);
+        Ok(model)
+    }
+
+    /// The columns of a row that are taken about their means.
+    pub fn centred_inputs(&self) -> impl Iterator<Item = usize> + Clone + use<> {
+        let [lags, regressors] = self.options.centres(self.states);
+        let lagged = self.options.lags * self.series;
+        (1..self.inputs()).filter(move |&input| if input <= lagged { lags } else { regressors })
+    }
+
+    /// Each state that has constants of its own, with each equation.
+    pub fn equations(&self) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let series = self.series;
+        (0..self.constant.groups).flat_map(move |state| (0..series).map(move |i| (state, i)))
+    }
+
+    fn centred_constants(&self) -> impl Iterator<Item = Centring> + '_ {
+        let lagged = self.options.lags * self.series;
+        self.equations().map(move |(state, i)| {
+            let slope = |input: usize| {
+                let of = match (input - 1).checked_sub(lagged) {
+                    None => Input::Lag((input - 1) % self.series),
+                    Some(at) => Input::Regressor(self.options.regressors[at].clone()),
+                };
+                (self.coefficient_at(state, i, input), of)
+            };
+            let slopes = self.centred_inputs().map(slope).collect();
+            Centring { constant: self.coefficient_at(state, i, 0), slopes }
+        })
+    }
+
+    fn centred_logits(&self) -> impl Iterator<Item = Centring> + '_ {
+        let names = &self.options.transition_regressors;
+        self.logit.clone().step_by(names.len() + 1).map(move |constant| {
+            let inputs = names.iter().cloned().map(Input::Regressor);
+            Centring { constant, slopes: (constant + 1..).zip(inputs).collect() }
         })
     }
 

@@ -16,7 +16,7 @@ use super::start;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::ml::MaximumLikelihood;
-use crate::estimate::posterior::Posterior;
+use crate::estimate::sampling::{General, Posterior};
 use crate::model::{
     Context, Emission, Estimator, FitError, Parameters, Presample, PriorRecipe, PriorSettings,
     Process, Span, Specification, error_keys,
@@ -33,10 +33,17 @@ enum Algorithm {
     Ml,
     Em,
     Mcmc,
+    General(General),
 }
 
-const ALGORITHMS: [(&str, Algorithm); 3] =
-    [("ml", Algorithm::Ml), ("em", Algorithm::Em), ("mcmc", Algorithm::Mcmc)];
+const ALGORITHMS: [(&str, Algorithm); 6] = [
+    ("ml", Algorithm::Ml),
+    ("em", Algorithm::Em),
+    ("mcmc", Algorithm::Mcmc),
+    ("marginal", Algorithm::General(General::Marginal)),
+    ("nuts", Algorithm::General(General::Nuts)),
+    ("tempering", Algorithm::General(General::Tempering)),
+];
 
 impl Specification for Regression {
     fn parameters(&self) -> &Parameters {
@@ -94,6 +101,13 @@ impl Specification for Regression {
         start::warm(self, data, index, stream, context)
     }
 
+    /// A state must have more observations than its own equations can fit exactly.
+    fn least_observations(&self, _data: &Dataset) -> f64 {
+        let switching = [self.ar, self.coefficient].into_iter().filter(|place| place.groups > 1);
+        let slopes: usize = switching.map(|place| place.width / self.series).sum();
+        (slopes + self.series + 2) as f64
+    }
+
     fn with_states(&self, states: usize) -> Result<Arc<dyn Specification>, String> {
         Ok(Arc::new(Self::new(self.options.clone(), states)?))
     }
@@ -149,10 +163,15 @@ impl Specification for Regression {
                 return Err(method.error("algorithm", cause));
             }
             (Algorithm::Mcmc, true) => {
-                let posterior = Posterior::read(self.clone(), method, prior)?;
+                let posterior = Posterior::read(self.clone(), General::Marginal, method, prior)?;
                 Box::new(posterior.with_sampler(GibbsRecipe(PriorChoice::read(&self, prior)?)))
             }
-            (Algorithm::Mcmc, false) => Box::new(Posterior::read(self, method, prior)?),
+            (Algorithm::Mcmc, false) => {
+                Box::new(Posterior::read(self, General::Marginal, method, prior)?)
+            }
+            (Algorithm::General(sampler), _) => {
+                Box::new(Posterior::read(self, sampler, method, prior)?)
+            }
         }))
     }
 }

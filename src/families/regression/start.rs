@@ -1,24 +1,77 @@
-//! Where climbs and chains begin: least squares, with the states pulled apart.
+//! Where climbs and chains begin: least squares, with the states pulled apart or on a partition.
 
 use super::em_steps::EmSteps;
 use super::emission::{RegressionEmission, filtering};
 use super::options::{Form, Options};
 use super::shape::Regression;
 use crate::data::Dataset;
+use crate::estimate::climb::{Ending, Limits};
 use crate::estimate::em;
-use crate::estimate::starts::{Ending, Limits};
+use crate::estimate::partition::{self, Sample};
 use crate::markov::TransitionMatrix;
 use crate::model::{Context, FitError};
 use crate::numerics::dot;
 use crate::numerics::error_law::Errors;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
+use crate::numerics::table::{Slot, Table};
 
 /// EM gains most in its first steps, and a quasi-Newton method in its last.
-const WARM: Limits = Limits { max_iterations: 15, tolerance: 1e-2 };
+const WARM: Limits = Limits::new(15, 1e-2);
 
-/// Start 0 spreads the states evenly; the others are random.
-pub fn cold(emission: &mut RegressionEmission, index: usize, stream: &mut Stream) -> Vec<f64> {
+/// Start 0 spreads the states evenly; the others are random, and of two kinds by turns.
+pub fn cold(steps: &mut EmSteps, index: usize, stream: &mut Stream) -> Vec<f64> {
+    let is_partition = partition::is_for(index, steps.0.emission.model.states);
+    let on_partition = is_partition.then(|| on_partition(steps, stream)).flatten();
+    on_partition.unwrap_or_else(|| pulled_apart(&mut steps.0.emission, index, stream))
+}
+
+/// Least squares on each group of a random partition, unless a group's residuals vanish.
+fn on_partition(steps: &mut EmSteps, stream: &mut Stream) -> Option<Vec<f64>> {
+    let model = steps.0.emission.model;
+    let states = model.states;
+    let inputs = model.inputs();
+    let rows = &steps.0.emission.residuals.rows;
+    let slot = |t: usize| Slot::in_stretches(t, rows.table.steps());
+    // Whitening a row leaves the standardised residuals of least squares in its last columns.
+    let whiten = |t: usize| {
+        let mut row =
+            Vec::from_iter((0..rows.root.size()).map(|column| rows.table[(slot(t), column)]));
+        rows.root.solve_lower(&mut row);
+        row
+    };
+    let whitened: Vec<f64> = (0..rows.count).flat_map(whiten).collect();
+    let sample = Sample {
+        rows: rows.count,
+        series: model.series,
+        residual: &|t, i| whitened[t * rows.root.size() + inputs + i],
+        level: &|t, i| {
+            let loadings = rows.root.row(inputs + i);
+            rows.table[(slot(t.saturating_sub(1)), inputs + i)] / dot(loadings, loadings).sqrt()
+        },
+    };
+    let path = sample.partition(states, stream);
+
+    let width = steps.0.trellis.width();
+    let mut weights = Table::zeros(path.len(), width);
+    let mut expanded = 0;
+    for (t, &state) in path.iter().enumerate() {
+        let history = states * (expanded % (width / states));
+        for k in 0..states {
+            weights[(slot(t), history + k)] = partition::weight(k == state, path.len());
+        }
+        expanded = history + state;
+    }
+    let mut values = pulled_apart(&mut steps.0.emission, 0, stream);
+    steps.0.emission.residuals.load(&values).then_some(())?;
+    steps.0.emission.collect(&weights);
+    steps.fit_equations(&mut values).ok()?;
+    model.chain().write(&partition::transition(&path, states, stream), &mut values);
+    Some(values)
+}
+
+/// Least squares on all observations, with the states pulled apart and a persistent chain.
+fn pulled_apart(emission: &mut RegressionEmission, index: usize, stream: &mut Stream) -> Vec<f64> {
     let model = emission.model;
     let rows = &emission.residuals.rows;
     let series = model.series;
@@ -109,7 +162,7 @@ pub fn warm(
         .map_err(FitError::Failed)?;
     let plain = simpler.as_ref().unwrap_or(model);
     let mut steps = EmSteps(filtering(plain, data)?);
-    let start = cold(&mut steps.0.emission, index, stream);
+    let start = cold(&mut steps, index, stream);
     let climb = em::climb(&mut steps, start.clone(), WARM, context)?;
     let found = if climb.ending == Ending::Collapsed { start } else { climb.point };
 

@@ -13,8 +13,8 @@ use super::equation::derive;
 use super::prior::{PriorChoice, VolatilityPrior};
 use super::shape::Volatility;
 use crate::data::Dataset;
-use crate::estimate::chains::{Acceptance, Sampler, Started};
-use crate::estimate::posterior::OwnSampler;
+use crate::estimate::chains::{Acceptance, Sampler};
+use crate::estimate::sampling::{Movable, OwnSampler};
 use crate::model::{FitError, Likelihood, Prior};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::normal_equations::NormalEquations;
@@ -38,7 +38,12 @@ struct Block {
 pub struct BlockRecipe(pub PriorChoice);
 
 impl OwnSampler for BlockRecipe {
-    fn begin<'a>(&'a self, data: &'a Dataset, start: Vec<f64>, stream: &mut Stream) -> Started<'a> {
+    fn begin<'a>(
+        &'a self,
+        data: &'a Dataset,
+        start: Vec<f64>,
+        stream: &mut Stream,
+    ) -> Result<Box<dyn Movable + 'a>, FitError> {
         let prior = self.0.for_data(Some(data));
         Ok(Box::new(BlockSampler::new(&self.0.model, data, prior, start, stream)?))
     }
@@ -161,7 +166,19 @@ impl<'a> BlockSampler<'a> {
             });
             let (precision, gradient) = self.prior.precision_and_gradient(at, emission.values[at]);
             equations.precision[(i, i)] += precision;
-            equations.shift[i] = if walks { 0.0 } else { equations.shift[i] + gradient };
+            equations.shift[i] += gradient;
+        }
+        let priors = &self.prior.scalars;
+        for (i, &at) in places.iter().enumerate() {
+            let unknown = |&(slope, mean): &(usize, f64)| {
+                Some((places.iter().position(|&own| own == slope)?, mean))
+            };
+            let loadings =
+                [(i, 1.0)].into_iter().chain(priors.slopes_of(at).iter().filter_map(unknown));
+            priors.add_to_equations(at, &emission.values, loadings, equations);
+        }
+        if walks {
+            equations.shift.fill(0.0);
         }
         equations.factor().ok()
     }
@@ -265,5 +282,12 @@ impl Sampler for BlockSampler<'_> {
             .map(|block| (block.name, block.acceptance.rate()))
             .chain(others)
             .collect()
+    }
+}
+
+impl Movable for BlockSampler<'_> {
+    fn move_to(&mut self, values: &[f64], stream: &mut Stream) -> Result<(), FitError> {
+        self.values.copy_from_slice(values);
+        self.draw_path(stream)
     }
 }

@@ -3,7 +3,8 @@
 use super::columns::{Column, Columns, inner};
 use super::equation::{Equation, error_law};
 use super::gray::GrayFilter;
-use super::options::Form;
+use super::least_squares::{self, check_gaps};
+use super::options::{Before, Form};
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::markov::TransitionMatrix;
@@ -25,18 +26,6 @@ pub fn filtering<'a>(model: &'a Volatility, data: &'a Dataset) -> Result<Filteri
     Ok(HiddenModel::new(model.chain(), model.observation_span(), data, emission))
 }
 
-pub fn check_gaps(model: &Volatility, data: &Dataset) -> Result<(), String> {
-    let lacks = |&t: &usize| {
-        data.values()[(t, 0)].is_nan()
-            || (t >= model.options.lags && model.row(data, t).any(f64::is_nan))
-    };
-    let Some(t) = (0..data.values().nrows()).find(lacks) else { return Ok(()) };
-    Err(format!(
-        "{} has a missing value, which the variance's recursion needs; set data.missing to \"drop\" or \"carry\"",
-        data.describe(t)
-    ))
-}
-
 /// The residuals and variances of one data set, in columns that begin at the first residual.
 pub struct VolatilityEmission<'a> {
     model: &'a Volatility,
@@ -51,6 +40,12 @@ pub struct VolatilityEmission<'a> {
     variances: Vec<Column>,
     /// Gray's variances depend on the chain, so that form filters for itself.
     gray: GrayFilter<0>,
+    /// The same with derivatives, and room for them: in the values, and then in the first state's law.
+    gray_score: (GrayFilter<DIRECTIONS>, Vec<f64>),
+    /// Where the recursion starts, if that is taken from the data.
+    sample_variance: Option<f64>,
+    /// The positions of the values before the derived ones.
+    own_places: Vec<usize>,
     transition: TransitionMatrix,
     initial: Vec<f64>,
     /// The derivatives of the weighted log densities in each variance and in each mean.
@@ -66,6 +61,13 @@ impl<'a> VolatilityEmission<'a> {
         let columns = Columns::new(model, data);
         let states = model.states;
         let blank = |lead: usize| vec![Lanes::default(); lead + columns.steps];
+        let sample_variance = match model.options.before {
+            Before::Sample(rows) => {
+                Some(least_squares::on(model, data, rows).map_err(FitError::Failed)?.variance)
+            }
+            Before::Stationary | Before::Zero => None,
+        };
+        let directions = (model.layout().len() + states).next_multiple_of(DIRECTIONS);
         Ok(Self {
             model,
             data,
@@ -73,7 +75,10 @@ impl<'a> VolatilityEmission<'a> {
             laws: vec![ErrorLaw::new(Errors::Normal, 0.0, 1); states],
             residuals: vec![blank(columns.lead); states],
             variances: vec![blank(model.options.order[1]); states.pow(model.memory() as u32 + 1)],
-            gray: GrayFilter::new(model),
+            gray: GrayFilter::new(model, sample_variance),
+            gray_score: (GrayFilter::new(model, sample_variance), vec![0.0; directions]),
+            sample_variance,
+            own_places: (0..model.own_values()).collect(),
             transition: TransitionMatrix::with_staying(states, 1.0),
             initial: vec![0.0; states],
             derivatives: [blank(0), blank(0)],
@@ -112,30 +117,29 @@ impl<'a> VolatilityEmission<'a> {
     }
 
     /// The score of Gray's form, by forward differentiation of its filter.
-    fn gray_score(&self, gradient: &mut [f64]) {
+    fn gray_score(&mut self, gradient: &mut [f64]) {
         let model = self.model;
-        let mut filter = GrayFilter::<DIRECTIONS>::new(model);
-        // The derivatives in the values, and then in the distribution of the first state.
-        let mut derivatives = Vec::new();
-        for first in (0..gradient.len() + model.states).step_by(DIRECTIONS) {
-            filter.restart(model, &self.values, &self.transition, &self.initial, first);
-            let scores = (model.options.lags..self.data.values().nrows()).map(|t| {
-                filter.predict(self.columns.inputs_at(self.slot(t)));
+        let lags = model.options.lags;
+        let (filter, derivatives) = &mut self.gray_score;
+        for (pass, derivatives) in derivatives.chunks_mut(DIRECTIONS).enumerate() {
+            filter.restart(model, &self.values, &self.transition, &self.initial, pass * DIRECTIONS);
+            let scores = (lags..self.data.values().nrows()).map(|t| {
+                filter.predict(
+                    self.columns.inputs_at(Slot::in_stretches(t - lags, self.columns.steps)),
+                );
                 filter.observe(self.data.values()[(t, 0)], t >= model.options.condition_on)
             });
-            derivatives.extend(scores.sum::<Dual<DIRECTIONS>>().derivatives);
+            derivatives.copy_from_slice(&scores.sum::<Dual<DIRECTIONS>>().derivatives);
         }
-        let (in_values, in_initial) = derivatives.split_at(gradient.len());
+        let (in_values, in_initial) = derivatives.split_at_mut(gradient.len());
         gradient.copy_from_slice(in_values);
-        let in_log_initial: Vec<f64> = in_initial
-            .iter()
-            .zip(&self.initial)
-            .map(|(derivative, probability)| derivative * probability)
-            .collect();
+        in_initial.iter_mut().zip(&self.initial).for_each(|(derivative, p)| *derivative *= p);
         let from_first =
-            model.chain().initial.gradient(&self.transition, &self.initial, &in_log_initial);
-        let in_transition = gradient[model.chain().transition.clone()].iter_mut();
-        in_transition.zip(from_first.entries()).for_each(|(derivative, more)| *derivative += more);
+            model.chain().initial.gradient(&self.transition, &self.initial, in_initial);
+        for (entry, derivative) in gradient[model.chain().transition.clone()].iter_mut().enumerate()
+        {
+            *derivative += from_first(entry / model.states, entry % model.states);
+        }
     }
 
     /// Adds the gradient of the weighted log densities in some of the values. For a sampled path,
@@ -174,7 +178,8 @@ impl<'a> VolatilityEmission<'a> {
                         .any(|place| place.own(k).contains(&at))
                 {
                     columns.tangent(
-                        &Equation::new(model, &self.values, s, at),
+                        &Equation::new(model, &self.values, s, at)
+                            .starting_from(self.sample_variance),
                         input,
                         &self.residuals[k],
                         variances,
@@ -213,7 +218,8 @@ impl Emission for VolatilityEmission<'_> {
             *law = error_law(model, values, k);
         }
         for (expanded, variances) in self.variances.iter_mut().enumerate() {
-            let equation = Equation::new(model, values, expanded, 0);
+            let equation =
+                Equation::new(model, values, expanded, 0).starting_from(self.sample_variance);
             if !equation.is_admissible() {
                 return false;
             }
@@ -237,8 +243,9 @@ impl Emission for VolatilityEmission<'_> {
     }
 
     fn add_gradient(&mut self, _values: &[f64], weights: &Weights, gradient: &mut [f64]) {
-        let places: Vec<usize> = (0..self.model.own_values()).collect();
+        let places = std::mem::take(&mut self.own_places);
         self.add_derivatives(&places, weights.table(), gradient, None);
+        self.own_places = places;
     }
 
     fn own_score(&mut self, _values: &[f64], gradient: &mut [f64]) -> bool {
@@ -252,9 +259,13 @@ impl Emission for VolatilityEmission<'_> {
     fn has_collapsed(&self) -> bool {
         let options = &self.model.options;
         let times = options.condition_on.max(options.lags + 1)..self.data.values().nrows();
-        (0..self.variances.len()).any(|expanded| {
+        let is_low = |lanes: &Lanes| lanes.0.iter().any(|&variance| variance < self.floor);
+        self.variances.iter().enumerate().any(|(expanded, variances)| {
             let omega = self.values[self.model.omega.of(expanded % self.model.states)];
-            omega < self.floor && times.clone().any(|t| self.variance_at(t, expanded) < self.floor)
+            // The column also holds variances that no observation has, but is far quicker to scan.
+            omega < self.floor
+                && variances.iter().any(is_low)
+                && times.clone().any(|t| self.variance_at(t, expanded) < self.floor)
         })
     }
 

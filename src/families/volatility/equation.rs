@@ -86,10 +86,16 @@ impl<const N: usize> Equation<N> {
             equation.leverage =
                 if lag == 0 { equation.leverage * ratio } else { equation.leverage };
         }
-        if model.options.stationary {
+        if model.options.is_stationary() {
             equation.before = equation.omega / (Dual::constant(1.0) - equation.total_weight());
         }
         equation
+    }
+
+    /// The same equation, starting from the sample's variance if there is one.
+    #[must_use]
+    pub fn starting_from(self, sample_variance: Option<f64>) -> Self {
+        Self { before: sample_variance.map_or(self.before, Dual::constant), ..self }
     }
 
     /// Below 1, the equation has an unconditional variance. A threshold counts as zero here.

@@ -27,10 +27,11 @@ pub struct GrayFilter<const N: usize> {
     coefficients: Vec<Dual<N>>,
     transition_entries: Vec<Dual<N>>,
     past: Past<N>,
+    sample_variance: Option<f64>,
 }
 
 impl<const N: usize> GrayFilter<N> {
-    pub fn new(model: &Volatility) -> Self {
+    pub fn new(model: &Volatility, sample_variance: Option<f64>) -> Self {
         let states = model.states;
         let past = Past::new(Dual::constant(0.0));
         Self {
@@ -38,6 +39,7 @@ impl<const N: usize> GrayFilter<N> {
             coefficients: Vec::with_capacity(states * model.inputs()),
             transition_entries: Vec::with_capacity(states * states),
             past,
+            sample_variance,
         }
     }
 
@@ -55,7 +57,8 @@ impl<const N: usize> GrayFilter<N> {
         self.states.extend(initial.iter().enumerate().map(|(k, &probability)| {
             let law = error_law(model, values, k);
             State {
-                equation: Equation::new(model, values, k, first),
+                equation: Equation::new(model, values, k, first)
+                    .starting_from(self.sample_variance),
                 law,
                 law_derivatives: law.shape_derivatives(),
                 shape: model.shape.own(k).map(variable).sum(),
@@ -80,6 +83,11 @@ impl<const N: usize> GrayFilter<N> {
         self.past = Past::new(
             self.states.iter().map(|state| state.predicted * state.equation.before).sum(),
         );
+    }
+
+    /// Starts the recursion from this variance, before the first observation.
+    pub fn start_from(&mut self, variance: f64) {
+        self.past = Past::new(Dual::constant(variance));
     }
 
     /// Finds each state's mean and variance for the next observation, which has these inputs.

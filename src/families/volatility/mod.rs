@@ -9,6 +9,7 @@ mod columns;
 mod emission;
 mod equation;
 mod gray;
+mod least_squares;
 mod options;
 mod prior;
 mod process;

@@ -32,6 +32,16 @@ pub enum Form {
     Gray,
 }
 
+/// The variances and squared residuals before the sample.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Before {
+    /// Each state's unconditional variance, which must exist.
+    Stationary,
+    Zero,
+    /// The residual variance of least squares on this many first rows, the estimation sample.
+    Sample(usize),
+}
+
 #[derive(Clone, Debug)]
 pub struct Options {
     pub initial: Initial,
@@ -44,8 +54,7 @@ pub struct Options {
     pub leverage: bool,
     pub threshold: bool,
     pub threshold_min: Option<f64>,
-    /// The recursion starts at each state's unconditional variance, and not at zero.
-    pub stationary: bool,
+    pub before: Before,
     pub switching: Vec<&'static str>,
     pub errors: Errors,
     pub condition_on: usize,
@@ -91,7 +100,7 @@ impl Options {
             leverage: false,
             threshold: false,
             threshold_min: None,
-            stationary: false,
+            before: Before::Zero,
             switching: Vec::new(),
             errors: read_errors(model)?,
             condition_on: 0,
@@ -107,10 +116,10 @@ impl Options {
             options.leverage = model.or("leverage", false)? && options.order[0] > 0;
             options.switching = switching(model, ["omega", "alpha", "leverage", "dof"], 1)?;
         } else {
-            options = options.of_garch(model)?;
+            options = options.of_garch(model, design)?;
         }
         let least =
-            options.lags + if is_arch { options.order[0] } else { options.stationary.into() };
+            options.lags + if is_arch { options.order[0] } else { options.is_stationary().into() };
         options.condition_on =
             model.count("condition_on", Some(least), least..=MAX_OBSERVATIONS)?;
         if options.condition_on >= design.rows {
@@ -123,6 +132,16 @@ impl Options {
 
     pub fn is_arch(&self) -> bool {
         matches!(self.form, Form::Intercept | Form::Scale)
+    }
+
+    pub fn is_stationary(&self) -> bool {
+        self.before == Before::Stationary
+    }
+
+    /// Whether a block of slopes can be centred without changing the model. A shared intercept cannot
+    /// take up the means of inputs whose slopes switch.
+    pub fn centres(&self, slopes: &str, states: usize) -> bool {
+        self.constant && (self.switches("constant") || !self.switches(slopes) || states == 1)
     }
 
     pub fn switches(&self, name: &str) -> bool {
@@ -143,7 +162,7 @@ impl Options {
     }
 
     /// Reads the keys that only `garch` has.
-    fn of_garch(mut self, model: &Section) -> Result<Self> {
+    fn of_garch(mut self, model: &Section, design: &Design) -> Result<Self> {
         self.form =
             model.choice("form", &[("parallel", Form::Parallel), ("collapsed", Form::Gray)])?;
         (self.leverage, self.threshold) = model.choice(
@@ -151,7 +170,14 @@ impl Options {
             &[("none", (false, false)), ("sign", (true, false)), ("threshold", (true, true))],
         )?;
         self.constant = model.or("constant", false)?;
-        self.stationary = model.choice("presample", &[("stationary", true), ("zero", false)])?;
+        self.before = model.choice(
+            "presample",
+            &[
+                ("stationary", Before::Stationary),
+                ("zero", Before::Zero),
+                ("sample", Before::Sample(design.rows)),
+            ],
+        )?;
         self.switching = switching(
             model,
             [

@@ -4,13 +4,16 @@
 //! that it says how the states differ without saying which is which.
 
 use super::equation::is_stationary;
+use super::options::{Before, MAX_SHOCKS};
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::model::density::draw_dirichlet;
+use crate::model::ladder::{self, Ladder};
 use crate::model::order::{MAX_PERMUTED, permutations};
 use crate::model::{
-    DeclaredPrior, Density, FitError, Place, Prior, PriorRecipe, PriorSettings, ScalarPriors,
+    CENTRED_KEY, DeclaredPrior, Density, FitError, Place, Prior, PriorRecipe, PriorSettings,
+    PriorShare, ScalarPriors,
 };
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
@@ -20,8 +23,10 @@ use crate::numerics::special::log_sum_exp;
 const UNIFORM_PRECISION: f64 = 12.0;
 
 /// The keys of the priors that are joint over several parameters.
-pub fn keys(model: &Volatility) -> [&'static str; 3] {
-    ["omega_scale", "transition", if model.options.is_arch() { "omega_shape" } else { "stable" }]
+pub fn keys(model: &Volatility) -> Vec<&'static str> {
+    let own: &[&str] =
+        if model.options.is_arch() { &["omega_shape", ladder::KEY] } else { &["stable"] };
+    [&["omega_scale", "transition", CENTRED_KEY], own].concat()
 }
 
 /// What is not given follows the data, or without data is of unit scale.
@@ -30,6 +35,7 @@ pub struct PriorChoice {
     declared: DeclaredPrior,
     omega_shape: Option<f64>,
     omega_scales: Option<Vec<f64>>,
+    ladder: Option<Ladder>,
     weights: Matrix,
     stable: bool,
 }
@@ -38,12 +44,14 @@ pub struct PriorChoice {
 pub struct VolatilityPrior {
     model: Volatility,
     /// The priors that no relabelling changes.
-    scalars: ScalarPriors,
+    pub scalars: ScalarPriors,
     /// By state, before relabelling.
     omegas: Vec<Density>,
     weights: Matrix,
     relabellings: Vec<Vec<usize>>,
     stable: bool,
+    /// No state's variance may be able to fall below this.
+    floor: f64,
 }
 
 impl PriorChoice {
@@ -74,6 +82,11 @@ impl PriorChoice {
             let cause = "a truth from the prior needs model.threshold_min, which otherwise depends on the data";
             return Err(prior.error("", cause));
         }
+        if settings.data_free && matches!(options.before, Before::Sample(_)) {
+            let cause =
+                "a truth from the prior needs a model.presample that does not depend on the data";
+            return Err(prior.error("", cause));
+        }
         let follow_data = ["omega_scale", "constant_mean", "constant_sd"];
         settings.require(if options.constant { &follow_data } else { &follow_data[..1] })?;
         Ok(Self {
@@ -81,12 +94,13 @@ impl PriorChoice {
             declared,
             omega_shape: omega_shape.transpose()?,
             omega_scales,
+            ladder: Ladder::read(prior, "omega_scale")?,
             weights: match weights {
                 Some(entries) => Matrix::from_entries(states, &entries),
                 None => model.chain().read_prior(prior)?,
             },
             stable: options.is_arch()
-                || options.stationary
+                || options.is_stationary()
                 || prior.or("stable", settings.data_free)?,
         })
     }
@@ -94,18 +108,25 @@ impl PriorChoice {
     fn omega(&self, state: usize, data: Option<&Dataset>) -> Density {
         let given = self.omega_scales.as_ref().map(|scales| scales[state]);
         let sd = data.map_or(1.0, |data| data.location_and_scale(0).1);
-        match (self.model.options.is_arch(), data) {
-            (true, None) => {
-                Density::inverse_gamma(self.omega_shape.unwrap_or(3.0), given.unwrap_or(2.0))
-            }
-            (true, Some(_)) => Density::inverse_gamma(
-                self.omega_shape.unwrap_or(1.0),
-                given.unwrap_or(0.2 * sd * sd),
-            ),
-            (false, _) => {
-                Density::truncated_normal(0.0, given.unwrap_or(sd * sd), 0.0, f64::INFINITY)
-            }
+        if !self.model.options.is_arch() {
+            return Density::truncated_normal(0.0, given.unwrap_or(sd * sd), 0.0, f64::INFINITY);
         }
+        let (shape, scale) = if data.is_some() { (1.0, 0.2 * sd * sd) } else { (3.0, 2.0) };
+        let from_data = |data| Ladder::for_data(data, self.model.options.lags > 0, |_| 2.0 * scale);
+        Density::yielding_inverse_gamma(
+            self.omega_shape.unwrap_or(shape),
+            given.unwrap_or(scale),
+            self.ladder.or_else(|| data.map(from_data)).unwrap_or_default(),
+        )
+    }
+
+    /// The default prior of `garch` has mass at a variance of zero, so on repeated values, like the
+    /// zero returns of holidays, the posterior would be improper. It ends at the variance that ties hide.
+    fn floor(&self, data: &Dataset) -> f64 {
+        if self.model.options.is_arch() || self.omega_scales.is_some() || self.model.states == 1 {
+            return 0.0;
+        }
+        data.ties(0, self.model.options.lags > 0).hidden_variance()
     }
 
     fn treats_states_alike(&self) -> bool {
@@ -132,6 +153,7 @@ impl PriorChoice {
                 vec![(0..model.states).collect()]
             },
             stable: self.stable,
+            floor: data.map_or(0.0, |data| self.floor(data)),
         }
     }
 }
@@ -143,6 +165,17 @@ impl PriorRecipe for PriorChoice {
 }
 
 impl VolatilityPrior {
+    /// Whether the values are in the region to which the prior is truncated.
+    fn admits(&self, values: &[f64]) -> bool {
+        let model = &self.model;
+        // After a long run of zero residuals, the variance is omega over one less the betas.
+        let stays_up = |k: usize| {
+            values[model.omega.of(k)]
+                >= self.floor * (1.0 - values[model.beta.own(k)].iter().sum::<f64>())
+        };
+        (!self.stable || is_stationary(model, values)) && (0..model.states).all(stays_up)
+    }
+
     /// In `arch`, each state's free alphas and half its leverage are uniform on the simplex. This
     /// lists those that go together, each with the factor from its share to its value.
     fn simplices(&self) -> impl Iterator<Item = impl Iterator<Item = (usize, f64)> + Clone> {
@@ -164,15 +197,32 @@ impl VolatilityPrior {
         })
     }
 
-    /// The precision of a value's prior, and the gradient of its log density, for a proposal.
+    /// Of the states' priors, the one that suits an omega best.
+    fn likeliest_omega(&self, omega: f64) -> Option<&Density> {
+        self.omegas.iter().max_by(|a, b| a.log_density(omega).total_cmp(&b.log_density(omega)))
+    }
+
+    /// For a proposal, the precision of a value's prior and the gradient of its log density, unless
+    /// it is among the scalar priors.
     pub fn precision_and_gradient(&self, at: usize, value: f64) -> (f64, f64) {
-        let is_omega = self.model.omega.all().contains(&at);
-        // Of the states' priors, the one that suits this omega best.
-        let likeliest =
-            self.omegas.iter().max_by(|a, b| a.log_density(value).total_cmp(&b.log_density(value)));
-        match self.scalars.0[at].as_ref().or(likeliest.filter(|_| is_omega)) {
-            Some(density) => density.precision_and_gradient(value),
-            None => (UNIFORM_PRECISION, 0.0),
+        if self.scalars.densities[at].is_some() {
+            return (0.0, 0.0);
+        }
+        let of_omega = self.model.omega.all().contains(&at).then(|| self.likeliest_omega(value));
+        of_omega.flatten().map_or((UNIFORM_PRECISION, 0.0), |own| own.precision_and_gradient(value))
+    }
+
+    /// The log density of the omegas and the transitions, with state k taking the prior of `to[k]`.
+    fn labelled(&self, to: &[usize], values: &[f64]) -> f64 {
+        self.free_omegas(to).map(|(at, prior)| prior.log_density(values[at])).sum::<f64>()
+            + self.model.chain().log_prior(|k, l| self.weights[(to[k], to[l])], values)
+    }
+
+    /// The log of the sum of those densities over the relabellings.
+    fn summed(&self, values: &[f64]) -> f64 {
+        match &self.relabellings[..] {
+            [only] => self.labelled(only, values),
+            all => log_sum_exp(all.iter().map(|to| self.labelled(to, values))),
         }
     }
 
@@ -195,37 +245,59 @@ impl Prior for VolatilityPrior {
     fn log_density(&mut self, values: &[f64]) -> f64 {
         let model = &self.model;
         let negative = model.alpha.all().chain(model.leverage.all()).any(|at| values[at] < 0.0);
-        if negative || (self.stable && !is_stationary(model, values)) {
+        if negative || !self.admits(values) {
             return f64::NEG_INFINITY;
         }
         let scalars = self.scalars.terms(values);
         let simplices = self.simplices().flat_map(|places| {
             places.zip(1..).map(|((_, factor), count)| libm::log(f64::from(count) / factor))
         });
-        let labelled = |to: &Vec<usize>| {
-            self.free_omegas(to).map(|(at, prior)| prior.log_density(values[at])).sum::<f64>()
-                + model.chain().log_prior(|k, l| self.weights[(to[k], to[l])], values)
-        };
-        let mixture = match &self.relabellings[..] {
-            [only] => labelled(only),
-            all => log_sum_exp(all.iter().map(labelled)) - libm::log(all.len() as f64),
-        };
+        let mixture = self.summed(values) - libm::log(self.relabellings.len() as f64);
         scalars.chain(simplices).sum::<f64>() + mixture
+    }
+
+    fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        self.scalars.add_gradient(values, gradient);
+        let total = (self.relabellings.len() > 1).then(|| self.summed(values));
+        for to in &self.relabellings {
+            let share = total.map_or(1.0, |total| libm::exp(self.labelled(to, values) - total));
+            self.free_omegas(to)
+                .for_each(|(at, prior)| gradient[at] += share * prior.gradient(values[at]));
+            self.model.chain().add_prior_gradient(
+                |k, l| self.weights[(to[k], to[l])],
+                share,
+                values,
+                gradient,
+            );
+        }
+    }
+
+    fn share_of_squares(
+        &mut self,
+        values: &[f64],
+        state: usize,
+        occupations: &[f64],
+    ) -> Option<PriorShare> {
+        let at =
+            Some(self.model.omega.of(state)).filter(|&at| !self.model.parameters.is_fixed(at))?;
+        let is_shared = self.model.omega.groups == 1;
+        let observations = if is_shared { occupations.iter().sum() } else { occupations[state] };
+        let share = self.likeliest_omega(values[at])?.share_of_squares(values[at], observations)?;
+        Some(PriorShare { share, key: "omega_scale" })
     }
 
     fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
         let model = &self.model;
         let to = &self.relabellings[stream.below(self.relabellings.len())];
-        self.scalars.draw(stream, values);
+        self.scalars.draw(stream, values, |values| model.parameters.apply_fixed(values));
         self.free_omegas(to).for_each(|(at, prior)| values[at] = prior.draw(stream));
         for places in self.simplices() {
-            let mut shares = vec![0.0; places.clone().count() + 1];
-            draw_dirichlet(std::iter::repeat(1.0), stream, &mut shares);
-            places.zip(shares).for_each(|((at, factor), share)| values[at] = factor * share);
+            let shares = &mut [0.0; MAX_SHOCKS + 2][..=places.clone().count()];
+            draw_dirichlet(std::iter::repeat(1.0), stream, shares);
+            places.zip(shares).for_each(|((at, factor), share)| values[at] = factor * *share);
         }
         model.chain().draw(|k, l| self.weights[(to[k], to[l])], stream, values);
         model.parameters.apply_fixed(values);
-
-        !self.stable || is_stationary(model, values)
+        self.admits(values)
     }
 }

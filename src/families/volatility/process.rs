@@ -2,13 +2,14 @@
 
 use super::equation::{Equation, Past, error_law};
 use super::gray::GrayFilter;
-use super::options::Form;
+use super::least_squares;
+use super::options::{Before, Form};
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::model::{FitError, Law, Moments, Process};
-use crate::numerics::dot;
 use crate::numerics::dual::Dual;
 use crate::numerics::error_law::ErrorLaw;
+use crate::numerics::{dot, finite};
 
 /// What the variances remember of the observations so far.
 enum Recursion {
@@ -43,7 +44,7 @@ impl<'a> VolatilityProcess<'a> {
             expanded.map(|state| Equation::new(model, values, state, 0)).collect();
         let recursion = if model.options.form == Form::Gray {
             let (transition, initial) = model.chain().matrix_and_initial(values)?;
-            let mut filter = Box::new(GrayFilter::new(model));
+            let mut filter = Box::new(GrayFilter::new(model, None));
             filter.restart(model, values, &transition, &initial, 0);
             Recursion::Gray { saved: filter.clone(), filter }
         } else {
@@ -65,8 +66,32 @@ impl<'a> VolatilityProcess<'a> {
     }
 }
 
+impl VolatilityProcess<'_> {
+    /// Starts the recursion from the sample's variance. A simulation has no sample yet, and starts
+    /// from the first state's unconditional variance, or from zero if there is none.
+    fn start_from_sample(&mut self, data: &Dataset, rows: usize) {
+        let is_blank =
+            data.values().iter().skip(self.model.options.condition_on).all(|&y| y == 0.0);
+        let first = &self.equations[0];
+        let unconditional = first.omega.value / (1.0 - first.total_weight().value);
+        let variance = match least_squares::on(self.model, data, rows) {
+            Ok(fitted) if !is_blank => fitted.variance,
+            _ => finite(unconditional).unwrap_or(0.0).max(0.0),
+        };
+        match &mut self.recursion {
+            Recursion::Gray { filter, .. } => filter.start_from(variance),
+            Recursion::ByState { pasts, .. } => pasts.fill(Past::new(Dual::constant(variance))),
+        }
+    }
+}
+
 impl Process for VolatilityProcess<'_> {
     fn predict(&mut self, data: &Dataset, t: usize) {
+        if let Before::Sample(rows) = self.model.options.before
+            && t == self.model.options.lags
+        {
+            self.start_from_sample(data, rows);
+        }
         self.inputs.iter_mut().zip(self.model.row(data, t)).for_each(|(input, x)| *input = x);
         if let Recursion::Gray { filter, .. } = &mut self.recursion {
             return filter.predict(self.inputs.iter().copied());

@@ -4,8 +4,8 @@ use super::options::{Form, Options};
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};
 use crate::model::error_keys::{declare_shape, shape_name};
 use crate::model::{
-    Block, Chain, Declaration, Density, Entry, Layout, Meaning, Parameters, Place, PriorKey, Span,
-    Support, Transitions,
+    Block, Centring, Chain, Coordinates, Declaration, Density, Entry, Input, Layout, Meaning,
+    Parameters, Place, PriorKey, Span, Support, Transitions,
 };
 use crate::numerics::MAX_STATES;
 
@@ -29,11 +29,17 @@ pub struct Volatility {
 }
 
 /// The intercept, the autoregression and the coefficients of the regressors.
-fn declare_mean(options: &Options) -> [Declaration; 3] {
+fn declare_mean(options: &Options, states: usize) -> [Declaration; 3] {
     let size_of_series = |entry: &Entry| libm::hypot(entry.location(), entry.scale());
     let names = options.regressors.clone();
-    let size = move |entry: &Entry| entry.size_of(&names[entry.last_index()]);
-    let size_in_prior = size.clone();
+    let is_centred = options.centres("coefficients", states);
+    let unit = move |entry: &Entry| match &names[entry.last_index()] {
+        name if is_centred => entry.unit_of_slope(name),
+        name => size_of_series(entry) / entry.size_of(name),
+    };
+    let unit_in_prior = unit.clone();
+    let has_raw_inputs = (options.lags > 0 && !options.centres("ar", states))
+        || (!options.regressors.is_empty() && !is_centred);
 
     let meaning = format!("Intercept {} {:?}", options.lags, options.regressors);
     let intercept = Block::new("intercept", &meaning).by_state(options.switches("constant"));
@@ -50,8 +56,15 @@ fn declare_mean(options: &Options) -> [Declaration; 3] {
         .meaning(Meaning::Intercept)
         .prior_keys([PriorKey::real("constant_mean"), PriorKey::positive("constant_sd")])
         .prior(move |entry| {
-            let mean = entry.setting("constant_mean").unwrap_or(0.0);
-            Density::normal(mean, entry.setting("constant_sd").unwrap_or(size_of_series(entry)))
+            let (mean, sd) = match entry.is_centred() {
+                true if has_raw_inputs => (entry.location(), size_of_series(entry)),
+                true => (entry.location(), entry.scale()),
+                false => (0.0, size_of_series(entry)),
+            };
+            Density::normal(
+                entry.setting("constant_mean").unwrap_or(mean),
+                entry.setting("constant_sd").unwrap_or(sd),
+            )
         })
         .only_if(options.constant),
         Declaration::free(ar.by_series(1).by_series(1).marks_states(0.0, 0.0), |_| Support::Real {
@@ -66,13 +79,12 @@ fn declare_mean(options: &Options) -> [Declaration; 3] {
         }),
         Declaration::free(coefficient.marks_states(1.0, 0.0), move |entry| Support::Real {
             centre: 0.0,
-            scale: entry.scale() / size(entry),
+            scale: unit(entry),
         })
         .meaning(Meaning::Coefficient(options.regressors.clone()))
         .prior_keys([PriorKey::positive("coefficient_sd")])
         .prior(move |entry| {
-            let default = size_of_series(entry) / size_in_prior(entry);
-            Density::normal(0.0, entry.setting("coefficient_sd").unwrap_or(default))
+            Density::normal(0.0, entry.setting("coefficient_sd").unwrap_or(unit_in_prior(entry)))
         }),
     ]
 }
@@ -153,7 +165,7 @@ impl Volatility {
         let form = (states > 1).then_some(options.form);
         let meaning = format!("{form:?} {p} {q} {} {}", options.leverage, options.threshold);
         let persistence = Block::new("persistence", &meaning).by_state(options.dynamics_switch());
-        let mut declarations = Vec::from(declare_mean(&options));
+        let mut declarations = Vec::from(declare_mean(&options, states));
         declarations.extend(declare_variance(&options, &meaning));
         declarations.extend([
             declare_shape(options.errors, options.switches("dof")),
@@ -169,7 +181,7 @@ impl Volatility {
         if states > 1 && parameters.layout().switching().next().is_none() {
             return Err("with several states, something must switch; see model.switching".into());
         }
-        Ok(Self {
+        let mut model = Self {
             states,
             intercept: parameters.place("intercept"),
             ar: parameters.place("ar"),
@@ -184,7 +196,52 @@ impl Volatility {
             scale: parameters.place("scale"),
             parameters,
             options,
-        })
+        };
+        let centrings = model.centrings();
+        let plain = model.clone();
+        model.parameters = model.parameters.centring(centrings);
+        if model.options.is_stationary() {
+            model.parameters =
+                model.parameters.refined_by(move |coordinates| plain.couple(coordinates));
+        }
+        Ok(model)
+    }
+
+    fn centrings(&self) -> Vec<Centring> {
+        let centres = |name| self.options.centres(name, self.states);
+        let of_state = |(state, constant): (usize, usize)| {
+            let lags = self.ar.own(state).filter(|_| centres("ar")).map(|at| (at, Input::Lag(0)));
+            let names = self.options.regressors.iter().cloned().map(Input::Regressor);
+            let regressors =
+                self.coefficient.own(state).zip(names).filter(|_| centres("coefficients"));
+            Centring { constant, slopes: lags.chain(regressors).collect() }
+        };
+        self.intercept.all().enumerate().map(of_state).collect()
+    }
+
+    /// Where every state must have an unconditional variance, works with that and the persistence.
+    fn couple(&self, coordinates: &mut Coordinates) {
+        let blocks = [(self.alpha, 1.0), (self.leverage, 0.5), (self.beta, 1.0)];
+        let groups =
+            || blocks.iter().filter(|(place, _)| place.width > 0).map(|(place, _)| place.groups);
+        let terms = |state: usize| {
+            Vec::from_iter(
+                blocks
+                    .iter()
+                    .flat_map(|&(place, weight)| place.own(state).map(move |at| (at, weight))),
+            )
+        };
+        if groups().all(|own| own == self.alpha.groups) {
+            for state in 0..self.alpha.groups {
+                coordinates
+                    .bound_persistence(&terms(state), self.alpha.width + self.leverage.width);
+            }
+        }
+        if groups().all(|own| own <= self.omega.groups) {
+            for (state, omega) in self.omega.all().enumerate() {
+                coordinates.couple_variance(omega, &terms(state));
+            }
+        }
     }
 
     pub fn layout(&self) -> &Layout {

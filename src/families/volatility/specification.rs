@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::blocks::BlockRecipe;
 use super::emission::VolatilityEmission;
 use super::equation::{self, Equation};
+use super::least_squares;
 use super::options::{Form, Options, VolatilityFamily};
 use super::prior::{self, PriorChoice};
 use super::process::VolatilityProcess;
@@ -13,7 +14,7 @@ use super::start;
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::estimate::ml::MaximumLikelihood;
-use crate::estimate::posterior::Posterior;
+use crate::estimate::sampling::{General, Posterior};
 use crate::model::{
     Context, Emission, Estimator, FitError, Parameters, Presample, PriorRecipe, PriorSettings,
     Process, Span, Specification, error_keys,
@@ -24,7 +25,7 @@ use crate::settings::Section;
 #[derive(Clone, Copy)]
 enum Algorithm {
     Ml,
-    Mcmc,
+    General(General),
     /// The sampler of the paper that the form comes from.
     Blocks,
 }
@@ -57,7 +58,9 @@ fn algorithms(form: Form) -> Vec<(&'static str, Algorithm)> {
         Form::Parallel => Some(("ardia", Algorithm::Blocks)),
         Form::Gray => None,
     };
-    [("ml", Algorithm::Ml), ("mcmc", Algorithm::Mcmc)].into_iter().chain(own).collect()
+    let general = General::NAMED.map(|(name, sampler)| (name, Algorithm::General(sampler)));
+    let usual = [("ml", Algorithm::Ml), ("mcmc", Algorithm::General(General::Marginal))];
+    usual.into_iter().chain(own).chain(general).collect()
 }
 
 impl Specification for Volatility {
@@ -86,9 +89,9 @@ impl Specification for Volatility {
     }
 
     fn check_values(&self, values: &[f64], table: &Section) -> Result<()> {
-        if self.options.stationary && !equation::is_stationary(self, values) {
+        if self.options.is_stationary() && !equation::is_stationary(self, values) {
             let cause = "a state's variance is explosive: alpha + leverage / 2 + beta must be below 1, \
-                         unless model.presample = \"zero\"";
+                         unless model.presample is \"zero\" or \"sample\"";
             return Err(table.error("alpha", cause));
         }
         Ok(())
@@ -119,7 +122,7 @@ impl Specification for Volatility {
     }
 
     fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
-        start::least_squares(self, data.whole())?;
+        least_squares::on_all(self, data.whole())?;
         let describes_changes = self.options.lags == 0 && self.options.regressors.is_empty();
         Ok(if describes_changes { data.warnings_of_levels() } else { Vec::new() })
     }
@@ -131,7 +134,7 @@ impl Specification for Volatility {
         stream: &mut Stream,
         _context: &Context,
     ) -> Result<Vec<f64>, FitError> {
-        start::best_guess(self, data, index, stream)
+        start::numbered(self, data, index, stream)
     }
 
     fn with_states(&self, states: usize) -> Result<Arc<dyn Specification>, String> {
@@ -172,9 +175,9 @@ impl Specification for Volatility {
     ) -> Result<Option<Box<dyn Estimator>>> {
         Ok(Some(match method.pick("algorithm", algorithm, &algorithms(self.options.form))? {
             Algorithm::Ml => Box::new(MaximumLikelihood::read(self, method)?),
-            Algorithm::Mcmc => Box::new(Posterior::read(self, method, prior)?),
+            Algorithm::General(sampler) => Box::new(Posterior::read(self, sampler, method, prior)?),
             Algorithm::Blocks => {
-                let posterior = Posterior::read(self.clone(), method, prior)?;
+                let posterior = Posterior::read(self.clone(), General::Marginal, method, prior)?;
                 Box::new(posterior.with_sampler(BlockRecipe(PriorChoice::read(&self, prior)?)))
             }
         }))

@@ -14,6 +14,7 @@ pub use workspace::{MAX_EXPANDED, Trellis};
 
 use super::stationary::NotUnique;
 use super::{Filter, Initial};
+use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::*;
@@ -79,6 +80,11 @@ impl Trellis {
             .step_by(self.states)
             .map(|s| self.weights()[(self.slot(row), s)])
             .sum()
+    }
+
+    /// The weight of each state at the first row, followed by zeros.
+    pub fn first_weights(&self) -> [f64; MAX_STATES] {
+        std::array::from_fn(|k| if k < self.states { self.weight(0, k) } else { 0.0 })
     }
 
     /// The expanded state of the sampled path at one row.

@@ -200,6 +200,7 @@ impl<'a> Cmcmc<'a> {
             all.clone(),
             &self.occupation.moments,
             &self.parameters,
+            stream,
         );
         self.occupation.mixed.add_to_covariance(&self.parameters, &mut self.covariances);
         Ok(self.parameters.set_covariance(all, self.covariances.draw(stream)?)?)
@@ -214,7 +215,7 @@ impl<'a> Cmcmc<'a> {
             let Occupation { mixed, moments, .. } = &mut self.occupation;
             scoring.begin(mixed, &self.parameters);
             for k in 0..self.shape.states {
-                self.covariances.condition(self.prior, k..k + 1, moments, &self.parameters);
+                self.covariances.condition(self.prior, k..k + 1, moments, &self.parameters, stream);
                 let moved =
                     scoring.step(k, mixed, &mut self.covariances, &mut self.parameters, stream)?;
                 self.covariance_acceptance.count(moved);
@@ -228,6 +229,7 @@ impl<'a> Cmcmc<'a> {
                 k..k + 1,
                 &self.occupation.moments,
                 &self.parameters,
+                stream,
             );
             self.spare_covariance.set(self.covariances.draw(stream)?)?;
             std::mem::swap(&mut self.parameters.covariance[k], &mut self.spare_covariance);

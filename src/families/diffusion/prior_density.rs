@@ -1,80 +1,98 @@
-//! The prior of `dmcmc` as a density over the reported values, from which its evidence follows.
+//! The priors as densities over the reported values, for the evidence and the general samplers.
 
 use super::prior::StandardPrior;
 use super::shape::DiffusionModel;
 use super::units::Units;
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
-use crate::model::covariances::{Covariances, InvertedWishart};
-use crate::model::{Density, FitError, Prior, ProductPrior, ScalarPriors};
+use crate::model::covariances::Covariances;
+use crate::model::{
+    Density, FitError, InvertedWishart, Prior, PriorShare, ProductPrior, ScalarPriors, Transitions,
+};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 
-/// A product prior, truncated to the transition matrices that have a rate matrix.
-pub struct EmbeddablePrior {
+/// A product prior. Over free transitions, it is truncated to those that have a rate matrix.
+pub struct DiffusionPrior {
     product: ProductPrior,
     embedder: Embedder,
     transition: TransitionMatrix,
     rate: RateMatrix,
 }
 
-impl EmbeddablePrior {
+impl DiffusionPrior {
+    /// A hierarchical scale is held at its mean.
     pub fn new(
         model: &DiffusionModel,
         units: &Units,
         prior: &StandardPrior,
     ) -> Result<Self, FitError> {
-        if prior.hyperprior.is_some() {
-            return Err(FitError::Failed("it needs a prior that is not hierarchical".into()));
-        }
         let layout = model.layout();
+        let states = model.shape.states;
         let Units { centre, scale, step } = units;
         let mut scalars = vec![None; layout.len()];
         for (at, i) in layout.block("drift").zip((0..model.shape.series).cycle()) {
             let mean = (centre[i] + scale[i] * prior.drift_mean[i]) / step;
             scalars[at] = Some(Density::normal(mean, scale[i] * prior.drift_sd[i] / step));
         }
+        for (entry, at) in layout.block("rate").enumerate().filter(|_| model.has_free_rates()) {
+            let shape = prior.strength * prior.rate.entries()[entry];
+            scalars[at] = (entry / states != entry % states)
+                .then(|| Density::gamma(shape, prior.strength * step));
+        }
         let covariance_scale = Matrix::from_fn(model.shape.series, |i, j| {
             prior.covariance_scale[(i, j)] * scale[i] * scale[j] / step
         });
-        let covariances = InvertedWishart::new(
-            Covariances::new(layout),
-            &covariance_scale,
-            prior.covariance_shape,
-        )?;
+        let places = Covariances::new(layout);
+        let covariances =
+            InvertedWishart::new(places, &covariance_scale, prior.covariance_shape, prior.ladder)?;
         let mut weights = Matrix::clone(&prior.transition);
         weights.scale(prior.strength);
         Ok(Self {
             product: ProductPrior {
                 parameters: model.parameters.clone(),
-                scalars: ScalarPriors(scalars),
+                scalars: ScalarPriors::new(scalars),
                 covariances: Some(covariances),
                 weights,
             },
-            embedder: Embedder::new(model.shape.states),
+            embedder: Embedder::new(states),
             transition: prior.transition.clone(),
             rate: prior.rate.clone(),
         })
     }
 
-    fn is_embeddable(&mut self, values: &[f64]) -> bool {
+    fn is_admissible(&mut self, values: &[f64]) -> bool {
         let chain = self.product.parameters.chain();
         chain.states == 1
+            || matches!(chain.transitions, Transitions::Rates(_))
             || (chain.load(values, &mut self.transition)
                 && self.embedder.embed(&self.transition, &mut self.rate))
     }
 }
 
-impl Prior for EmbeddablePrior {
+impl Prior for DiffusionPrior {
     fn log_density(&mut self, values: &[f64]) -> f64 {
-        if self.is_embeddable(values) {
+        if self.is_admissible(values) {
             self.product.log_density(values)
         } else {
             f64::NEG_INFINITY
         }
     }
 
+    fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
+        self.product.add_gradient(values, gradient);
+    }
+
+    fn share_of_squares(
+        &mut self,
+        values: &[f64],
+        state: usize,
+        occupations: &[f64],
+    ) -> Option<PriorShare> {
+        self.product.share_of_squares(values, state, occupations)
+    }
+
     fn propose(&mut self, stream: &mut Stream, values: &mut [f64]) -> bool {
-        self.product.propose(stream, values) && self.is_embeddable(values)
+        self.product.propose(stream, values) && self.is_admissible(values)
     }
 }

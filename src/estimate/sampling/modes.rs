@@ -1,0 +1,112 @@
+//! The local maxima of a posterior density, each with a normal approximation around it.
+
+use super::target::{Density, Target};
+use crate::estimate::bfgs::{self, Objective};
+use crate::estimate::climb::{Climb, Ending, Limits};
+use crate::estimate::starts::{Attempt, Starts};
+use crate::model::{Context, FitError};
+use crate::numerics::covariance::Covariance;
+use crate::numerics::matrix::Matrix;
+use crate::numerics::random::Stream;
+use crate::numerics::student::Student;
+
+const LIMITS: Limits = Limits::new(300, 1e-3);
+/// A climb costs about as much as this many sweeps of a Gibbs sampler.
+const SWEEPS_A_CLIMB: usize = 100;
+/// The most modes that are kept, and how far below the highest they may be in log density.
+const MOST_MODES: usize = 6;
+const DEEPEST: f64 = 15.0;
+/// Climbs that end this close in log density have found the same mode.
+const SAME_MODE: f64 = 0.05;
+/// The step of differences of the gradient.
+const STEP: f64 = 1e-5;
+
+/// The distinct modes as free values, the highest first. The search takes a tenth of the time of the
+/// chains' `sweeps` where its climbs agree, and up to as much as they do where they differ.
+pub fn find(
+    density: &Density,
+    given: Option<&[f64]>,
+    sweeps: usize,
+    context: &Context,
+) -> Result<Vec<Climb<Vec<f64>>>, FitError> {
+    let problem = density.problem;
+    let affordable = sweeps / SWEEPS_A_CLIMB;
+    let starts = match given.is_some() || problem.states() == 1 {
+        true => Starts::between(1, 1, LIMITS),
+        false => Starts::between((affordable / 10).clamp(4, 12), affordable.clamp(6, 150), LIMITS),
+    };
+    let climb = |attempt: &mut Attempt<Vec<f64>>| {
+        let Attempt { index, near, stream, .. } = attempt;
+        let mut target = density.target()?;
+        let start = given
+            .map_or_else(|| problem.start(*index, stream, context), |given| Ok(given.to_vec()))?;
+        let start = problem.kept_near(near.map(Vec::as_slice), start, stream);
+        let point = admissible_point(&mut target, &start, stream)?;
+        // No climb is abandoned, since the lower modes matter too.
+        let climb = bfgs::climb(&mut target, point, problem.rows(), LIMITS, context)?;
+        Ok(climb.map(|point| {
+            target.coordinates.values(&point, &mut target.values);
+            target.values
+        }))
+    };
+    let mut climbs = Vec::from_iter(
+        starts.search(context, climb, |_| Ok(None))?.ranked.into_iter().map(|own| own.climb),
+    );
+    let highest = climbs[0].log_likelihood;
+    climbs.dedup_by(|next, kept| kept.log_likelihood - next.log_likelihood < SAME_MODE);
+    // Where every climb has collapsed, the chains will fail with that reason.
+    let best = climbs[0].ending;
+    climbs.retain(|climb| {
+        climb.log_likelihood > highest - DEEPEST
+            && (climb.ending != Ending::Collapsed || climb.ending == best)
+    });
+    climbs.truncate(MOST_MODES);
+    Ok(climbs)
+}
+
+/// A start may lie on a bound or outside the prior, and is then moved toward draws from the prior.
+fn admissible_point(
+    target: &mut Target,
+    start: &[f64],
+    stream: &mut Stream,
+) -> Result<Vec<f64>, FitError> {
+    let mut values = start.to_vec();
+    for attempt in 0..2000 {
+        target.prior.draw(stream, &mut values)?;
+        let share = (1e-3 * libm::pow(1.1, f64::from(attempt))).min(1.0);
+        for (value, start) in values.iter_mut().zip(start) {
+            *value = start + share * (*value - start);
+        }
+        if let Ok(position) = target.begin_at(&values) {
+            return Ok(position.point);
+        }
+    }
+    let cause = "no start was found where both the prior and the likelihood are positive";
+    Err(FitError::Failed(cause.into()))
+}
+
+/// Laplace's approximation at a mode. Where the density is flat or ends at a wall, the spread is
+/// only a guess, which the warm-up corrects.
+pub fn approximate(target: &mut Target, mode: &[f64], rows: usize) -> Student {
+    let size = mode.len();
+    let mut gradient_at = |i: usize, shift: f64| {
+        let mut point = mode.to_vec();
+        let mut gradient = vec![f64::NAN; size];
+        point[i] += shift;
+        target.evaluate(&point, &mut gradient);
+        gradient
+    };
+    let gradients =
+        Vec::from_iter((0..size).map(|i| [gradient_at(i, STEP), gradient_at(i, -STEP)]));
+    let curvature = |i: usize, j: usize| (gradients[i][1][j] - gradients[i][0][j]) / (2.0 * STEP);
+    let precision = Matrix::from_fn(size, |i, j| match 0.5 * (curvature(i, j) + curvature(j, i)) {
+        entry if entry.is_finite() => entry,
+        _ => f64::from(i == j) * rows as f64,
+    });
+    let with_ridge = |power: i32| {
+        let mut matrix = precision.clone();
+        matrix.add_to_diagonal(libm::pow(10.0, f64::from(power)));
+        Student::with_covariance(mode, Covariance::new(&matrix).ok()?.precision()).ok()
+    };
+    (-1..12).find_map(with_ridge).unwrap_or_else(|| Student::new(mode, &vec![1e-3; size]))
+}

@@ -1,0 +1,71 @@
+//! A model's log-likelihood on one data set, over unconstrained coordinates.
+
+use super::bfgs::{self, Objective};
+use super::climb::{Climb, Limits};
+use super::problem::Problem;
+use super::standard_errors::Reported;
+use crate::model::{Context, Coordinates, FitError, Scored, Specification};
+use crate::numerics::finite;
+
+pub struct Surface<'a> {
+    model: &'a dyn Specification,
+    pub likelihood: Box<dyn Scored + 'a>,
+    pub coordinates: Coordinates,
+    values: Vec<f64>,
+    gradient: Vec<f64>,
+}
+
+impl<'a> Surface<'a> {
+    /// The coordinates are those that suit the values `around`.
+    pub fn new(problem: &Problem<'a>, around: &[f64]) -> Result<Self, FitError> {
+        Ok(Self {
+            model: problem.model,
+            likelihood: problem.likelihood()?,
+            coordinates: problem.coordinates.around(around),
+            values: around.to_vec(),
+            gradient: around.to_vec(),
+        })
+    }
+}
+
+/// Climbs from some values to a local maximum.
+pub fn climb(
+    problem: &Problem,
+    start: &[f64],
+    limits: Limits,
+    context: &Context,
+) -> Result<Climb<Vec<f64>>, FitError> {
+    let mut surface = Surface::new(problem, start)?;
+    let point = surface.coordinates.point(start);
+    let climb = bfgs::climb(&mut surface, point, problem.rows(), limits, context)?;
+    Ok(climb.map(|point| surface.values(&point)))
+}
+
+impl Objective for Surface<'_> {
+    fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
+        self.coordinates.values(point, &mut self.values);
+        let log_likelihood = finite(self.likelihood.score(&self.values, &mut self.gradient))?;
+        self.coordinates.chain_rule(point, &self.values, &mut self.gradient, score);
+        Some(log_likelihood)
+    }
+
+    fn has_collapsed(&self) -> bool {
+        self.likelihood.has_collapsed()
+    }
+}
+
+impl Reported for Surface<'_> {
+    fn values(&mut self, point: &[f64]) -> Vec<f64> {
+        self.coordinates.values(point, &mut self.values);
+        self.model.complete(&mut self.values);
+        self.values.clone()
+    }
+
+    fn log_scores(&mut self, point: &[f64]) -> Vec<f64> {
+        self.coordinates.values(point, &mut self.values);
+        match self.likelihood.log_likelihood(&self.values).is_finite() {
+            true => self.likelihood.log_scores(),
+            false => Vec::new(),
+        }
+    }
+}

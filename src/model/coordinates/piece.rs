@@ -1,0 +1,137 @@
+//! A group of values that are constrained together, with the coordinates that belong to them.
+
+use super::correlation;
+use super::cube::Cube;
+use super::persistence::Persistence;
+use super::row::Row;
+use crate::model::support::{Image, Support};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Purpose {
+    Optimising,
+    Sampling,
+}
+
+impl Purpose {
+    /// A term of the log Jacobian or of its gradient, which only a sampler has.
+    pub fn log_jacobian(self, term: impl FnOnce() -> f64) -> f64 {
+        if self == Self::Sampling { term() } else { 0.0 }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub enum Piece {
+    /// A sampler takes the `cube` in place of the support's own map.
+    Scalar {
+        at: usize,
+        support: Support,
+        cube: Option<Cube>,
+    },
+    Row(Row),
+    Correlation {
+        at: usize,
+        size: usize,
+    },
+    Persistence(Persistence),
+}
+
+fn image(support: Support, cube: Option<Cube>, purpose: Purpose, x: f64) -> Image {
+    match (purpose, cube) {
+        (Purpose::Sampling, Some(cube)) => cube.at(x),
+        _ => support.at(x, purpose == Purpose::Sampling),
+    }
+}
+
+impl Piece {
+    pub fn is_scalar_at(&self, place: usize) -> bool {
+        matches!(self, Self::Scalar { at, .. } if *at == place)
+    }
+
+    pub fn dimension(&self) -> usize {
+        match self {
+            Self::Scalar { .. } => 1,
+            Self::Row(row) => row.size - 1,
+            Self::Correlation { size, .. } => correlation::dimension(*size),
+            Self::Persistence(persistence) => persistence.terms.len(),
+        }
+    }
+
+    /// `scalar` gives the number that a scalar's coordinate stands for.
+    pub fn write_point(
+        &self,
+        purpose: Purpose,
+        values: &[f64],
+        scalar: impl Fn(usize) -> f64,
+        point: &mut [f64],
+    ) {
+        match *self {
+            Self::Scalar { at, cube: Some(cube), .. } if purpose == Purpose::Sampling => {
+                point[0] = cube.coordinate(scalar(at));
+            }
+            Self::Scalar { at, support, .. } => {
+                point[0] = support.coordinate(scalar(at), purpose == Purpose::Sampling);
+            }
+            Self::Row(row) => row.write_point(purpose, values, point),
+            Self::Correlation { at, size } => correlation::write_point(size, &values[at..], point),
+            Self::Persistence(ref persistence) => persistence.write_point(purpose, values, point),
+        }
+    }
+
+    /// Returns the piece's term of the log Jacobian.
+    pub fn write_values(&self, purpose: Purpose, point: &[f64], values: &mut [f64]) -> f64 {
+        match *self {
+            Self::Scalar { at, support, cube } => {
+                let image = image(support, cube, purpose, point[0]);
+                values[at] = image.value;
+                purpose.log_jacobian(|| libm::log(image.slope))
+            }
+            Self::Row(row) => row.write_values(purpose, point, values),
+            Self::Correlation { at, size } => {
+                correlation::write_values(size, purpose, point, &mut values[at..])
+            }
+            Self::Persistence(ref persistence) => persistence.write_values(purpose, point, values),
+        }
+    }
+
+    pub fn chain_rule(
+        &self,
+        purpose: Purpose,
+        point: &[f64],
+        values: &[f64],
+        gradient: &[f64],
+        out: &mut [f64],
+    ) {
+        match *self {
+            Self::Scalar { at, support, cube } => {
+                let image = image(support, cube, purpose, point[0]);
+                out[0] = gradient[at] * image.slope + purpose.log_jacobian(|| image.bend);
+            }
+            Self::Row(row) => row.chain_rule(purpose, point, values, gradient, out),
+            Self::Correlation { at, size } => {
+                correlation::chain_rule(size, purpose, point, &values[at..], &gradient[at..], out);
+            }
+            Self::Persistence(ref persistence) => {
+                persistence.chain_rule(purpose, point, gradient, out);
+            }
+        }
+    }
+
+    /// Adds the positions of the values that are on a bound. `is_near` judges the distance of a
+    /// coordinate from one.
+    pub fn on_boundary(
+        &self,
+        point: &[f64],
+        is_near: impl Fn(usize, f64) -> bool,
+        places: &mut Vec<usize>,
+    ) {
+        match *self {
+            Self::Scalar { at, support, .. } => {
+                let distance = support.distance_from_bound(point[0]);
+                places.extend(distance.filter(|&distance| is_near(0, distance)).map(|_| at));
+            }
+            Self::Row(row) => row.on_boundary(point, is_near, places),
+            Self::Correlation { .. } => {}
+            Self::Persistence(ref persistence) => persistence.on_boundary(point, is_near, places),
+        }
+    }
+}
