@@ -45,6 +45,11 @@ pub fn log_likelihoods(
     Ok(results.into_iter().collect::<Result<Vec<Vec<f64>>, _>>()?.concat())
 }
 
+/// The highest of some log-likelihoods.
+pub fn best(log_likelihoods: &[f64]) -> Option<f64> {
+    finite(log_likelihoods.iter().copied().fold(f64::NAN, f64::max))
+}
+
 impl Sample {
     pub fn new(
         chains: &[Array2<f64>],

@@ -12,7 +12,7 @@ use super::mixture::{Component, Mixture, PreparedLaw};
 use super::source::impossible;
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::model::{Context, FitError, Law, Likelihood, Specification};
+use crate::model::{Context, FitError, Law, Specification};
 use crate::numerics::random::Stream;
 use crate::numerics::special::log_sum_exp;
 use crate::numerics::{finite, normal};
@@ -184,7 +184,9 @@ impl Forecaster {
         context: &Context,
     ) -> Result<Vec<ForecastRow>, FitError> {
         let series = window.data.values().ncols();
-        let expanded = model.span().expanded_states(model.parameters().layout().states());
+        let mut likelihood = model.scored(window.data)?;
+        finite(likelihood.log_likelihood(&draws[0])).ok_or_else(impossible)?;
+        let expanded = likelihood.distinct();
         let per_origin = series * (draws.len() * expanded + (self.horizon - 1) * self.paths);
         let size = (BATCH / per_origin).max(1);
         let batches = context.parallel(origins.len().div_ceil(size), |batch| {
@@ -217,13 +219,13 @@ impl Forecaster {
             log_scores: Vec::new(),
         };
         let mut origins: Vec<Origin> = origins.map(blank).collect();
-        let mut hidden = model.bind(window.data)?;
+        let mut likelihood = model.scored(window.data)?;
         let mut scratch = window.data.clone();
         for (values, positions) in draws.iter().zip(&laws.positions) {
-            finite(hidden.log_likelihood(values)).ok_or_else(impossible)?;
-            let predicted = hidden.trellis.predicted();
-            let log_scores = hidden.log_scores();
-            let mut futures = Futures::new(model, values, window.data, &mut scratch)?;
+            finite(likelihood.log_likelihood(values)).ok_or_else(impossible)?;
+            let predicted = likelihood.predicted();
+            let log_scores = likelihood.log_scores();
+            let mut futures = Futures::new(model, &*likelihood, values, window.data, &mut scratch)?;
             for origin in &mut origins {
                 context.check()?;
                 origin.log_scores.push(log_scores[origin.t - span.first_term]);
@@ -307,18 +309,18 @@ impl Forecaster {
         window: Window,
         context: &Context,
     ) -> Result<Vec<SimulatedRow>, FitError> {
-        let mut hidden = model.bind(window.data)?;
+        let mut likelihood = model.scored(window.data)?;
         let mut scratch = window.data.clone();
         let mut stream = context.stream("scenarios");
         let mut rows = Vec::new();
         let mut started = 0;
         for (index, values) in draws.iter().enumerate() {
             context.check()?;
-            finite(hidden.log_likelihood(values)).ok_or_else(impossible)?;
-            let predicted = hidden.trellis.predicted();
+            finite(likelihood.log_likelihood(values)).ok_or_else(impossible)?;
+            let predicted = likelihood.predicted();
             let distribution = predicted.row(window.known - model.span().first_state).to_vec();
             let paths = (index + 1) * self.scenarios / draws.len() - started;
-            let mut futures = Futures::new(model, values, window.data, &mut scratch)?;
+            let mut futures = Futures::new(model, &*likelihood, values, window.data, &mut scratch)?;
             futures.advance_to(window.known);
             futures.simulate(&distribution, paths, self.horizon, &mut stream, |step, value| {
                 let Step { ahead, series, state, .. } = step;

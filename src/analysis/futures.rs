@@ -1,7 +1,7 @@
 //! Simulated continuations of the data, from one origin after another.
 
 use crate::data::{Dataset, OwnLags};
-use crate::model::{FitError, Moments, Process, Specification, StateWalk};
+use crate::model::{Components, FitError, Moments, Process, Specification, StateWalk};
 use crate::numerics::random::Stream;
 
 /// One series at one step of a future, given the future so far. All counts are from 0.
@@ -27,23 +27,24 @@ pub struct Futures<'a> {
 }
 
 impl<'a> Futures<'a> {
-    /// `scratch` must equal `data`.
+    /// `likelihood` must have been given the values, and `scratch` must equal `data`.
     pub fn new(
         model: &'a dyn Specification,
+        likelihood: &dyn Components,
         values: &'a [f64],
         data: &'a Dataset,
         scratch: &'a mut Dataset,
     ) -> Result<Self, FitError> {
         let chain = model.parameters().chain();
         let span = model.span();
-        let mut process = model.process(values)?;
+        let mut process = model.process_of(likelihood, values)?;
         process.predict(data, span.first_state);
         let walk = StateWalk::new(chain, span.memory, values);
         Ok(Self {
             process,
             walk,
             states: chain.states,
-            expanded_states: span.expanded_states(chain.states),
+            expanded_states: likelihood.distinct(),
             data,
             scratch,
             own_lags: data.own_lags(),
@@ -88,7 +89,10 @@ impl<'a> Futures<'a> {
                 if ahead > 0 {
                     self.process.observe(self.scratch, t - 1);
                     self.own_lags.refresh(self.scratch, t);
-                    expanded = self.walk.next(&*self.process, self.scratch, t, expanded, stream);
+                    let own = self.process.next_component(self.scratch, t, expanded, stream);
+                    expanded = own.unwrap_or_else(|| {
+                        self.walk.next(&*self.process, self.scratch, t, expanded, stream)
+                    });
                     self.process.predict(self.scratch, t);
                 }
                 self.process.draw(expanded % self.expanded_states, stream, &mut row);

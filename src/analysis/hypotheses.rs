@@ -11,7 +11,7 @@ use crate::model::{Context, Fit, FitError, Model, Output};
 use crate::settings::Section;
 
 const KEYS: [&str; 4] = ["tests", "restrictions", "hansen", "bootstrap"];
-const TESTING_ALGORITHMS: [&str; 3] = ["ml", "dmlo", "dem"];
+const TESTING_ALGORITHMS: [&str; 4] = ["ml", "cml", "dmlo", "dem"];
 
 #[derive(Default)]
 pub struct Hypotheses {
@@ -83,8 +83,10 @@ impl Hypotheses {
         }
         section.section("hansen")?.allow(&hansen::KEYS)?;
         if hansen && layout.states() == 2 {
-            analysis.hansen =
-                Some(Hansen::read(&section.section("hansen")?, specification.clone())?);
+            // The null is the same in both forms, and the grid is one of transition probabilities.
+            let discrete =
+                specification.exact().map_or(specification.clone(), |exact| exact.discrete_form());
+            analysis.hansen = Some(Hansen::read(&section.section("hansen")?, discrete)?);
         } else if hansen && layout.states() > 2 {
             return Err(section.error(
                 "tests",

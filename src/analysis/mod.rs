@@ -53,6 +53,8 @@ pub const KEYS: [&str; 11] = [
 ];
 /// The most draws that the paths through the sample are averaged over.
 const PATH_DRAWS: usize = 100;
+/// A sampler that has no likelihood at hand gets the best of this many draws.
+const LIKELIHOOD_DRAWS: usize = 1000;
 const NEEDS_DRAWS: &str = "they need the draws of a sampler";
 
 /// What the analyses give besides statistics.
@@ -184,7 +186,18 @@ impl Analysis {
             fit.note(format!("no inefficiency factors: {NEEDS_DRAWS}"));
         }
         let predicts = self.checks || self.holdout.is_some();
-        if predicts && fit.likelihood_kind == Some(LikelihoodKind::Continuous) {
+        if source.model.is_exact() {
+            let is_wanted = predicts || context.wants_states;
+            if is_wanted && fit.log_likelihood.is_none() && fit.draws().is_some() {
+                let all = criteria::log_likelihoods(
+                    source.model,
+                    source.data,
+                    &fit.points(LIKELIHOOD_DRAWS),
+                    context,
+                )?;
+                fit.log_likelihood = criteria::best(&all);
+            }
+        } else if predicts && fit.likelihood_kind == Some(LikelihoodKind::Continuous) {
             fit.note("checks and forecasts take the state to change only between observations");
         }
         Ok(findings)
@@ -201,12 +214,14 @@ impl Analysis {
         let chains = fit.draws().ok_or_else(|| lacking("it needs draws from the posterior"))?;
         match fit.likelihood_kind {
             Some(LikelihoodKind::Discrete) => {}
+            Some(LikelihoodKind::Continuous) if source.model.is_exact() => {}
             Some(LikelihoodKind::Continuous) => {
-                return Err(lacking("the method has no likelihood in closed form"));
+                return Err(lacking("the exact likelihood does not serve so many states"));
             }
             None => return Err(lacking("the method reports no log-likelihood")),
         }
         let sample = Sample::new(chains, source.model, source.data, context)?;
+        fit.log_likelihood = fit.log_likelihood.or(criteria::best(&sample.log_likelihoods));
         if self.dic != Some(false) {
             criteria.dic =
                 sample.dic(source.model, source.data, fit, &mut context.stream("dic"))?;

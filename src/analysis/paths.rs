@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::source::impossible;
 use crate::data::Dataset;
-use crate::model::{Context, FitError, Law, Likelihood, Moments, Specification};
+use crate::model::{Context, FitError, Law, Moments, Specification};
 use crate::numerics::{finite, normal, pairs};
 
 /// Fewer draws are used where this many terms would be exceeded.
@@ -110,10 +110,10 @@ impl Paths {
         let series = y.ncols();
         let span = model.span();
         let states = model.parameters().layout().states();
-        let own_states = span.expanded_states(states);
         let rows = y.nrows() - span.first_law;
-        let mut hidden = model.bind(data)?;
-        let terms = draws.len() * rows * hidden.trellis.width() * series;
+        let mut likelihood = model.scored(data)?;
+        finite(likelihood.log_likelihood(&draws[0])).ok_or_else(impossible)?;
+        let terms = draws.len() * likelihood.predicted().len() * series;
         let used: Vec<&Vec<f64>> = draws.iter().step_by(terms.div_ceil(BUDGET)).collect();
         let pair_count = pairs(series).count();
         let kept_pairs = if pair_count * rows <= MAX_CORRELATIONS { pair_count } else { 0 };
@@ -129,20 +129,22 @@ impl Paths {
 
         for values in &used {
             context.check()?;
-            finite(hidden.log_likelihood(values)).ok_or_else(impossible)?;
-            hidden.trellis.smooth();
-            let probabilities = [hidden.trellis.predicted(), hidden.trellis.weights_by_time()];
-            let mut process = model.process(values)?;
+            finite(likelihood.log_likelihood(values)).ok_or_else(impossible)?;
+            let probabilities = [likelihood.predicted(), likelihood.smoothed()];
+            let mut process = model.process_of(&*likelihood, values)?;
             let laws: Vec<Law> =
                 (0..states * series).map(|at| process.law(at / series, at % series)).collect();
             for t in span.first_state..y.nrows() {
                 process.predict(data, t);
-                for expanded in (0..hidden.trellis.width()).filter(|_| t >= span.first_law) {
+                for expanded in (0..probabilities[0].ncols()).filter(|_| t >= span.first_law) {
                     let row = t - span.first_law;
-                    let state = expanded % own_states;
+                    let state = expanded % likelihood.distinct();
                     let weight =
                         |kind: usize| probabilities[kind][(t - span.first_state, expanded)];
                     let weights = [0, 1].map(|kind| weight(kind) / used.len() as f64);
+                    if weights == [0.0; 2] {
+                        continue;
+                    }
                     for (i, sums) in own.iter_mut().map(|sums| &mut sums[row]).enumerate() {
                         let moments = process.moments(state, i);
                         let deviation = moments.mean - centres[i];

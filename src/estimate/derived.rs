@@ -18,6 +18,10 @@ pub fn derive_model(
     specification: impl Specification + 'static,
     design: &Design,
 ) -> Arc<dyn Model> {
+    derive_shared(Arc::new(specification), design)
+}
+
+pub fn derive_shared(specification: Arc<dyn Specification>, design: &Design) -> Arc<dyn Model> {
     let mut prior_keys = specification.parameters().prior_keys();
     for key in specification.more_prior_keys() {
         if !prior_keys.contains(&key) {
@@ -28,7 +32,7 @@ pub fn derive_model(
         algorithms: specification.algorithms(),
         prior_keys,
         design: *design,
-        specification: Arc::new(specification),
+        specification,
     })
 }
 

@@ -23,4 +23,4 @@ pub mod surface;
 #[cfg(test)]
 pub mod test_kit;
 
-pub use derived::derive_model;
+pub use derived::{derive_model, derive_shared};

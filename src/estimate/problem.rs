@@ -39,7 +39,10 @@ impl<'a> Problem<'a> {
     }
 
     pub fn likelihood(&self) -> Bound<'a> {
-        self.source.map_or_else(|| self.model.scored(self.data), Source::likelihood)
+        match self.source {
+            Some(source) => source.likelihood(),
+            None => Ok(self.model.scored(self.data)?),
+        }
     }
 
     pub fn start(

@@ -38,7 +38,7 @@ impl<P> Judged<P> {
     pub fn merit(&self) -> f64 {
         match &self.flaw {
             None if !self.has_collapsed() => self.climb.log_likelihood,
-            Some(flaw) if flaw.is_of_outliers => self.climb.log_likelihood - OUTLIER_MARGIN,
+            Some(flaw) if !flaw.is_narrow() => self.climb.log_likelihood - OUTLIER_MARGIN,
             _ => f64::NEG_INFINITY,
         }
     }
@@ -94,8 +94,10 @@ impl<P> Search<P> {
     /// Whether a higher maximum is unlikely enough to stop.
     pub fn is_settled(&self) -> bool {
         let repeats = self.repeats(SAME_HILL);
-        repeats as f64 >= AGREEMENT * self.starts as f64
-            || (self.starts >= ENOUGH_STARTS && repeats >= ENOUGH_REPEATS.max(self.close_rivals()))
+        let is_unanimous = repeats as f64 >= AGREEMENT * self.starts as f64;
+        let is_repeated =
+            self.starts >= ENOUGH_STARTS && repeats >= ENOUGH_REPEATS.max(self.close_rivals());
+        (is_unanimous || is_repeated) && self.doubt().is_none()
     }
 
     /// Why there may well be a higher maximum, if that is so.
@@ -116,9 +118,24 @@ impl<P> Search<P> {
         })
     }
 
+    /// The distinct maxima within some distance of the best, which comes first.
+    pub fn contenders(&self, distance: f64) -> impl Iterator<Item = &Climb<P>> {
+        let best = self.ranked[0].merit();
+        let mut last = best;
+        let others = self.ranked[1..].iter().filter(move |judged| {
+            let is_new = judged.merit() > best - distance && last - judged.merit() > SAME_HILL;
+            last = if is_new { judged.merit() } else { last };
+            is_new
+        });
+        std::iter::once(self.best()).chain(others.map(|judged| &judged.climb))
+    }
+
     /// A fit at the best climb's estimates, flagged unless that climb can be trusted.
     pub fn fit(&self, estimates: Vec<f64>) -> Fit {
-        let Judged { climb: best, flaw, .. } = &self.ranked[0];
+        self.fit_at(&self.ranked[0], estimates)
+    }
+
+    fn fit_at(&self, Judged { climb: best, flaw, .. }: &Judged<P>, estimates: Vec<f64>) -> Fit {
         let count = |applies: fn(&Judged<P>) -> bool| {
             self.ranked.iter().filter(|judged| applies(judged)).count() as f64
         };
@@ -167,5 +184,22 @@ impl<P> Search<P> {
                 climb.log_likelihood
             ));
         }
+    }
+}
+
+impl Search<Vec<f64>> {
+    /// The fit at the best of some climbs that went on from the contenders, and which one that is.
+    pub fn fit_after(&self, climbs: Vec<(Climb<Vec<f64>>, Option<Flaw>)>) -> (usize, Fit) {
+        let judged = Vec::from_iter(climbs.into_iter().map(|(climb, flaw)| Judged {
+            climb,
+            flaw,
+            is_echo: false,
+        }));
+        let winner = (0..judged.len())
+            .fold(0, |best, at| if judged[at].merit() > judged[best].merit() { at } else { best });
+        let mut fit = self.fit_at(&judged[winner], judged[winner].climb.point.clone());
+        let more: usize = judged.iter().map(|own| own.climb.iterations).sum();
+        fit.iterations = fit.iterations.map(|iterations| iterations + more);
+        (winner, fit)
     }
 }

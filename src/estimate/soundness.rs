@@ -16,9 +16,24 @@ const NARROW: [(f64, f64); 2] = [(0.2, 10.0), (0.01, 30.0)];
 #[derive(Clone, Debug)]
 pub struct Flaw {
     pub cause: String,
+    pub kind: Kind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
     /// A state holds a few outliers, but is not narrow. Such a peak owes nothing to a vanishing
     /// variance, so if it is far higher than the sound ones, it is what the data say.
-    pub is_of_outliers: bool,
+    Outliers,
+    /// A state is narrow, on few observations.
+    Chance,
+    /// A state has closed in on repeated or rounded values.
+    Ties,
+}
+
+impl Flaw {
+    pub fn is_narrow(&self) -> bool {
+        self.kind != Kind::Outliers
+    }
 }
 
 pub struct Soundness {
@@ -75,31 +90,36 @@ impl Soundness {
         let narrow = narrow.or_else(|| {
             let lowest = (0..self.states).filter_map(|k| likelihood.varying_volatility(k));
             let sd = lowest.map(|own| own.least).reduce(f64::min)?;
-            (sd * sd < self.ties[0].hidden_variance()).then(|| {
-                format!("a state's standard deviation falls to {sd:.1e}, on repeated values")
-            })
+            let hidden = self.ties[0].hidden_variance().sqrt();
+            // A variance that only dips so low on some days can still owe the peak to those days.
+            let limit = hidden.max((2.0 * hidden).min(0.1 * spreads[main].first()?));
+            let cause =
+                format!("a state's standard deviation falls to {sd:.1e}, on repeated values");
+            (sd < limit).then_some(Flaw { cause, kind: Kind::Ties })
         });
         let least = occupations.iter().copied().fold(f64::INFINITY, f64::min);
-        let empty = (least < self.least_observations)
-            .then(|| format!("a state is nearly empty, with {least:.1} observations"));
-        let is_of_outliers = narrow.is_none();
-        empty.or(narrow).map(|cause| Flaw { cause, is_of_outliers })
+        if least < self.least_observations {
+            let cause = format!("a state is nearly empty, with {least:.1} observations");
+            let kind = if narrow.is_some() { Kind::Chance } else { Kind::Outliers };
+            return Some(Flaw { cause, kind });
+        }
+        narrow
     }
 
-    fn flaw_of_state(&self, observations: f64, sd: f64, ratio: f64, ties: &Ties) -> Option<String> {
+    fn flaw_of_state(&self, observations: f64, sd: f64, ratio: f64, ties: &Ties) -> Option<Flaw> {
         let is_few =
             |&(share, more): &(f64, f64)| ratio < share && observations < self.parameters + more;
         // Rounding to a grid adds an error of this standard deviation, which no model can explain.
         let rounding = ties.resolution / 12f64.sqrt();
-        let cause = if sd < rounding {
-            "less than the rounding of the data".to_owned()
+        let (kind, cause) = if sd < rounding {
+            (Kind::Ties, "less than the rounding of the data".to_owned())
         } else if NARROW.iter().any(is_few) {
-            format!("on only {observations:.1} observations")
+            (Kind::Chance, format!("on only {observations:.1} observations"))
         } else if ratio < NARROW[1].0 && 2.0 * ties.count as f64 > observations {
-            "on repeated values".to_owned()
+            (Kind::Ties, "on repeated values".to_owned())
         } else {
             return None;
         };
-        Some(format!("a state has a standard deviation of {sd:.1e}, {cause}"))
+        Some(Flaw { cause: format!("a state has a standard deviation of {sd:.1e}, {cause}"), kind })
     }
 }

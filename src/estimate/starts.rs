@@ -22,7 +22,7 @@ const FIRST_LOCAL: usize = 18;
 pub struct Starts {
     fewest: usize,
     most: usize,
-    limits: Limits,
+    pub limits: Limits,
 }
 
 /// One start.

@@ -12,7 +12,7 @@ use crate::analysis::omissions::Omissions;
 use crate::analysis::{Analysis, Target, estimands};
 use crate::data::{Dataset, Design, hash_numbers, sha256};
 use crate::error::Result;
-use crate::estimate::command;
+use crate::estimate::{command, derive_shared};
 use crate::fitting::{Finishing, Procedure};
 use crate::model::{Model, PriorSettings, Request};
 use crate::settings::{Canonical, Section, as_text};
@@ -104,6 +104,7 @@ impl Method {
         };
         let estimator =
             shared.catalogue.estimator(&algorithm, &request, &mut shared.programs, briefing)?;
+        let model = estimator.own_model().map_or(model, |own| derive_shared(own, &design));
 
         if algorithm != "fixed" {
             check_size(&root, scenario, &design, &*model, label)?;

@@ -90,7 +90,9 @@ impl Finishing {
         let layout = model.layout();
         check_shape(&mut fit.output, layout)?;
         fit.log_likelihood = fit.log_likelihood.and_then(finite);
-        if fit.log_likelihood.is_some() {
+        if model.is_exact() {
+            fit.likelihood_kind = Some(LikelihoodKind::Continuous);
+        } else if fit.log_likelihood.is_some() {
             // An estimator that does not say otherwise reports the model's own likelihood.
             fit.likelihood_kind.get_or_insert(LikelihoodKind::Discrete);
         }

@@ -51,7 +51,8 @@ pub fn of_fit(
     data: &Dataset,
     context: &Context,
 ) -> Result<Option<StateProbabilities>, FitError> {
-    if !fit.own_states.is_empty() {
+    // The exact filter says more than a sampler's own paths, but takes longer than a score is worth.
+    if !(fit.own_states.is_empty() || (context.wants_states && model.is_exact())) {
         return Ok(own(fit));
     }
     let mut running = RunningMean::default();

@@ -21,7 +21,9 @@ pub struct Edges {
     /// For each step of the sampled sequence: [`Self::FROM`], [`Self::TO`] and [`Self::WEIGHT`].
     pub drawn: Table,
     /// The law of the state before each step, given the steps so far.
-    entering: Table,
+    pub entering: Table,
+    /// The weight of each step, given the steps before.
+    pub scales: Table,
 }
 
 impl Edges {
@@ -31,7 +33,12 @@ impl Edges {
 
     pub fn new(observations: usize, states: usize) -> Self {
         let table = |width| Table::zeros(observations, width);
-        Self { weights: table(states * states), drawn: table(3), entering: table(states) }
+        Self {
+            weights: table(states * states),
+            drawn: table(3),
+            entering: table(states),
+            scales: table(1),
+        }
     }
 
     /// Draws a sequence of states in proportion to its weight.
@@ -47,7 +54,12 @@ impl Edges {
 
     /// Also writes the law of the state after the last step.
     #[inline(always)]
-    fn filter<S: Simd, const K: usize>(&mut self, simd: S, initial: &[f64], last: &mut [f64]) {
+    pub(super) fn filter<S: Simd, const K: usize>(
+        &mut self,
+        simd: S,
+        initial: &[f64],
+        last: &mut [f64],
+    ) {
         let states = size::<K>(initial.len());
         let mut law: States<S, K> = [splat(simd, 0.0); K];
         let mut next = [splat(simd, 0.0); K];
@@ -55,7 +67,9 @@ impl Edges {
             law[k] = splat(simd, initial[k]);
         }
         for round in 0..LANES {
-            for (weights, stored) in self.weights.iter().zip(self.entering.iter_mut()) {
+            let steps =
+                self.weights.iter().zip(self.entering.iter_mut()).zip(self.scales.iter_mut());
+            for ((weights, stored), scale) in steps {
                 let weights = &weights[..states * states];
                 let stored = &mut stored[..states];
                 if round == 0 {
@@ -75,6 +89,7 @@ impl Edges {
                 for l in 1..states {
                     total += next[l];
                 }
+                scale[0].store(total);
                 let inverse = splat(simd, 1.0) / total;
                 for l in 0..states {
                     law[l] = next[l] * inverse;

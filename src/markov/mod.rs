@@ -1,6 +1,7 @@
 //! Markov chains: transition and rate matrices, and the filter, smoother and path sampler.
 
 mod backward;
+mod edge_smoother;
 pub mod edges;
 pub mod embedding;
 mod filter;

@@ -1,8 +1,11 @@
 //! An algorithm as the harness sees it.
 
+use std::sync::Arc;
+
 use super::context::Context;
 use super::fit::{Fit, FitError};
 use super::prior::Prior;
+use super::specification::Specification;
 use crate::data::Dataset;
 
 /// Turns a data set into a fit.
@@ -32,6 +35,13 @@ pub trait Estimator: Send + Sync {
     #[doc(hidden)]
     fn runs_tests(&self) -> bool {
         false
+    }
+
+    /// The model whose likelihood the fits rest on, if it is not the one that was asked for. It must
+    /// have the same layout.
+    #[doc(hidden)]
+    fn own_model(&self) -> Option<Arc<dyn Specification>> {
+        None
     }
 
     /// Whether a fit starts another program, which `switchlab check` must not do.

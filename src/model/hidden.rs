@@ -4,7 +4,7 @@ use ndarray::{Array2, Axis};
 
 use super::chain::{Chain, ChainScratch, Transitions};
 use super::emission::{Emission, LogDensities, Span, Weights, observed};
-use super::likelihood::{Likelihood, Scored, VaryingVolatility};
+use super::likelihood::{Components, Likelihood, Scored, VaryingVolatility};
 use super::states::StateProbabilities;
 use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
@@ -176,5 +176,20 @@ impl<E: Emission> Scored for HiddenModel<'_, E> {
             }
         }
         Some(VaryingVolatility { typical: libm::exp(0.5 * sum / mass), least: least.sqrt() })
+    }
+}
+
+impl<E: Emission> Components for HiddenModel<'_, E> {
+    fn distinct(&self) -> usize {
+        self.span.expanded_states(self.chain.states)
+    }
+
+    fn predicted(&mut self) -> Array2<f64> {
+        self.trellis.predicted()
+    }
+
+    fn smoothed(&mut self) -> Array2<f64> {
+        self.trellis.smooth();
+        self.trellis.weights_by_time()
     }
 }

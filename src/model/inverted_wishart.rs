@@ -19,13 +19,28 @@ pub struct InvertedWishart {
     scale: Covariance,
     shape: f64,
     ladder: Ladder,
-    /// The log of the normalising constant at the top scale.
+    /// The log of each covariance's normalising constant at the top scale.
     log_constant: f64,
+    hyperprior: Option<Hyperprior>,
     places: Covariances,
     matrix: Matrix,
     covariance: Covariance,
     gradient: NormalGradient,
     wishart: Wishart,
+}
+
+/// The scale is W(`matrix`, `shape`), and is integrated out.
+#[derive(Clone, Debug)]
+struct Hyperprior {
+    matrix: Covariance,
+    shape: f64,
+    /// The matrix of the scale's law given the covariances.
+    conditional: Covariance,
+    sum: Matrix,
+}
+
+fn log_multivariate_gamma(size: usize, shape: f64) -> f64 {
+    (0..size).map(|i| 0.5 * i as f64 * log(PI) + lgamma(shape - 0.5 * i as f64)).sum()
 }
 
 impl InvertedWishart {
@@ -37,10 +52,9 @@ impl InvertedWishart {
     ) -> Result<Self, NotPositiveDefinite> {
         let size = scale.size();
         let scale = Covariance::new(scale)?;
-        let log_multivariate_gamma: f64 =
-            (0..size).map(|i| 0.5 * i as f64 * log(PI) + lgamma(shape - 0.5 * i as f64)).sum();
         Ok(Self {
-            log_constant: shape * scale.log_determinant() - log_multivariate_gamma,
+            log_constant: shape * scale.log_determinant() - log_multivariate_gamma(size, shape),
+            hyperprior: None,
             scale,
             shape,
             ladder,
@@ -50,6 +64,42 @@ impl InvertedWishart {
             gradient: NormalGradient::new(size),
             wishart: Wishart::new(size),
         })
+    }
+
+    /// Gives the scale a Wishart prior, which all covariances share.
+    pub fn hierarchical(self, matrix: &Matrix, shape: f64) -> Result<Self, NotPositiveDefinite> {
+        let own = Covariance::new(matrix)?;
+        let hyperprior =
+            Hyperprior { conditional: own.clone(), matrix: own, shape, sum: matrix.clone() };
+        Ok(Self { hyperprior: Some(hyperprior), ..self })
+    }
+
+    /// Under a hyperprior, sets the scale to its mean given the covariances. Returns the log of its
+    /// prior density there over its conditional one, by which the joint density becomes the marginal.
+    fn condition(&mut self, values: &[f64]) -> Option<f64> {
+        let Some(Hyperprior { matrix, shape, conditional, sum }) = &mut self.hyperprior else {
+            return Some(0.0);
+        };
+        let size = matrix.size();
+        sum.copy_from(matrix);
+        for state in 0..self.places.groups() {
+            self.places.fill(values, state, &mut self.matrix);
+            self.covariance.set(&self.matrix).ok()?;
+            sum.add_scaled(1.0, self.covariance.precision());
+        }
+        conditional.set(sum).ok()?;
+        let total_shape = *shape + self.places.groups() as f64 * self.shape;
+        sum.copy_from(conditional.precision());
+        sum.scale(total_shape);
+        self.scale.set(sum).ok()?;
+        self.log_constant =
+            self.shape * self.scale.log_determinant() - log_multivariate_gamma(size, self.shape);
+        let log_wishart = |matrix: &Covariance, shape: f64| {
+            shape * (matrix.log_determinant() + self.scale.log_determinant())
+                - dot(matrix.entries(), self.scale.entries())
+                - log_multivariate_gamma(size, shape)
+        };
+        Some(log_wishart(matrix, *shape) - log_wishart(conditional, total_shape))
     }
 
     /// Takes up one state's covariance, unless it is not positive definite.
@@ -68,7 +118,7 @@ impl InvertedWishart {
     /// The log density of all volatilities and correlations.
     pub fn log_density(&mut self, values: &[f64]) -> f64 {
         let size = self.scale.size();
-        let mut total = 0.0;
+        let Some(mut total) = self.condition(values) else { return f64::NEG_INFINITY };
         for state in 0..self.places.groups() {
             let Some(rungs) = self.load(values, state) else { return f64::NEG_INFINITY };
             let volatilities = values[self.places.volatility.own(state)].iter();
@@ -81,6 +131,7 @@ impl InvertedWishart {
 
     pub fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
         let count = self.count();
+        self.condition(values);
         for state in 0..self.places.groups() {
             let Some(rungs) = self.load(values, state) else { return };
             let in_matrix = self.gradient.of(&self.covariance, count, |factor, total| {
@@ -101,6 +152,7 @@ impl InvertedWishart {
         occupations: &[f64],
     ) -> Option<PriorShare> {
         let size = self.scale.size();
+        self.condition(values)?;
         let multiplier = self.load(values, state)?.mean();
         let is_shared = self.places.groups() == 1;
         let observations = if is_shared { occupations.iter().sum() } else { occupations[state] };
@@ -116,6 +168,9 @@ impl InvertedWishart {
         stream: &mut Stream,
         values: &mut [f64],
     ) -> Result<(), NotPositiveDefinite> {
+        if let Some(Hyperprior { matrix, shape, .. }) = &self.hyperprior {
+            self.scale.set(self.wishart.draw(matrix, *shape, stream)?)?;
+        }
         for state in 0..self.places.groups() {
             self.matrix.copy_from(&self.scale);
             self.matrix.scale(self.ladder.draw(stream));

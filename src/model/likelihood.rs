@@ -1,5 +1,9 @@
-//! A likelihood as the harness sees it.
+//! A likelihood as the harness, the estimators and the analyses see it.
 
+use ndarray::Array2;
+
+use super::fit::FitError;
+use super::process::Process;
 use super::states::StateProbabilities;
 use crate::numerics::MAX_STATES;
 
@@ -37,6 +41,32 @@ pub trait Scored: Likelihood {
 
     /// After [`Self::occupations`], a state's standard deviation, if it changes over time.
     fn varying_volatility(&self, _state: usize) -> Option<VaryingVolatility> {
+        None
+    }
+
+    /// At those values, how far the log-likelihood may be off, if it rests on a quadrature rule.
+    fn quadrature_error(&mut self) -> Option<f64> {
+        None
+    }
+}
+
+/// A likelihood with the mixture that it gives for each observation, as checks and forecasts need it.
+///
+/// A component is a state, an expanded state or the like. Its number modulo that of the states is the
+/// state that the next observation goes on from. The tables are at the values last given, with a row
+/// for each observation that has a state.
+pub trait Components: Scored {
+    /// The process takes a component's number modulo this.
+    fn distinct(&self) -> usize;
+
+    /// The probabilities given the observations before.
+    fn predicted(&mut self) -> Array2<f64>;
+
+    /// The probabilities given all observations.
+    fn smoothed(&mut self) -> Array2<f64>;
+
+    /// The process over these components, if it is not the model's own.
+    fn own_process(&self, _values: &[f64]) -> Option<Result<Box<dyn Process>, FitError>> {
         None
     }
 }

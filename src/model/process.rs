@@ -49,6 +49,18 @@ pub trait Process {
         weights.fill(f64::NAN);
     }
 
+    /// In a process over components that are not states, draws the component of observation `t`.
+    #[doc(hidden)]
+    fn next_component(
+        &mut self,
+        _data: &Dataset,
+        _t: usize,
+        _before: usize,
+        _stream: &mut Stream,
+    ) -> Option<usize> {
+        None
+    }
+
     /// In a model that gives its first observations a joint law, draws them. `state` is that of the
     /// last of them.
     fn draw_presample(

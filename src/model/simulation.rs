@@ -92,7 +92,11 @@ pub fn resimulate(
     stream: &mut Stream,
 ) -> Result<Dataset, FitError> {
     let mut new = data.rows(0..data.values().nrows());
-    fill(model, values, Presample::of(model.span()), &[], &data.own_lags(), &mut new, stream)?;
+    if let Some(exact) = model.exact() {
+        *new.values_mut() = exact.draw_series(values, data, stream)?;
+    } else {
+        fill(model, values, Presample::of(model.span()), &[], &data.own_lags(), &mut new, stream)?;
+    }
     new.values_mut().zip_mut_with(&data.values(), |new, old| {
         if old.is_nan() {
             *new = f64::NAN;

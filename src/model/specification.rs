@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use ndarray::Array2;
+
 use super::context::Context;
 use super::emission::{Emission, Span};
 use super::estimator::Estimator;
-use super::fit::FitError;
+use super::fit::{Fit, FitError};
 use super::hidden::HiddenModel;
-use super::likelihood::Scored;
+use super::likelihood::Components;
 use super::parameters::Parameters;
 use super::prior::{PriorRecipe, PriorSettings};
 use super::process::Process;
@@ -115,6 +117,12 @@ pub trait Specification: Send + Sync {
         Ok(None)
     }
 
+    /// What a family whose state moves in continuous time adds to its discrete-time approximation.
+    #[doc(hidden)]
+    fn continuous_time(&self) -> Option<&dyn ContinuousTime> {
+        None
+    }
+
     /// The names of the model's algorithms.
     fn algorithms(&self) -> Vec<&'static str> {
         vec!["ml", "mcmc", "marginal", "nuts", "tempering"]
@@ -130,6 +138,36 @@ pub trait Specification: Send + Sync {
     ) -> Result<Option<Box<dyn Estimator>>> {
         Ok(None)
     }
+}
+
+/// A model that comes in two forms: the exact one, and the approximation in discrete time, which its
+/// emission and its process describe.
+pub trait ContinuousTime {
+    fn is_exact(&self) -> bool;
+
+    /// The exact form, with the method's own keys for it.
+    fn exact_form(&self, method: &Section) -> Result<Arc<dyn Specification>>;
+
+    fn discrete_form(&self) -> Arc<dyn Specification>;
+
+    /// The keys that [`Self::exact_form`] reads.
+    fn keys(&self) -> &'static [&'static str];
+
+    fn exact_likelihood<'a>(
+        &'a self,
+        data: &'a Dataset,
+    ) -> Result<Box<dyn Components + 'a>, FitError>;
+
+    /// Adds the error of the exact likelihood to a fit, and flags it if that is too large.
+    fn report_error(&self, error: f64, fit: &mut Fit);
+
+    /// New values of the series at the times of these data, from the exact form.
+    fn draw_series(
+        &self,
+        values: &[f64],
+        data: &Dataset,
+        stream: &mut Stream,
+    ) -> Result<Array2<f64>, FitError>;
 }
 
 /// Where a simulation begins.
@@ -164,12 +202,32 @@ impl dyn Specification + '_ {
         Ok(HiddenModel::new(self.parameters().chain(), self.span(), data, self.emission(data)?))
     }
 
+    /// The model's continuous-time side, if this is its exact form.
+    pub(crate) fn exact(&self) -> Option<&dyn ContinuousTime> {
+        self.continuous_time().filter(|time| time.is_exact())
+    }
+
     /// The model's own likelihood on one data set.
     pub(crate) fn scored<'a>(
         &'a self,
         data: &'a Dataset,
-    ) -> Result<Box<dyn Scored + 'a>, FitError> {
-        Ok(Box::new(self.bind(data)?))
+    ) -> Result<Box<dyn Components + 'a>, FitError> {
+        match self.exact() {
+            Some(exact) => exact.exact_likelihood(data),
+            None => Ok(Box::new(self.bind(data)?)),
+        }
+    }
+
+    /// The process over the components of a likelihood that was last given these values.
+    pub(crate) fn process_of<'a>(
+        &'a self,
+        likelihood: &dyn Components,
+        values: &'a [f64],
+    ) -> Result<Box<dyn Process + 'a>, FitError> {
+        match likelihood.own_process(values) {
+            Some(own) => Ok(own?),
+            None => self.process(values),
+        }
     }
 
     /// Fills in all derived parameters, the chain's included.

@@ -107,6 +107,13 @@ pub trait Model: Send + Sync {
     }
 }
 
+impl dyn Model + '_ {
+    /// Whether its likelihood is the exact one of a model in continuous time.
+    pub(crate) fn is_exact(&self) -> bool {
+        self.specification().is_some_and(|specification| specification.exact().is_some())
+    }
+}
+
 /// All that an algorithm which serves any family is told of a method.
 #[non_exhaustive]
 pub struct Request<'a> {

@@ -6,6 +6,7 @@ pub mod dual;
 pub mod elementary;
 pub mod error_law;
 pub mod fft;
+pub mod gauss;
 pub mod lyapunov;
 pub mod marks;
 pub mod matrix;

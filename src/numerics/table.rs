@@ -121,6 +121,12 @@ impl Table {
         &mut self.cells[step * self.width..][..self.width]
     }
 
+    /// The cells of `count` steps from `first` on.
+    #[inline(always)]
+    pub fn steps_mut(&mut self, first: usize, count: usize) -> &mut [Lanes] {
+        &mut self.cells[first * self.width..][..count * self.width]
+    }
+
     #[inline(always)]
     pub fn iter(&self) -> ChunksExact<'_, Lanes> {
         self.cells.chunks_exact(self.width)

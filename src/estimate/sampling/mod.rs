@@ -17,6 +17,6 @@ pub mod tests;
 mod walker;
 
 pub use hopping::{Hopping, Movable};
-pub use posterior::{General, OwnSampler, Posterior};
+pub use posterior::{General, Method, OwnSampler, Posterior};
 pub use survey::Survey;
 pub use target::Density;

@@ -2,7 +2,8 @@
 
 use super::target::{Density, Target};
 use crate::estimate::bfgs::{self, Objective};
-use crate::estimate::climb::{Climb, Ending, Limits};
+use crate::estimate::climb::{Climb, Limits};
+use crate::estimate::soundness::Kind;
 use crate::estimate::starts::{Attempt, Starts};
 use crate::model::{Context, FitError};
 use crate::numerics::covariance::Covariance;
@@ -16,8 +17,6 @@ const SWEEPS_A_CLIMB: usize = 100;
 /// The most modes that are kept, and how far below the highest they may be in log density.
 const MOST_MODES: usize = 6;
 const DEEPEST: f64 = 15.0;
-/// Climbs that end this close in log density have found the same mode.
-const SAME_MODE: f64 = 0.05;
 /// The step of differences of the gradient.
 const STEP: f64 = 1e-5;
 
@@ -49,19 +48,25 @@ pub fn find(
             target.values
         }))
     };
-    let mut climbs = Vec::from_iter(
-        starts.search(context, climb, |_| Ok(None))?.ranked.into_iter().map(|own| own.climb),
-    );
-    let highest = climbs[0].log_likelihood;
-    climbs.dedup_by(|next, kept| kept.log_likelihood - next.log_likelihood < SAME_MODE);
-    // Where every climb has collapsed, the chains will fail with that reason.
-    let best = climbs[0].ending;
-    climbs.retain(|climb| {
-        climb.log_likelihood > highest - DEEPEST
-            && (climb.ending != Ending::Collapsed || climb.ending == best)
-    });
-    climbs.truncate(MOST_MODES);
-    Ok(climbs)
+    // The prior keeps a state from closing in on a few observations, but not always on repeated ones.
+    let on_ties =
+        |values: &Vec<f64>| Ok(problem.flaw(values)?.filter(|flaw| flaw.kind == Kind::Ties));
+    let search = starts.search(context, climb, on_ties)?;
+    let contenders = search.contenders(DEEPEST).take(MOST_MODES);
+    Ok(contenders.cloned().collect())
+}
+
+/// The mode that one climb finds, from the given values or else from the first start.
+pub fn one(
+    density: &Density,
+    given: Option<&[f64]>,
+    context: &Context,
+) -> Result<Vec<f64>, FitError> {
+    let start = given.map_or_else(
+        || density.problem.start(0, &mut context.stream("pilot"), context),
+        |given| Ok(given.to_vec()),
+    )?;
+    Ok(find(density, Some(&start), 0, context)?.swap_remove(0).point)
 }
 
 /// A start may lie on a bound or outside the prior, and is then moved toward draws from the prior.

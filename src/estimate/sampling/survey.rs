@@ -14,6 +14,7 @@ use crate::numerics::student_mixture::StudentMixture;
 /// The most draws of an earlier run that a proposal is fitted to.
 const FITTED_DRAWS: usize = 3000;
 
+#[derive(Clone)]
 enum Beginning {
     /// Every chain begins at the values that the user gave.
     Given(Vec<f64>),
@@ -23,6 +24,7 @@ enum Beginning {
     Resumed(Vec<Vec<f64>>),
 }
 
+#[derive(Clone)]
 pub struct Survey<'a> {
     pub(super) density: &'a Density<'a>,
     pub(super) domain: Domain<'a>,
@@ -105,6 +107,36 @@ impl<'a> Survey<'a> {
             mixture: StudentMixture::fitted(&points),
             beginning: Beginning::Resumed(last_draws.collect()),
         })
+    }
+
+    /// Free values of the right kind, from one short climb, or else the last draw of an earlier run.
+    pub fn pilot(
+        density: &Density,
+        given: Option<&[f64]>,
+        context: &Context,
+    ) -> Result<Option<Vec<f64>>, FitError> {
+        if let Some(earlier) = context.earlier {
+            return Ok(evenly_spaced(&earlier.chains, 1).next());
+        }
+        // The survey has more starts, and reports the failure if all of them fail.
+        let found = modes::one(density, given, context).ok();
+        context.check().map(|()| found)
+    }
+
+    /// The same survey, for a closer approximation of the same density.
+    #[must_use]
+    pub fn on(self, density: &'a Density<'a>) -> Self {
+        Self { density, ..self }
+    }
+
+    /// Some free values like the posterior's, spread over its modes.
+    pub fn typical(&self, count: usize, context: &Context) -> Result<Vec<Vec<f64>>, FitError> {
+        let mut target = self.density.target()?;
+        let mut stream = context.stream("typical");
+        let component = |draw: usize| self.mixture.component_at((draw as f64 + 0.5) / count as f64);
+        Ok((0..count)
+            .map(|draw| self.near_mode(component(draw), &mut target, &mut stream))
+            .collect())
     }
 
     /// All values at which a chain begins, within the domain.

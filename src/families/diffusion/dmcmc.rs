@@ -196,6 +196,7 @@ impl Movable for Dmcmc<'_> {
             parameters.transition.set_weights(|k, l| transition[k * states + l]);
             self.embedder.embed(&parameters.transition, &mut parameters.rate);
         }
+        self.covariances.draw_prior_scale(&self.shape, self.prior, &self.parameters, stream)?;
         self.log_likelihood = self.discrete.draw_path(self.panel, &self.parameters, stream)?;
         Ok(())
     }

@@ -10,7 +10,6 @@ use super::shape::{DiffusionModel, Shape};
 use super::standard_values::StandardValues;
 use crate::model::covariances::{Covariances, NormalGradient};
 use crate::model::{Emission, FitError, LogDensities, Place, Weights};
-use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::numerics::table::{Slot, Table};
@@ -147,9 +146,7 @@ impl Emission for DiffusionEmission<'_> {
             let drift = &self.parameters.drift[k];
             let covariance = &self.parameters.covariance[k];
             for (i, at) in self.drift.own(k).enumerate() {
-                let precision = covariance.precision().row(i);
-                let in_standard_units =
-                    dot(precision, &moments.sum) - moments.time * dot(precision, drift);
+                let in_standard_units = moments.drift_gradient(covariance, drift, i);
                 gradient[at] += in_standard_units * units.step / units.scale[i];
             }
             let in_matrix = self.normal_gradient.of(covariance, moments.count, |factor, total| {

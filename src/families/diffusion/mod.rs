@@ -12,6 +12,7 @@ mod discrete;
 mod dmcmc;
 mod em;
 mod emission;
+mod exact;
 mod gaps;
 mod kernel;
 mod maximisers;

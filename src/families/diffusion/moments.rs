@@ -1,5 +1,7 @@
 //! The sufficient statistics of one state.
 
+use crate::numerics::covariance::Covariance;
+use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
 
 /// Weighted sums over observations y, each with the root r of its length.
@@ -31,6 +33,12 @@ impl Moments {
                 .zip(row)
                 .for_each(|(sum, other)| *sum += weight * (y * other));
         }
+    }
+
+    /// The derivative of the normal log-likelihood in one series' drift.
+    pub fn drift_gradient(&self, covariance: &Covariance, drift: &[f64], series: usize) -> f64 {
+        let precision = covariance.precision().row(series);
+        dot(precision, &self.sum) - self.time * dot(precision, drift)
     }
 
     /// Adds `factor` times the sum of squared residuals around a drift.

@@ -1,8 +1,10 @@
 //! The priors as densities over the reported values, for the evidence and the general samplers.
 
-use super::prior::StandardPrior;
+use super::panel::Panel;
+use super::prior::{PriorChoice, StandardPrior};
 use super::shape::DiffusionModel;
 use super::units::Units;
+use crate::data::Dataset;
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::model::covariances::Covariances;
@@ -21,7 +23,6 @@ pub struct DiffusionPrior {
 }
 
 impl DiffusionPrior {
-    /// A hierarchical scale is held at its mean.
     pub fn new(
         model: &DiffusionModel,
         units: &Units,
@@ -44,8 +45,14 @@ impl DiffusionPrior {
             prior.covariance_scale[(i, j)] * scale[i] * scale[j] / step
         });
         let places = Covariances::new(layout);
-        let covariances =
+        let mut covariances =
             InvertedWishart::new(places, &covariance_scale, prior.covariance_shape, prior.ladder)?;
+        if let Some((matrix, shape)) = &prior.hyperprior {
+            let matrix = Matrix::from_fn(matrix.size(), |i, j| {
+                matrix[(i, j)] * step / (scale[i] * scale[j])
+            });
+            covariances = covariances.hierarchical(&matrix, *shape)?;
+        }
         let mut weights = Matrix::clone(&prior.transition);
         weights.scale(prior.strength);
         Ok(Self {
@@ -67,6 +74,19 @@ impl DiffusionPrior {
             || matches!(chain.transitions, Transitions::Rates(_))
             || (chain.load(values, &mut self.transition)
                 && self.embedder.embed(&self.transition, &mut self.rate))
+    }
+}
+
+impl PriorChoice {
+    /// The prior of a model on one data set.
+    pub fn density(
+        &self,
+        model: &DiffusionModel,
+        data: &Dataset,
+    ) -> Result<Box<dyn Prior>, FitError> {
+        let panel = Panel::new(data)?;
+        let prior = self.for_panel(&model.shape, data, &panel)?;
+        Ok(Box::new(DiffusionPrior::new(model, &panel.units, &prior)?))
     }
 }
 

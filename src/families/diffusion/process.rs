@@ -33,6 +33,32 @@ impl DiffusionProcess {
             errors: vec![0.0; model.shape.series],
         })
     }
+
+    /// The process whose states each spend these shares of a step in the states of this one.
+    pub fn mixed<'a>(
+        self,
+        shares: impl Iterator<Item = &'a [f64]> + Clone,
+    ) -> Result<Self, FitError> {
+        let series = self.errors.len();
+        let mean = |shares: &[f64]| {
+            (0..series)
+                .map(|i| self.means.iter().zip(shares).map(|(own, share)| share * own[i]).sum())
+                .collect()
+        };
+        let covariance = |shares: &[f64]| {
+            let mut matrix = Matrix::zeros(series);
+            self.covariances
+                .iter()
+                .zip(shares)
+                .for_each(|(own, &share)| matrix.add_scaled(share, own));
+            Covariance::new(&matrix)
+        };
+        Ok(Self {
+            means: shares.clone().map(mean).collect(),
+            covariances: shares.map(covariance).collect::<Result<_, _>>()?,
+            errors: self.errors,
+        })
+    }
 }
 
 impl Process for DiffusionProcess {

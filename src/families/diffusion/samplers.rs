@@ -1,19 +1,23 @@
 //! The estimators that sample a posterior: `cmcmc`, `cmcmc-ffbs` and `dmcmc`.
 
+use std::sync::Arc;
+
 use super::cmcmc::{Cmcmc, Variant};
 use super::dmcmc::Dmcmc;
 use super::panel::Panel;
 use super::prepared::Prepared;
 use super::prior::{PriorChoice, StandardPrior};
 use super::prior_density::DiffusionPrior;
-use super::shape::DiffusionModel;
+use super::shape::{DEFAULT_TOLERANCE, DiffusionModel};
 use super::standard_values::StandardValues;
 use super::start::Start;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::chains::Chains;
 use crate::estimate::sampling::{Density, Hopping, Survey};
-use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings};
+use crate::model::{
+    Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings, Specification,
+};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -107,8 +111,7 @@ impl Estimator for Mcmc {
             return self.run(data, (&panel, &prior), &|_, _| Ok(given.clone()), None, context);
         }
         // Modes are sought over the rates, where no climb can run into a matrix that has none.
-        let hops =
-            context.earlier.is_some() && self.variant.is_none() && prior.hyperprior.is_none();
+        let hops = context.earlier.is_some() && self.variant.is_none();
         let model = if hops { self.model.clone() } else { self.model.over_rates() };
         let prepared = Prepared { model: &model, data, panel: &panel };
         let problem = prepared.problem();
@@ -124,12 +127,16 @@ impl Estimator for Mcmc {
     }
 
     fn prior(&self, data: &Dataset) -> Result<Box<dyn Prior>, FitError> {
-        let panel = Panel::new(data)?;
-        let prior = self.prior.for_panel(&self.model.shape, data, &panel)?;
-        if prior.hyperprior.is_some() {
-            return Err(FitError::Failed("it needs a prior that is not hierarchical".into()));
-        }
-        Ok(Box::new(DiffusionPrior::new(&self.model, &panel.units, &prior)?))
+        let is_continuous = self.variant.is_some();
+        self.prior.density(
+            &if is_continuous { self.model.over_rates() } else { self.model.clone() },
+            data,
+        )
+    }
+
+    fn own_model(&self) -> Option<Arc<dyn Specification>> {
+        let exact = self.variant.and(self.model.exact_within(DEFAULT_TOLERANCE).ok())?;
+        Some(Arc::new(exact))
     }
 
     fn kept_draws(&self) -> usize {

@@ -10,6 +10,12 @@ use crate::model::{
 };
 use crate::settings::Section;
 
+/// The most states that the exact likelihood serves. Each subset of them has nodes of its own.
+pub const MOST_EXACT_STATES: usize = 6;
+/// The key of a method that sets the error allowed in the exact log-likelihood, and its default.
+pub const TOLERANCE_KEY: &str = "quadrature_tolerance";
+pub const DEFAULT_TOLERANCE: f64 = 0.01;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Shape {
     pub states: usize,
@@ -91,6 +97,8 @@ pub struct DiffusionModel {
     pub shape: Shape,
     pub design: Design,
     pub parameters: Parameters,
+    /// In the exact form, the error that is allowed in the whole log-likelihood.
+    pub exact_within: Option<f64>,
 }
 
 impl DiffusionModel {
@@ -100,6 +108,7 @@ impl DiffusionModel {
             shape,
             design,
             parameters: shape.declare(design.step, Transitions::Embedded(design.step)),
+            exact_within: None,
         }
     }
 
@@ -107,6 +116,30 @@ impl DiffusionModel {
     pub fn over_rates(&self) -> Self {
         let step = self.design.step;
         Self { parameters: self.shape.declare(step, Transitions::Rates(step)), ..*self }
+    }
+
+    /// The model in continuous time, with its exact likelihood.
+    pub fn exact_within(&self, tolerance: f64) -> Result<Self, String> {
+        if self.shape.states > MOST_EXACT_STATES {
+            return Err(format!(
+                "the exact likelihood serves at most {MOST_EXACT_STATES} states; `cmcmc-ffbs` samples \
+                 the same model with more"
+            ));
+        }
+        Ok(Self { exact_within: Some(tolerance), ..self.over_rates() })
+    }
+
+    /// The same, with a method's own tolerance.
+    pub fn exact(&self, method: &Section) -> Result<Self> {
+        let tolerance = method.or(TOLERANCE_KEY, DEFAULT_TOLERANCE)?;
+        if !(1e-9..=10.0).contains(&tolerance) {
+            return Err(method.error(TOLERANCE_KEY, "must be from 1e-9 to 10"));
+        }
+        self.exact_within(tolerance).map_err(|cause| method.error("algorithm", cause))
+    }
+
+    pub fn tolerance(&self) -> f64 {
+        self.exact_within.unwrap_or(DEFAULT_TOLERANCE)
     }
 
     pub fn has_free_rates(&self) -> bool {

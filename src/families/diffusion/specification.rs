@@ -3,20 +3,25 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use ndarray::Array2;
+
 use super::emission::DiffusionEmission;
+use super::exact::{self, Cml, ExactLikelihood, ExactSampler};
 use super::maximisers::{self, DiffusionMaximiser};
 use super::panel::Panel;
 use super::prior;
 use super::process::DiffusionProcess;
 use super::samplers::{self, Mcmc};
-use super::shape::{DiffusionModel, Shape};
-use super::simulate::Simulation;
+use super::shape::{DiffusionModel, Shape, TOLERANCE_KEY};
+use super::simulate::{self, Simulation};
 use super::start;
+use super::units::Units;
 use crate::data::Dataset;
 use crate::error::Result;
+use crate::estimate::sampling::General;
 use crate::model::{
-    Context, Emission, Estimator, FitError, Parameters, PriorSettings, Process, Simulator,
-    Specification, Truth,
+    Components, Context, ContinuousTime, Emission, Estimator, Fit, FitError, Parameters,
+    PriorSettings, Process, Simulator, Specification, Truth,
 };
 use crate::numerics::MAX_STATES;
 use crate::numerics::random::Stream;
@@ -26,11 +31,18 @@ use crate::settings::Section;
 enum Algorithm {
     Sampler(samplers::Algorithm),
     Maximiser(maximisers::Algorithm),
+    Cml,
+    /// A general sampler on the exact likelihood.
+    General(General),
 }
 
-const ALGORITHMS: [(&str, Algorithm); 6] = [
+const ALGORITHMS: [(&str, Algorithm); 10] = [
     ("cmcmc", Algorithm::Sampler(samplers::Algorithm::Cmcmc)),
     ("cmcmc-ffbs", Algorithm::Sampler(samplers::Algorithm::CmcmcFfbs)),
+    ("cmcmc-marginal", Algorithm::General(General::Marginal)),
+    ("nuts", Algorithm::General(General::Nuts)),
+    ("tempering", Algorithm::General(General::Tempering)),
+    ("cml", Algorithm::Cml),
     ("dmcmc", Algorithm::Sampler(samplers::Algorithm::Dmcmc)),
     ("cem", Algorithm::Maximiser(maximisers::Algorithm::Cem)),
     ("dem", Algorithm::Maximiser(maximisers::Algorithm::Dem)),
@@ -55,8 +67,8 @@ impl Specification for DiffusionModel {
     }
 
     fn check_prediction(&self, data: &Dataset) -> Result<(), String> {
-        match data.design().uneven {
-            true => Err("they need evenly spaced observations".into()),
+        match data.design().uneven && !self.is_exact() {
+            true => Err("they need evenly spaced observations, or the exact likelihood".into()),
             false => Ok(()),
         }
     }
@@ -85,7 +97,15 @@ impl Specification for DiffusionModel {
         }
         let shape =
             Shape::new(states, self.shape.series, self.shape.switching, self.shape.initial)?;
-        Ok(Arc::new(Self::new(shape, self.design)))
+        let model = Self::new(shape, self.design);
+        Ok(Arc::new(match self.exact_within {
+            Some(tolerance) => model.exact_within(tolerance)?,
+            None => model,
+        }))
+    }
+
+    fn continuous_time(&self) -> Option<&dyn ContinuousTime> {
+        Some(self)
     }
 
     fn more_prior_keys(&self) -> Vec<&'static str> {
@@ -107,18 +127,71 @@ impl Specification for DiffusionModel {
         prior: PriorSettings,
     ) -> Result<Option<Box<dyn Estimator>>> {
         let algorithm = method.pick("algorithm", name, &ALGORITHMS)?;
-        let is_exact = matches!(algorithm, Algorithm::Sampler(sampler) if sampler.is_continuous());
+        let is_exact = match algorithm {
+            Algorithm::Sampler(sampler) => sampler.is_continuous(),
+            Algorithm::Maximiser(_) => false,
+            Algorithm::Cml | Algorithm::General(_) => true,
+        };
         if self.design.uneven && !is_exact {
             let cause = format!(
-                "`{name}` needs evenly spaced observations; `cmcmc-ffbs` and `cmcmc` do not"
+                "`{name}` needs evenly spaced observations; `cml` and the `cmcmc` samplers do not"
             );
             return Err(method.error("algorithm", cause));
         }
         Ok(Some(match algorithm {
             Algorithm::Sampler(sampler) => Box::new(Mcmc::read(&self, sampler, method, prior)?),
+            Algorithm::Cml => Box::new(Cml::read(&self, method)?),
+            Algorithm::General(sampler) => {
+                Box::new(ExactSampler::read(&self, sampler, method, prior)?)
+            }
             Algorithm::Maximiser(maximiser) => {
                 Box::new(DiffusionMaximiser::read(&self, maximiser, method)?)
             }
         }))
+    }
+}
+
+impl ContinuousTime for DiffusionModel {
+    fn is_exact(&self) -> bool {
+        self.exact_within.is_some()
+    }
+
+    fn exact_form(&self, method: &Section) -> Result<Arc<dyn Specification>> {
+        Ok(Arc::new(self.exact(method)?))
+    }
+
+    fn discrete_form(&self) -> Arc<dyn Specification> {
+        Arc::new(Self::new(self.shape, self.design))
+    }
+
+    fn keys(&self) -> &'static [&'static str] {
+        &[TOLERANCE_KEY]
+    }
+
+    fn exact_likelihood<'a>(
+        &'a self,
+        data: &'a Dataset,
+    ) -> Result<Box<dyn Components + 'a>, FitError> {
+        Ok(Box::new(ExactLikelihood::new(self, data)?))
+    }
+
+    fn report_error(&self, error: f64, fit: &mut Fit) {
+        exact::report_error(error, self.tolerance(), fit);
+    }
+
+    fn draw_series(
+        &self,
+        values: &[f64],
+        data: &Dataset,
+        stream: &mut Stream,
+    ) -> Result<Array2<f64>, FitError> {
+        let units = Units::of_step(self.shape.series, data.step());
+        let singular = || FitError::Failed("a covariance is not positive definite".into());
+        let parameters = units.parameters(&self.shape, values).ok_or_else(singular)?;
+        let lengths =
+            Vec::from_iter((0..data.values().nrows()).map(|t| data.interval(t) / data.step()));
+        let path =
+            simulate::draw_path(&self.shape, &parameters, false, lengths.iter().sum(), stream)?;
+        Ok(simulate::draw_observations(&parameters, &path, &lengths, stream))
     }
 }

@@ -1,0 +1,121 @@
+//! A quadrature rule over the shares of an interval: a Gauss rule on each face of the simplex.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::routes::Routes;
+use crate::families::diffusion::shape::MOST_EXACT_STATES;
+use crate::numerics::gauss::simplex_rule;
+
+/// The nodes on one face.
+#[derive(Debug)]
+pub struct Patch {
+    /// The states of the face.
+    pub members: Vec<usize>,
+    /// The face's groups of routes.
+    pub groups: Vec<usize>,
+    pub nodes: Range<usize>,
+    /// Where its weights begin. They run over edges, then degrees in the length, then nodes.
+    pub offset: usize,
+    /// By node and group: the Gauss weight times the group's powers of the shares.
+    pub powers: Vec<f64>,
+}
+
+impl Patch {
+    /// The first and the last state of each edge, which is numbered by their places in the face.
+    pub fn edges(&self) -> impl Iterator<Item = (usize, usize)> + '_ {
+        self.members.iter().flat_map(|&first| self.members.iter().map(move |&last| (first, last)))
+    }
+}
+
+/// The nodes of one patch, and where their weights on one edge begin.
+#[derive(Clone, Debug)]
+pub struct Run {
+    pub nodes: Range<usize>,
+    pub offset: usize,
+}
+
+#[derive(Debug)]
+pub struct Rule {
+    pub routes: Arc<Routes>,
+    /// The nodes in each dimension, for each face from 1 on, whose bits are its states.
+    pub orders: Vec<usize>,
+    pub patches: Vec<Patch>,
+    /// For the edge from a to b, at a K + b, the patches whose faces hold both.
+    pub by_edge: Vec<Vec<Run>>,
+    /// By node.
+    pub shares: Vec<[f64; MOST_EXACT_STATES]>,
+    /// The number of powers of the length in a weight. With even spacing it is 1, for their sum.
+    pub degrees: usize,
+    pub weight_count: usize,
+}
+
+impl Rule {
+    pub fn new(routes: Arc<Routes>, orders: Vec<usize>, is_even: bool) -> Self {
+        let degrees = if is_even { 1 } else { routes.reach() + 1 };
+        let mut patches = Vec::new();
+        let mut shares = Vec::new();
+        let mut offset = 0;
+        for (face, &order) in (1..).zip(&orders) {
+            let members = Vec::from_iter((0..routes.states).filter(|k| face >> k & 1 == 1));
+            let groups = routes.by_face[face].clone();
+            let first = shares.len();
+            let mut powers = Vec::new();
+            for (own, weight) in simplex_rule(members.len(), order) {
+                let table = |&share: &f64| {
+                    let successive = std::iter::successors(Some(1.0), |power| Some(power * share));
+                    Vec::from_iter(successive.take(routes.reach() / 2 + 1))
+                };
+                let tables: Vec<Vec<f64>> = own.iter().map(table).collect();
+                powers.extend(groups.iter().map(|&group| {
+                    let visits =
+                        members.iter().map(|&k| usize::from(routes.groups[group].visits[k]));
+                    visits
+                        .zip(&tables)
+                        .fold(weight, |product, (visits, table)| product * table[visits - 1])
+                }));
+                let mut node = [0.0; MOST_EXACT_STATES];
+                members.iter().zip(own).for_each(|(&k, share)| node[k] = share);
+                shares.push(node);
+            }
+            let nodes = first..shares.len();
+            let size = members.len() * members.len() * degrees * nodes.len();
+            patches.push(Patch { members, groups, nodes, offset, powers });
+            offset += size;
+        }
+        let mut by_edge = vec![Vec::new(); routes.states * routes.states];
+        for patch in &patches {
+            for (edge, (first, last)) in patch.edges().enumerate() {
+                let offset = patch.offset + edge * degrees * patch.nodes.len();
+                by_edge[first * routes.states + last]
+                    .push(Run { nodes: patch.nodes.clone(), offset });
+            }
+        }
+        Self { routes, orders, patches, by_edge, shares, degrees, weight_count: offset }
+    }
+
+    /// A rule that suits regimes which are not far apart and last for some observations.
+    pub fn first(states: usize, is_even: bool) -> Self {
+        let order = |face: usize| if face.count_ones() == 2 { 2 } else { 1 };
+        Self::new(
+            Arc::new(Routes::new(states, states + 3)),
+            (1..1 << states).map(order).collect(),
+            is_even,
+        )
+    }
+
+    pub fn states(&self) -> usize {
+        self.routes.states
+    }
+
+    pub fn nodes(&self) -> usize {
+        self.shares.len()
+    }
+
+    /// Where the weights of a patch's nodes are, for one of its edges and one degree.
+    #[inline]
+    pub fn places(&self, patch: &Patch, edge: usize, degree: usize) -> Range<usize> {
+        let start = patch.offset + (edge * self.degrees + degree) * patch.nodes.len();
+        start..start + patch.nodes.len()
+    }
+}
