@@ -147,10 +147,10 @@ def limit(scratch: Path) -> str:
 
 
 def exact(scratch: Path) -> str:
-    """The two exact samplers take turns on the same data sets, with the paper's chains."""
+    """The exact samplers take turns on the same data sets, with the paper's chains."""
     rows = []
     for table in (2, 3):
-        out, methods = scratch / str(table), ["cmcmc", "cmcmc-ffbs"]
+        out, methods = scratch / str(table), ["cmcmc", "cmcmc-ffbs", "cmcmc-marginal", "dmcmc"]
         options = [word for method in methods for word in ("--method", method)]
         options += ["--set", "replications=20", "--threads", "1"]
         switchlab("run", experiment(f"hahn-table-{table}"), "--out", out, *options)
@@ -166,7 +166,26 @@ def exact(scratch: Path) -> str:
                 [f"Table {table}", f"`{method}`", *figures, f"{speeds[-1] / speeds[0]:.1f}"]
             )
     header = ["study", "sampler", "CPU s per fit", "smallest ESS", "per CPU second", "ratio"]
-    return markdown(header, rows)
+    return f"{markdown(header, rows)}\n\n{exact_maxima(scratch)}"
+
+
+def exact_maxima(scratch: Path) -> str:
+    rows = []
+    for table in (2, 3):
+        out = scratch / f"maxima-{table}"
+        options = [
+            "--set",
+            "replications=20",
+            "--set",
+            "methods={cml={},dmlo={}}",
+            "--threads",
+            "1",
+        ]
+        switchlab("run", experiment(f"hahn-table-{table}"), "--out", out, *options)
+        seconds = {row["method"]: row["median_seconds"] for row in read(out, "efficiency")}
+        figures = [f"{seconds[method] * 1e3:.0f}" for method in ("cml", "dmlo")]
+        rows.append([f"Table {table}", *figures, f"{seconds['cml'] / seconds['dmlo']:.1f}"])
+    return markdown(["study", "`cml`, ms", "`dmlo`, ms", "ratio"], rows)
 
 
 def threads(scratch: Path) -> str:

@@ -1,29 +1,31 @@
-#!/usr/bin/env python3
 """Fits many models of real series at their defaults, and counts the fits that went wrong.
 
-    SWITCHLAB_DATA=folder scripts/reliability.py maximisers|samplers|origin
+    SWITCHLAB_DATA=folder python scripts/reliability.py maximisers|samplers|origin
 
 `series/maxima.csv` in that folder lists the models: a file beside it, the arguments of
 `switchlab fit`, the best sound log-likelihood known, and any higher one that is spurious. With
---before, an earlier binary fits the same models in turn, and CPU times are compared.
+--before, an earlier binary fits the same models in turn, and CPU times are compared. With
+--publish, the summary is written into docs/validation.md.
 """
 
 import argparse
 import csv
+import math
 import shlex
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from os import cpu_count
 from pathlib import Path
 from statistics import median
 
-from common import Row, binary, markdown, read, restricted
+from common import Row, binary, markdown, publish, read, restricted
 
 # A maximum counts as missed if it is this far below the best known.
 MISSED = 1.0
+ORIGIN = 100_000
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,7 @@ class Outcome:
     seed: int
     fit: Row
     seconds: float
+    estimates: list[Row]
 
     def is_ok(self) -> bool:
         return bool(self.fit["status"] == "ok")
@@ -90,7 +93,8 @@ def fit(program: Path, model: Model, method: str, seed: int) -> Outcome:
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         if not (out / "fits.parquet").exists():
             raise SystemExit(result.stderr)
-        return Outcome(model, seed, read(out, "fits")[0], read(out, "timings")[0]["cpu_seconds"])
+        seconds = read(out, "timings")[0]["cpu_seconds"]
+        return Outcome(model, seed, read(out, "fits")[0], seconds, read(out, "estimates"))
 
 
 def fit_all(programs: list[Path], options: argparse.Namespace) -> list[list[Outcome]]:
@@ -146,9 +150,76 @@ def describe(outcome: Outcome) -> str:
     return f"{case}: {fit['status']} {figures} {outcome.seconds:.3f} s {message}"
 
 
+def write_shifted(source: Path, target: Path) -> None:
+    with source.open(newline="") as lines, target.open("w", newline="") as out:
+        reader = csv.DictReader(lines)
+        writer = csv.DictWriter(out, reader.fieldnames or [])
+        writer.writeheader()
+        for row in reader:
+            series = (name for name in row if name not in ("date", "year"))
+            writer.writerow(row | {name: float(row[name]) + ORIGIN for name in series})
+
+
+def moved_by_origin(model: Model) -> tuple[float, float | None]:
+    """The largest relative change of a standard error, and the z-score of that in the evidence."""
+    with tempfile.TemporaryDirectory() as scratch:
+        far = replace(model, file=Path(scratch) / model.file.name)
+        write_shifted(model.file, far.file)
+        maxima = [fit(binary(), own, own.method(False), 1).estimates for own in (model, far)]
+        asked = [
+            *model.arguments,
+            "--set",
+            "analysis.evidence=true",
+            "--set",
+            "analysis.states=false",
+        ]
+        here, there = (
+            fit(binary(), replace(own, arguments=asked), own.method(True), 1).fit
+            for own in (model, far)
+        )
+    errors = [
+        (a["se"] or 0.0, b["se"] or 0.0)
+        for a, b in zip(*maxima, strict=True)
+        if not a["parameter"].startswith("intercept")
+    ]
+    change = max((abs(a - b) / max(a, b) for a, b in errors if a or b), default=0.0)
+    if None in (here["log_evidence"], there["log_evidence"]):
+        return change, None
+    error = math.hypot(here["log_evidence_se"], there["log_evidence_se"])
+    return change, abs(here["log_evidence"] - there["log_evidence"]) / error
+
+
+def origin(options: argparse.Namespace) -> str:
+    # A `garch` model has no constant by default.
+    own = [model for model in models(options.only) if "garch" not in model.arguments]
+    with ThreadPoolExecutor(options.jobs) as pool:
+        moves = list(pool.map(moved_by_origin, own))
+    for model, (change, score) in zip(own, moves, strict=True):
+        if options.all or change > 0.01 or score is None or score > 3:
+            print(f"{model}: standard errors {change:.2%}, evidence z = {score}")
+    changes = [change for change, _ in moves]
+    scores = [score for _, score in moves if score is not None]
+    rows: list[list[object]] = [
+        ["a standard error changes by over 1%", sum(change > 0.01 for change in changes)],
+        ["the largest change", f"{max(changes):.2%}"],
+        ["the log evidence changes by over 3 of its errors", sum(score > 3 for score in scores)],
+        ["the largest change, in its errors", f"{max(scores):.1f}"],
+    ]
+    return markdown([f"of {len(own)} models", "result"], rows)
+
+
+def defaults(options: argparse.Namespace) -> str:
+    outcomes = fit_all([binary(), *filter(None, [options.before])], options)
+    counts = OF_SAMPLERS if options.kind == "samplers" else OF_MAXIMISERS
+    for outcome in outcomes[0]:
+        if options.all or any(applies(outcome) for _, applies in counts):
+            print(describe(outcome))
+    return summary(outcomes, counts)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("kind", choices=["maximisers", "samplers"])
+    parser.add_argument("kind", choices=["maximisers", "samplers", "origin"])
     parser.add_argument("--before", type=Path, help="an earlier binary to compare with")
     parser.add_argument("--method", help="an algorithm in place of each family's default")
     parser.add_argument("--only", default="", help="the models whose description holds this text")
@@ -156,13 +227,13 @@ def main() -> None:
     parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--jobs", type=int, default=cpu_count())
     parser.add_argument("--all", action="store_true", help="list every fit, not only the doubtful")
+    parser.add_argument("--publish", action="store_true")
     options = parser.parse_args()
-    outcomes = fit_all([binary(), *filter(None, [options.before])], options)
-    counts = OF_SAMPLERS if options.kind == "samplers" else OF_MAXIMISERS
-    for outcome in outcomes[0]:
-        if options.all or any(applies(outcome) for _, applies in counts):
-            print(describe(outcome))
-    print(summary(outcomes, counts))
+    table = origin(options) if options.kind == "origin" else defaults(options)
+    if options.publish:
+        publish("validation.md", options.kind, table)
+    else:
+        print(table)
 
 
 if __name__ == "__main__":

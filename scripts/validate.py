@@ -7,7 +7,7 @@ import csv
 import math
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from statistics import mean as average
 
@@ -18,12 +18,17 @@ RMSE_RATIOS = (0.7, 1.35)
 SIGMAS = 4.5
 
 
+def only(methods: Iterable[str]) -> list[str]:
+    return [word for method in methods for word in ("--method", method)]
+
+
 def hahn_table(number: int, scratch: Path) -> bool:
     """One of the two replication studies of Hahn et al., against the figures that they print."""
-    switchlab("run", experiment(f"hahn-table-{number}"), "--out", scratch)
-    ours = {(row["method"], row["parameter"]): row for row in read(scratch, "performance")}
     with (ROOT / "scripts" / "hahn-tables.csv").open() as file:
         paper = [row for row in csv.DictReader(file) if row["table"] == str(number)]
+    methods = only(dict.fromkeys(row["method"] for row in paper))
+    switchlab("run", experiment(f"hahn-table-{number}"), "--out", scratch, *methods)
+    ours = {(row["method"], row["parameter"]): row for row in read(scratch, "performance")}
 
     cells, summary, passed = [], [], True
     for method in dict.fromkeys(row["method"] for row in paper):
@@ -51,25 +56,35 @@ def hahn_table(number: int, scratch: Path) -> bool:
     return passed
 
 
-def coverage(scratch: Path) -> bool:
+def coverage_table(
+    studies: dict[str, list[str]], highest: float, scratch: Path
+) -> tuple[str, bool]:
+    """The mean coverage of some methods by study, and whether all are from 92% to `highest`."""
     rows, passed = [], True
-    for name in ("harris-table-1", "swarch-recovery"):
-        switchlab("run", experiment(name), "--out", scratch / name)
+    for name, methods in studies.items():
+        switchlab("run", experiment(name), "--out", scratch / name, *only(methods))
         cells = [row for row in read(scratch / name, "performance") if row["coverage"] is not None]
-        for method in dict.fromkeys(row["method"] for row in cells):
+        for method in methods:
             own = [row for row in cells if row["method"] == method]
-            share, worst = (
-                average(row["coverage"] for row in own),
-                min(own, key=lambda row: row["coverage"]),
-            )
-            passed &= 0.92 <= share <= 0.98
+            share = average(row["coverage"] for row in own)
+            worst = min(own, key=lambda row: row["coverage"])
+            passed &= 0.92 <= share <= highest
             lowest = f"{worst['coverage']:.1%}, `{worst['parameter']}`"
             rows.append([f"`{name}.toml`", method, worst["fits"], f"{share:.1%}", lowest])
-    publish(
-        "validation.md",
-        "coverage",
-        markdown(["study", "method", "fits", "coverage", "lowest"], rows),
-    )
+    return markdown(["study", "method", "fits", "coverage", "lowest"], rows), passed
+
+
+def coverage(scratch: Path) -> bool:
+    studies = {"harris-table-1": ["em", "mcmc", "ml"], "swarch-recovery": ["kaufmann"]}
+    table, passed = coverage_table(studies, 0.98, scratch)
+    publish("validation.md", "coverage", table)
+    return passed
+
+
+def exact_coverage(scratch: Path) -> bool:
+    studies = {"hahn-table-2": ["cml"], "hahn-table-3": ["cml"]}
+    table, passed = coverage_table(studies, 0.97, scratch)
+    publish("validation.md", "exact-coverage", table)
     return passed
 
 
@@ -116,44 +131,55 @@ def ardia(scratch: Path) -> bool:
 
 
 def agreement(scratch: Path) -> bool:
-    """The posterior means of the two exact samplers, from long chains on the same data."""
+    """The posterior means of the exact samplers, from long chains on the same data."""
     rows, passed = [], True
     for table in (2, 3):
         out, options = scratch / str(table), ["--set", "replications=4"]
-        for method, draws in [("cmcmc", 50_000), ("cmcmc-ffbs", 15_000)]:
+        for method, draws in [("cmcmc", 50_000), ("cmcmc-ffbs", 15_000), ("cmcmc-marginal", 4_500)]:
             options += ["--method", method, "--set", f"methods.{method}.draws={draws}"]
         switchlab("run", experiment(f"hahn-table-{table}"), "--out", out, *options)
         estimates = read(out, "estimates")
-        blocks, ffbs = (
-            [row for row in estimates if row["method"] == name] for name in ("cmcmc", "cmcmc-ffbs")
-        )
-        scores = [
-            (a["estimate"] - b["estimate"]) / math.hypot(a["mcse_mean"], b["mcse_mean"])
-            for a, b in zip(blocks, ffbs, strict=True)
-        ]
-        largest, typical = max(map(abs, scores)), math.hypot(*scores) / math.sqrt(len(scores))
-        passed &= largest <= SIGMAS
-        rows.append([f"Table {table}", len(scores), f"{typical:.2f}", f"{largest:.2f}"])
-    header = ["study", "posterior means", "root mean square z", "largest z"]
+        blocks = [row for row in estimates if row["method"] == "cmcmc"]
+        for method in ("cmcmc-ffbs", "cmcmc-marginal"):
+            own = [row for row in estimates if row["method"] == method]
+            scores = [
+                (a["estimate"] - b["estimate"]) / math.hypot(a["mcse_mean"], b["mcse_mean"])
+                for a, b in zip(blocks, own, strict=True)
+            ]
+            largest = max(map(abs, scores))
+            typical = math.hypot(*scores) / math.sqrt(len(scores))
+            passed &= largest <= SIGMAS
+            rows.append(
+                [f"Table {table}", f"`{method}`", len(scores), f"{typical:.2f}", f"{largest:.2f}"]
+            )
+    header = ["study", "sampler", "posterior means", "root mean square z", "largest z"]
     publish("validation.md", "agreement", markdown(header, rows))
     return passed
 
 
 def rising_rates(scratch: Path) -> bool:
-    """Passes if the exact sampler's coverage is within Monte Carlo error of 95% at every rate."""
+    """Passes if the exact methods' coverage is within Monte Carlo error of 95% at every rate."""
     switchlab("run", experiment("rising-rates"), "--out", scratch)
     cells = {
         (row["scenario"], row["method"], row["parameter"]): row
         for row in read(scratch, "performance")
     }
-    methods, rows, passed = ["cmcmc-ffbs", "dmcmc", "dem"], [], True
+    methods, rows, passed = ["cml", "cmcmc-marginal", "cmcmc-ffbs", "dmcmc", "dem"], [], True
     scenarios = {key[0]: row["truth"] for key, row in cells.items() if key[2] == "rate[1,2]"}
     for parameter in ("drift[1]", "volatility[1]", "rate[1,2]"):
         for scenario, rate in sorted(scenarios.items(), key=lambda item: item[1]):
             own = [cells[scenario, method, parameter] for method in methods]
-            passed &= own[0]["coverage"] >= 0.95 - SIGMAS * math.sqrt(0.95 * 0.05 / own[0]["fits"])
+            least = 0.95 - SIGMAS * math.sqrt(0.95 * 0.05 / own[0]["fits"])
+            passed &= all(row["coverage"] >= least for row in own[:3])
             figures = [f"{row['mean']:.3f} ({row['coverage']:.0%})" for row in own]
             rows.append([f"`{parameter}`", f"{rate:g}", f"{own[0]['truth']:g}", *figures])
+    for scenario, rate in sorted(scenarios.items(), key=lambda item: item[1]):
+        shares = [
+            average(row["coverage"] for key, row in cells.items() if key[:2] == (scenario, method))
+            for method in methods
+        ]
+        passed &= rate > 1 or shares[0] >= 0.88
+        rows.append(["all", f"{rate:g}", "", *(f"({share:.0%})" for share in shares)])
     header = ["parameter", "jumps per interval", "truth", *(f"`{name}`" for name in methods)]
     publish("validation.md", "rising-rates", markdown(header, rows))
     return passed
@@ -198,6 +224,7 @@ SECTIONS: dict[str, Callable[[Path], bool]] = {
     "coverage": coverage,
     "ardia": ardia,
     "agreement": agreement,
+    "exact-coverage": exact_coverage,
     "rising-rates": rising_rates,
     "calibration": calibration,
     "hmmlearn": hmmlearn,

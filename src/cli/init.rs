@@ -30,7 +30,7 @@ macro_rules! example {
 }
 
 const EXAMPLES: &[Example] = &[
-    example!("quickstart", "A study: four estimators of a two-state diffusion"),
+    example!("quickstart", "A study: six estimators of a two-state diffusion"),
     example!("oil", "A fit: three regimes in daily oil returns", "data/wti.csv"),
     example!("hamilton-gnp", "A fit: Hamilton's model of US growth", "data/hamilton_gnp.csv"),
     example!(
@@ -40,6 +40,12 @@ const EXAMPLES: &[Example] = &[
     ),
     example!("hahn-table-2", "A study: Table 2 of Hahn et al. (2009)"),
     example!("hahn-table-3", "A study: their Table 3, with two series and three states"),
+    example!("garch-samplers", "A study: which sampler gives the most effective draws a second"),
+    example!(
+        "two-modes",
+        "A study: tempering weighs two modes, and Gibbs sampling cannot",
+        "data/three_levels.csv"
+    ),
     example!("state-recovery", "A study: how well the states of daily returns can be told"),
     example!("endogenous", "A study of your own generator, in Python", "adapters/endogenous.py"),
     example!("hmmlearn", "A study of your own estimator, in Python", "adapters/hmmlearn_em.py"),

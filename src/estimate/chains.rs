@@ -6,8 +6,8 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::labels::{RunningStates, Signature};
 use crate::model::{Context, Fit, FitError, Layout};
-use crate::numerics::finite;
 use crate::numerics::random::Stream;
+use crate::numerics::{finite, mean};
 use crate::settings::Section;
 
 /// The keys of a method that apply only where it gives draws.
@@ -267,8 +267,9 @@ impl Chains {
     fn combine(&self, chains: Vec<Chain>) -> Fit {
         let best = chains.iter().map(|chain| chain.best_log_likelihood).fold(f64::NAN, f64::max);
         let empty: usize = chains.iter().map(|chain| chain.with_empty_state).sum();
+        // A chain that never made some kind of move has no rate for it.
         let average = |at: usize| {
-            chains.iter().map(|chain| chain.statistics[at].1).sum::<f64>() / self.chains as f64
+            mean(&Vec::from_iter(chains.iter().filter_map(|chain| finite(chain.statistics[at].1))))
         };
         let statistics: Vec<_> = chains[0]
             .statistics

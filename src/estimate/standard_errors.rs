@@ -119,6 +119,10 @@ pub fn covariance(
     };
     Ok(Some(EstimateCovariance {
         factors: columns.iter().map(in_parameters).collect(),
-        coordinate_errors: from_factors(&columns),
+        coordinate_errors: if columns.is_empty() {
+            vec![0.0; size]
+        } else {
+            from_factors(&columns)
+        },
     }))
 }

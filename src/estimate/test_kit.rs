@@ -4,11 +4,13 @@ use std::sync::Arc;
 
 use super::chains::Sampler;
 use super::geweke;
-use super::ml::Surface;
+use super::problem::Problem;
+use super::surface::Surface;
 use crate::data::{Dataset, Design};
 use crate::model::order::Order;
 use crate::model::{
-    Context, Control, Family, Likelihood, Model, Output, PriorSettings, Specification, Truth,
+    Context, Control, Earlier, Family, Fit, Likelihood, Model, Output, PriorSettings,
+    Specification, Truth,
 };
 use crate::numerics::random::{Seed, Stream};
 use crate::testing::{assert_close, assert_score, section};
@@ -26,12 +28,12 @@ pub fn example(model: &dyn Model, prior: &str, stream: &mut Stream) -> (Vec<f64>
 /// The score equals differences, and the log scores add up to the likelihood.
 #[track_caller]
 pub fn assert_scores(model: &dyn Specification, values: &[f64], data: &Dataset) {
-    let mut surface = Surface::new(model, data, values).unwrap();
+    let mut surface = Surface::new(&Problem::new(model, data), values).unwrap();
     let point = surface.coordinates.point(values);
     assert_eq!(point.len(), model.parameters().free_count());
     assert_score(&mut surface, &point);
-    let log_likelihood = surface.hidden.log_likelihood(values);
-    assert_close(surface.hidden.log_scores().iter().sum(), log_likelihood, 1e-10);
+    let log_likelihood = surface.likelihood.log_likelihood(values);
+    assert_close(surface.likelihood.log_scores().iter().sum(), log_likelihood, 1e-10);
 }
 
 /// For one series, the process and the emission describe the same model: the process's
@@ -66,18 +68,50 @@ pub fn assert_process_agrees(model: &dyn Specification, values: &[f64], data: &D
 }
 
 /// The largest z-score of a joint-distribution test. Truth and data come from the first prior,
-/// and the algorithm, given the second, makes one draw that must have the truth's joint law.
+/// and the algorithm, given the second, makes a draw that must have the truth's joint law.
 pub fn joint_z(model: &dyn Model, algorithm: &str, priors: [&str; 2], count: usize) -> f64 {
-    let method = section("chains = 1\nwarmup = 200\ndraws = 1");
+    joint_z_after(model, algorithm, priors, count, false)
+}
+
+/// The same for a fit that has run on from a first one.
+pub fn joint_z_running_on(
+    model: &dyn Model,
+    algorithm: &str,
+    priors: [&str; 2],
+    count: usize,
+) -> f64 {
+    joint_z_after(model, algorithm, priors, count, true)
+}
+
+fn joint_z_after(
+    model: &dyn Model,
+    algorithm: &str,
+    priors: [&str; 2],
+    count: usize,
+    runs_on: bool,
+) -> f64 {
+    let lengths =
+        if runs_on { "warmup = 50\ndraws = 100\nmax_thin = 2" } else { "warmup = 200\ndraws = 1" };
+    let method = section(&format!("chains = 1\n{lengths}"));
     let prior = PriorSettings { section: &section(priors[1]), data_free: true };
     let estimator = model.estimator(algorithm, &method, prior).unwrap();
+    let draws = |fit: Fit| match fit.output {
+        Output::Draws(chains) => chains,
+        Output::Point { .. } => panic!("a sampler gives draws"),
+    };
     let layout = model.layout();
     let control = Control::default();
     let order = Order::read(&method, layout).unwrap();
     let replicate = |stream: &mut Stream| {
         let (truth, data) = example(model, priors[0], stream);
-        let fit = estimator.fit(&data, &Context::new(Seed::new(stream.bits()), &control, None));
-        let Output::Draws(chains) = fit.unwrap().output else { panic!("a sampler gives draws") };
+        let context = Context::new(Seed::new(stream.bits()), &control, None);
+        let mut chains = draws(estimator.fit(&data, &context).unwrap());
+        if runs_on {
+            let earlier = Earlier { runs: 1, chains };
+            chains = draws(
+                context.running_on(&earlier, |context| estimator.fit(&data, context)).unwrap(),
+            );
+        }
         let mut likelihood = model.likelihood(&data).unwrap();
         let mut functions = |values: &[f64]| {
             let mut origin = Vec::from_iter(0..layout.states());
@@ -89,13 +123,13 @@ pub fn joint_z(model: &dyn Model, algorithm: &str, priors: [&str; 2], count: usi
             let bounded = ordered.iter().flat_map(|&x| [x / (1.0 + x.abs()), 1.0 / (1.0 + x * x)]);
             Vec::from_iter(bounded.chain([likelihood.log_likelihood(values)]))
         };
-        (functions(&truth), functions(&chains[0].row(0).to_vec()))
+        (functions(&truth), functions(&chains[0].row(chains[0].nrows() - 1).to_vec()))
     };
     geweke::largest_z(count, replicate).0
 }
 
 /// How often a sampler allocates, in its warm-up and after.
-pub fn allocations(mut sampler: impl Sampler, values: &mut [f64], stream: &mut Stream) -> u64 {
+pub fn allocations(sampler: &mut dyn Sampler, values: &mut [f64], stream: &mut Stream) -> u64 {
     let sweeps = || {
         for sweep in 0..120 {
             sampler.sweep(stream).unwrap();

@@ -2,6 +2,7 @@
 
 pub mod assignment;
 pub mod covariance;
+pub mod cubic;
 pub mod dual;
 pub mod elementary;
 pub mod error_law;

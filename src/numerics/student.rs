@@ -6,12 +6,19 @@ use super::matrix::{Matrix, NotPositiveDefinite};
 use super::random::Stream;
 use super::{dot, square};
 
-/// Heavy enough for the exponential tails that logarithms of parameters have.
-const FREEDOM: f64 = 10.0;
-/// Refitted degrees of freedom stay within these bounds.
+/// The bounds of the degrees of freedom.
 const FREEDOMS: [f64; 2] = [6.0, 40.0];
+
+/// The first degrees of freedom: heavy enough for the exponential tails that logarithms of parameters
+/// have. In more dimensions, the same number would waste most draws on a wrong distance.
+fn first_freedom(size: usize) -> f64 {
+    (6.0 + size as f64).min(FREEDOMS[1])
+}
+
 /// A fitted covariance is widened by this, since a law that is too narrow does more harm.
-const WIDENING: f64 = 1.1;
+fn widening(size: usize) -> f64 {
+    1.0 + 0.6 / (size as f64 + 2.0)
+}
 
 #[derive(Clone, Debug)]
 pub struct Student {
@@ -72,14 +79,14 @@ impl Student {
 
     pub fn with_covariance(mean: &[f64], covariance: &Matrix) -> Result<Self, NotPositiveDefinite> {
         let mut widened = covariance.clone();
-        widened.scale(WIDENING);
+        widened.scale(widening(mean.len()));
         Ok(Self::of(mean, Covariance::new(&widened)?))
     }
 
     fn of(mean: &[f64], covariance: Covariance) -> Self {
         Self {
             mean: mean.to_vec(),
-            law: ErrorLaw::new(Errors::Student, FREEDOM, mean.len()),
+            law: ErrorLaw::new(Errors::Student, first_freedom(mean.len()), mean.len()),
             log_determinant: covariance.log_determinant(),
             covariance,
             spare: Matrix::zeros(mean.len()),
@@ -104,7 +111,7 @@ impl Student {
     ) -> Result<(), NotPositiveDefinite> {
         let mut tally = Tally::new(self.mean.len());
         points.for_each(|point| self.tally(point, 0.0, 1.0, &mut tally));
-        self.blend(&tally, 1.0)
+        self.blend(&tally, [1.0; 2])
     }
 
     /// Adds a point, which is at this squared distance.
@@ -122,25 +129,32 @@ impl Student {
         }
     }
 
-    /// Moves a share of the way toward the tallied points, and takes on their tails if they are many.
-    pub fn refit(&mut self, tally: &Tally, share: f64) {
+    /// Moves the mean and the covariance each a share of the way toward those of the tallied points,
+    /// and takes on their tails if they are many.
+    pub fn refit(&mut self, tally: &Tally, shares: [f64; 2]) {
         let size = self.mean.len();
-        if self.blend(tally, share).is_ok() && tally.weight > 50.0 + 5.0 * size as f64 {
+        if self.blend(tally, shares).is_ok() && tally.weight > 50.0 + 5.0 * size as f64 {
             self.law = ErrorLaw::new(Errors::Student, tally.freedom(), size);
         }
     }
 
-    /// Takes the moments of a mixture of this law and the points, which have this share in it. A
-    /// failure leaves the law as it is.
-    fn blend(&mut self, tally: &Tally, share: f64) -> Result<(), NotPositiveDefinite> {
-        let each = share / tally.weight;
+    /// A failure leaves the law as it is.
+    fn blend(
+        &mut self,
+        tally: &Tally,
+        [of_mean, share]: [f64; 2],
+    ) -> Result<(), NotPositiveDefinite> {
+        let widening = widening(self.mean.len());
+        let shift = |i: usize| tally.sum[i] / tally.weight;
+        // The points' spread is taken about the new mean.
+        let kept = 1.0 - square(1.0 - of_mean);
         self.spare.fill_with(|i, j| {
-            let products = each * tally.products[(i.max(j), i.min(j))];
+            let products = tally.products[(i.max(j), i.min(j))] / tally.weight;
             (1.0 - share) * self.covariance[(i, j)]
-                + WIDENING * (products - each * tally.sum[i] * each * tally.sum[j])
+                + share * widening * (products - kept * shift(i) * shift(j))
         });
         self.covariance.set(&self.spare)?;
-        self.mean.iter_mut().zip(&tally.sum).for_each(|(mean, sum)| *mean += each * sum);
+        self.mean.iter_mut().enumerate().for_each(|(i, mean)| *mean += of_mean * shift(i));
         self.log_determinant = self.covariance.log_determinant();
         Ok(())
     }
@@ -163,6 +177,15 @@ impl Student {
         for i in (0..noise.len()).rev() {
             noise[i] = centre[i] + dot(&self.root().row(i)[..=i], noise);
         }
+    }
+
+    /// The inverse of stretching around the mean.
+    pub fn whiten(&self, point: &[f64], white: &mut [f64]) {
+        white
+            .iter_mut()
+            .zip(point.iter().zip(&self.mean))
+            .for_each(|(own, (x, mean))| *own = x - mean);
+        self.root().solve_lower(white);
     }
 
     pub fn draw(&self, stream: &mut Stream, out: &mut [f64]) {

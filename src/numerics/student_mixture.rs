@@ -65,8 +65,8 @@ impl StudentMixture {
             for (at, tally) in tallies.iter().enumerate() {
                 // A little of the whole covariance keeps a small component regular.
                 mixture.components[at] = spanning.clone();
-                mixture.components[at]
-                    .refit(tally, tally.weight / (tally.weight + 0.2 * size as f64));
+                let share = tally.weight / (tally.weight + 0.2 * size as f64);
+                mixture.components[at].refit(tally, [1.0, share]);
                 mixture.weights[at] = tally.weight / points.len() as f64;
             }
         }
@@ -87,6 +87,10 @@ impl StudentMixture {
 
     pub fn component(&self, at: usize) -> &Student {
         &self.components[at]
+    }
+
+    pub fn weight(&self, at: usize) -> f64 {
+        self.weights[at]
     }
 
     pub fn component_mut(&mut self, at: usize) -> &mut Student {

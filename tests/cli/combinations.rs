@@ -18,13 +18,24 @@ struct Family {
 const FAMILIES: [Family; 4] = [
     Family {
         name: "diffusion",
-        algorithms: &["cmcmc", "cmcmc-ffbs", "dmcmc", "cem", "dem", "dmlo"],
+        algorithms: &[
+            "cmcmc",
+            "cmcmc-ffbs",
+            "dmcmc",
+            "cem",
+            "dem",
+            "dmlo",
+            "cml",
+            "cmcmc-marginal",
+            "nuts",
+            "tempering",
+        ],
         options: &["initial = 'uniform'\nswitching = 'covariance'", "switching = 'drift'"],
         values: "drift = [0, 1], volatility = [1, 3]",
     },
     Family {
         name: "regression",
-        algorithms: &["ml", "em", "mcmc"],
+        algorithms: &["ml", "em", "mcmc", "marginal", "nuts", "tempering"],
         options: &[
             "lags = 1\nform = 'mean'\ninitial = 'uniform'",
             "lags = 1\nform = 'level'\npresample = 'stationary'",
@@ -38,7 +49,7 @@ const FAMILIES: [Family; 4] = [
     },
     Family {
         name: "arch",
-        algorithms: &["ml", "mcmc", "kaufmann"],
+        algorithms: &["ml", "mcmc", "kaufmann", "nuts", "tempering"],
         options: &[
             "order = 0\nerrors = 'ged'\ninitial = 'uniform'",
             "form = 'scale'\nleverage = true\nlags = 1",
@@ -48,11 +59,11 @@ const FAMILIES: [Family; 4] = [
     },
     Family {
         name: "garch",
-        algorithms: &["ml", "mcmc", "ardia"],
+        algorithms: &["ml", "mcmc", "ardia", "nuts", "tempering"],
         options: &[
             "asymmetry = 'threshold'\nthreshold_min = -2\npresample = 'zero'",
             "asymmetry = 'sign'\nerrors = 'student'\ninitial = 'uniform'",
-            "order = [2, 2]\nconstant = true\nregressors = 'y2'",
+            "order = [2, 2]\nconstant = true\nregressors = 'y2'\npresample = 'sample'",
             "form = 'collapsed'\nfix.omega = 1\nswitching = 'alpha'",
             "form = 'collapsed'\nswitching = 'ar'\nlags = 1\nerrors = 'ged'",
         ],
@@ -137,7 +148,7 @@ fn experiment(
     using: &Use,
 ) -> String {
     let keys = match algorithm {
-        "ml" => format!("starts = 2\n{}", using.ml),
+        "ml" | "cml" => format!("starts = 2\n{}", using.ml),
         "em" | "cem" | "dem" | "dmlo" => "starts = 2".into(),
         "fixed" => {
             format!("values = {{ {}, transition = [[0.9, 0.1], [0.1, 0.9]] }}", family.values)

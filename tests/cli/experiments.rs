@@ -3,13 +3,15 @@
 use crate::harness::*;
 
 #[test]
-fn the_quick_start_shows_the_exact_sampler_without_the_others_bias() {
+fn the_quick_start_shows_the_exact_methods_without_the_others_bias() {
     let scratch = Scratch::new();
     scratch.shipped("quickstart", "--set replications=6");
     let drift = scratch.table("out/performance").having("parameter", "drift[2]");
     let bias = |method| drift.row("method", method).number("bias");
     // One fit's sd is about 0.09, and the discretised drift is 0.25 off.
-    assert_near(bias("cmcmc"), 0.0, 4.5 * 0.09 / 6f64.sqrt());
+    for method in ["cml", "cmcmc", "cmcmc-ffbs", "cmcmc-marginal"] {
+        assert_near(bias(method), 0.0, 4.5 * 0.09 / 6f64.sqrt());
+    }
     assert!(bias("dmcmc") > 0.1 && bias("dem") > 0.1);
 }
 
@@ -31,7 +33,10 @@ fn the_oil_fit_converges_and_its_sampler_agrees_with_em() {
 fn the_four_indices_give_table_5_of_hahn_et_al() {
     let scratch = Scratch::new();
     let data = restricted_file("americas_returns.csv").replace(' ', "~");
-    scratch.shipped("hahn-indices", &format!("--data {data} --set grid.model.states=[1,2,3,4]"));
+    scratch.shipped(
+        "hahn-indices",
+        &format!("--data {data} --method dem --method dmcmc --set grid.model.states=[1,2,3,4]"),
+    );
     let fits = scratch.table("out/fits");
     for (states, independent) in [(1, 37312.0), (2, 35452.6), (3, 35066.3), (4, 34763.1)] {
         let fit = fits.having("method", "dem").row("scenario", &format!("model.states={states}"));

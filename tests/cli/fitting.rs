@@ -188,16 +188,17 @@ fn every_method_orders_states_alike_and_finds_the_regimes() {
         assert!(wrong.count() <= 60, "{method}");
         let fit = scratch.table("out/fits").row("method", method);
         assert!(fit.get("max_rhat").is_none_or(|rhat| rhat < 1.05), "{fit:?}");
-        assert_eq!(fit.get("log_likelihood").is_none(), method == "cmcmc");
+        assert!(fit.get("log_likelihood").is_some(), "{fit:?}");
     }
 }
 
 #[test]
 fn chains_that_disagree_are_flagged() {
     let scratch = Scratch::new();
-    // Two states for three clusters: the middle one can side with either, and then stays there.
-    let y: Vec<f64> =
-        noise(300, 1).iter().enumerate().map(|(t, z)| z + 20.0 * (t / 10 % 3) as f64).collect();
+    // Two states for three clusters: the middle one can side with either, and then stays there. All
+    // have the same noise, so that the two modes are about equally high.
+    let z = noise(100, 1);
+    let y = Vec::from_iter((0..300).map(|t| z[t / 30 * 10 + t % 10] + 20.0 * (t / 10 % 3) as f64));
     scratch
         .fit("out", &[y], &(model(2) + "[methods.dmcmc]\nchains = 16\nwarmup = 100\ndraws = 100"))
         .expect(0);

@@ -9,6 +9,7 @@ mod combinations;
 #[cfg(unix)]
 mod commands;
 mod comparing;
+mod continuous;
 mod criteria;
 mod declared;
 mod error_measures;
@@ -26,12 +27,16 @@ mod hypotheses;
 mod in_memory;
 #[cfg(unix)]
 mod interruptions;
+mod maxima;
 mod measures;
+mod mixing;
 mod omissions;
+mod origin;
 mod parts;
 #[cfg(unix)]
 mod pins;
 mod posteriors;
+mod priors;
 mod regression;
 #[cfg(unix)]
 mod replies;

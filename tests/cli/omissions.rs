@@ -54,7 +54,7 @@ fn each_key_that_a_method_cannot_follow_has_a_reason() {
         (
             "hansen.draws = 10",
             cem,
-            "the test `hansen`; tests are run only by a method with the algorithm `d",
+            "the test `hansen`; tests are run only by a method with the algorithm `cml`",
         ),
         ("tests = ['independence', 'hansen']", one_state, "`hansen`; a model needs two states"),
         ("contrasts = ['intercept[2]']", one_state, "the model has no parameter intercept[2]"),

@@ -8,8 +8,13 @@ use crate::harness::*;
 
 /// Forty independent chains, whose spread gives the Monte Carlo error.
 fn replicate(series: &str, algorithm: &str, experiment: &str) -> Scratch {
+    replicate_with(series, algorithm, "", experiment)
+}
+
+fn replicate_with(series: &str, algorithm: &str, keys: &str, experiment: &str) -> Scratch {
     let scratch = Scratch::new();
-    let chains = format!("methods.{algorithm} = {{ chains = 1, warmup = 200, draws = 1500 }}");
+    let chains =
+        format!("methods.{algorithm} = {{ {keys} chains = 1, warmup = 200, draws = 1500 }}");
     scratch.fit_exact(series, &format!("replications = 40\n{chains}\n{experiment}"));
     scratch
 }
@@ -26,7 +31,7 @@ fn staying_sums(scratch: &Scratch) -> Vec<f64> {
 }
 
 #[test]
-fn harris_sampler_counts_the_stationary_density_of_the_first_observation() {
+fn every_sampler_counts_the_stationary_density_of_the_first_observation() {
     let experiment = format!(
         "prior = {{ {UNIT_PRIOR}, ar_sd = 2 }}
 
@@ -37,21 +42,29 @@ fn harris_sampler_counts_the_stationary_density_of_the_first_observation() {
          form = 'level'
          presample = 'stationary'"
     );
-    let scratch = replicate("decay", "mcmc", &experiment);
-    assert_mean_is(&posterior_means(&scratch, "mean"), 0.563878, 0.015);
-    assert_mean_is(&posterior_means(&scratch, "ar[1]"), 0.770715, 0.004);
-    assert_mean_is(&posterior_means(&scratch, "volatility"), 0.759174, 0.003);
+    for algorithm in ["mcmc", "marginal", "nuts", "tempering"] {
+        let scratch = replicate("decay", algorithm, &experiment);
+        assert_mean_is(&posterior_means(&scratch, "mean"), 0.563878, 0.015);
+        assert_mean_is(&posterior_means(&scratch, "ar[1]"), 0.770715, 0.004);
+        assert_mean_is(&posterior_means(&scratch, "volatility"), 0.759174, 0.003);
+    }
 }
 
 #[test]
-fn the_gibbs_sampler_counts_the_probability_of_the_first_state() {
+fn every_sampler_counts_the_probability_of_the_first_state() {
     let experiment = format!(
         "model = {{ family = 'regression', states = 2 }}
          prior = {{ {UNIT_PRIOR} }}"
     );
-    let scratch = replicate("early-outliers", "mcmc", &experiment);
-    // The sum over all 4,096 paths, with the parameters integrated out of each.
-    assert_mean_is(&staying_sums(&scratch), 1.661226, 0.003);
+    // A fit that can never have enough draws runs on, and the Gibbs sampler then hops between modes.
+    let hops = "min_ess = 1e9, max_thin = 2,";
+    for (algorithm, keys) in
+        [("mcmc", ""), ("mcmc", hops), ("marginal", ""), ("nuts", ""), ("tempering", "")]
+    {
+        let scratch = replicate_with("early-outliers", algorithm, keys, &experiment);
+        // The sum over all 4,096 paths, with the parameters integrated out of each.
+        assert_mean_is(&staying_sums(&scratch), 1.661226, 0.003);
+    }
 }
 
 #[test]

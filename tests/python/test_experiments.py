@@ -12,6 +12,7 @@ from support import ROOT, InScratch
 FILES = sorted(ROOT.glob("experiments/**/*.toml"))
 NOT_SHIPPED = {"ardia-smi": "smi_4000.csv", "hahn-indices": "americas_returns.csv"}
 SAMPLERS = {"cmcmc", "cmcmc-ffbs", "dmcmc", "mcmc", "kaufmann", "ardia"}
+SAMPLERS |= {"marginal", "cmcmc-marginal", "nuts", "tempering"}
 
 
 def small(file):

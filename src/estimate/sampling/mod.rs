@@ -4,6 +4,7 @@
 //! begins, and gives the samplers their first idea of the posterior's shape.
 
 mod domain;
+mod guide;
 mod hopping;
 mod marginal;
 mod modes;

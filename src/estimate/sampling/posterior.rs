@@ -79,6 +79,9 @@ impl Method {
     pub fn run(self, chains: &Chains, survey: &Survey, context: &Context) -> Result<Fit, FitError> {
         let problem = survey.density.problem;
         let warmup = chains.warmup(context);
+        let sweeps =
+            if matches!(self, Self::Marginal) { chains.count() * chains.sweeps() } else { 0 };
+        let survey = &context.estimating(|| survey.clone().guided(sweeps, context))?;
         let begin =
             |chain, stream: &mut Stream| self.begin(survey, &survey.start(chain, stream)?, warmup);
         let mut fit =

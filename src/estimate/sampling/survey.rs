@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use super::domain::Domain;
+use super::guide::Guide;
 use super::modes;
 use super::target::{Density, Target};
 use crate::estimate::chains::Chains;
@@ -13,6 +14,10 @@ use crate::numerics::student_mixture::StudentMixture;
 
 /// The most draws of an earlier run that a proposal is fitted to.
 const FITTED_DRAWS: usize = 3000;
+/// A guide knows one mode, which must have this much of the mixture's weight.
+const DOMINANT: f64 = 0.9;
+/// The chains must have this many sweeps for each gradient that a guide needs.
+const SWEEPS_A_GRADIENT: usize = 3;
 
 #[derive(Clone)]
 enum Beginning {
@@ -30,6 +35,7 @@ pub struct Survey<'a> {
     pub(super) domain: Domain<'a>,
     /// An approximation of the posterior within the domain.
     pub(super) mixture: StudentMixture,
+    pub(super) guide: Option<Guide>,
     beginning: Beginning,
 }
 
@@ -82,7 +88,7 @@ impl<'a> Survey<'a> {
                 (0..chains.count()).map(|chain| mixture.component_at(level(chain))).collect(),
             ),
         };
-        Ok(Self { density, domain, mixture, beginning })
+        Ok(Self { density, domain, mixture, guide: None, beginning })
     }
 
     fn of_draws(density: &'a Density<'a>, chains: &[Array2<f64>]) -> Result<Self, FitError> {
@@ -105,6 +111,7 @@ impl<'a> Survey<'a> {
             density,
             domain,
             mixture: StudentMixture::fitted(&points),
+            guide: None,
             beginning: Beginning::Resumed(last_draws.collect()),
         })
     }
@@ -127,6 +134,17 @@ impl<'a> Survey<'a> {
     #[must_use]
     pub fn on(self, density: &'a Density<'a>) -> Self {
         Self { density, ..self }
+    }
+
+    /// The same survey with a guide, if one would pay within so many sweeps.
+    pub(super) fn guided(mut self, sweeps: usize, context: &Context) -> Result<Self, FitError> {
+        let frame = self.mixture.component(0);
+        let pays =
+            Guide::cost(frame.mean().len()).is_some_and(|cost| SWEEPS_A_GRADIENT * cost <= sweeps);
+        if pays && self.mixture.weight(0) >= DOMINANT {
+            self.guide = Guide::fit(&mut self.density.target()?, frame, context)?;
+        }
+        Ok(self)
     }
 
     /// Some free values like the posterior's, spread over its modes.

@@ -1,10 +1,11 @@
-//! Two Metropolis-Hastings moves on a posterior, and their tuning.
+//! Three Metropolis-Hastings moves on a posterior, and their tuning.
 //!
 //! A jump is an independent draw from a mixture of Student laws. It can cross the posterior, or
 //! change its mode, in one step. A walk is a random step shaped like the component that the chain
-//! is in, and cannot get stuck where the mixture is too thin.
+//! is in, and cannot get stuck where the mixture is too thin. A glide follows a [`Guide`].
 
 use super::domain::Domain;
+use super::guide::Guide;
 use super::target::{Position, Target};
 use crate::estimate::chains::Acceptance;
 use crate::numerics::random::Stream;
@@ -62,6 +63,7 @@ pub struct Walker {
     tunings: Vec<Tuning>,
     pub jumps: Acceptance,
     pub walks: Acceptance,
+    pub glides: Acceptance,
 }
 
 impl Walker {
@@ -78,6 +80,7 @@ impl Walker {
             mixture,
             jumps: Acceptance::default(),
             walks: Acceptance::default(),
+            glides: Acceptance::default(),
         }
     }
 
@@ -115,6 +118,20 @@ impl Walker {
         let accepted = self.decide(target, domain, stream, log_ratio).is_some();
         self.observe(f64::from(accepted));
         self.jumps.count(accepted)
+    }
+
+    pub fn glide(
+        &mut self,
+        guide: &mut Guide,
+        target: &mut Target,
+        domain: &mut Domain,
+        stream: &mut Stream,
+    ) {
+        let log_ratio = guide.propose(&self.current.point, &mut self.candidate.point, stream);
+        let accepted = log_ratio.is_finite()
+            && self.decide(target, domain, stream, |_, _| log_ratio).is_some();
+        self.observe(f64::from(accepted));
+        self.glides.count(accepted);
     }
 
     pub fn walk(&mut self, target: &mut Target, domain: &mut Domain, stream: &mut Stream) {
@@ -155,16 +172,16 @@ impl Walker {
     /// accepted.
     pub fn refit(&mut self) {
         let size = self.current.point.len() as f64;
-        // For normal laws, this acceptance rate goes with this Kullback-Leibler divergence, which an
-        // estimate from this many independent points would also have.
+        // For normal laws, this acceptance rate goes with this Kullback-Leibler divergence. A mean, or
+        // a covariance, that is estimated from so many independent points would have half of it.
         let acceptance = (self.jumps.accepted as f64 + 0.5) / (self.jumps.proposed as f64 + 2.0);
         let divergence = square(normal::quantile(acceptance / 2.0));
-        let old_worth = size * (size + 3.0) / (4.0 * divergence);
+        let old_worths = [size, 0.5 * size * (size + 1.0)].map(|entries| entries / divergence);
         let mut visits = [0.0; MAX_COMPONENTS];
         for (at, tuning) in self.tunings.iter_mut().enumerate() {
             visits[at] = tuning.tally.weight;
-            let share = tuning.worth / (tuning.worth + old_worth);
-            self.mixture.component_mut(at).refit(&tuning.tally, share);
+            let shares = old_worths.map(|old| tuning.worth / (tuning.worth + old));
+            self.mixture.component_mut(at).refit(&tuning.tally, shares);
             tuning.tally.clear();
             tuning.worth = 0.0;
             tuning.walks = 0.0;
@@ -176,6 +193,6 @@ impl Walker {
 
     pub fn end_tuning(&mut self) {
         self.tunings.clear();
-        (self.jumps, self.walks) = Default::default();
+        (self.jumps, self.walks, self.glides) = Default::default();
     }
 }

@@ -15,6 +15,7 @@ use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 
 /// A product prior. Over free transitions, it is truncated to those that have a rate matrix.
+#[derive(Clone)]
 pub struct DiffusionPrior {
     product: ProductPrior,
     embedder: Embedder,

@@ -4,8 +4,9 @@ use super::options::Form;
 use super::prior::PriorChoice;
 use super::*;
 use crate::data::Dataset;
-use crate::estimate::metropolis::Metropolis;
-use crate::estimate::test_kit::{self, example, joint_z};
+use crate::estimate::problem::Problem;
+use crate::estimate::sampling::tests::{assert_no_sampler_allocates, assert_posterior_score};
+use crate::estimate::test_kit::{self, example, joint_z, joint_z_running_on};
 use crate::model::PriorSettings;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Seed;
@@ -180,6 +181,7 @@ proptest! {
         let (values, data) = example(&*model, "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 4\ncovariance_shape = 6\nar_sd = 0.15\nstaying = 0.5", &mut Seed::new(seed).stream());
         let specification = &**model.specification().unwrap();
         test_kit::assert_scores(specification, &values, &data);
+        assert_posterior_score(&*model, "mcmc", "stable = false", &values, &data);
         if series == 1 {
             test_kit::assert_process_agrees(specification, &values, &data);
         }
@@ -248,6 +250,23 @@ fn every_sampler_keeps_the_joint_law() {
 }
 
 #[test]
+fn the_gibbs_sampler_keeps_the_joint_law_on_a_ladder_of_scales() {
+    let prior = format!("{PRIOR}\nscale_steps = 3");
+    let model = model("states = 2\nlags = 1", 14, 2);
+    assert!(joint_z(&*model, "mcmc", [&prior; 2], 600) < SIGMAS);
+    assert!(joint_z(&*model, "mcmc", [&prior, PRIOR], 600) > SIGMAS);
+}
+
+#[test]
+fn the_gibbs_sampler_keeps_the_joint_law_when_it_hops_between_modes() {
+    for keys in ["", "lags = 1\nform = 'mean'\nswitching = ['constant']"] {
+        let model = model(&format!("states = 2\n{keys}"), 14, 1);
+        let z = joint_z_running_on(&*model, "mcmc", [PRIOR; 2], 600);
+        assert!(z < SIGMAS, "z = {z} for {keys}");
+    }
+}
+
+#[test]
 fn the_joint_test_catches_a_covariance_step_with_one_observation_too_many() {
     let model = model("states = 2\nlags = 1", 8, 1);
     let planted = format!("{PRIOR}.5");
@@ -270,10 +289,9 @@ fn a_sweep_does_not_allocate() {
                 .unwrap()
                 .for_data(None)
                 .unwrap();
-        let gibbs =
+        let mut gibbs =
             gibbs::Gibbs::new(&model, &data, prior.clone(), values.clone(), &mut stream).unwrap();
-        let metropolis = Metropolis::new(&model, &data, Box::new(prior.clone()), &values).unwrap();
-        assert_eq!(test_kit::allocations(gibbs, &mut values, &mut stream), 0);
-        assert_eq!(test_kit::allocations(metropolis, &mut values, &mut stream), 0);
+        assert_eq!(test_kit::allocations(&mut gibbs, &mut values, &mut stream), 0);
+        assert_no_sampler_allocates(&Problem::new(&model, &data), &prior, Some(Box::new(gibbs)));
     }
 }

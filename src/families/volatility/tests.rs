@@ -1,16 +1,18 @@
 use proptest::prelude::*;
 
 use super::VolatilityFamily::{Arch, Garch};
-use super::options::Form;
+use super::options::{Before, Form};
 use super::prior::PriorChoice;
 use super::shape::Volatility;
 use super::*;
-use crate::estimate::metropolis::Metropolis;
-use crate::estimate::test_kit::{self, example, joint_z};
+use crate::data::Dataset;
+use crate::estimate::problem::Problem;
+use crate::estimate::sampling::tests::{assert_no_sampler_allocates, assert_posterior_score};
+use crate::estimate::test_kit::{self, example, joint_z, joint_z_running_on};
 use crate::model::PriorSettings;
 use crate::numerics::matrix::Matrix;
-use crate::numerics::random::Seed;
-use crate::numerics::square;
+use crate::numerics::random::{Seed, Stream};
+use crate::numerics::{mean, square};
 use crate::testing::{SIGMAS, assert_close, enumerate_paths, section, seeded};
 
 fn read(family: VolatilityFamily, keys: &str, rows: usize) -> Volatility {
@@ -21,7 +23,19 @@ fn derived(model: &Volatility, rows: usize) -> Arc<dyn Model> {
     derive_model(model.clone(), &Design::new(rows, 1, 1.0))
 }
 
-const MODELS: [(VolatilityFamily, &str); 9] = [
+/// No data can be drawn under the presample of their own variance, so that one is replaced.
+fn drawn(
+    family: VolatilityFamily,
+    keys: &str,
+    rows: usize,
+    prior: &str,
+    stream: &mut Stream,
+) -> (Vec<f64>, Dataset) {
+    let keys = keys.replace("'sample'", "'stationary'");
+    example(&*derived(&read(family, &keys, rows), rows), prior, stream)
+}
+
+const MODELS: [(VolatilityFamily, &str); 11] = [
     (Arch, "order = 2\nlags = 1\nleverage = true\nswitching = ['omega', 'alpha', 'dof']"),
     (Arch, "order = 2\nform = 'scale'\nleverage = true"),
     (Arch, "order = 1\nform = 'scale'\nlags = 1\nswitching = ['omega', 'alpha']"),
@@ -37,6 +51,8 @@ const MODELS: [(VolatilityFamily, &str); 9] = [
         "form = 'collapsed'\nconstant = true\nlags = 1\nswitching = ['omega', 'alpha', 'beta', 'constant']",
     ),
     (Garch, "form = 'collapsed'\norder = [2, 2]\nasymmetry = 'sign'\npresample = 'zero'"),
+    (Garch, "order = [2, 1]\nasymmetry = 'sign'\nconstant = true\npresample = 'sample'"),
+    (Garch, "form = 'collapsed'\npresample = 'sample'"),
 ];
 
 fn any_model(
@@ -83,7 +99,13 @@ impl Definition<'_> {
     fn before(&self, k: usize) -> f64 {
         let slack =
             1.0 - self.sum("alpha", k) - 0.5 * self.sum("leverage", k) - self.sum("beta", k);
-        if self.model.options.stationary { self.sum("omega", k) / slack } else { 0.0 }
+        let centre = if self.model.options.constant { mean(&self.y) } else { 0.0 };
+        match self.model.options.before {
+            Before::Stationary => self.sum("omega", k) / slack,
+            Before::Zero => 0.0,
+            // No such model here has lags, so least squares leaves the deviations from the mean.
+            Before::Sample(_) => mean(&Vec::from_iter(self.y.iter().map(|y| square(y - centre)))),
+        }
     }
 
     /// From the earlier residuals and variances, the first first.
@@ -191,7 +213,7 @@ proptest! {
         // With two states, the rows outnumber the lanes.
         let rows = [40, 11, 7][states - 1];
         let model = read(family, &keys, rows);
-        let (values, data) = example(&*derived(&model, rows), "", &mut Seed::new(seed).stream());
+        let (values, data) = drawn(family, &keys, rows, "", &mut Seed::new(seed).stream());
         let transition = Matrix::from_entries(states, if states > 1 { &values[model.chain().transition.clone()] } else { &[1.0] });
         let definition = Definition { model: &model, values: &values, y: data.observed(0), transition };
         let rows = rows - model.options.lags;
@@ -206,10 +228,11 @@ proptest! {
     #[test]
     fn the_score_equals_central_differences((family, keys) in any_model(&["normal", "student", "ged"], "regressors = ['x']"), seed: u64) {
         let model = read(family, &keys, 60);
-        let (values, data) = example(&*derived(&model, 60), "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
+        let (values, data) = drawn(family, &keys, 60, "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
         // Differences lose their digits next to the pole of the unconditional variance.
         prop_assume!(values[model.persistence.all()].iter().all(|&persistence| persistence < 0.98));
         test_kit::assert_scores(&model, &values, &data);
+        assert_posterior_score(&*derived(&model, 60), "mcmc", "", &values, &data);
         test_kit::assert_process_agrees(&model, &values, &data);
     }
 }
@@ -261,6 +284,14 @@ fn every_sampler_keeps_the_joint_law() {
 }
 
 #[test]
+fn the_block_sampler_keeps_the_joint_law_on_a_ladder_of_scales_and_when_it_hops() {
+    let prior = format!("{MIXTURE}\nscale_steps = 3");
+    let model = test_kit::model(&Arch, "states = 2", 16, 1);
+    assert!(joint_z_running_on(&*model, "kaufmann", [&prior; 2], 400) < SIGMAS);
+    assert!(joint_z(&*model, "kaufmann", [&prior, MIXTURE], 400) > SIGMAS);
+}
+
+#[test]
 fn the_joint_test_catches_a_sampler_that_forgets_the_mixture_in_the_prior() {
     let planted = MIXTURE.replace("[2, 12]", "7");
     for algorithm in ["kaufmann", "mcmc"] {
@@ -279,17 +310,17 @@ fn the_joint_test_catches_a_sampler_that_forgets_the_mixture_in_the_prior() {
 fn a_sweep_does_not_allocate() {
     let mut stream = Seed::new(1).stream();
     for (family, keys) in MODELS {
-        let model = read(family, &format!("states = 2\nerrors = 'student'\n{keys}"), 100);
-        let (mut values, data) = example(&*derived(&model, 100), "", &mut stream);
+        let keys = format!("states = 2\nerrors = 'student'\n{keys}");
+        let model = read(family, &keys, 100);
+        let (mut values, data) = drawn(family, &keys, 100, "", &mut stream);
         let prior =
             PriorChoice::read(&model, PriorSettings { section: &section(""), data_free: true })
                 .unwrap()
                 .for_data(None);
-        let blocks =
+        let mut blocks =
             blocks::BlockSampler::new(&model, &data, prior.clone(), values.clone(), &mut stream)
                 .unwrap();
-        let metropolis = Metropolis::new(&model, &data, Box::new(prior), &values).unwrap();
-        assert_eq!(test_kit::allocations(blocks, &mut values, &mut stream), 0);
-        assert_eq!(test_kit::allocations(metropolis, &mut values, &mut stream), 0);
+        assert_eq!(test_kit::allocations(&mut blocks, &mut values, &mut stream), 0);
+        assert_no_sampler_allocates(&Problem::new(&model, &data), &prior, Some(Box::new(blocks)));
     }
 }

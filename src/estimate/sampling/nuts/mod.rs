@@ -91,7 +91,7 @@ impl<'a> Nuts<'a> {
         if self.windows.advance() {
             // The old metric counts as two draws for each dimension.
             let share = self.tally.weight / (self.tally.weight + 2.0 * point.len() as f64);
-            self.metric.refit(&self.tally, share);
+            self.metric.refit(&self.tally, [1.0, share]);
             self.tally.clear();
             self.step_size.restart();
         }

@@ -13,13 +13,14 @@ use super::routes::Routes;
 use super::rule::Rule;
 use crate::families::diffusion::shape::{MOST_EXACT_STATES, Shape};
 use crate::families::diffusion::standard_values::StandardValues;
+use crate::numerics::gauss::simplex_nodes;
 use crate::numerics::special::gamma_tail;
-use crate::numerics::{pairs, square};
+use crate::numerics::{dot, pairs, square};
 
-/// A face gets no more nodes than this, nor more nodes times groups of routes, nor a higher order.
+/// A face gets no more nodes than this, nor more nodes times groups of routes, nor a higher level.
 const MOST_NODES: usize = 2500;
 const MOST_POWERS: usize = 2_000_000;
-const HIGHEST_ORDER: usize = 300;
+const HIGHEST_LEVEL: usize = 300;
 const MOST_ROUNDS: usize = 40;
 /// The shares of the tolerance that go to the faces' errors, and to the routes that are left out.
 const FOR_FACES: f64 = 0.7;
@@ -57,23 +58,24 @@ impl Difficulty {
     }
 }
 
-/// The order against which a face's order is checked.
-fn finer(order: usize, parts: usize) -> usize {
+/// The level against which a face's level is checked.
+fn finer(level: usize, parts: usize) -> usize {
     match parts {
         1 => 1,
-        2 => order + 2 + order / 3,
-        3 => order + 2 + order / 4,
-        _ => order + 1 + order / 4,
+        2 => level + 2 + level / 3,
+        3 => level + 2 + level / 4,
+        _ if level <= 2 => level + 2,
+        _ => level + 1 + level / 5,
     }
 }
 
 fn finer_rule(rule: &Rule, routes: Arc<Routes>, observations: &Observations) -> Arc<Rule> {
-    let orders = rule
-        .orders
+    let levels = rule
+        .levels
         .iter()
         .zip(&rule.patches)
-        .map(|(&order, patch)| finer(order, patch.members.len()));
-    Arc::new(Rule::new(routes, orders.collect(), observations.is_even))
+        .map(|(&level, patch)| finer(level, patch.members.len()));
+    Arc::new(Rule::new(routes, levels.collect(), observations.is_even))
 }
 
 /// One set of values on one data set.
@@ -132,23 +134,23 @@ impl Probe<'_> {
                 }
             }
         }
-        Some(errors.into_iter().map(f64::abs).collect())
+        Some(errors)
     }
 }
 
-/// Raises the orders of the faces with the largest errors for their cost, until the errors of the
-/// others are well within the allowance. `None` if no face can be raised.
+/// Raises the levels of the faces with the largest errors for their cost, until the errors of the
+/// others are within the allowance. `None` if no face can be raised.
 fn raised(rule: &Rule, errors: &[f64], allowance: f64) -> Option<Vec<usize>> {
-    let nodes = |face: usize, order: usize| order.pow(rule.patches[face].members.len() as u32 - 1);
+    let nodes = |face: usize, level: usize| simplex_nodes(rule.patches[face].members.len(), level);
     let next = |face: usize| {
-        let order = rule.orders[face];
-        order + 1 + if errors[face] > 30.0 * allowance { order / 2 } else { order / 8 }
+        let level = rule.levels[face];
+        level + 1 + if errors[face] > 30.0 * allowance { level / 2 } else { level / 8 }
     };
     let can_rise = |&face: &usize| {
         let patch = &rule.patches[face];
         let count = nodes(face, next(face));
         patch.members.len() > 1
-            && next(face) <= HIGHEST_ORDER
+            && next(face) <= HIGHEST_LEVEL
             && count <= MOST_NODES
             && count * patch.groups.len() <= MOST_POWERS
     };
@@ -160,15 +162,15 @@ fn raised(rule: &Rule, errors: &[f64], allowance: f64) -> Option<Vec<usize>> {
     let mut remaining: f64 = faces.iter().map(|&face| errors[face]).sum();
     // Faces at their limit may hold an error that makes finer ones elsewhere pointless.
     let allowance = allowance.max(errors.iter().sum::<f64>() - remaining);
-    let mut orders = rule.orders.clone();
+    let mut levels = rule.levels.clone();
     for face in faces {
-        if remaining < 0.8 * allowance {
+        if remaining < allowance {
             break;
         }
         remaining -= errors[face];
-        orders[face] = next(face);
+        levels[face] = next(face);
     }
-    (orders != rule.orders).then_some(orders)
+    (levels != rule.levels).then_some(levels)
 }
 
 /// How far the log-likelihood under a rule is from that under a finer one. `filtered` must hold the
@@ -197,21 +199,24 @@ pub fn refined(
     let mut allowance = FOR_FACES * tolerance;
     let is_enough = |&jumps: &usize| probe.share_beyond(jumps) < FOR_ROUTES * tolerance;
     let mut jumps = (rule.routes.jumps..300).find(is_enough).unwrap_or(300);
-    let mut orders = rule.orders.clone();
+    let mut levels = rule.levels.clone();
     for _ in 0..MOST_ROUNDS {
-        if jumps != rule.routes.jumps || orders != rule.orders {
+        if jumps != rule.routes.jumps || levels != rule.levels {
             let is_same = jumps == rule.routes.jumps;
             let routes = if is_same {
                 rule.routes.clone()
             } else {
                 Arc::new(Routes::new(shape.states, jumps))
             };
-            rule = Arc::new(Rule::new(routes, orders.clone(), observations.is_even));
+            rule = Arc::new(Rule::new(routes, levels.clone(), observations.is_even));
         }
         let Some(errors) = probe.errors_of_faces(&rule) else { break };
-        if errors.iter().sum::<f64>() > allowance {
+        // Errors that cancel here need not cancel at other values nearby, so their size counts too.
+        let size = errors.iter().sum::<f64>().abs().max(dot(&errors, &errors).sqrt());
+        if size > allowance {
+            let errors = Vec::from_iter(errors.into_iter().map(f64::abs));
             let Some(higher) = raised(&rule, &errors, allowance) else { break };
-            orders = higher;
+            levels = higher;
         } else if probe.error(&rule).is_some_and(|error| error > tolerance)
             && rule.routes.reach() == jumps
         {

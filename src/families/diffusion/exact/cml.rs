@@ -99,7 +99,7 @@ impl Estimator for Cml {
         }
         // The pilot may have been on another hill, whose rule ranks this one's neighbours wrongly.
         let best = search.best().point.clone();
-        if coarse.error(&best) > 10.0 * SEARCH_TOLERANCE && coarse.refine(&best, SEARCH_TOLERANCE) {
+        if coarse.error(&best) > 10.0 * SEARCH_TOLERANCE && coarse.refine_for_search(&best) {
             search = self.search(&coarse, Some(&best), context)?;
         }
         let mut polished = Vec::new();

@@ -8,7 +8,7 @@ use super::normals::NodeNormals;
 use super::observations::{BLOCK, Block, Observations};
 use super::rule::Rule;
 use super::weights::NodeWeights;
-use crate::families::diffusion::shape::{MOST_EXACT_STATES, Shape};
+use crate::families::diffusion::shape::Shape;
 use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::edges::Edges;
 use crate::numerics::elementary::{exp, rough_exp};
@@ -27,6 +27,8 @@ pub struct Mixture {
     pub normals: NodeNormals,
     /// By node, for one block: log densities, then densities, and on the way back probabilities.
     pub nodes: Vec<Block>,
+    /// By edge, for one block: the gradient of the log-likelihood.
+    in_edges: Vec<Block>,
 }
 
 /// What the smoother knows, from which the probabilities of the nodes follow.
@@ -72,6 +74,7 @@ impl Mixture {
         Self {
             normals: NodeNormals::new(shape, rule.nodes(), observations),
             nodes: vec![Block::default(); rule.nodes()],
+            in_edges: vec![Block::default(); shape.states * shape.states],
             weights: NodeWeights::new(rule),
         }
     }
@@ -153,10 +156,19 @@ impl Mixture {
             let mut total = splat(simd, 0.0);
             for block in observations.blocks() {
                 let largest = self.log_densities(simd, observations, block);
-                for node in &mut self.nodes {
-                    for step in 0..BLOCK {
-                        let relative = (node[step].load(simd) - largest[step]).max(-REACH);
-                        node[step].store(if is_rough { rough_exp(relative) } else { exp(relative) });
+                // One step at a time, its largest value and the series' coefficients stay in registers.
+                for step in 0..BLOCK {
+                    let largest = largest[step];
+                    if is_rough {
+                        for node in &mut self.nodes {
+                            let relative = (node[step].load(simd) - largest).max(-REACH);
+                            node[step].store(rough_exp(relative));
+                        }
+                    } else {
+                        for node in &mut self.nodes {
+                            let relative = (node[step].load(simd) - largest).max(-REACH);
+                            node[step].store(exp(relative));
+                        }
                     }
                 }
                 let lengths = load(simd, &observations.lengths[block]);
@@ -180,17 +192,22 @@ impl Mixture {
         let zero = splat(simd, 0.0);
         let rule = &*self.weights.rule;
         let states = rule.states();
+        let entries = &self.weights.entries[..];
+        let nodes = &self.nodes[..];
         for edge in 0..states * states {
             let mut sums = [zero; BLOCK];
-            for degree in (0..rule.degrees).rev() {
+            for links in rule.by_edge[edge * rule.degrees..][..rule.degrees].iter().rev() {
                 if rule.degrees > 1 {
                     for step in 0..BLOCK {
                         sums[step] *= lengths[step];
                     }
                 }
-                for run in &rule.by_edge[edge] {
-                    let entries = &self.weights.entries[run.offset + degree * run.nodes.len()..];
-                    sums = combine(sums, entries, &self.nodes[run.nodes.clone()]);
+                for link in links {
+                    let weight = entries[link.place as usize];
+                    let node = &nodes[link.node as usize];
+                    for step in 0..BLOCK {
+                        sums[step] = fma(node[step].load(simd), weight, sums[step]);
+                    }
                 }
             }
             let padding = splat(simd, f64::from(edge.is_multiple_of(states + 1)));
@@ -220,20 +237,14 @@ impl Mixture {
                 }
             }
             let lengths = load(simd, &observations.lengths[block]);
-            let mut in_edges = [Block::default(); MOST_EXACT_STATES * MOST_EXACT_STATES];
-            smoothed.edge_gradient(&lengths, block, &mut in_edges);
-            self.spread(&lengths, &in_edges, in_entries);
+            smoothed.edge_gradient(&lengths, block, &mut self.in_edges);
+            self.spread(&lengths, in_entries);
         });
     }
 
     /// Multiplies each node's density by the sum of its weights times the gradient in their edges.
     #[inline(always)]
-    fn spread<S: Simd>(
-        &mut self,
-        lengths: &Vectors<S>,
-        in_edges: &[Block],
-        in_entries: &mut [Lanes],
-    ) {
+    fn spread<S: Simd>(&mut self, lengths: &Vectors<S>, in_entries: &mut [Lanes]) {
         let simd = lengths[0].simd;
         let rule = &*self.weights.rule;
         let states = rule.states();
@@ -247,7 +258,7 @@ impl Mixture {
                     let mut place = patch.offset + degree * count + at;
                     for &first in &patch.members {
                         for &last in &patch.members {
-                            let in_edge = &in_edges[first * states + last];
+                            let in_edge = &self.in_edges[first * states + last];
                             for step in 0..BLOCK {
                                 sums[step] = fma(
                                     in_edge[step].load(simd),

@@ -54,10 +54,15 @@ impl Filtered {
         observations: &Observations,
         is_rough: bool,
     ) -> f64 {
+        // Vector levels differ in what their maximum makes of NaN, so none may reach the kernel.
+        let numbers =
+            [&mixture.weights.entries, &mixture.normals.constants, &mixture.normals.coefficients];
+        if !numbers.into_iter().flatten().all(|number| number.abs() < 1e250) {
+            return f64::NAN;
+        }
         let tables = [&mut self.shifts[..], &mut self.offsets];
         let offset = mixture.fill(observations, is_rough, &mut self.edges.weights, tables);
-        let is_sound = mixture.weights.entries.iter().all(|weight| weight.is_finite());
-        let log_weight = if is_sound { self.edges.log_weight(&self.initial) } else { f64::NAN };
+        let log_weight = self.edges.log_weight(&self.initial);
         offset + log_weight + observations.log_constant
     }
 

@@ -13,6 +13,7 @@ use crate::families::diffusion::panel::Panel;
 use crate::families::diffusion::shape::{DiffusionModel, TOLERANCE_KEY};
 use crate::families::diffusion::start;
 use crate::model::{Context, Fit, FitError};
+use crate::numerics::mean;
 use crate::numerics::random::Stream;
 
 /// The error that is allowed while maxima are only sought and compared.
@@ -62,10 +63,43 @@ impl<'a> Quadrature<'a> {
         !Arc::ptr_eq(&std::mem::replace(&mut self.rule, likelihood.rule().clone()), &self.rule)
     }
 
+    /// Refines the rule for a search near some values, in whose climbs the states may come in any order.
+    pub fn refine_for_search(&mut self, values: &[f64]) -> bool {
+        let has_changed = self.refine(values, SEARCH_TOLERANCE);
+        self.rule = Arc::new(self.rule.symmetric(self.observations.is_even));
+        has_changed
+    }
+
     /// How far the log-likelihood at some values is from that of a finer rule.
     pub fn error(&self, values: &[f64]) -> f64 {
         let mut likelihood = self.bound();
         likelihood.load(values).map_or(f64::NAN, |()| likelihood.error())
+    }
+
+    pub fn errors(&self, points: &[Vec<f64>]) -> Vec<f64> {
+        points.iter().map(|values| self.error(values)).collect()
+    }
+
+    /// Refines the rule where its error is largest, until the mean error is within the tolerance, and
+    /// tells whether it has changed.
+    pub fn refine_on_average(
+        &mut self,
+        points: &[Vec<f64>],
+        tolerance: f64,
+        context: &Context,
+    ) -> Result<bool, FitError> {
+        let first = self.rule.clone();
+        self.refine(&points[0], tolerance);
+        for _ in points {
+            context.check()?;
+            let errors = self.errors(points);
+            let worst = (0..errors.len())
+                .fold(0, |worst, at| if errors[at] > errors[worst] { at } else { worst });
+            if mean(&errors) <= tolerance || !self.refine(&points[worst], tolerance) {
+                break;
+            }
+        }
+        Ok(!Arc::ptr_eq(&first, &self.rule))
     }
 
     pub fn nodes(&self) -> usize {
@@ -96,7 +130,7 @@ impl<'a> Quadrature<'a> {
                 }
                 values = climb.point;
                 let was_near = self.error(&values) < 10.0 * SEARCH_TOLERANCE;
-                if !self.refine(&values, SEARCH_TOLERANCE) || was_near {
+                if !self.refine_for_search(&values) || was_near {
                     return Ok(Some(values));
                 }
             }

@@ -28,21 +28,21 @@ impl Patch {
     }
 }
 
-/// The nodes of one patch, and where their weights on one edge begin.
-#[derive(Clone, Debug)]
-pub struct Run {
-    pub nodes: Range<usize>,
-    pub offset: usize,
+/// A node that has a weight on an edge, and where that weight is, for one degree.
+#[derive(Clone, Copy, Debug)]
+pub struct Link {
+    pub node: u32,
+    pub place: u32,
 }
 
 #[derive(Debug)]
 pub struct Rule {
     pub routes: Arc<Routes>,
-    /// The nodes in each dimension, for each face from 1 on, whose bits are its states.
-    pub orders: Vec<usize>,
+    /// The level of the rule on each face from 1 on, whose bits are its states.
+    pub levels: Vec<usize>,
     pub patches: Vec<Patch>,
-    /// For the edge from a to b, at a K + b, the patches whose faces hold both.
-    pub by_edge: Vec<Vec<Run>>,
+    /// By edge and then degree. The edge from a to b is number a K + b.
+    pub by_edge: Vec<Vec<Link>>,
     /// By node.
     pub shares: Vec<[f64; MOST_EXACT_STATES]>,
     /// The number of powers of the length in a weight. With even spacing it is 1, for their sum.
@@ -51,17 +51,17 @@ pub struct Rule {
 }
 
 impl Rule {
-    pub fn new(routes: Arc<Routes>, orders: Vec<usize>, is_even: bool) -> Self {
+    pub fn new(routes: Arc<Routes>, levels: Vec<usize>, is_even: bool) -> Self {
         let degrees = if is_even { 1 } else { routes.reach() + 1 };
         let mut patches = Vec::new();
         let mut shares = Vec::new();
         let mut offset = 0;
-        for (face, &order) in (1..).zip(&orders) {
+        for (face, &level) in (1..).zip(&levels) {
             let members = Vec::from_iter((0..routes.states).filter(|k| face >> k & 1 == 1));
             let groups = routes.by_face[face].clone();
             let first = shares.len();
             let mut powers = Vec::new();
-            for (own, weight) in simplex_rule(members.len(), order) {
+            for (own, weight) in simplex_rule(members.len(), level) {
                 let table = |&share: &f64| {
                     let successive = std::iter::successors(Some(1.0), |power| Some(power * share));
                     Vec::from_iter(successive.take(routes.reach() / 2 + 1))
@@ -83,25 +83,38 @@ impl Rule {
             patches.push(Patch { members, groups, nodes, offset, powers });
             offset += size;
         }
-        let mut by_edge = vec![Vec::new(); routes.states * routes.states];
+        let mut by_edge = vec![Vec::new(); routes.states * routes.states * degrees];
         for patch in &patches {
-            for (edge, (first, last)) in patch.edges().enumerate() {
-                let offset = patch.offset + edge * degrees * patch.nodes.len();
-                by_edge[first * routes.states + last]
-                    .push(Run { nodes: patch.nodes.clone(), offset });
+            let mut places = patch.offset..;
+            for (first, last) in patch.edges() {
+                for links in &mut by_edge[(first * routes.states + last) * degrees..][..degrees] {
+                    let link = |(node, place)| Link { node: node as u32, place: place as u32 };
+                    links.extend(patch.nodes.clone().zip(&mut places).map(link));
+                }
             }
         }
-        Self { routes, orders, patches, by_edge, shares, degrees, weight_count: offset }
+        Self { routes, levels, patches, by_edge, shares, degrees, weight_count: offset }
     }
 
     /// A rule that suits regimes which are not far apart and last for some observations.
     pub fn first(states: usize, is_even: bool) -> Self {
-        let order = |face: usize| if face.count_ones() == 2 { 2 } else { 1 };
+        let level = |face: usize| if face.count_ones() == 2 { 2 } else { 1 };
         Self::new(
             Arc::new(Routes::new(states, states + 3)),
-            (1..1 << states).map(order).collect(),
+            (1..1 << states).map(level).collect(),
             is_even,
         )
+    }
+
+    /// The rule in which each face has the highest level of any of its size, so that it suits the
+    /// states in any order.
+    pub fn symmetric(&self, is_even: bool) -> Self {
+        let highest = |patch: &Patch| {
+            let all = self.patches.iter().zip(&self.levels);
+            let alike = all.filter(|(other, _)| other.members.len() == patch.members.len());
+            alike.fold(1, |highest, (_, &level)| highest.max(level))
+        };
+        Self::new(self.routes.clone(), self.patches.iter().map(highest).collect(), is_even)
     }
 
     pub fn states(&self) -> usize {

@@ -5,7 +5,7 @@
 
 use std::sync::Arc;
 
-use super::quadrature::{Quadrature, SEARCH_TOLERANCE, report_error};
+use super::quadrature::{Quadrature, report_error};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::chains::Chains;
@@ -21,8 +21,10 @@ use crate::numerics::mean;
 use crate::settings::Section;
 
 /// The rule is chosen on so many typical values, and checked on so many draws.
-const CHOSEN_ON: usize = 4;
+const CHOSEN_ON: usize = 6;
 const CHECKED_ON: usize = 8;
+/// The share of the tolerance that the typical values may take, so that the check seldom fails.
+const MARGIN: f64 = 0.6;
 /// How often the chains run again because their draws need a finer rule.
 const MOST_REFINEMENTS: usize = 2;
 /// Below this tolerance, the rough exponential's seven digits might show.
@@ -75,7 +77,7 @@ impl Estimator for ExactSampler {
             context,
         )?;
         if let Some(values) = pilot {
-            coarse.refine(&values, SEARCH_TOLERANCE);
+            coarse.refine_for_search(&values);
         }
 
         let problem = coarse.problem();
@@ -88,17 +90,13 @@ impl Estimator for ExactSampler {
         let mut sweeps = 0;
         let mut refinements = 0;
         loop {
-            let mut is_finer = false;
-            for values in &typical {
-                context.check()?;
-                is_finer |= fine.refine(values, tolerance);
-            }
+            let is_finer = fine.refine_on_average(&typical, MARGIN * tolerance, context)?;
             let problem = fine.problem();
             let density = Density { problem: &problem, prior: &prior };
             let mut fit = self.method.run(&self.chains, &survey.clone().on(&density), context)?;
             sweeps += fit.iterations.unwrap_or(0);
             typical = fit.points(CHECKED_ON);
-            let error = mean(&Vec::from_iter(typical.iter().map(|values| fine.error(values))));
+            let error = mean(&fine.errors(&typical));
             if error <= tolerance
                 || refinements == MOST_REFINEMENTS
                 || (refinements > 0 && !is_finer)

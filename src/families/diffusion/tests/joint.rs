@@ -199,6 +199,17 @@ fn all_samplers_keep_the_joint_law_with_gaps_a_hyperprior_and_a_uniform_start() 
 }
 
 #[test]
+fn all_samplers_keep_the_joint_law_on_a_ladder_of_scales() {
+    for variant in ALL {
+        Setup {
+            prior: "staying = 0.6\nstrength = 4\nscale_steps = 3",
+            ..setup(variant, 2, 2, [true, true])
+        }
+        .assert_passes();
+    }
+}
+
+#[test]
 fn dmcmc_keeps_the_joint_law_where_few_matrices_are_regular() {
     Setup { prior: "staying = 0.7\nstrength = 3", ..setup(None, 4, 1, [true, true]) }
         .assert_passes();

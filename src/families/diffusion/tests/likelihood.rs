@@ -5,9 +5,10 @@ use proptest::prelude::*;
 use super::*;
 use crate::data::Design;
 use crate::estimate::bfgs::Objective;
+use crate::estimate::climb::{Ending, Limits};
 use crate::estimate::em::climb;
-use crate::estimate::ml::Surface;
-use crate::estimate::starts::{Ending, Limits};
+use crate::estimate::problem::Problem;
+use crate::estimate::surface::Surface;
 use crate::estimate::test_kit;
 use crate::families::diffusion::em::Em;
 use crate::families::diffusion::panel::Panel;
@@ -76,12 +77,12 @@ fn em_climbs_to_where_the_score_is_zero() {
         let shape = shape(2, 3, switching, Initial::Stationary);
         let (truth, data) = example(&shape, 400, true, &mut stream);
         let panel = Panel::in_units(&data, Units::of_step(3, 1.0)).unwrap();
-        let limits = Limits { max_iterations: 100_000, tolerance: 1e-12 };
+        let limits = Limits::new(100_000, 1e-12);
         let top = climb(&mut Em::new(shape, &panel, false), truth, limits, &context).unwrap();
         assert_eq!(top.ending, Ending::Converged);
 
         let (model, values, data) = in_time(shape, &top.point, &data);
-        let mut surface = Surface::new(&model, &data, &values).unwrap();
+        let mut surface = Surface::new(&Problem::new(&model, &data), &values).unwrap();
         let point = surface.coordinates.point(&values);
         let mut score = point.clone();
         surface.evaluate(&point, &mut score).unwrap();
