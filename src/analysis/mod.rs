@@ -8,6 +8,7 @@ mod criteria;
 mod delta;
 pub mod estimands;
 mod evidence;
+mod exact;
 mod expression;
 pub mod forecast;
 pub mod forecast_scores;
@@ -53,8 +54,6 @@ pub const KEYS: [&str; 11] = [
 ];
 /// The most draws that the paths through the sample are averaged over.
 const PATH_DRAWS: usize = 100;
-/// A sampler that has no likelihood at hand gets the best of this many draws.
-const LIKELIHOOD_DRAWS: usize = 1000;
 const NEEDS_DRAWS: &str = "they need the draws of a sampler";
 
 /// What the analyses give besides statistics.
@@ -187,16 +186,7 @@ impl Analysis {
         }
         let predicts = self.checks || self.holdout.is_some();
         if source.model.is_exact() {
-            let is_wanted = predicts || context.wants_states;
-            if is_wanted && fit.log_likelihood.is_none() && fit.draws().is_some() {
-                let all = criteria::log_likelihoods(
-                    source.model,
-                    source.data,
-                    &fit.points(LIKELIHOOD_DRAWS),
-                    context,
-                )?;
-                fit.log_likelihood = criteria::best(&all);
-            }
+            exact::complete(fit, source, predicts || context.wants_states, context)?;
         } else if predicts && fit.likelihood_kind == Some(LikelihoodKind::Continuous) {
             fit.note("checks and forecasts take the state to change only between observations");
         }

@@ -15,6 +15,11 @@ pub trait Source: Sync {
     fn likelihood(&self) -> Bound<'_>;
 
     fn start(&self, index: usize, stream: &mut Stream) -> Result<Vec<f64>, FitError>;
+
+    /// The number of densities in an observation, if it is not that of the states.
+    fn components(&self) -> Option<usize> {
+        None
+    }
 }
 
 pub struct Problem<'a> {
@@ -83,6 +88,11 @@ impl<'a> Problem<'a> {
 
     pub fn rows(&self) -> usize {
         self.data.values().nrows()
+    }
+
+    /// About how many densities one likelihood takes.
+    pub fn work(&self) -> usize {
+        self.rows() * self.source.and_then(Source::components).unwrap_or(self.states())
     }
 
     /// Why a local maximum is spurious, if it is.

@@ -118,16 +118,21 @@ impl<P> Search<P> {
         })
     }
 
-    /// The distinct maxima within some distance of the best, which comes first.
-    pub fn contenders(&self, distance: f64) -> impl Iterator<Item = &Climb<P>> {
-        let best = self.ranked[0].merit();
-        let mut last = best;
-        let others = self.ranked[1..].iter().filter(move |judged| {
-            let is_new = judged.merit() > best - distance && last - judged.merit() > SAME_HILL;
-            last = if is_new { judged.merit() } else { last };
-            is_new
-        });
+    /// The best climb, and after it all others within some distance of it.
+    pub fn within(&self, distance: f64) -> impl Iterator<Item = &Climb<P>> {
+        let lowest = self.ranked[0].merit() - distance;
+        let others = self.ranked[1..].iter().filter(move |judged| judged.merit() > lowest);
         std::iter::once(self.best()).chain(others.map(|judged| &judged.climb))
+    }
+
+    /// The same, with one climb for each height.
+    pub fn contenders(&self, distance: f64) -> impl Iterator<Item = &Climb<P>> {
+        let mut last = f64::INFINITY;
+        self.within(distance).filter(move |climb| {
+            let is_new = (last - climb.log_likelihood).abs() > SAME_HILL;
+            last = if is_new { climb.log_likelihood } else { last };
+            is_new
+        })
     }
 
     /// A fit at the best climb's estimates, flagged unless that climb can be trusted.

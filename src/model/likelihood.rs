@@ -7,6 +7,9 @@ use super::process::Process;
 use super::states::StateProbabilities;
 use crate::numerics::MAX_STATES;
 
+/// The statistic that tells how far a log-likelihood from a quadrature rule may be off.
+pub const QUADRATURE_ERROR: &str = "quadrature_error";
+
 /// A model together with one data set.
 pub trait Likelihood {
     /// The log-likelihood with all constants; not finite for impossible values.

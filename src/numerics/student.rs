@@ -179,6 +179,17 @@ impl Student {
         }
     }
 
+    /// Carries a gradient in the points to one in the white noise.
+    pub fn pull_back(&self, gradient: &mut [f64]) {
+        for i in 0..gradient.len() {
+            let own = std::mem::take(&mut gradient[i]);
+            gradient
+                .iter_mut()
+                .zip(&self.root().row(i)[..=i])
+                .for_each(|(sum, root)| *sum += own * root);
+        }
+    }
+
     /// The inverse of stretching around the mean.
     pub fn whiten(&self, point: &[f64], white: &mut [f64]) {
         white

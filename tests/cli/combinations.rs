@@ -63,7 +63,8 @@ const FAMILIES: [Family; 4] = [
         options: &[
             "asymmetry = 'threshold'\nthreshold_min = -2\npresample = 'zero'",
             "asymmetry = 'sign'\nerrors = 'student'\ninitial = 'uniform'",
-            "order = [2, 2]\nconstant = true\nregressors = 'y2'\npresample = 'sample'",
+            "order = [2, 2]\nconstant = true\nregressors = 'y2'",
+            "presample = 'sample'",
             "form = 'collapsed'\nfix.omega = 1\nswitching = 'alpha'",
             "form = 'collapsed'\nswitching = 'ar'\nlags = 1\nerrors = 'ged'",
         ],
@@ -122,7 +123,7 @@ const HANSEN: Use = Use {
 };
 
 /// Every reason for which one of these may be refused.
-const REASONS: [&str; 9] = [
+const REASONS: [&str; 10] = [
     "`cem` needs one covariance",
     "`em` needs normal errors and constant transitions",
     "has no algorithm \"ardia\"",
@@ -132,6 +133,7 @@ const REASONS: [&str; 9] = [
     "the variance's recursion needs",
     "needs evenly spaced observations",
     "is for one evenly spaced series",
+    "needs a model.presample that does not depend on the data",
 ];
 
 /// An external estimator that answers 0.5 for the first parameter, and nothing else.

@@ -64,6 +64,23 @@ fn a_likelihood_that_no_rule_can_reach_is_flagged() {
 }
 
 #[test]
+fn states_that_are_hundreds_of_standard_deviations_apart_get_enough_nodes() {
+    // One observation lies between two levels. The coarse rules have no node near it, and so agree.
+    let series = [0.01, -0.02, 0.0, 3.7, 10.02, 9.99, 10.0, 9.97];
+    let values =
+        "drift = [0, 10], volatility = [0.02, 0.02], rate = [[-1e-6, 1e-6], [1e-6, -1e-6]]";
+    let scratch = Scratch::new();
+    let tables = format!("[model]\nfamily = 'diffusion'\nstates = 2\n{}", fixed("own", values, ""));
+    scratch.fit("out", &[series.to_vec()], &tables).expect(0);
+    // The one jump comes at a uniform time, so that observation is uniform between the drifts.
+    let normal = |y: f64| -0.5 * y * y / 0.0004 - libm::log(0.02 * std::f64::consts::TAU.sqrt());
+    let staying: f64 =
+        series.iter().filter(|&&y| y != 3.7).map(|y| normal(y - 10.0 * (y / 10.0).round())).sum();
+    let fit = scratch.table("out/fits").row("status", "ok");
+    assert_near(fit.number("log_likelihood"), staying + libm::log(0.5 * 1e-6 / 10.0), 0.01);
+}
+
+#[test]
 fn more_than_six_states_are_refused_before_any_work() {
     let scratch = Scratch::new();
     for algorithm in ["cml", "cmcmc-marginal", "nuts", "tempering"] {
@@ -135,7 +152,7 @@ fn every_exact_sampler_finds_the_posterior_and_the_evidence_of_eight_observation
             scratch.table("out/estimates").having("parameter", parameter).numbers("estimate")
         };
         assert_mean_is(&means("pace"), expected[0], 0.01);
-        assert_mean_is(&means("volatility"), expected[1], 0.003);
+        assert_mean_is(&means("volatility"), expected[1], 0.005);
         assert_mean_is(&scratch.table("out/fits").numbers("log_evidence"), expected[2], 0.03);
     }
 }

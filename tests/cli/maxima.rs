@@ -55,10 +55,10 @@ fn a_state_on_rounded_values_is_passed_over_with_a_note() {
     let mut series = Vec::from_iter(regimes(300, 1).iter().map(|y| (100.0 * y).round() / 100.0));
     series[100..120].fill(0.25);
     series[110] = 0.26;
+    let start = "start = { intercept = [0.25, 0], volatility = [0.01, 2], transition = [[0.9, 0.1], [0.01, 0.99]] }";
     for algorithm in ["ml", "em"] {
         let scratch = Scratch::new();
-        let fit =
-            fit(&scratch, &series, &format!("{REGRESSION}\n[methods.{algorithm}]\nstarts = 100"));
+        let fit = fit(&scratch, &series, &format!("{REGRESSION}\n[methods.{algorithm}]\n{start}"));
         assert!(fit.text("message").contains("passed over as spurious"), "{fit:?}");
         assert_eq!(fit.text("status"), "ok");
         assert_near(

@@ -21,7 +21,12 @@ fn a_fit_that_has_not_mixed_runs_on_with_the_same_number_of_draws() {
     // Each run has twice the sweeps of the one before.
     assert_eq!((&*status, iterations), ("ok", 600.0 * (2.0 * thin.unwrap() - 1.0)));
     assert!((2.0..256.0).contains(&thin.unwrap()));
-    assert_eq!(fit("min_ess = 1e6\nmax_thin = 3"), ("flagged".into(), Some(3.0), 600.0 * 6.0));
+    assert_eq!(
+        fit("max_rhat = 1\nmin_ess = 400\nmax_thin = 3"),
+        ("flagged".into(), Some(3.0), 600.0 * 6.0)
+    );
+    // No thinning can make 400 draws worth a million.
+    assert_eq!(fit("min_ess = 1e6\nmax_thin = 3"), ("flagged".into(), Some(1.0), 600.0));
     assert_eq!(fit("min_ess = 1\nmax_rhat = 9\nmax_thin = 3"), ("ok".into(), Some(1.0), 600.0));
 }
 

@@ -1,7 +1,7 @@
 //! What no release may change: the data of each replication, and the fingerprints under which
 //! fits are stored. A changed fingerprint makes users' finished fits count as missing.
 //!
-//! The expected values in `tests/fixtures/exact/pins` were made by switchlab 0.1.0. They cover the
+//! Each value in `tests/fixtures/exact/pins` is from the first release that could make it. They cover the
 //! shipped experiments, and designs for the simulators and keys that those do not use. A new or
 //! edited experiment needs new lines there, which the failing test prints.
 

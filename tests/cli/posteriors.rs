@@ -56,12 +56,15 @@ fn every_sampler_counts_the_probability_of_the_first_state() {
         "model = {{ family = 'regression', states = 2 }}
          prior = {{ {UNIT_PRIOR} }}"
     );
-    // A fit that can never have enough draws runs on, and the Gibbs sampler then hops between modes.
-    let hops = "min_ess = 1e9, max_thin = 2,";
+    // A fit that has too few effective draws runs on, and the Gibbs sampler then hops between modes.
+    let hops = "min_ess = 1500, max_thin = 2,";
     for (algorithm, keys) in
         [("mcmc", ""), ("mcmc", hops), ("marginal", ""), ("nuts", ""), ("tempering", "")]
     {
         let scratch = replicate_with("early-outliers", algorithm, keys, &experiment);
+        let ran_on =
+            scratch.table("out/statistics").having("statistic", "thin").having("value", "2.0");
+        assert_eq!(ran_on.0.len() > 30, keys == hops);
         // The sum over all 4,096 paths, with the parameters integrated out of each.
         assert_mean_is(&staying_sums(&scratch), 1.661226, 0.003);
     }

@@ -15,7 +15,7 @@ const LEAST_ACCEPTANCE: f64 = 0.6;
 const TRIAL_GLIDES: u64 = 40;
 /// With a guide, a round of so many moves has one jump and one walk. They reach the far tails, from
 /// which the polynomial's trajectories run away.
-const ROUND: usize = 12;
+const ROUND: usize = 32;
 
 pub struct Marginal<'a> {
     target: Target<'a>,
@@ -30,6 +30,8 @@ pub struct Marginal<'a> {
     /// The walks that are due, which are made once they add up to a whole one.
     walks_due: f64,
     moves_made: usize,
+    /// Whether a jump has been accepted. Until then the chain may be too far from the mode to glide.
+    has_arrived: bool,
 }
 
 impl<'a> Marginal<'a> {
@@ -47,6 +49,7 @@ impl<'a> Marginal<'a> {
             walk_share: 0.5,
             walks_due: 0.0,
             moves_made: 0,
+            has_arrived: false,
         })
     }
 
@@ -56,20 +59,19 @@ impl<'a> Marginal<'a> {
         self.walks_due += self.walk_share;
         let is_walk_due = self.walks_due >= 1.0;
         self.walks_due -= f64::from(is_walk_due);
-        match (&mut self.guide, self.moves_made % ROUND) {
+        match (self.guide.as_mut().filter(|_| self.has_arrived), self.moves_made % ROUND) {
             (Some(guide), 2..) => walker.glide(guide, target, domain, stream),
             (Some(_), 1) => walker.walk(target, domain, stream),
             (None, _) if is_walk_due => walker.walk(target, domain, stream),
-            _ => drop(walker.jump(target, domain, stream)),
+            _ => self.has_arrived |= walker.jump(target, domain, stream),
         }
     }
 
     fn judge_guide(&mut self) {
         let glides = self.walker.glides;
-        if glides.proposed >= TRIAL_GLIDES
-            && glides.rate() < LEAST_ACCEPTANCE
-            && self.guide.take().is_some()
-        {
+        let is_lost = !self.has_arrived && self.moves_made as u64 >= 2 * TRIAL_GLIDES;
+        let is_poor = glides.proposed >= TRIAL_GLIDES && glides.rate() < LEAST_ACCEPTANCE;
+        if (is_lost || is_poor) && self.guide.take().is_some() {
             self.moves = self.walker.current.point.len().max(2);
         }
     }

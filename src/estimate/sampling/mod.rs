@@ -10,12 +10,14 @@ mod marginal;
 mod modes;
 mod nuts;
 mod posterior;
+mod surrogate;
 mod survey;
 mod target;
 mod tempering;
 #[cfg(test)]
 pub mod tests;
 mod walker;
+mod warp;
 
 pub use hopping::{Hopping, Movable};
 pub use posterior::{General, Method, OwnSampler, Posterior};

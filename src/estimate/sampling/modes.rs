@@ -14,14 +14,13 @@ use crate::numerics::student::Student;
 const LIMITS: Limits = Limits::new(300, 1e-3);
 /// A climb costs about as much as this many sweeps of a Gibbs sampler.
 const SWEEPS_A_CLIMB: usize = 100;
-/// The most modes that are kept, and how far below the highest they may be in log density.
-const MOST_MODES: usize = 6;
+/// How far below the highest a mode may be, in log density.
 const DEEPEST: f64 = 15.0;
 /// The step of differences of the gradient.
 const STEP: f64 = 1e-5;
 
-/// The distinct modes as free values, the highest first. The search takes a tenth of the time of the
-/// chains' `sweeps` where its climbs agree, and up to as much as they do where they differ.
+/// The ends of the climbs as free values, the highest first. Where climbs differ, the search may take
+/// as long as the chains' `sweeps`.
 pub fn find(
     density: &Density,
     given: Option<&[f64]>,
@@ -32,7 +31,7 @@ pub fn find(
     let affordable = sweeps / SWEEPS_A_CLIMB;
     let starts = match given.is_some() || problem.states() == 1 {
         true => Starts::between(1, 1, LIMITS),
-        false => Starts::between((affordable / 10).clamp(4, 12), affordable.clamp(6, 150), LIMITS),
+        false => Starts::between(affordable.clamp(4, 10), affordable.clamp(6, 150), LIMITS),
     };
     let climb = |attempt: &mut Attempt<Vec<f64>>| {
         let Attempt { index, near, stream, .. } = attempt;
@@ -52,8 +51,7 @@ pub fn find(
     let on_ties =
         |values: &Vec<f64>| Ok(problem.flaw(values)?.filter(|flaw| flaw.kind == Kind::Ties));
     let search = starts.search(context, climb, on_ties)?;
-    let contenders = search.contenders(DEEPEST).take(MOST_MODES);
-    Ok(contenders.cloned().collect())
+    Ok(search.within(DEEPEST).cloned().collect())
 }
 
 /// The mode that one climb finds, from the given values or else from the first start.

@@ -5,15 +5,22 @@ use ndarray::Array2;
 use super::domain::Domain;
 use super::guide::Guide;
 use super::modes;
+use super::surrogate::Surrogate;
 use super::target::{Density, Target};
 use crate::estimate::chains::Chains;
 use crate::estimate::labels::{self, Signature};
+use crate::estimate::search::SAME_HILL;
 use crate::model::{Context, FitError, evenly_spaced};
 use crate::numerics::random::Stream;
+use crate::numerics::square;
+use crate::numerics::student::Student;
 use crate::numerics::student_mixture::StudentMixture;
 
 /// The most draws of an earlier run that a proposal is fitted to.
 const FITTED_DRAWS: usize = 3000;
+const MOST_MODES: usize = 6;
+/// Climbs of one height have found one mode, unless they are this many standard deviations apart.
+const APART: f64 = 8.0;
 /// A guide knows one mode, which must have this much of the mixture's weight.
 const DOMINANT: f64 = 0.9;
 /// The chains must have this many sweeps for each gradient that a guide needs.
@@ -66,21 +73,30 @@ impl<'a> Survey<'a> {
         let found = modes::find(density, given, chains.count() * chains.sweeps(), context)?;
         let mut target = density.target()?;
         let mut domain = Domain::new(density.problem, &found[0].point);
-        let mut components = Vec::new();
-        let mut log_masses = Vec::new();
+        let mut known: Vec<(Student, f64)> = Vec::new();
         for mut mode in found {
             context.check()?;
             domain.enter(&mut mode.point);
             let point = target.coordinates.point(&mode.point);
-            let component = modes::approximate(&mut target, &point, density.problem.rows());
-            log_masses.push(mode.log_likelihood + 0.5 * component.log_determinant());
-            components.push(component);
+            let is_known = known.iter_mut().any(|(law, height)| {
+                (*height - mode.log_likelihood).abs() <= SAME_HILL
+                    && law.distance(&point) < square(APART)
+            });
+            if !is_known && known.len() < MOST_MODES {
+                known.push((
+                    modes::approximate(&mut target, &point, density.problem.rows()),
+                    mode.log_likelihood,
+                ));
+            }
         }
+        let log_masses =
+            Vec::from_iter(known.iter().map(|(law, height)| height + 0.5 * law.log_determinant()));
         // The approximate masses may be far off, so their roots are taken. Chains then begin in all
         // modes that compete, and disagree unless they can move between them.
         let largest = log_masses.iter().copied().fold(f64::NEG_INFINITY, f64::max);
         let weights = log_masses.iter().map(|mass| libm::exp(0.5 * (mass - largest)));
-        let mixture = StudentMixture::new(components.into_iter().zip(weights).collect());
+        let mixture =
+            StudentMixture::new(known.into_iter().map(|(law, _)| law).zip(weights).collect());
         let level = |chain: usize| chain as f64 / (chains.count() as f64 - 0.5);
         let beginning = match given {
             Some(given) => Beginning::Given(given.to_vec()),
@@ -139,10 +155,12 @@ impl<'a> Survey<'a> {
     /// The same survey with a guide, if one would pay within so many sweeps.
     pub(super) fn guided(mut self, sweeps: usize, context: &Context) -> Result<Self, FitError> {
         let frame = self.mixture.component(0);
-        let pays =
-            Guide::cost(frame.mean().len()).is_some_and(|cost| SWEEPS_A_GRADIENT * cost <= sweeps);
+        let pays = Surrogate::cost(frame.mean().len())
+            .is_some_and(|cost| SWEEPS_A_GRADIENT * cost <= sweeps);
         if pays && self.mixture.weight(0) >= DOMINANT {
-            self.guide = Guide::fit(&mut self.density.target()?, frame, context)?;
+            let surrogate = Surrogate::fit(&mut self.density.target()?, frame, context)?;
+            self.guide =
+                surrogate.map(|surrogate| Guide::new(surrogate, self.density.problem.work()));
         }
         Ok(self)
     }

@@ -2,6 +2,7 @@
 
 use super::domain::Domain;
 use super::guide::Guide;
+use super::surrogate::Surrogate;
 use super::target::Position;
 use super::*;
 use crate::data::Dataset;
@@ -108,7 +109,9 @@ fn glides_alone_keep_the_joint_law_however_poor_their_guide() {
             let mut target = density.target().unwrap();
             let context = Context::new(Seed::new(stream.bits()), &control, None);
             let frame = Student::new(&[0.0; 3], &[0.3; 3]);
-            let mut guide = Guide::fit(&mut target, &frame, &context).unwrap();
+            let surrogate = Surrogate::fit(&mut target, &frame, &context).unwrap();
+            // With this much work, a glide has two legs.
+            let mut guide = surrogate.map(|surrogate| Guide::new(surrogate, 900));
             let mut position = target.begin_at(&truth).unwrap();
             for _ in 0..10 {
                 let mut point = position.point.clone();

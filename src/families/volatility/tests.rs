@@ -314,7 +314,7 @@ fn a_sweep_does_not_allocate() {
         let model = read(family, &keys, 100);
         let (mut values, data) = drawn(family, &keys, 100, "", &mut stream);
         let prior =
-            PriorChoice::read(&model, PriorSettings { section: &section(""), data_free: true })
+            PriorChoice::read(&model, PriorSettings { section: &section(""), data_free: false })
                 .unwrap()
                 .for_data(None);
         let mut blocks =

@@ -14,7 +14,7 @@ mod tests;
 
 use std::ops::Range;
 
-use cube::Cube;
+pub use cube::Cube;
 use persistence::Persistence;
 use piece::{Piece, Purpose};
 use row::Row;
@@ -124,6 +124,14 @@ impl Coordinates {
 
     pub fn dimension(&self) -> usize {
         self.pieces.iter().map(Piece::dimension).sum()
+    }
+
+    /// For each of a sampler's coordinates, its cube if it stands for a value that may be near zero.
+    pub fn cubes(&self) -> Vec<Option<Cube>> {
+        self.pieces
+            .iter()
+            .flat_map(|piece| std::iter::repeat_n(piece.cube(), piece.dimension()))
+            .collect()
     }
 
     /// Each piece with the positions of its coordinates.

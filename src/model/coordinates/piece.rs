@@ -47,6 +47,15 @@ impl Piece {
         matches!(self, Self::Scalar { at, .. } if *at == place)
     }
 
+    pub fn cube(&self) -> Option<Cube> {
+        match self {
+            Self::Scalar { cube, .. } => *cube,
+            Self::Row(row) => Some(row.cube),
+            Self::Correlation { .. } => None,
+            Self::Persistence(_) => Some(Cube::OF_SHARE),
+        }
+    }
+
     pub fn dimension(&self) -> usize {
         match self {
             Self::Scalar { .. } => 1,

@@ -6,16 +6,16 @@
 
 use std::sync::Arc;
 
+use super::demands::{MOST_JUMPS, least_level, rows_beyond};
 use super::kernel::Mixture;
 use super::likelihood::Filtered;
 use super::observations::Observations;
 use super::routes::Routes;
-use super::rule::Rule;
-use crate::families::diffusion::shape::{MOST_EXACT_STATES, Shape};
+use super::rule::{Patch, Rule};
+use crate::families::diffusion::shape::Shape;
 use crate::families::diffusion::standard_values::StandardValues;
+use crate::numerics::dot;
 use crate::numerics::gauss::simplex_nodes;
-use crate::numerics::special::gamma_tail;
-use crate::numerics::{dot, pairs, square};
 
 /// A face gets no more nodes than this, nor more nodes times groups of routes, nor a higher level.
 const MOST_NODES: usize = 2500;
@@ -26,35 +26,28 @@ const MOST_ROUNDS: usize = 40;
 const FOR_FACES: f64 = 0.7;
 const FOR_ROUTES: f64 = 0.05;
 
-/// For each pair of states, how far apart their laws are and how often they alternate.
-#[derive(Clone, Debug, Default)]
-pub struct Difficulty(Option<[[f64; MOST_EXACT_STATES]; MOST_EXACT_STATES]>);
+/// How much a rule may cost. Where a state is superfluous, rates can grow without bound, and each climb
+/// would otherwise take minutes.
+struct Budget {
+    /// The ways of dividing the most visits among the states, which bounds the groups of routes.
+    groups: f64,
+    /// Of one face: its nodes times its groups.
+    powers: usize,
+}
 
-impl Difficulty {
-    /// Whether these values are much harder than all before. If so, they are remembered.
-    pub fn take_in(&mut self, parameters: &StandardValues) -> bool {
-        let StandardValues { drift, covariance, rate, .. } = parameters;
-        let mut own = [[0.0; MOST_EXACT_STATES]; MOST_EXACT_STATES];
-        for (k, l) in pairs(drift.len()) {
-            let distance = |i: usize| {
-                let variances = [covariance[k][(i, i)], covariance[l][(i, i)]];
-                square(drift[k][i] - drift[l][i]) / variances[0].min(variances[1])
-                    + square(libm::log(variances[0] / variances[1]))
-            };
-            own[k][l] = (0..drift[k].len()).map(distance).sum::<f64>().sqrt();
-            own[l][k] = (rate[(k, l)] + rate[(l, k)]).sqrt() * 3.0;
+impl Budget {
+    fn of(tolerance: f64) -> Self {
+        match tolerance {
+            0.3.. => Self { groups: 1500.0, powers: 20_000 },
+            1e-3.. => Self { groups: 8000.0, powers: 200_000 },
+            _ => Self { groups: f64::INFINITY, powers: MOST_POWERS },
         }
-        let is_first = self.0.is_none();
-        let known = self.0.get_or_insert(own).as_flattened_mut();
-        let is_harder =
-            own.as_flattened().iter().zip(&*known).any(|(&own, known)| own > 1.25 * known + 0.3);
-        if is_harder {
-            known
-                .iter_mut()
-                .zip(own.as_flattened())
-                .for_each(|(known, &own)| *known = known.max(own));
-        }
-        is_first || is_harder
+    }
+
+    fn allows_jumps(&self, jumps: usize, states: usize) -> bool {
+        // Two states can only take turns.
+        let ways = (1..=states).map(|k| (jumps + 1 + k) as f64 / k as f64).product::<f64>();
+        jumps <= MOST_JUMPS && (states <= 2 || ways <= self.groups)
     }
 }
 
@@ -69,13 +62,9 @@ fn finer(level: usize, parts: usize) -> usize {
     }
 }
 
-fn finer_rule(rule: &Rule, routes: Arc<Routes>, observations: &Observations) -> Arc<Rule> {
-    let levels = rule
-        .levels
-        .iter()
-        .zip(&rule.patches)
-        .map(|(&level, patch)| finer(level, patch.members.len()));
-    Arc::new(Rule::new(routes, levels.collect(), observations.is_even))
+fn is_affordable(patch: &Patch, level: usize, powers: usize) -> bool {
+    let count = simplex_nodes(patch.members.len(), level);
+    level <= HIGHEST_LEVEL && count <= MOST_NODES && count * patch.groups.len() <= powers
 }
 
 /// One set of values on one data set.
@@ -87,6 +76,19 @@ struct Probe<'a> {
 }
 
 impl Probe<'_> {
+    /// The rule against which one is checked.
+    fn finer_rule(&self, rule: &Rule, routes: Arc<Routes>) -> Arc<Rule> {
+        let level = |(&level, patch): (&usize, &Patch)| {
+            let least =
+                least_level(self.parameters, &patch.members, self.observations).min(HIGHEST_LEVEL);
+            let least =
+                (level..=least).rfind(|&level| is_affordable(patch, level, MOST_POWERS / 10));
+            finer(least.unwrap_or(level), patch.members.len())
+        };
+        let levels = rule.levels.iter().zip(&rule.patches).map(level);
+        Arc::new(Rule::new(routes, levels.collect(), self.observations.is_even))
+    }
+
     fn mixture(&self, rule: &Arc<Rule>) -> Option<Mixture> {
         let mut mixture = Mixture::new(self.shape, rule.clone(), self.observations);
         mixture.set(self.parameters, self.observations).ok().map(|()| mixture)
@@ -94,30 +96,27 @@ impl Probe<'_> {
 
     /// How far the log-likelihood is from that of a rule with more nodes and more jumps.
     fn error(&mut self, rule: &Arc<Rule>) -> Option<f64> {
+        let everywhere = &rule.patches.last()?.members;
+        (least_level(self.parameters, everywhere, self.observations) <= 2 * HIGHEST_LEVEL)
+            .then_some(())?;
         let jumps = rule.routes.jumps;
         let routes = Arc::new(Routes::new(rule.states(), jumps + 2 + jumps / 4));
         // Routes that neither rule can follow are an error that their difference does not show.
         let unfollowed =
-            if routes.reach() < routes.jumps { self.share_beyond(routes.reach()) } else { 0.0 };
-        let mut mixtures =
-            [self.mixture(&finer_rule(rule, routes, self.observations))?, self.mixture(rule)?];
+            if routes.reach() < routes.jumps { self.rows_beyond()[routes.reach()] } else { 0.0 };
+        let mut mixtures = [self.mixture(&self.finer_rule(rule, routes))?, self.mixture(rule)?];
         let [reference, own] =
             mixtures.each_mut().map(|mixture| self.filtered.run(mixture, self.observations, false));
         Some((reference - own).abs() + unfollowed)
     }
 
-    /// A bound on the expected number of rows with more than so many jumps.
-    fn share_beyond(&self, jumps: usize) -> f64 {
-        let Observations { rows, panel, .. } = self.observations;
-        let fastest =
-            (0..self.shape.states).map(|k| self.parameters.rate.leaving(k)).fold(0.0, f64::max);
-        let longest = panel.lengths.iter().copied().fold(0.0, f64::max);
-        *rows as f64 * (1.0 - gamma_tail(jumps as f64 + 1.0, fastest * longest))
+    fn rows_beyond(&self) -> Vec<f64> {
+        rows_beyond(self.parameters, &self.filtered.initial, self.observations)
     }
 
     /// Each face's error in the log-likelihood, to first order.
     fn errors_of_faces(&mut self, rule: &Arc<Rule>) -> Option<Vec<f64>> {
-        let reference = finer_rule(rule, rule.routes.clone(), self.observations);
+        let reference = self.finer_rule(rule, rule.routes.clone());
         let mut mixtures = [self.mixture(rule)?, self.mixture(&reference)?];
         self.filtered.run(&mut mixtures[0], self.observations, false).is_finite().then_some(())?;
         let smoothed = self.filtered.smooth();
@@ -140,20 +139,18 @@ impl Probe<'_> {
 
 /// Raises the levels of the faces with the largest errors for their cost, until the errors of the
 /// others are within the allowance. `None` if no face can be raised.
-fn raised(rule: &Rule, errors: &[f64], allowance: f64) -> Option<Vec<usize>> {
+fn raised(rule: &Rule, errors: &[f64], allowance: f64, budget: &Budget) -> Option<Vec<usize>> {
     let nodes = |face: usize, level: usize| simplex_nodes(rule.patches[face].members.len(), level);
     let next = |face: usize| {
         let level = rule.levels[face];
-        level + 1 + if errors[face] > 30.0 * allowance { level / 2 } else { level / 8 }
+        let wanted =
+            level + 1 + if errors[face] > 30.0 * allowance { level / 2 } else { level / 8 };
+        let affordable = (level..=wanted)
+            .rfind(|&level| is_affordable(&rule.patches[face], level, budget.powers));
+        affordable.unwrap_or(level)
     };
-    let can_rise = |&face: &usize| {
-        let patch = &rule.patches[face];
-        let count = nodes(face, next(face));
-        patch.members.len() > 1
-            && next(face) <= HIGHEST_LEVEL
-            && count <= MOST_NODES
-            && count * patch.groups.len() <= MOST_POWERS
-    };
+    let can_rise =
+        |&face: &usize| rule.patches[face].members.len() > 1 && next(face) > rule.levels[face];
     let worth = |face: usize| {
         errors[face] / (nodes(face, next(face)) - rule.patches[face].nodes.len()) as f64
     };
@@ -197,8 +194,13 @@ pub fn refined(
 ) -> Arc<Rule> {
     let mut probe = Probe { shape, parameters, observations, filtered };
     let mut allowance = FOR_FACES * tolerance;
-    let is_enough = |&jumps: &usize| probe.share_beyond(jumps) < FOR_ROUTES * tolerance;
-    let mut jumps = (rule.routes.jumps..300).find(is_enough).unwrap_or(300);
+    let budget = Budget::of(tolerance);
+    let most_jumps = (rule.routes.jumps..)
+        .find(|&jumps| !budget.allows_jumps(jumps + 1, shape.states))
+        .unwrap_or(0);
+    let beyond = probe.rows_beyond();
+    let is_enough = |&jumps: &usize| beyond[jumps] < FOR_ROUTES * tolerance;
+    let mut jumps = (rule.routes.jumps..most_jumps).find(is_enough).unwrap_or(most_jumps);
     let mut levels = rule.levels.clone();
     for _ in 0..MOST_ROUNDS {
         if jumps != rule.routes.jumps || levels != rule.levels {
@@ -215,13 +217,14 @@ pub fn refined(
         let size = errors.iter().sum::<f64>().abs().max(dot(&errors, &errors).sqrt());
         if size > allowance {
             let errors = Vec::from_iter(errors.into_iter().map(f64::abs));
-            let Some(higher) = raised(&rule, &errors, allowance) else { break };
+            let Some(higher) = raised(&rule, &errors, allowance, &budget) else { break };
             levels = higher;
         } else if probe.error(&rule).is_some_and(|error| error > tolerance)
             && rule.routes.reach() == jumps
+            && jumps < most_jumps
         {
             // An outlier can make far more jumps likely than the rates alone suggest.
-            jumps += 1 + jumps / 4;
+            jumps = most_jumps.min(jumps + 1 + jumps / 4);
             allowance *= 0.7;
         } else {
             break;

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
-use super::adaptation::Difficulty;
+use super::demands::Difficulty;
 use super::kernel::{Mixture, Smoothed};
 use super::normals::{NodeSums, StateGradient};
 use super::observations::{BLOCK, Block, Observations};

@@ -13,6 +13,7 @@
 
 mod adaptation;
 mod cml;
+mod demands;
 mod kernel;
 mod likelihood;
 mod normals;

@@ -12,12 +12,14 @@ use crate::estimate::surface;
 use crate::families::diffusion::panel::Panel;
 use crate::families::diffusion::shape::{DiffusionModel, TOLERANCE_KEY};
 use crate::families::diffusion::start;
-use crate::model::{Context, Fit, FitError};
-use crate::numerics::mean;
+use crate::model::{Context, Fit, FitError, QUADRATURE_ERROR};
 use crate::numerics::random::Stream;
+use crate::numerics::{finite, mean};
 
 /// The error that is allowed while maxima are only sought and compared.
 pub const SEARCH_TOLERANCE: f64 = 0.5;
+/// The share of a sampler's tolerance that typical values may take, so that its draws seldom exceed it.
+const MARGIN: f64 = 0.6;
 const PILOT: Limits = Limits::new(100, 0.02);
 /// So many starts are tried for a sound pilot.
 const PILOTS: usize = 4;
@@ -80,8 +82,8 @@ impl<'a> Quadrature<'a> {
         points.iter().map(|values| self.error(values)).collect()
     }
 
-    /// Refines the rule where its error is largest, until the mean error is within the tolerance, and
-    /// tells whether it has changed.
+    /// Refines the rule where its error is largest, until the mean error is well within the tolerance,
+    /// and tells whether it has changed.
     pub fn refine_on_average(
         &mut self,
         points: &[Vec<f64>],
@@ -95,7 +97,9 @@ impl<'a> Quadrature<'a> {
             let errors = self.errors(points);
             let worst = (0..errors.len())
                 .fold(0, |worst, at| if errors[at] > errors[worst] { at } else { worst });
-            if mean(&errors) <= tolerance || !self.refine(&points[worst], tolerance) {
+            if mean(&errors) <= MARGIN * tolerance
+                || !self.refine(&points[worst], MARGIN * tolerance)
+            {
                 break;
             }
         }
@@ -144,6 +148,10 @@ impl Source for Quadrature<'_> {
         Ok(Box::new(self.bound()))
     }
 
+    fn components(&self) -> Option<usize> {
+        Some(self.nodes())
+    }
+
     fn start(&self, index: usize, stream: &mut Stream) -> Result<Vec<f64>, FitError> {
         let start = start::random(&self.model.shape, self.panel(), index, stream)?;
         Ok(self.panel().units.reported(self.model, &start))
@@ -152,11 +160,13 @@ impl Source for Quadrature<'_> {
 
 /// Adds the statistic `quadrature_error`, and flags an error beyond the tolerance.
 pub fn report_error(error: f64, tolerance: f64, fit: &mut Fit) {
-    fit.add_statistic("quadrature_error", error, None);
+    fit.add_statistic(QUADRATURE_ERROR, error, None);
     if error.is_nan() || error > tolerance {
+        let amount =
+            finite(error).map_or("an unknown amount".into(), |error| format!("{error:.1e}"));
         fit.flag(format!(
-            "the log-likelihood may be off by {error:.1e}, more than the {TOLERANCE_KEY} of {tolerance}: the \
-             states are too far apart, or switch too often, for the finest rule"
+            "the log-likelihood may be off by {amount}, more than the {TOLERANCE_KEY} of {tolerance}: the \
+             states are too far apart, or switch too often, for the finest rule; try fewer states"
         ));
     }
 }

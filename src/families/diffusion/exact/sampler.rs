@@ -23,8 +23,6 @@ use crate::settings::Section;
 /// The rule is chosen on so many typical values, and checked on so many draws.
 const CHOSEN_ON: usize = 6;
 const CHECKED_ON: usize = 8;
-/// The share of the tolerance that the typical values may take, so that the check seldom fails.
-const MARGIN: f64 = 0.6;
 /// How often the chains run again because their draws need a finer rule.
 const MOST_REFINEMENTS: usize = 2;
 /// Below this tolerance, the rough exponential's seven digits might show.
@@ -90,7 +88,7 @@ impl Estimator for ExactSampler {
         let mut sweeps = 0;
         let mut refinements = 0;
         loop {
-            let is_finer = fine.refine_on_average(&typical, MARGIN * tolerance, context)?;
+            let is_finer = fine.refine_on_average(&typical, tolerance, context)?;
             let problem = fine.problem();
             let density = Density { problem: &problem, prior: &prior };
             let mut fit = self.method.run(&self.chains, &survey.clone().on(&density), context)?;

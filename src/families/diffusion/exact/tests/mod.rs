@@ -3,6 +3,7 @@ mod fourier;
 use proptest::prelude::*;
 
 use super::ExactLikelihood;
+use super::observations::Observations;
 use super::quadrature::Quadrature;
 use crate::data::Dataset;
 use crate::estimate::sampling::tests::{assert_no_sampler_allocates, assert_posterior_score};
@@ -150,6 +151,23 @@ fn the_likelihood_nears_the_discrete_one_in_step_with_the_rates() {
     };
     assert!((1e-6..1e-2).contains(&difference(1e-4).abs()));
     assert_close(100.0 * difference(1e-6) / difference(1e-4), 1.0, 0.05);
+}
+
+#[test]
+fn the_bound_on_rows_with_many_jumps_is_the_poisson_tail_at_equal_rates() {
+    let data = Dataset::new(ndarray::Array2::from_shape_fn((50, 1), |(t, _)| t as f64), 1.0);
+    let model = exact(2, &data, 0.01);
+    let observations = Observations::new(&model.shape, &data).unwrap();
+    let beyond = |rates: &str, initial: [f64; 2]| {
+        let values = read(&model, &format!("drift = [0, 1]\nvolatility = [1, 1]\nrate = {rates}"));
+        let parameters = Units::of_step(1, 1.0).parameters(&model.shape, &values).unwrap();
+        super::demands::rows_beyond(&parameters, &initial, &observations)
+    };
+    let equal = beyond("[[-2, 2], [2, -2]]", [0.5; 2]);
+    assert_close(equal[0], 50.0 * (1.0 - libm::exp(-2.0)), 1e-9);
+    assert_close(equal[2], 50.0 * (1.0 - 5.0 * libm::exp(-2.0)), 1e-9);
+    // Six jumps need three departures from the slow state, which has about 0.1³ / 6 as its probability.
+    assert!((1e-3..1e-2).contains(&beyond("[[-0.1, 0.1], [40, -40]]", [1.0, 0.0])[5]));
 }
 
 const PRIOR: &str = "drift_mean = 0.3\ndrift_sd = 1.2\ncovariance_scale = 3\ncovariance_shape = 4\nstaying = 0.6\nstrength = 8";
