@@ -9,7 +9,7 @@ use crate::numerics::random::Stream;
 use crate::numerics::{finite, mean, quantile};
 
 /// The most posterior draws that are used.
-const DRAWS: usize = 4000;
+pub const DRAWS: usize = 4000;
 /// The interval of DIC resamples this many batches of successive draws.
 const BATCHES: usize = 20;
 const RESAMPLES: usize = 200;
@@ -53,12 +53,13 @@ pub fn best(log_likelihoods: &[f64]) -> Option<f64> {
 impl Sample {
     pub fn new(
         chains: &[Array2<f64>],
+        count: usize,
         model: &dyn Model,
         data: &Dataset,
         context: &Context,
     ) -> Result<Self, FitError> {
         let layout = model.layout();
-        let draws = Vec::from_iter(evenly_spaced(chains, DRAWS));
+        let draws = Vec::from_iter(evenly_spaced(chains, count));
         let mut all =
             [Array2::from_shape_fn((draws.len(), layout.len()), |(draw, at)| draws[draw][at])];
         if layout.states() > 1 && model.is_exchangeable() {

@@ -22,10 +22,17 @@ pub fn complete(
         let all = criteria::log_likelihoods(
             source.model,
             source.data,
-            &fit.points(LIKELIHOOD_DRAWS),
+            &source.points(fit, LIKELIHOOD_DRAWS),
             context,
         )?;
         fit.log_likelihood = criteria::best(&all);
+    }
+    let thinning = if is_wanted { source.model.thinning(fit, source.data) } else { 1 };
+    if thinning > 1 {
+        fit.note(format!(
+            "the exact likelihood is costly here, so states, criteria and forecasts rest on 1 in \
+             {thinning} of the usual draws"
+        ));
     }
     if fit.log_likelihood.is_some() && fit.statistics.iter().all(|own| own.name != QUADRATURE_ERROR)
     {

@@ -194,7 +194,7 @@ impl Holdout {
             .transpose()?;
         let fit = refit.as_ref().unwrap_or(fit);
 
-        let draws = fit.points(FORECAST_DRAWS);
+        let draws = source.points(fit, FORECAST_DRAWS);
         let laws = Laws::new(model, &draws, whole.values().ncols(), context)?;
         let reach = extended.values().nrows().min(origins.end - 1 + self.forecaster.horizon);
         let window =
@@ -210,7 +210,7 @@ impl Holdout {
             stretch.simulated = self.forecaster.simulate(model, &draws, window, context)?;
         }
         if origins.start < length {
-            let draws = fit.points(LIKELIHOOD_DRAWS);
+            let draws = source.points(fit, LIKELIHOOD_DRAWS);
             let before = log_likelihoods(source.model, &seen, &draws, context)?;
             let with_stretch = whole.rows(start..origins.end.min(length));
             let after = log_likelihoods(source.model, &with_stretch, &draws, context)?;

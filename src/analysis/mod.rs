@@ -210,7 +210,12 @@ impl Analysis {
             }
             None => return Err(lacking("the method reports no log-likelihood")),
         }
-        let sample = Sample::new(chains, source.model, source.data, context)?;
+        // The evidence fits a density to its draws, and so cannot do with fewer.
+        let count = match self.evidence {
+            true => criteria::DRAWS,
+            false => source.model.affordable(criteria::DRAWS, fit, source.data),
+        };
+        let sample = Sample::new(chains, count, source.model, source.data, context)?;
         fit.log_likelihood = fit.log_likelihood.or(criteria::best(&sample.log_likelihoods));
         if self.dic != Some(false) {
             criteria.dic =
@@ -240,7 +245,8 @@ impl Analysis {
             return Err(FitError::Failed("the fit holds no estimates".into()));
         }
         let data = source.data;
-        let paths = Paths::new(source.predictive(data)?, &fit.points(PATH_DRAWS), data, context)?;
+        let draws = source.points(fit, PATH_DRAWS);
+        let paths = Paths::new(source.predictive(data)?, &draws, data, context)?;
         for (series, moments) in paths.moments.iter().enumerate().filter(|_| self.checks) {
             let seen = moments.iter().zip(paths.first..).filter_map(|(moment, t)| {
                 let error = data.values()[(t, series)] - moment.mean;

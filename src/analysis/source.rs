@@ -15,6 +15,11 @@ pub struct FitSource<'a> {
 }
 
 impl FitSource<'_> {
+    /// The point estimate, or up to `wanted` draws: fewer where the likelihood is costly.
+    pub fn points(&self, fit: &Fit, wanted: usize) -> Vec<Vec<f64>> {
+        fit.points(self.model.affordable(wanted, fit, self.data))
+    }
+
     /// The model's declarations, which a family written on the traits of `extend` lacks.
     pub fn specification(&self) -> Result<&dyn Specification, FitError> {
         let cause = || FitError::Failed("the family is not built on a `Specification`".into());

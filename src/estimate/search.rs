@@ -194,12 +194,7 @@ impl<P> Search<P> {
 
 impl Search<Vec<f64>> {
     /// The fit at the best of some climbs that went on from the contenders, and which one that is.
-    pub fn fit_after(&self, climbs: Vec<(Climb<Vec<f64>>, Option<Flaw>)>) -> (usize, Fit) {
-        let judged = Vec::from_iter(climbs.into_iter().map(|(climb, flaw)| Judged {
-            climb,
-            flaw,
-            is_echo: false,
-        }));
+    pub fn fit_after(&self, judged: &[Judged<Vec<f64>>]) -> (usize, Fit) {
         let winner = (0..judged.len())
             .fold(0, |best, at| if judged[at].merit() > judged[best].merit() { at } else { best });
         let mut fit = self.fit_at(&judged[winner], judged[winner].climb.point.clone());

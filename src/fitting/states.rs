@@ -57,7 +57,9 @@ pub fn of_fit(
     }
     let mut running = RunningMean::default();
     let mut likelihood = model.likelihood(data)?;
-    for values in fit.points(if context.wants_states { STATE_DRAWS } else { SCORED_DRAWS }) {
+    let count =
+        if context.wants_states { model.affordable(STATE_DRAWS, fit, data) } else { SCORED_DRAWS };
+    for values in fit.points(count) {
         context.check()?;
         if likelihood.log_likelihood(&values).is_finite() {
             running.add(likelihood.state_probabilities());

@@ -7,6 +7,7 @@
 //!
 //! Parameter values cross all these traits as flat slices, in the order of the [`Layout`].
 
+mod affordable;
 mod block;
 mod chain;
 mod context;

@@ -67,17 +67,36 @@ fn a_likelihood_that_no_rule_can_reach_is_flagged() {
 fn states_that_are_hundreds_of_standard_deviations_apart_get_enough_nodes() {
     // One observation lies between two levels. The coarse rules have no node near it, and so agree.
     let series = [0.01, -0.02, 0.0, 3.7, 10.02, 9.99, 10.0, 9.97];
-    let values =
-        "drift = [0, 10], volatility = [0.02, 0.02], rate = [[-1e-6, 1e-6], [1e-6, -1e-6]]";
+    for (sd, status) in [(0.04, "ok"), (0.02, "flagged")] {
+        let values = format!(
+            "drift = [0, 10], volatility = [{sd}, {sd}], rate = [[-1e-6, 1e-6], [1e-6, -1e-6]]"
+        );
+        let scratch = Scratch::new();
+        let model = "[model]\nfamily = 'diffusion'\nstates = 2\n".to_owned();
+        scratch.fit("out", &[series.to_vec()], &(model + &fixed("own", &values, ""))).expect(0);
+        // The one jump comes at a uniform time, so that observation is uniform between the drifts.
+        let normal =
+            |y: f64| -0.5 * (y * y / (sd * sd) + libm::log(sd * sd * std::f64::consts::TAU));
+        let staying = series.iter().filter(|&&y| y != 3.7).map(|y| y - 10.0 * (y / 10.0).round());
+        let expected = staying.map(normal).sum::<f64>() + libm::log(0.5 * 1e-6 / 10.0);
+        // At 500 standard deviations the finest rule falls short, and says by how much.
+        let error =
+            scratch.table("out/fits").row("status", status).number("log_likelihood") - expected;
+        assert_near(scratch.statistic("quadrature_error").number("value"), error.abs(), 0.005);
+        assert_eq!(error.abs() < 0.01, status == "ok");
+    }
+}
+
+#[test]
+fn a_costly_likelihood_is_evaluated_at_fewer_draws_and_says_so() {
     let scratch = Scratch::new();
-    let tables = format!("[model]\nfamily = 'diffusion'\nstates = 2\n{}", fixed("own", values, ""));
-    scratch.fit("out", &[series.to_vec()], &tables).expect(0);
-    // The one jump comes at a uniform time, so that observation is uniform between the drifts.
-    let normal = |y: f64| -0.5 * y * y / 0.0004 - libm::log(0.02 * std::f64::consts::TAU.sqrt());
-    let staying: f64 =
-        series.iter().filter(|&&y| y != 3.7).map(|y| normal(y - 10.0 * (y / 10.0).round())).sum();
-    let fit = scratch.table("out/fits").row("status", "ok");
-    assert_near(fit.number("log_likelihood"), staying + libm::log(0.5 * 1e-6 / 10.0), 0.01);
+    let tables = "model = { family = 'diffusion', states = 4 }
+        prior = { drift_mean = 0, drift_sd = 10 }
+        methods.cmcmc-ffbs = { chains = 1, warmup = 0, draws = 21 }";
+    scratch.fit("out", &[noise(1500, 1)], tables).expect(0);
+    let fit = &scratch.table("out/fits").0[0];
+    assert!(fit.text("message").contains("of the usual draws"), "{fit:?}");
+    assert!(fit.number("dic").is_finite());
 }
 
 #[test]

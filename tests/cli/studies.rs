@@ -13,7 +13,7 @@ fn results_are_the_same_bytes_on_any_threads_and_at_every_vector_level() {
          --set methods.cmcmc-ffbs={{chains=2,warmup=10,draws=30}} --set methods.cml.starts=2 \
          --set methods.cmcmc-marginal={{chains=2,warmup=50,draws=130}} \
          --set methods.nuts={{chains=1,warmup=10,draws=21}} --set methods.tempering={{chains=1,warmup=10,draws=21,temperatures=3}} \
-         --set methods.five={{algorithm='cmcmc-ffbs',chains=1,warmup=0,draws=21,model.states=5,model.switching=['drift']}} \
+         --set methods.five={{algorithm='cmcmc-ffbs',analysis.states=false,chains=1,warmup=0,draws=21,model.states=5,model.switching=['drift']}} \
          --set methods.six={{algorithm='dmcmc',chains=1,warmup=0,draws=21,model.states=6}}"
     );
     scratch.ok(&format!("run study.toml {more} --out one --threads 1"));

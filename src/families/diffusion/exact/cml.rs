@@ -10,7 +10,7 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::climb::{Climb, Ending, Limits};
 use crate::estimate::maximiser::Maximiser;
-use crate::estimate::search::Search;
+use crate::estimate::search::{Judged, Search};
 use crate::estimate::starts::Attempt;
 use crate::estimate::surface;
 use crate::families::diffusion::shape::{DiffusionModel, TOLERANCE_KEY};
@@ -21,6 +21,8 @@ use crate::settings::Section;
 /// A maximum this near the best under the coarse rule may be the best under a fine one.
 const CONTENDING: f64 = 2.0 * SEARCH_TOLERANCE;
 const MOST_CONTENDERS: usize = 3;
+/// Under a fine rule a maximum may turn out spurious. Lower ones are then tried, up to this many in all.
+const MOST_POLISHED: usize = 6;
 /// How often a rule is refined at a maximum and the climb resumed.
 const MOST_REFINEMENTS: usize = 6;
 
@@ -102,16 +104,20 @@ impl Estimator for Cml {
         if coarse.error(&best) > 10.0 * SEARCH_TOLERANCE && coarse.refine_for_search(&best) {
             search = self.search(&coarse, Some(&best), context)?;
         }
-        let mut polished = Vec::new();
-        for contender in search.contenders(CONTENDING).take(MOST_CONTENDERS) {
+        let contenders = search.contenders(CONTENDING).take(MOST_CONTENDERS).count();
+        let mut rules = Vec::new();
+        let mut climbs: Vec<Judged<Vec<f64>>> = Vec::new();
+        for maximum in search.contenders(f64::INFINITY).take(MOST_POLISHED) {
+            if climbs.len() >= contenders && climbs.iter().any(|own| own.merit().is_finite()) {
+                break;
+            }
             let mut fine = coarse.clone();
-            let climb = context.estimating(|| self.polish(&mut fine, &contender.point, context))?;
+            let climb = context.estimating(|| self.polish(&mut fine, &maximum.point, context))?;
             let flaw = fine.problem().flaw(&climb.point)?;
-            polished.push((fine, climb, flaw));
+            climbs.push(Judged { climb, flaw, is_echo: false });
+            rules.push(fine);
         }
-        let (rules, climbs): (Vec<_>, Vec<_>) =
-            polished.into_iter().map(|(fine, climb, flaw)| (fine, (climb, flaw))).unzip();
-        let (winner, mut fit) = search.fit_after(climbs);
+        let (winner, mut fit) = search.fit_after(&climbs);
         let fine = &rules[winner];
         if fit.log_likelihood.is_some() {
             let values = fit.points(1).swap_remove(0);

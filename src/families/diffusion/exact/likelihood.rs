@@ -24,6 +24,8 @@ use crate::numerics::{MAX_STATES, dot, finite};
 
 /// Rates per step are raised to this, so that every edge has some weight.
 const LOWEST_RATE: f64 = 1e-15;
+/// A rule that follows its values takes this share of the tolerance, since it also serves their neighbours.
+const ADAPTIVE_SHARE: f64 = 0.2;
 
 /// The tables over the observations, at the values last filtered.
 pub struct Filtered {
@@ -225,7 +227,7 @@ impl<'a> ExactLikelihood<'a> {
     fn evaluate(&mut self, values: &[f64], is_rough: bool) -> Option<f64> {
         self.load(values)?;
         if self.chosen_for.as_mut().is_some_and(|known| known.take_in(&self.parameters)) {
-            self.refine(self.model.tolerance());
+            self.refine(ADAPTIVE_SHARE * self.model.tolerance());
         }
         self.mixture.set(&self.parameters, &self.observations).ok()?;
         finite(self.filtered.run(&mut self.mixture, &self.observations, is_rough))
