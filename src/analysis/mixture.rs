@@ -136,14 +136,18 @@ impl<'a> Mixture<'a> {
 mod tests {
     use super::*;
     use crate::model::test_laws::{Die, Exponential};
-    use crate::numerics::error_law::{ErrorLaw, Errors};
+    use crate::numerics::error_law::Errors;
+    use crate::numerics::skewed_law::SkewedLaw;
     use crate::testing::assert_close;
 
     #[test]
     fn quantiles_and_tail_means_equal_integrals_of_the_density() {
         let parts = [(0.3, -1.0, 2.0), (0.7, 4.0, 0.1)];
-        for (kind, shape) in [(Errors::Normal, 0.0), (Errors::Student, 5.0), (Errors::Ged, 1.2)] {
-            let errors = ErrorLaw::new(kind, shape, 1);
+        let kinds = [(Errors::Normal, 0.0), (Errors::Student, 5.0), (Errors::Ged, 1.2)];
+        let laws = kinds.map(|(kind, shape)| {
+            [None, Some(0.7), Some(1.4)].map(|skew| SkewedLaw::new(kind, shape, skew))
+        });
+        for &errors in laws.as_flattened() {
             let law = PreparedLaw::new(&errors.into());
             let components = parts.map(|(weight, mean, sd)| Component {
                 weight: 2.0 * weight,
@@ -153,7 +157,7 @@ mod tests {
             let mixture = Mixture::new(&components);
             let density = |x: f64| {
                 let term = |&(weight, mean, sd): &(f64, f64, f64)| {
-                    weight / sd * libm::exp(errors.log_density(square((x - mean) / sd)))
+                    weight / sd * libm::exp(errors.log_density((x - mean) / sd))
                 };
                 parts.iter().map(term).sum::<f64>()
             };

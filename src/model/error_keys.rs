@@ -1,4 +1,4 @@
-//! The law of the errors in an experiment file: the key `errors`, and the law's one parameter.
+//! The law of the errors in an experiment file: the key `errors`, and the law's parameters.
 
 use super::block::Block;
 use super::declaration::{Declaration, PriorKey};
@@ -10,14 +10,40 @@ use crate::numerics::error_law::Errors;
 use crate::settings::Section;
 
 /// The prior keys of all laws, which stay valid whichever law a method has.
-pub const PRIOR_KEYS: [&str; 3] = ["dof_min", "dof_rate", "shape_sd"];
+pub const PRIOR_KEYS: [&str; 4] = ["dof_min", "dof_rate", "shape_sd", "skew_sd"];
 
-/// Reads `model.errors`.
-pub fn read_errors(model: &Section) -> Result<Errors> {
-    model.choice(
+/// Reads `model.errors`: the symmetric law, and whether it is skewed.
+pub fn read_errors(model: &Section, series: usize) -> Result<(Errors, bool)> {
+    let (errors, is_skewed) = model.choice(
         "errors",
-        &[("normal", Errors::Normal), ("student", Errors::Student), ("ged", Errors::Ged)],
-    )
+        &[
+            ("normal", (Errors::Normal, false)),
+            ("student", (Errors::Student, false)),
+            ("ged", (Errors::Ged, false)),
+            ("skew-normal", (Errors::Normal, true)),
+            ("skew-student", (Errors::Student, true)),
+            ("skew-ged", (Errors::Ged, true)),
+        ],
+    )?;
+    if is_skewed && series > 1 {
+        let cause = "skewed errors are for one series; choose it with data.columns, or give the method `separately = true`";
+        return Err(model.error("errors", cause));
+    }
+    Ok((errors, is_skewed))
+}
+
+/// Declares the factor by which positive errors are stretched and negative ones shrunk.
+pub fn declare_skew(is_skewed: bool, switches: bool) -> Declaration {
+    let block = Block::new("skew", "errors").by_state(switches).marks_states(0.0, 0.0);
+    Declaration::free(block, |_| Support::Positive(1.0))
+        .meaning(Meaning::Skew)
+        .prior_keys([PriorKey::positive("skew_sd").or(0.3)])
+        .prior(|entry| Density::log_normal(0.0, entry.setting("skew_sd").unwrap_or(f64::NAN)))
+        .checked_by(|skew| match (0.01..=100.0).contains(&skew) {
+            true => Ok(()),
+            false => Err("must be from 0.01 to 100; a skew of 1 is symmetric"),
+        })
+        .only_if(is_skewed)
 }
 
 /// The name of the errors' parameter. Normal errors declare `dof` too, but leave it out.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::numerics::error_law::{ErrorLaw, Errors};
 use crate::numerics::random::Stream;
+use crate::numerics::skewed_law::SkewedLaw;
 
 /// A tail is summed or integrated until its probability falls below this.
 const NEGLIGIBLE: f64 = 1e-15;
@@ -40,12 +41,18 @@ pub struct Law(Kind);
 
 #[derive(Clone)]
 enum Kind {
-    Errors(ErrorLaw),
+    Errors(SkewedLaw),
     Own(Arc<dyn Distribution>),
 }
 
 impl From<ErrorLaw> for Law {
     fn from(law: ErrorLaw) -> Self {
+        SkewedLaw::from(law).into()
+    }
+}
+
+impl From<SkewedLaw> for Law {
+    fn from(law: SkewedLaw) -> Self {
         Self(Kind::Errors(law))
     }
 }
@@ -72,7 +79,7 @@ impl Law {
     }
 
     /// The standardised law, if this is one of the built-in ones, which can be tabulated.
-    pub(crate) fn error_law(&self) -> Option<&ErrorLaw> {
+    pub(crate) fn error_law(&self) -> Option<&SkewedLaw> {
         if let Kind::Errors(law) = &self.0 { Some(law) } else { None }
     }
 
@@ -83,11 +90,7 @@ impl Law {
     pub(crate) fn draw(&self, moments: Moments, stream: &mut Stream) -> f64 {
         match &self.0 {
             Kind::Own(own) => own.draw(moments, stream),
-            Kind::Errors(law) => {
-                let mut error = [0.0];
-                law.draw(stream, &mut error);
-                moments.mean + moments.sd * error[0]
-            }
+            Kind::Errors(law) => moments.mean + moments.sd * law.draw(stream),
         }
     }
 

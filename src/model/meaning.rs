@@ -34,6 +34,8 @@ pub enum Meaning {
     DegreesOfFreedom,
     /// The exponent of generalised errors.
     Exponent,
+    /// The skew of the errors, which is 1 if they are symmetric.
+    Skew,
     /// The constant of a variance recursion. It holds the name of the recursion's form, which
     /// says whose past each state recurs on.
     Omega(&'static str),
@@ -70,6 +72,7 @@ pub enum Quantity {
     Correlation(usize, usize),
     DegreesOfFreedom,
     Exponent,
+    Skew,
     Omega(&'static str),
     Alpha(usize),
     Leverage,
@@ -122,6 +125,7 @@ impl Meaning {
             Self::Correlation => Quantity::Correlation(series, offset + cell.last),
             Self::DegreesOfFreedom => Quantity::DegreesOfFreedom,
             Self::Exponent => Quantity::Exponent,
+            Self::Skew => Quantity::Skew,
             Self::Omega(form) => Quantity::Omega(form),
             Self::Alpha => Quantity::Alpha(lag),
             Self::Leverage => Quantity::Leverage,

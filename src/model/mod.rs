@@ -17,6 +17,7 @@ mod declaration;
 pub mod density;
 mod emission;
 pub mod error_keys;
+mod error_places;
 mod estimator;
 mod fit;
 mod hidden;
@@ -50,6 +51,7 @@ pub use coordinates::{Coordinates, Cube};
 pub use declaration::{Declaration, Entry, PriorKey};
 pub use density::Density;
 pub use emission::{Emission, LogDensities, Span, Weights};
+pub use error_places::{ErrorPlaces, LawMoment};
 pub use estimator::Estimator;
 pub use fit::{
     Fit, FitError, LikelihoodKind, Output, OwnEstimands, OwnForecasts, Statistic, evenly_spaced,

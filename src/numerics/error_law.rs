@@ -136,6 +136,35 @@ impl ErrorLaw {
         }
     }
 
+    /// In one dimension, the integral of z² times the density from x >= 0 upward.
+    pub fn tail_square(&self, x: f64) -> f64 {
+        let q = self.stretch * x * x;
+        0.5 * match self.kind {
+            Errors::Normal => gamma_tail(1.5, 0.5 * q),
+            Errors::Student => beta_distribution(self.shape / 2.0 - 1.0, 1.5, 1.0 / (1.0 + q)),
+            Errors::Ged => gamma_tail(3.0 / self.shape, libm::pow(q, 0.5 * self.shape)),
+        }
+    }
+
+    /// In one dimension, the mean of |z|.
+    pub fn mean_absolute(&self) -> f64 {
+        2.0 * self.tail_mean(0.0)
+    }
+
+    /// The derivative in the shape of the logarithm of that mean.
+    pub fn mean_absolute_log_derivative(&self) -> f64 {
+        let shape = self.shape;
+        let (of_constant, of_stretch) = self.shape_derivatives();
+        match self.kind {
+            Errors::Normal => 0.0,
+            Errors::Student => of_constant + 1.0 / (shape - 2.0) - 1.0 / (shape - 1.0),
+            Errors::Ged => {
+                (digamma(1.0 / shape) - 2.0 * digamma(2.0 / shape)) / (shape * shape)
+                    - 0.5 * of_stretch
+            }
+        }
+    }
+
     pub fn log_density(&self, q: f64) -> f64 {
         self.log_constant
             + match self.kind {

@@ -19,6 +19,7 @@ pub mod overrelaxation;
 pub mod random;
 pub mod recursion;
 pub mod simd;
+pub mod skewed_law;
 pub mod special;
 pub mod student;
 pub mod student_mixture;

@@ -1,22 +1,23 @@
 //! A table of an error law's distribution function and partial mean, for mixtures with hundreds
 //! of components.
 
-use super::error_law::ErrorLaw;
+use super::skewed_law::{Skew, SkewedLaw};
 use super::square;
 
 /// Cubic interpolation between this many knots is good to about 1e-8.
 const KNOTS: usize = 128;
 
-/// A law's upper tail and the mean over it, at knots that are even in x / (x + width).
+/// A symmetric law's upper tail and the mean over it, at knots that are even in x / (x + width).
 #[derive(Clone, Debug)]
 pub struct Tabulated {
     width: f64,
     /// For the tail and for the tail's mean: the value, and the slope per knot.
     knots: Vec<[[f64; 2]; 2]>,
+    skew: Option<Skew>,
 }
 
 impl Tabulated {
-    pub fn new(law: &ErrorLaw) -> Self {
+    pub fn new(&SkewedLaw { symmetric: law, skew, .. }: &SkewedLaw) -> Self {
         let width = 0.8 / libm::exp(law.log_constant);
         let knot = |index: usize| {
             let x = width * index as f64 / (KNOTS - index) as f64;
@@ -24,7 +25,7 @@ impl Tabulated {
                 -libm::exp(law.log_density(x * x)) * square(x + width) / (width * KNOTS as f64);
             [[law.distribution(-x), slope], [law.tail_mean(x), x * slope]]
         };
-        Self { width, knots: (0..KNOTS).map(knot).chain([[[0.0; 2]; 2]]).collect() }
+        Self { width, knots: (0..KNOTS).map(knot).chain([[[0.0; 2]; 2]]).collect(), skew }
     }
 
     /// One of the two functions at |z|, and its derivative.
@@ -48,13 +49,24 @@ impl Tabulated {
     /// The distribution function and the density.
     #[inline]
     pub fn below(&self, z: f64) -> (f64, f64) {
-        let (tail, slope) = self.at(z, 0);
-        (0.5 + (0.5 - tail).copysign(z), -slope)
+        let Some(skew) = &self.skew else {
+            let (tail, slope) = self.at(z, 0);
+            return (0.5 + (0.5 - tail).copysign(z), -slope);
+        };
+        let (plain, stretch) = skew.unstretch(z);
+        let (tail, slope) = self.at(plain, 0);
+        let beyond = skew.weight() * stretch * tail;
+        (if plain < 0.0 { beyond } else { 1.0 - beyond }, -slope * skew.weight() * skew.scale)
     }
 
     /// The integral of x times the density from minus infinity to z.
     #[inline]
     pub fn mean_below(&self, z: f64) -> f64 {
-        -self.at(z, 1).0
+        let Some(skew) = &self.skew else { return -self.at(z, 1).0 };
+        let (plain, stretch) = skew.unstretch(z);
+        let [tail, tail_mean] = [0, 1].map(|function| self.at(plain, function).0);
+        // The whole mean is zero, so the integral below is minus that above.
+        let beyond = stretch * tail_mean - skew.shift * if plain < 0.0 { -tail } else { tail };
+        -skew.weight() * stretch * beyond / skew.scale
     }
 }

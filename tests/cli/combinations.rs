@@ -44,6 +44,7 @@ const FAMILIES: [Family; 4] = [
             "transition_regressors = 'y2'",
             "errors = 'student'",
             "errors = 'ged'",
+            "errors = 'skew-student'\nswitching = 'skew'",
         ],
         values: "intercept = [0, 1], volatility = [1, 3]",
     },
@@ -51,6 +52,7 @@ const FAMILIES: [Family; 4] = [
         name: "arch",
         algorithms: &["ml", "mcmc", "kaufmann", "nuts", "tempering"],
         options: &[
+            "errors = 'skew-normal'\nleverage = true",
             "order = 0\nerrors = 'ged'\ninitial = 'uniform'",
             "form = 'scale'\nleverage = true\nlags = 1",
             "switching = ['alpha', 'dof']\nerrors = 'student'\nregressors = 'y2'",
@@ -66,7 +68,7 @@ const FAMILIES: [Family; 4] = [
             "order = [2, 2]\nconstant = true\nregressors = 'y2'",
             "presample = 'sample'",
             "form = 'collapsed'\nfix.omega = 1\nswitching = 'alpha'",
-            "form = 'collapsed'\nswitching = 'ar'\nlags = 1\nerrors = 'ged'",
+            "form = 'collapsed'\nswitching = 'ar'\nlags = 1\nerrors = 'skew-ged'",
         ],
         values: "omega = [0.2, 2], alpha = [0.1, 0.1], beta = [0.7, 0.7]",
     },
@@ -123,7 +125,8 @@ const HANSEN: Use = Use {
 };
 
 /// Every reason for which one of these may be refused.
-const REASONS: [&str; 10] = [
+const REASONS: &[&str] = &[
+    "needs symmetric errors",
     "`cem` needs one covariance",
     "`em` needs normal errors and constant transitions",
     "has no algorithm \"ardia\"",
@@ -162,7 +165,9 @@ fn experiment(
         if option.contains("transition") { "[]" } else { "'duration[1] - duration[2]'" };
     let Use { source, analysis, .. } = using;
     let name = family.name;
-    let separately = source.contains("y1") && (name.ends_with("arch") || algorithm == "fixed");
+    let is_of_one_series =
+        name.ends_with("arch") || option.contains("skew") || algorithm == "fixed";
+    let separately = source.contains("y1") && is_of_one_series;
     format!(
         "{source}\n[model]\nfamily = '{name}'\nstates = {states}\n{option}\n\
          [analysis]\n{analysis}\ncontrasts = {contrasts}\n\
@@ -192,7 +197,7 @@ fn attempt(experiment: &str) -> Option<&'static str> {
     let output = scratch.run("run try.toml --out out --threads 1");
     let told = format!("{experiment}\n{}{}", output.stdout, output.stderr);
     if output.code == Some(2) {
-        let reason = REASONS.into_iter().find(|reason| output.stderr.contains(reason));
+        let reason = REASONS.iter().copied().find(|reason| output.stderr.contains(reason));
         assert!(reason.is_some() && !scratch.path("out").exists(), "{told}");
         return reason;
     }
@@ -229,7 +234,7 @@ fn every_combination_works_or_is_refused_before_the_run() {
     let outcomes: Vec<_> = cases.par_iter().map(|(_, experiment)| attempt(experiment)).collect();
 
     let given: BTreeSet<&str> = outcomes.iter().flatten().copied().collect();
-    assert_eq!(given, BTreeSet::from(REASONS));
+    assert_eq!(given, REASONS.iter().copied().collect());
     let worked = cases.iter().zip(&outcomes).filter(|(_, refusal)| refusal.is_none());
     let worked: BTreeSet<_> = worked.map(|(case, _)| case.0).collect();
     assert_eq!(worked, cases.iter().map(|case| case.0).collect());

@@ -20,6 +20,34 @@ fn value_at_risk_and_expected_shortfall_follow_the_level() {
 }
 
 #[test]
+fn under_a_skew_both_sides_equal_quadrature() {
+    // SciPy integrated the mixture's density. The states are independent, so their shares are known.
+    for (errors, shape, expected) in [
+        ("skew-normal", "", [3.603957, 4.156574, 3.349089, 4.351057]),
+        ("skew-student", ", dof = 5", [3.658881, 4.699729, 3.434398, 5.210218]),
+        ("skew-ged", ", shape = 1.3", [3.656772, 4.383250, 3.566425, 4.988754]),
+    ] {
+        let scratch = Scratch::new();
+        let experiment = format!(
+            "model = {{ family = 'regression', states = 2, errors = '{errors}', switching = ['constant', 'covariance', 'skew'] }}
+             analysis.forecast.level = 0.99
+             methods.fixed.values = {{ intercept = [0.2, -0.5], volatility = [1, 2], skew = [0.7, 1.4]{shape}, transition = [[0.75, 0.25], [0.75, 0.25]] }}"
+        );
+        scratch.fit_exact("heavy-tails", &experiment);
+        let forecast = scratch.table("out/forecasts").row("horizon", "1");
+        let columns = [
+            "value_at_risk",
+            "expected_shortfall",
+            "value_at_risk_short",
+            "expected_shortfall_short",
+        ];
+        for (column, expected) in columns.into_iter().zip(expected) {
+            assert_near(forecast.number(column), expected, 5e-5);
+        }
+    }
+}
+
+#[test]
 fn violations_and_christoffersens_tests_are_those_of_counting() {
     let scratch = Scratch::new();
     scratch.fit_exact("long", &format!("{STANDARD_NORMAL}\ndata.holdout = 500"));

@@ -64,7 +64,7 @@ impl<'a> RegressionEmission<'a> {
         let width = residuals.width();
         for (k, covariance) in residuals.noise.covariances.iter().enumerate() {
             kernel.constants[k] =
-                residuals.noise.law.log_constant - 0.5 * covariance.log_determinant();
+                residuals.noise.laws[k].log_constant - 0.5 * covariance.log_determinant();
             for i in 0..model.series {
                 let weights = &mut kernel.whitening[(k * model.series + i) * width..][..width];
                 for (column, weight) in weights.iter_mut().enumerate() {
@@ -145,7 +145,7 @@ impl<'a> RegressionEmission<'a> {
     /// Sums the rows under the states' weights, once after each filter.
     pub fn collect(&mut self, weights: &Table) {
         let Residuals { noise, rows, moments, .. } = &mut self.residuals;
-        self.kernel.moments(&noise.law, &rows.table, weights, moments);
+        self.kernel.moments(&noise.laws, &rows.table, weights, moments);
     }
 }
 
@@ -157,7 +157,7 @@ impl Emission for RegressionEmission<'_> {
         }
         self.whiten();
         self.kernel.densities(
-            &self.residuals.noise.law,
+            &self.residuals.noise.laws,
             &self.residuals.rows.table,
             densities.table(),
         );
@@ -196,6 +196,15 @@ impl Emission for RegressionEmission<'_> {
             model.covariances.add_gradient(values, k, covariance, in_matrix, gradient);
         }
         gradient[model.shape.clone()].fill(self.residuals.moments.shape_gradient);
+        let Residuals { moments, noise, .. } = &self.residuals;
+        for (k, [in_skew, in_error]) in
+            moments.skew_gradients.iter().enumerate().filter(|_| model.options.is_skewed)
+        {
+            gradient[model.skew.of(k)] += in_skew;
+            // The mode, about which the residuals are taken, moves with the volatility.
+            let volatility = model.covariances.volatility.of(k);
+            gradient[volatility] -= in_error * noise.laws[k].mode() / values[volatility];
+        }
         if let Some(logits) = &self.logits {
             logits.add_gradient(model, weights, gradient);
         }

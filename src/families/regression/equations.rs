@@ -122,7 +122,17 @@ impl<'a> Residuals<'a> {
                 offset[inputs + i] += shift.sum(values);
             }
         }
-        self.noise.load(model, values).is_ok()
+        if self.noise.load(model, values).is_err() {
+            return false;
+        }
+        // A skewed density falls away from its mode, so least squares takes the residuals about that.
+        for (expanded, offset) in
+            self.offsets.chunks_mut(width).enumerate().filter(|_| model.options.is_skewed)
+        {
+            let k = expanded % model.states;
+            offset[inputs] += self.noise.covariances[k].volatility(0) * self.noise.laws[k].mode();
+        }
+        true
     }
 
     /// Centres the collected moments at the loaded values.

@@ -1,8 +1,9 @@
 //! The vector kernels: log densities, and weighted moments of the rows.
 
-use crate::numerics::error_law::{ErrorLaw, Errors};
+use crate::numerics::error_law::Errors;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::*;
+use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::Table;
 
 /// What the kernels need of the parameters, and their scratch space.
@@ -16,7 +17,7 @@ pub struct Kernel {
     pub shifts: Vec<f64>,
     /// By state: the log of the density's constant.
     pub constants: Vec<f64>,
-    /// Each row's squared distance in each expanded state, and then its weight in least squares.
+    /// Each row's squared distance in each expanded state, or under a skew its error, and then its weight in least squares.
     distances: Table,
     by_state: Table,
     residuals: Vec<Lanes>,
@@ -31,8 +32,10 @@ pub struct Moments {
     pub sums: Vec<Vec<f64>>,
     /// By state: the sum of the rows' outer products.
     pub products: Vec<Matrix>,
-    /// The derivative of the log-likelihood in the errors' parameter.
+    /// The derivative of the log-likelihood in the errors' shape.
     pub shape_gradient: f64,
+    /// By state, under a skew: the derivatives in the skew, and in a shift of all errors.
+    pub skew_gradients: Vec<[f64; 2]>,
 }
 
 impl Moments {
@@ -42,6 +45,7 @@ impl Moments {
             sums: vec![vec![0.0; width]; expanded],
             products: vec![Matrix::zeros(width); states],
             shape_gradient: 0.0,
+            skew_gradients: vec![[0.0; 2]; states],
         }
     }
 }
@@ -60,10 +64,12 @@ impl Kernel {
         }
     }
 
-    pub fn densities(&mut self, law: &ErrorLaw, rows: &Table, out: &mut Table) {
+    pub fn densities(&mut self, laws: &[SkewedLaw], rows: &Table, out: &mut Table) {
         let states = self.states;
         let series = self.series;
         let width = rows.width();
+        let law = &laws[0].symmetric;
+        let is_skewed = laws[0].skew.is_some();
         vectorized!(simd => {
             for ((row, distances), out) in rows.iter().zip(self.distances.iter_mut()).zip(out.iter_mut()) {
                 let observed = row[0].load(simd);
@@ -76,6 +82,12 @@ impl Kernel {
                         residual.store(sum);
                     }
                     for s in (k..out.len()).step_by(states) {
+                        if is_skewed {
+                            let error = self.residuals[0].load(simd) - (self.shifts[s] - laws[k].mode());
+                            distances[s].store(error);
+                            out[s].store((laws[k].log_kernel(error) + self.constants[k]) * observed);
+                            continue;
+                        }
                         let mut distance = splat(simd, 0.0);
                         for (residual, &shift) in self.residuals.iter().zip(&self.shifts[s * series..]) {
                             let noise = residual.load(simd) - shift;
@@ -90,21 +102,35 @@ impl Kernel {
     }
 
     /// Follows [`Self::densities`], once.
-    pub fn moments(&mut self, law: &ErrorLaw, rows: &Table, weights: &Table, out: &mut Moments) {
-        let law_derivatives = law.shape_derivatives();
+    pub fn moments(
+        &mut self,
+        laws: &[SkewedLaw],
+        rows: &Table,
+        weights: &Table,
+        out: &mut Moments,
+    ) {
         let width = rows.width();
         vectorized!(simd => {
             let zero = splat(simd, 0.0);
             let mut shape_gradient = splat(simd, 0.0);
-            for k in 0..self.states {
+            for (k, law) in laws.iter().enumerate() {
+                let constants = law.constant_derivatives();
+                let mut in_skew = zero;
+                let mut in_error = zero;
                 let mut count = zero;
                 for (((row, weights), distances), total) in rows.iter().zip(weights.iter()).zip(self.distances.iter_mut()).zip(self.by_state.iter_mut()) {
                     let mut sum = zero;
                     for s in (k..weights.len()).step_by(self.states) {
                         let mut weight = weights[s].load(simd) * row[0].load(simd);
                         count += weight;
-                        if law.kind != Errors::Normal {
-                            let (own, in_shape) = law.derivatives(distances[s].load(simd), law_derivatives);
+                        if law.skew.is_some() {
+                            let own = law.derivatives(distances[s].load(simd), &constants);
+                            shape_gradient = fma(weight, own.in_shape, shape_gradient);
+                            in_skew = fma(weight, own.in_skew, in_skew);
+                            in_error = fma(weight, own.in_error, in_error);
+                            weight *= own.weight;
+                        } else if law.symmetric.kind != Errors::Normal {
+                            let (own, in_shape) = law.symmetric.derivatives(distances[s].load(simd), constants.of_symmetric);
                             shape_gradient = fma(weight, in_shape, shape_gradient);
                             weight *= own;
                         }
@@ -114,6 +140,7 @@ impl Kernel {
                     total[0].store(sum);
                 }
                 out.counts[k] = count.reduce_sum();
+                out.skew_gradients[k] = [in_skew.reduce_sum(), in_error.reduce_sum()];
                 for i in 0..width {
                     for j in 0..=i {
                         let mut sum = zero;

@@ -4,12 +4,13 @@ use super::shape::Regression;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::error_law::{ErrorLaw, Errors};
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
+use crate::numerics::skewed_law::SkewedLaw;
 
 #[derive(Clone, Debug)]
 pub struct Noise {
     /// By state.
     pub covariances: Vec<Covariance>,
-    pub law: ErrorLaw,
+    pub laws: Vec<SkewedLaw>,
     spare: Matrix,
 }
 
@@ -17,7 +18,7 @@ impl Noise {
     pub fn new(model: &Regression) -> Self {
         Self {
             covariances: vec![Covariance::identity(model.series); model.states],
-            law: ErrorLaw::new(Errors::Normal, 0.0, model.series),
+            laws: vec![ErrorLaw::new(Errors::Normal, 0.0, model.series).into(); model.states],
             spare: Matrix::zeros(model.series),
         }
     }
@@ -27,8 +28,15 @@ impl Noise {
             model.covariances.fill(values, state, &mut self.spare);
             covariance.set(&self.spare)?;
         }
-        if let Some(&shape) = values[model.shape.clone()].first() {
-            self.law = ErrorLaw::new(model.options.errors, shape, model.series);
+        let errors = model.options.errors;
+        let shape = values[model.shape.clone()].first().copied();
+        if model.options.is_skewed {
+            for (state, law) in self.laws.iter_mut().enumerate() {
+                let skew = values[model.skew.of(state)];
+                *law = SkewedLaw::new(errors, shape.unwrap_or(0.0), Some(skew));
+            }
+        } else if let Some(shape) = shape {
+            self.laws.fill(ErrorLaw::new(errors, shape, model.series).into());
         }
         Ok(())
     }

@@ -30,6 +30,8 @@ pub struct Options {
     /// Whether the constant, the autoregression, the coefficients and the covariance switch.
     pub switching: [bool; 4],
     pub errors: Errors,
+    pub is_skewed: bool,
+    pub skew_switches: bool,
     /// The first observations have their stationary density.
     pub presample: bool,
     pub condition_on: usize,
@@ -50,6 +52,12 @@ impl Options {
         ])?;
         let (states, initial) = read_states(model)?;
         let lags = model.count("lags", Some(0), 0..=400)?;
+        let (errors, is_skewed) = read_errors(model, design.series)?;
+        let [switching @ .., skew_switches] = model.subset(
+            "switching",
+            ["constant", "ar", "coefficients", "covariance", "skew"],
+            [true, false, false, true, false],
+        )?;
         let options = Self {
             design: *design,
             initial,
@@ -60,12 +68,10 @@ impl Options {
             lags,
             regressors: model.or("regressors", Vec::new())?,
             transition_regressors: model.or("transition_regressors", Vec::new())?,
-            switching: model.subset(
-                "switching",
-                ["constant", "ar", "coefficients", "covariance"],
-                [true, false, false, true],
-            )?,
-            errors: read_errors(model)?,
+            switching,
+            errors,
+            is_skewed,
+            skew_switches: is_skewed && skew_switches,
             presample: model
                 .choice("presample", &[("conditional", false), ("stationary", true)])?
                 && lags > 0,
@@ -89,7 +95,7 @@ impl Options {
             ),
             (
                 options.presample
-                    && (options.errors != Errors::Normal || !options.regressors.is_empty()),
+                    && (!options.has_normal_errors() || !options.regressors.is_empty()),
                 "presample",
                 "the stationary density is known only with normal errors and no regressors",
             ),
@@ -98,6 +104,10 @@ impl Options {
             Some((_, key, cause)) => Err(model.error(key, cause)),
             None => Ok((options, states)),
         }
+    }
+
+    pub fn has_normal_errors(&self) -> bool {
+        self.errors == Errors::Normal && !self.is_skewed
     }
 
     /// How many past states a density depends on.

@@ -84,8 +84,9 @@ impl Process for RegressionProcess<'_> {
         Moments { mean: self.mean(state, series), sd }
     }
 
-    fn law(&self, _state: usize, _series: usize) -> Law {
-        self.noise.law.margin().into()
+    fn law(&self, state: usize, _series: usize) -> Law {
+        let law = self.noise.laws[state % self.model.states];
+        if self.model.series == 1 { law.into() } else { law.symmetric.margin().into() }
     }
 
     fn correlation(&self, state: usize, i: usize, j: usize) -> f64 {
@@ -93,7 +94,11 @@ impl Process for RegressionProcess<'_> {
     }
 
     fn draw(&mut self, state: usize, stream: &mut Stream, row: &mut [f64]) {
-        self.noise.law.draw(stream, &mut self.errors);
+        let law = &self.noise.laws[state % self.model.states];
+        match &mut self.errors[..] {
+            [only] => *only = law.draw(stream),
+            several => law.symmetric.draw(stream, several),
+        }
         let root = self.noise.covariances[state % self.model.states].root();
         for (i, value) in row.iter_mut().enumerate() {
             *value = self.mean(state, i) + dot(root.row(i), &self.errors);

@@ -7,13 +7,12 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};
 use crate::model::covariances::{self, Covariances};
-use crate::model::error_keys::{declare_shape, shape_name};
+use crate::model::error_keys::{declare_shape, declare_skew, shape_name};
 use crate::model::{
     Block, Centring, Chain, Declaration, Density, Entry, Input, Layout, Meaning, Parameters, Place,
     PriorKey, Span, Support, Transitions,
 };
 use crate::numerics::MAX_STATES;
-use crate::numerics::error_law::Errors;
 use crate::settings::Section;
 
 /// The most values that a model may have, since Newton steps and Hessians are dense.
@@ -33,6 +32,7 @@ pub struct Regression {
     pub covariances: Covariances,
     /// The errors' degrees of freedom or exponent.
     pub shape: Range<usize>,
+    pub skew: Place,
     pub logit: Range<usize>,
 }
 
@@ -158,7 +158,11 @@ impl Regression {
         let varies = !options.transition_regressors.is_empty();
         let [constant, ar, coefficients, covariance] = options.switching;
         if states > 1
-            && !(constant || covariance || (ar && lags > 0) || (coefficients && regressors > 0))
+            && !(constant
+                || covariance
+                || options.skew_switches
+                || (ar && lags > 0)
+                || (coefficients && regressors > 0))
         {
             return Err("with several states, something must switch; see model.switching".into());
         }
@@ -182,11 +186,12 @@ impl Regression {
             volatility,
             correlation,
             declare_shape(options.errors, false),
+            declare_skew(options.is_skewed, options.skew_switches),
             declare_logits(&options),
         ];
         let transitions = if varies { Transitions::Varying } else { Transitions::Constant };
         let parameters = Parameters::new(states, options.initial, transitions, declarations)
-            .ordered_by(&["volatility", options.constant_name(), "ar", "coefficient"]);
+            .ordered_by(&["volatility", options.constant_name(), "ar", "coefficient", "skew"]);
         let layout = parameters.layout();
         let mut model = Self {
             states,
@@ -197,6 +202,7 @@ impl Regression {
             coefficient: layout.place("coefficient"),
             covariances: Covariances::new(layout),
             shape: layout.block(shape_name(options.errors)),
+            skew: layout.place("skew"),
             logit: layout.block("logit"),
             parameters,
             options,
@@ -272,7 +278,7 @@ impl Regression {
 
     /// Whether every block has a standard conditional law.
     pub fn is_conjugate(&self) -> bool {
-        self.options.errors == Errors::Normal && self.logit.is_empty()
+        self.options.has_normal_errors() && self.logit.is_empty()
     }
 
     /// The columns of a row before y: the 1, the lags and the regressors.

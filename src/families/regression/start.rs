@@ -150,11 +150,16 @@ pub fn warm(
     stream: &mut Stream,
     context: &Context,
 ) -> Result<Vec<f64>, FitError> {
-    let options = Options {
+    let mut options = Options {
         errors: Errors::Normal,
+        is_skewed: false,
+        skew_switches: false,
         transition_regressors: Vec::new(),
         ..model.options.clone()
     };
+    // If only the skew switches, the states of the simpler model need something else to differ in.
+    let differs_in_skew_alone = model.layout().switching().all(|own| own.name == "skew");
+    options.switching[0] |= model.options.skew_switches && differs_in_skew_alone;
     let states = model.states;
     let simpler = (!model.is_conjugate())
         .then(|| Regression::new(options, states))
@@ -167,8 +172,14 @@ pub fn warm(
     let found = if climb.ending == Ending::Collapsed { start } else { climb.point };
 
     let mut values = vec![0.0; model.layout().len()];
-    let shared = model.covariances.correlation.all().end;
-    values[..shared].copy_from_slice(&found[..shared]);
+    for name in [model.options.constant_name(), "ar", "coefficient", "volatility", "correlation"] {
+        let places = model.layout().block(name);
+        let length = places.len();
+        values[places].copy_from_slice(&found[plain.layout().block(name)][..length]);
+    }
+    let is_random = index > 0 && model.options.skew_switches;
+    values[model.skew.all()]
+        .fill_with(|| if is_random { libm::exp(0.3 * stream.normal()) } else { 1.0 });
     values[model.shape.clone()].fill(if model.options.errors == Errors::Student {
         8.0
     } else {

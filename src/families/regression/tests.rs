@@ -149,6 +149,24 @@ const ALL: &[&str] = &[
     "initial = 'uniform'",
 ];
 
+const SKEWED: &[&str] = &[
+    "errors = 'skew-normal'\nregressors = ['x']",
+    "errors = 'skew-student'\ntransition_regressors = ['z']",
+    "errors = 'skew-ged'",
+];
+
+fn assert_scores(keys: &str, series: usize, seed: u64) {
+    let model = model(keys, 50, series);
+    let prior = "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 4\ncovariance_shape = 6\nar_sd = 0.15\nstaying = 0.5";
+    let (values, data) = example(&*model, prior, &mut Seed::new(seed).stream());
+    let specification = &**model.specification().unwrap();
+    test_kit::assert_scores(specification, &values, &data);
+    assert_posterior_score(&*model, "mcmc", "stable = false", &values, &data);
+    if series == 1 {
+        test_kit::assert_process_agrees(specification, &values, &data);
+    }
+}
+
 proptest! {
     #![proptest_config(seeded(120))]
 
@@ -177,14 +195,12 @@ proptest! {
 
     #[test]
     fn the_score_equals_central_differences(keys in any_model(ALL), series in 1..=3usize, seed: u64) {
-        let model = model(&keys, 50, series);
-        let (values, data) = example(&*model, "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 4\ncovariance_shape = 6\nar_sd = 0.15\nstaying = 0.5", &mut Seed::new(seed).stream());
-        let specification = &**model.specification().unwrap();
-        test_kit::assert_scores(specification, &values, &data);
-        assert_posterior_score(&*model, "mcmc", "stable = false", &values, &data);
-        if series == 1 {
-            test_kit::assert_process_agrees(specification, &values, &data);
-        }
+        assert_scores(&keys, series, seed);
+    }
+
+    #[test]
+    fn so_does_that_of_skewed_errors(keys in any_model(SKEWED), skew_switches: bool, seed: u64) {
+        assert_scores(&keys.replace("switching = [", if skew_switches { "switching = ['skew', " } else { "switching = [" }), 1, seed);
     }
 }
 

@@ -8,9 +8,9 @@ use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::numerics::dual::Dual;
 use crate::numerics::elementary::ln;
-use crate::numerics::error_law::ErrorLaw;
 use crate::numerics::recursion::recur;
 use crate::numerics::simd::*;
+use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::{Slot, Table};
 
 pub type Column = Vec<Lanes>;
@@ -98,7 +98,7 @@ impl Columns {
             let earlier = residuals[self.lead - lag..].iter().zip(&self.early[self.lead - lag..]);
             for (out, (residual, early)) in out[q..].iter_mut().zip(earlier) {
                 let u = residual.load(simd);
-                let sum = fma(early.load(simd), (alpha + 0.5 * leverage) * before, out.load(simd));
+                let sum = fma(early.load(simd), (alpha + equation.below.value * leverage) * before, out.load(simd));
                 let below = (u - equation.threshold.value).min(0.0);
                 out.store(fma(u * u, alpha, fma(below * below, leverage, sum)));
             }
@@ -124,7 +124,7 @@ impl Columns {
                 let alpha = equation.alpha[lag - 1];
                 let leverage = if lag == 1 { equation.leverage } else { zero };
                 let from = self.lead - lag;
-                let presample = ((alpha + leverage * 0.5) * equation.before).derivatives[0];
+                let presample = ((alpha + leverage * equation.below) * equation.before).derivatives[0];
                 for ((out, residual), (early, fall)) in out[q..].iter_mut().zip(&residuals[from..]).zip(self.early[from..].iter().zip(&falls[from..])) {
                     let u = residual.load(simd);
                     let fall = fall.load(simd) * share;
@@ -146,7 +146,7 @@ impl Columns {
     /// Writes one state's log densities. Returns false if a variance has overflowed.
     pub fn densities(
         &self,
-        law: &ErrorLaw,
+        law: &SkewedLaw,
         residuals: &[Lanes],
         variances: &[Lanes],
         out: &mut Table,
@@ -159,36 +159,50 @@ impl Columns {
                 let h = variance.load(simd);
                 let distance = u * u / h;
                 total += h + distance;
-                out[state].store(fma(ln(h), -0.5, law.log_kernel(distance) + law.log_constant) * counted.load(simd));
+                let log_kernel = match law.skew {
+                    None => law.symmetric.log_kernel(distance),
+                    Some(_) => law.log_kernel(u / h.sqrt()),
+                };
+                out[state].store(fma(ln(h), -0.5, log_kernel + law.log_constant) * counted.load(simd));
             }
             total.reduce_sum() < 1e200
         })
     }
 
     /// Writes the derivatives of one state's weighted log densities in each variance and in each
-    /// mean, and returns that of their sum in the errors' parameter.
+    /// mean, and returns those of their sum in the errors' shape and skew.
     pub fn derivatives(
         &self,
-        law: &ErrorLaw,
+        law: &SkewedLaw,
         [residuals, variances]: [&[Lanes]; 2],
         weights: &Table,
         state: usize,
         [on_variance, on_mean]: &mut [Column; 2],
-    ) -> f64 {
-        let law_derivatives = law.shape_derivatives();
+    ) -> [f64; 2] {
+        let constants = law.constant_derivatives();
         vectorized!(simd => {
             let mut on_shape = splat(simd, 0.0);
+            let mut on_skew = splat(simd, 0.0);
             for (step, weights) in weights.iter().enumerate() {
                 let u = residuals[self.lead + step].load(simd);
                 let h = variances[step].load(simd);
                 let weight = weights[state].load(simd) * self.counted[step].load(simd);
+                if law.skew.is_some() {
+                    let unit = splat(simd, 1.0) / h.sqrt();
+                    let own = law.derivatives(u * unit, &constants);
+                    on_variance[step].store(weight / h * fma(own.in_error * u * unit, -0.5, -0.5));
+                    on_mean[step].store(-weight * own.in_error * unit);
+                    on_shape = fma(weight, own.in_shape, on_shape);
+                    on_skew = fma(weight, own.in_skew, on_skew);
+                    continue;
+                }
                 let distance = u * u / h;
-                let (own, in_shape) = law.derivatives(distance, law_derivatives);
+                let (own, in_shape) = law.symmetric.derivatives(distance, constants.of_symmetric);
                 on_variance[step].store(weight / h * fma(own * distance, 0.5, -0.5));
                 on_mean[step].store(weight / h * own * u);
                 on_shape = fma(weight, in_shape, on_shape);
             }
-            on_shape.reduce_sum()
+            [on_shape.reduce_sum(), on_skew.reduce_sum()]
         })
     }
 

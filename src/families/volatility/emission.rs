@@ -1,7 +1,7 @@
 //! The densities of a volatility model on one data set, and their gradient.
 
 use super::columns::{Column, Columns, inner};
-use super::equation::{Equation, error_law};
+use super::equation::Equation;
 use super::gray::GrayFilter;
 use super::least_squares::{self, check_gaps};
 use super::options::{Before, Form};
@@ -10,8 +10,9 @@ use crate::data::Dataset;
 use crate::markov::TransitionMatrix;
 use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
 use crate::numerics::dual::Dual;
-use crate::numerics::error_law::{ErrorLaw, Errors};
+use crate::numerics::error_law::Errors;
 use crate::numerics::simd::Lanes;
+use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::square;
 use crate::numerics::table::{Slot, Table};
 
@@ -34,7 +35,7 @@ pub struct VolatilityEmission<'a> {
     /// The values last loaded, and what follows from them.
     pub values: Vec<f64>,
     /// By state.
-    laws: Vec<ErrorLaw>,
+    laws: Vec<SkewedLaw>,
     residuals: Vec<Column>,
     /// By expanded state.
     variances: Vec<Column>,
@@ -72,7 +73,7 @@ impl<'a> VolatilityEmission<'a> {
             model,
             data,
             values: vec![0.0; model.layout().len()],
-            laws: vec![ErrorLaw::new(Errors::Normal, 0.0, 1); states],
+            laws: vec![SkewedLaw::new(Errors::Normal, 0.0, None); states],
             residuals: vec![blank(columns.lead); states],
             variances: vec![blank(model.options.order[1]); states.pow(model.memory() as u32 + 1)],
             gray: GrayFilter::new(model, sample_variance),
@@ -156,7 +157,7 @@ impl<'a> VolatilityEmission<'a> {
         let q = model.options.order[1];
         for (s, variances) in self.variances.iter().enumerate() {
             let k = s % model.states;
-            let on_shape = columns.derivatives(
+            let on_law = columns.derivatives(
                 &self.laws[k],
                 [&self.residuals[k], &variances[q..]],
                 weights,
@@ -169,10 +170,12 @@ impl<'a> VolatilityEmission<'a> {
                     .position(|place| place == at)
                     .map(|input| &columns.inputs[input][..]);
                 let scales = model.memory() > 0 && model.omega.all().contains(&at);
-                if model.shape.own(k).contains(&at) {
-                    gradient[index] += on_shape;
-                } else if input.is_some()
+                let of_law =
+                    [model.shape, model.skew].iter().position(|own| own.own(k).contains(&at));
+                gradient[index] += of_law.map_or(0.0, |which| on_law[which]);
+                if input.is_some()
                     || scales
+                    || (of_law.is_some() && model.options.weighs_by_law())
                     || [model.omega, model.alpha, model.leverage, model.threshold, model.beta]
                         .iter()
                         .any(|place| place.own(k).contains(&at))
@@ -215,7 +218,7 @@ impl Emission for VolatilityEmission<'_> {
         }
         for (k, (residuals, law)) in self.residuals.iter_mut().zip(&mut self.laws).enumerate() {
             self.columns.residuals(model.mean_places(k).map(|at| values[at]), residuals);
-            *law = error_law(model, values, k);
+            *law = model.errors[k].law(values);
         }
         for (expanded, variances) in self.variances.iter_mut().enumerate() {
             let equation =

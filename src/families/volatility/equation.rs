@@ -4,8 +4,8 @@ use super::options::MAX_SHOCKS;
 use super::shape::Volatility;
 use crate::model::Place;
 use crate::numerics::dual::Dual;
-use crate::numerics::error_law::ErrorLaw;
 use crate::numerics::recursion::MAX_ORDER;
+use crate::numerics::skewed_law::SkewedLaw;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Equation<const N: usize> {
@@ -15,6 +15,8 @@ pub struct Equation<const N: usize> {
     pub leverage: Dual<N>,
     pub threshold: Dual<N>,
     pub beta: [Dual<N>; MAX_ORDER],
+    /// The share of the variance that comes from negative errors.
+    pub below: Dual<N>,
     /// The variance and the squared residual before the sample.
     pub before: Dual<N>,
 }
@@ -45,7 +47,7 @@ impl Equation<0> {
         let weight = |lag: usize| {
             self.alpha[lag].value
                 + self.beta.get(lag).map_or(0.0, |beta| beta.value)
-                + if lag == 0 { 0.5 * self.leverage.value } else { 0.0 }
+                + if lag == 0 { self.below.value * self.leverage.value } else { 0.0 }
         };
         let mut low = 0.0;
         let mut high = total.max(1.0);
@@ -78,6 +80,12 @@ impl<const N: usize> Equation<N> {
             leverage: get(model.leverage, expanded, 0),
             threshold: get(model.threshold, expanded, 0),
             beta: std::array::from_fn(|lag| get(model.beta, expanded, lag)),
+            below: match model.options.weighs_by_law() {
+                true => {
+                    model.errors[expanded % states].moment(SkewedLaw::share_below, values, first)
+                }
+                false => Dual::constant(0.5),
+            },
             before: zero,
         };
         for lag in 0..model.memory() {
@@ -105,7 +113,7 @@ impl<const N: usize> Equation<N> {
             .chain(&self.beta[..self.order[1]])
             .copied()
             .sum::<Dual<N>>()
-            + self.leverage * 0.5
+            + self.leverage * self.below
     }
 
     /// Whether every variance is positive. False for NaN.
@@ -116,7 +124,7 @@ impl<const N: usize> Equation<N> {
     }
 
     pub fn variance(&self, past: &Past<N>) -> Dual<N> {
-        let below = past.residual.map_or(past.squares[0] * 0.5, |residual| {
+        let below = past.residual.map_or(past.squares[0] * self.below, |residual| {
             let excess = residual - self.threshold;
             if excess.value < 0.0 { excess * excess } else { Dual::constant(0.0) }
         });
@@ -140,14 +148,6 @@ impl<const N: usize> Past<N> {
         self.variances[0] = variance;
         self.residual = Some(residual);
     }
-}
-
-pub fn error_law(model: &Volatility, values: &[f64], state: usize) -> ErrorLaw {
-    ErrorLaw::new(
-        model.options.errors,
-        values[model.shape.own(state)].first().copied().unwrap_or(0.0),
-        1,
-    )
 }
 
 /// Whether every state on its own has an unconditional variance.

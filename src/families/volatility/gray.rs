@@ -1,23 +1,53 @@
 //! Gray's recursion. Each variance depends on the filter one step earlier, so it runs in sequence.
 
-use super::equation::{Equation, Past, error_law};
+use super::equation::{Equation, Past};
 use super::shape::Volatility;
 use crate::markov::TransitionMatrix;
 use crate::numerics::dual::Dual;
-use crate::numerics::error_law::ErrorLaw;
+use crate::numerics::skewed_law::{ConstantDerivatives, SkewedLaw};
 
 /// What one state has of the values, and of the current observation.
 #[derive(Clone)]
 struct State<const N: usize> {
     equation: Equation<N>,
-    law: ErrorLaw,
-    law_derivatives: (f64, f64),
+    law: SkewedLaw,
+    constants: ConstantDerivatives,
     shape: Dual<N>,
+    skew: Dual<N>,
     predicted: Dual<N>,
     mean: Dual<N>,
     variance: Dual<N>,
     /// The log density, and then the filtered probability.
     weight: Dual<N>,
+}
+
+impl<const N: usize> State<N> {
+    fn log_density(&self, y: f64) -> Dual<N> {
+        let u = Dual::constant(y) - self.mean;
+        let h = self.variance;
+        let of_variance = h.through(-0.5 * libm::log(h.value), -0.5 / h.value);
+        if self.law.skew.is_some() {
+            let sd = h.value.sqrt();
+            let z = u / h.through(sd, 0.5 / sd);
+            let log_density = self.law.log_density(z.value);
+            if N == 0 {
+                return Dual::constant(log_density) + of_variance;
+            }
+            let own = self.law.derivatives_at(z.value, &self.constants);
+            let of_law =
+                self.shape.through(0.0, own.in_shape) + self.skew.through(0.0, own.in_skew);
+            return z.through(log_density, own.in_error) + of_variance + of_law;
+        }
+        let law = &self.law.symmetric;
+        let distance = u * u / h;
+        let (weight, in_shape) = match N {
+            0 => (0.0, 0.0),
+            _ => law.derivatives_at(distance.value, self.constants.of_symmetric),
+        };
+        distance.through(law.log_density(distance.value), -0.5 * weight)
+            + of_variance
+            + self.shape.through(0.0, in_shape)
+    }
 }
 
 /// The filter, with derivatives in `N` variables from `first` on: the values, then the first state's law.
@@ -55,13 +85,14 @@ impl<const N: usize> GrayFilter<N> {
         let zero = Dual::constant(0.0);
         self.states.clear();
         self.states.extend(initial.iter().enumerate().map(|(k, &probability)| {
-            let law = error_law(model, values, k);
+            let law = model.errors[k].law(values);
             State {
                 equation: Equation::new(model, values, k, first)
                     .starting_from(self.sample_variance),
                 law,
-                law_derivatives: law.shape_derivatives(),
+                constants: law.constant_derivatives(),
                 shape: model.shape.own(k).map(variable).sum(),
+                skew: model.skew.own(k).map(variable).sum(),
                 predicted: Dual::variable(probability, values.len() + k, first),
                 mean: zero,
                 variance: zero,
@@ -131,21 +162,7 @@ impl<const N: usize> GrayFilter<N> {
         let mut largest = f64::NEG_INFINITY;
         self.past.push(self.states[0].equation.order, residual, variance);
         for state in &mut self.states {
-            let u = Dual::constant(y) - state.mean;
-            let h = state.variance;
-            let distance = u * u / h;
-            let (own, on_shape) = if N > 0 {
-                state.law.derivatives_at(distance.value, state.law_derivatives)
-            } else {
-                (0.0, 0.0)
-            };
-            let density = distance.through(state.law.log_density(distance.value), -0.5 * own)
-                + h.through(-0.5 * libm::log(h.value), -0.5 / h.value);
-            state.weight = if counted {
-                density + state.shape.through(0.0, on_shape)
-            } else {
-                Dual::constant(0.0)
-            };
+            state.weight = if counted { state.log_density(y) } else { Dual::constant(0.0) };
             largest = largest.max(state.weight.value);
         }
         for state in &mut self.states {

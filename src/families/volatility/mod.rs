@@ -6,6 +6,7 @@
 
 mod blocks;
 mod columns;
+mod coupling;
 mod emission;
 mod equation;
 mod gray;

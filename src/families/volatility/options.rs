@@ -57,6 +57,7 @@ pub struct Options {
     pub before: Before,
     pub switching: Vec<&'static str>,
     pub errors: Errors,
+    pub is_skewed: bool,
     pub condition_on: usize,
     pub fix: Vec<(String, f64)>,
 }
@@ -89,6 +90,7 @@ impl Options {
             return Err(model.error("family", cause));
         }
         let (states, initial) = read_states(model)?;
+        let (errors, is_skewed) = read_errors(model, design.series)?;
         let fix = model.section("fix")?;
         let mut options = Self {
             initial,
@@ -102,7 +104,8 @@ impl Options {
             threshold_min: None,
             before: Before::Zero,
             switching: Vec::new(),
-            errors: read_errors(model)?,
+            errors,
+            is_skewed,
             condition_on: 0,
             fix: fix
                 .keys()
@@ -114,7 +117,7 @@ impl Options {
                 model.choice("form", &[("intercept", Form::Intercept), ("scale", Form::Scale)])?;
             options.order[0] = model.count("order", Some(1), 0..=MAX_SHOCKS)?;
             options.leverage = model.or("leverage", false)? && options.order[0] > 0;
-            options.switching = switching(model, ["omega", "alpha", "leverage", "dof"], 1)?;
+            options.switching = switching(model, ["omega", "alpha", "leverage", "dof", "skew"], 1)?;
         } else {
             options = options.of_garch(model, design)?;
         }
@@ -156,6 +159,18 @@ impl Options {
             || (self.switches("beta") && q > 0)
     }
 
+    /// Whether the weight of a coefficient in the persistence depends on the errors' law.
+    pub fn weighs_by_law(&self) -> bool {
+        self.is_skewed && self.leverage
+    }
+
+    /// Whether the persistence differs between the states.
+    pub fn persistence_switches(&self) -> bool {
+        let law_switches = (self.switches("dof") && self.errors != Errors::Normal)
+            || (self.switches("skew") && self.is_skewed);
+        self.dynamics_switch() || (self.weighs_by_law() && law_switches)
+    }
+
     /// The lowest threshold, for a series of this standard deviation.
     pub fn lowest_threshold(&self, scale: f64) -> f64 {
         self.threshold_min.unwrap_or(-2.0 * scale)
@@ -190,6 +205,7 @@ impl Options {
                 "ar",
                 "coefficients",
                 "dof",
+                "skew",
             ],
             5,
         )?;

@@ -173,7 +173,14 @@ impl VolatilityPrior {
             values[model.omega.of(k)]
                 >= self.floor * (1.0 - values[model.beta.own(k)].iter().sum::<f64>())
         };
-        (!self.stable || is_stationary(model, values)) && (0..model.states).all(stays_up)
+        // Under a skew, the stationary region may reach beyond the simplices.
+        let is_within = |k: usize| {
+            let sum = |place: Place| values[place.own(k)].iter().sum::<f64>();
+            !(model.options.is_arch() && model.options.is_skewed)
+                || sum(model.alpha) + 0.5 * sum(model.leverage) < 1.0
+        };
+        (!self.stable || is_stationary(model, values))
+            && (0..model.states).all(|k| stays_up(k) && is_within(k))
     }
 
     /// In `arch`, each state's free alphas and half its leverage are uniform on the simplex. This

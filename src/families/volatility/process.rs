@@ -1,6 +1,6 @@
 //! A volatility model at given values, one observation at a time.
 
-use super::equation::{Equation, Past, error_law};
+use super::equation::{Equation, Past};
 use super::gray::GrayFilter;
 use super::least_squares;
 use super::options::{Before, Form};
@@ -8,7 +8,7 @@ use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::model::{FitError, Law, Moments, Process};
 use crate::numerics::dual::Dual;
-use crate::numerics::error_law::ErrorLaw;
+use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::{dot, finite};
 
 /// What the variances remember of the observations so far.
@@ -29,7 +29,7 @@ pub struct VolatilityProcess<'a> {
     /// By expanded state.
     equations: Vec<Equation<0>>,
     /// By state: the errors' law, the coefficients of the mean, and the predicted mean.
-    laws: Vec<ErrorLaw>,
+    laws: Vec<SkewedLaw>,
     coefficients: Vec<Vec<f64>>,
     means: Vec<f64>,
     inputs: Vec<f64>,
@@ -55,7 +55,7 @@ impl<'a> VolatilityProcess<'a> {
         Ok(Self {
             model,
             equations,
-            laws: (0..states).map(|k| error_law(model, values, k)).collect(),
+            laws: model.errors.iter().map(|errors| errors.law(values)).collect(),
             coefficients: (0..states)
                 .map(|k| model.mean_places(k).map(|at| values[at]).collect())
                 .collect(),

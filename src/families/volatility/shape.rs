@@ -2,9 +2,9 @@
 
 use super::options::{Form, Options};
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};
-use crate::model::error_keys::{declare_shape, shape_name};
+use crate::model::error_keys::{declare_shape, declare_skew, shape_name};
 use crate::model::{
-    Block, Centring, Chain, Coordinates, Declaration, Density, Entry, Input, Layout, Meaning,
+    Block, Centring, Chain, Declaration, Density, Entry, ErrorPlaces, Input, Layout, Meaning,
     Parameters, Place, PriorKey, Span, Support, Transitions,
 };
 use crate::numerics::MAX_STATES;
@@ -24,6 +24,9 @@ pub struct Volatility {
     pub beta: Place,
     /// The errors' degrees of freedom or exponent.
     pub shape: Place,
+    pub skew: Place,
+    /// By state.
+    pub errors: Vec<ErrorPlaces>,
     pub persistence: Place,
     pub scale: Place,
 }
@@ -164,11 +167,13 @@ impl Volatility {
         // With one state, all forms are the same model.
         let form = (states > 1).then_some(options.form);
         let meaning = format!("{form:?} {p} {q} {} {}", options.leverage, options.threshold);
-        let persistence = Block::new("persistence", &meaning).by_state(options.dynamics_switch());
+        let persistence =
+            Block::new("persistence", &meaning).by_state(options.persistence_switches());
         let mut declarations = Vec::from(declare_mean(&options, states));
         declarations.extend(declare_variance(&options, &meaning));
         declarations.extend([
             declare_shape(options.errors, options.switches("dof")),
+            declare_skew(options.is_skewed, options.switches("skew")),
             Declaration::derived(persistence.marks_states(0.0, 0.0)).only_if(p > 0),
             Declaration::derived(Block::new("scale", &meaning).by_state(true))
                 .only_if(memory > 0 && states > 1),
@@ -176,7 +181,7 @@ impl Volatility {
         let shape = shape_name(options.errors);
         let parameters =
             Parameters::new(states, options.initial, Transitions::Constant, declarations)
-                .ordered_by(&["intercept", "ar", "coefficient", "threshold", shape])
+                .ordered_by(&["intercept", "ar", "coefficient", "threshold", shape, "skew"])
                 .fixing(&options.fix);
         if states > 1 && parameters.layout().switching().next().is_none() {
             return Err("with several states, something must switch; see model.switching".into());
@@ -192,18 +197,17 @@ impl Volatility {
             threshold: parameters.place("threshold"),
             beta: parameters.place("beta"),
             shape: parameters.place(shape),
+            skew: parameters.place("skew"),
+            errors: (0..states)
+                .map(|k| ErrorPlaces::new(parameters.layout(), options.errors, k))
+                .collect(),
             persistence: parameters.place("persistence"),
             scale: parameters.place("scale"),
             parameters,
             options,
         };
         let centrings = model.centrings();
-        let plain = model.clone();
         model.parameters = model.parameters.centring(centrings);
-        if model.options.is_stationary() {
-            model.parameters =
-                model.parameters.refined_by(move |coordinates| plain.couple(coordinates));
-        }
         Ok(model)
     }
 
@@ -217,31 +221,6 @@ impl Volatility {
             Centring { constant, slopes: lags.chain(regressors).collect() }
         };
         self.intercept.all().enumerate().map(of_state).collect()
-    }
-
-    /// Where every state must have an unconditional variance, works with that and the persistence.
-    fn couple(&self, coordinates: &mut Coordinates) {
-        let blocks = [(self.alpha, 1.0), (self.leverage, 0.5), (self.beta, 1.0)];
-        let groups =
-            || blocks.iter().filter(|(place, _)| place.width > 0).map(|(place, _)| place.groups);
-        let terms = |state: usize| {
-            Vec::from_iter(
-                blocks
-                    .iter()
-                    .flat_map(|&(place, weight)| place.own(state).map(move |at| (at, weight))),
-            )
-        };
-        if groups().all(|own| own == self.alpha.groups) {
-            for state in 0..self.alpha.groups {
-                coordinates
-                    .bound_persistence(&terms(state), self.alpha.width + self.leverage.width);
-            }
-        }
-        if groups().all(|own| own <= self.omega.groups) {
-            for (state, omega) in self.omega.all().enumerate() {
-                coordinates.couple_variance(omega, &terms(state));
-            }
-        }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -266,7 +245,7 @@ impl Volatility {
 
     /// How many values there are before the derived ones and the chain's.
     pub fn own_values(&self) -> usize {
-        self.beta.all().end + self.shape.all().len()
+        self.beta.all().end + self.shape.all().len() + self.skew.all().len()
     }
 
     /// How many past states a density depends on.

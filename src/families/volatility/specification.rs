@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use super::blocks::BlockRecipe;
+use super::coupling::couple;
 use super::emission::VolatilityEmission;
 use super::equation::{self, Equation};
 use super::least_squares;
@@ -41,6 +42,10 @@ pub fn read(family: VolatilityFamily, model: &Section, design: &Design) -> Resul
 /// has none comes last.
 fn build(options: Options, states: usize) -> Result<Volatility, String> {
     let mut model = Volatility::new(options, states)?;
+    if model.options.is_stationary() {
+        let plain = model.clone();
+        model.parameters = model.parameters.refined_by(move |all| couple(&plain, all));
+    }
     if model.options.dynamics_switch() || model.options.switches("omega") {
         let unranked = model.clone();
         model.parameters = model.parameters.ranked_by(move |values, state| {
@@ -176,6 +181,10 @@ impl Specification for Volatility {
         Ok(Some(match method.pick("algorithm", algorithm, &algorithms(self.options.form))? {
             Algorithm::Ml => Box::new(MaximumLikelihood::read(self, method)?),
             Algorithm::General(sampler) => Box::new(Posterior::read(self, sampler, method, prior)?),
+            Algorithm::Blocks if self.options.is_skewed => {
+                let cause = format!("`{algorithm}` needs symmetric errors; `mcmc` does not");
+                return Err(method.error("algorithm", cause));
+            }
             Algorithm::Blocks => {
                 let posterior = Posterior::read(self.clone(), General::Marginal, method, prior)?;
                 Box::new(posterior.with_sampler(BlockRecipe(PriorChoice::read(&self, prior)?)))

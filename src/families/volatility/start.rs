@@ -48,6 +48,7 @@ fn guess(
             (0.6 + 0.8 * uniform())
                 * if model.options.errors == Errors::Student { 8.0 } else { 1.5 },
         );
+        values[model.skew.own(k)].fill_with(|| libm::exp(0.4 * (uniform() - 0.5)));
         leavings.push(leaving * (0.5 + uniform()));
     }
     model.parameters.apply_fixed(&mut values);

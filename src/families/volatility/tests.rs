@@ -35,11 +35,15 @@ fn drawn(
     example(&*derived(&read(family, &keys, rows), rows), prior, stream)
 }
 
-const MODELS: [(VolatilityFamily, &str); 11] = [
-    (Arch, "order = 2\nlags = 1\nleverage = true\nswitching = ['omega', 'alpha', 'dof']"),
+const MODELS: [(VolatilityFamily, &str); 12] = [
+    (Arch, "order = 2\nlags = 1\nleverage = true\nswitching = ['omega', 'alpha', 'dof', 'skew']"),
     (Arch, "order = 2\nform = 'scale'\nleverage = true"),
     (Arch, "order = 1\nform = 'scale'\nlags = 1\nswitching = ['omega', 'alpha']"),
     (Garch, "asymmetry = 'sign'"),
+    (
+        Garch,
+        "asymmetry = 'sign'\nswitching = ['omega', 'alpha', 'leverage', 'beta', 'dof', 'skew']",
+    ),
     (Garch, "asymmetry = 'threshold'\nthreshold_min = -1\npresample = 'zero'\nconstant = true"),
     (
         Garch,
@@ -226,7 +230,7 @@ proptest! {
     }
 
     #[test]
-    fn the_score_equals_central_differences((family, keys) in any_model(&["normal", "student", "ged"], "regressors = ['x']"), seed: u64) {
+    fn the_score_equals_central_differences((family, keys) in any_model(&["normal", "student", "ged", "skew-normal", "skew-student", "skew-ged"], "regressors = ['x']"), seed: u64) {
         let model = read(family, &keys, 60);
         let (values, data) = drawn(family, &keys, 60, "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
         // Differences lose their digits next to the pole of the unconditional variance.

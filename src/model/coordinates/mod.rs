@@ -11,14 +11,18 @@ mod piece;
 mod row;
 #[cfg(test)]
 mod tests;
+mod weighting;
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 pub use cube::Cube;
 use persistence::Persistence;
 use piece::{Piece, Purpose};
 use row::Row;
+use weighting::Weighting;
 
+use super::error_places::{ErrorPlaces, LawMoment};
 use super::shift::Shift;
 use super::support::Support;
 
@@ -30,6 +34,7 @@ pub struct Coordinates {
     /// For optimising, each omega's coordinate is that of the unconditional variance. The terms add
     /// up to the persistence.
     variances: Vec<Shift>,
+    weightings: Vec<Weighting>,
     /// The values that have no coordinate.
     template: Vec<f64>,
     purpose: Purpose,
@@ -42,6 +47,7 @@ impl Coordinates {
             pieces: Vec::new(),
             shifts: Vec::new(),
             variances: Vec::new(),
+            weightings: Vec::new(),
             template: vec![0.0; values],
             purpose: Purpose::Optimising,
         }
@@ -75,7 +81,7 @@ impl Coordinates {
         self.template[place] = value;
     }
 
-    fn is_free(&self, place: usize) -> bool {
+    pub fn is_free(&self, place: usize) -> bool {
         self.pieces.iter().any(|piece| piece.is_scalar_at(place))
     }
 
@@ -84,6 +90,11 @@ impl Coordinates {
         if self.is_free(shift.constant) {
             self.shifts.push(shift);
         }
+    }
+
+    /// Takes a free coefficient times a moment of the errors' law, before its persistence is bounded.
+    pub fn weigh(&mut self, at: usize, errors: ErrorPlaces, moment: LawMoment) {
+        self.weightings.push(Weighting { at, errors, moment });
     }
 
     /// Keeps the weighted sum of a variance equation's coefficients below 1, unless one is fixed.
@@ -150,6 +161,12 @@ impl Coordinates {
     }
 
     pub fn write_point(&self, values: &[f64], point: &mut [f64]) {
+        let mut values = Cow::Borrowed(values);
+        for weighting in &self.weightings {
+            let factor = weighting.factor(&values);
+            values.to_mut()[weighting.at] *= factor;
+        }
+        let values = &*values;
         let uncoupled = |at: usize| {
             let sum = |all: &[Shift]| Some(all.iter().find(|own| own.constant == at)?.sum(values));
             let level = values[at] + sum(&self.shifts).unwrap_or(0.0);
@@ -174,14 +191,22 @@ impl Coordinates {
         for variance in &self.variances {
             values[variance.constant] *= 1.0 - variance.sum(values);
         }
+        for weighting in &self.weightings {
+            log_jacobian += weighting.undo(self.purpose, values);
+        }
         log_jacobian
     }
 
     /// Carries a gradient in the values, which it spoils, to the coordinates. When sampling, the
     /// gradient of the log Jacobian is added.
     pub fn chain_rule(&self, point: &[f64], values: &[f64], gradient: &mut [f64], out: &mut [f64]) {
+        self.weightings.iter().for_each(|own| own.chain_rule(self.purpose, values, gradient));
         for variance in &self.variances {
-            let slack = 1.0 - variance.sum(values);
+            let term = |&(at, weight): &(usize, f64)| {
+                let weighting = self.weightings.iter().find(|own| own.at == at);
+                weight * values[at] * weighting.map_or(1.0, |own| own.factor(values))
+            };
+            let slack = 1.0 - variance.terms.iter().map(term).sum::<f64>();
             variance.add_to_slopes(-values[variance.constant] / slack, gradient);
             gradient[variance.constant] *= slack;
         }

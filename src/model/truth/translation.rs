@@ -160,6 +160,7 @@ impl<'a> Translation<'a> {
                 Err("the true errors are Student's, which no exponent gives".into())
             }
             Quantity::Exponent => Ok(same.unwrap_or(2.0)),
+            Quantity::Skew => Ok(same.unwrap_or(1.0)),
             Quantity::Omega(_)
             | Quantity::Alpha(_)
             | Quantity::Leverage
