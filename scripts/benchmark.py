@@ -129,6 +129,38 @@ def families(scratch: Path) -> str:
     return markdown(["work", "ms", "speed against the other tool"], rows)
 
 
+def equations(scratch: Path) -> str:
+    """The likelihood of each equation, timed within the DIC of a fit to the SMI."""
+    study = scratch / "equations.toml"
+    study.write_text(GJR)
+    smi = restricted("smi_2500.csv")
+
+    def outside_sweeps(equation: str, errors: str, dic: str) -> float:
+        with tempfile.TemporaryDirectory() as out:
+            keys = [f"model.equation={equation}", f"model.errors={errors}", f"analysis.dic={dic}"]
+            sets = [word for key in [*keys, "methods.mcmc.chains=2"] for word in ("--set", key)]
+            switchlab("run", study, "--data", smi, "--out", out, "--threads", 1, *sets)
+            timings = read(Path(out), "timings")
+        return float(median(row["cpu_seconds"] - row["estimation_seconds"] for row in timings))
+
+    models = [("variance", "student")]
+    models += [(name, "skew-student") for name in ("variance", "absolute", "exponential")]
+    rounds = [
+        [(outside_sweeps(*own, "true") - outside_sweeps(*own, "false")) / 4201 for own in models]
+        for _ in range(3)
+    ]
+    rows = [
+        [
+            f"`{equation}`",
+            f"`{errors}`",
+            f"{median(times[at] for times in rounds) * 1e6:.0f}",
+            f"{median(times[at] / times[0] for times in rounds):.2f}",
+        ]
+        for at, (equation, errors) in enumerate(models)
+    ]
+    return markdown(["equation", "errors", "µs", "times the first"], rows)
+
+
 def limit(scratch: Path) -> str:
     """A `dmcmc` sweep against the time that its multiplications alone would take."""
     bounds, times = [], []
@@ -275,6 +307,7 @@ def large_files(scratch: Path) -> str:
 SECTIONS: dict[str, Callable[[Path], str]] = {
     "sweeps": sweeps,
     "families": families,
+    "equations": equations,
     "limit": limit,
     "exact": exact,
     "observations": scaling.observations,

@@ -8,6 +8,8 @@ use crate::numerics::matrix::Matrix;
 
 /// The step of central differences, for coordinates of order 1.
 const STEP: f64 = 1e-5;
+/// A maximum may lie on a kink, whose jump in the score a short step would take for curvature.
+const STEP_OVER_KINKS: f64 = 1e-3;
 
 /// What standard errors need of a log-likelihood besides its score.
 pub trait Reported: Objective {
@@ -16,11 +18,14 @@ pub trait Reported: Objective {
 
     /// Each observation's term of the log-likelihood; empty where the likelihood does not exist.
     fn log_scores(&mut self, point: &[f64]) -> Vec<f64>;
+
+    fn has_kinks(&self) -> bool;
 }
 
 /// Row i holds the central differences of `function` along coordinate i.
 fn differences(
     point: &[f64],
+    step: f64,
     context: &Context,
     mut function: impl FnMut(&[f64]) -> Vec<f64>,
 ) -> Result<Vec<Vec<f64>>, FitError> {
@@ -31,7 +36,7 @@ fn differences(
             moved[i] += shift;
             function(&moved)
         };
-        Ok(at(STEP).iter().zip(at(-STEP)).map(|(up, down)| (up - down) / (2.0 * STEP)).collect())
+        Ok(at(step).iter().zip(at(-step)).map(|(up, down)| (up - down) / (2.0 * step)).collect())
     };
     (0..point.len()).map(along).collect()
 }
@@ -73,7 +78,8 @@ pub fn covariance(
     context: &Context,
 ) -> Result<Option<EstimateCovariance>, FitError> {
     let size = point.len();
-    let hessian = differences(point, context, |point| {
+    let step = if objective.has_kinks() { STEP_OVER_KINKS } else { STEP };
+    let hessian = differences(point, step, context, |point| {
         let mut score = vec![f64::NAN; size];
         objective.evaluate(point, &mut score);
         score
@@ -81,7 +87,7 @@ pub fn covariance(
     let mut observed = Matrix::from_fn(size, |i, j| -0.5 * (hessian[i][j] + hessian[j][i]));
     let mut outer = Matrix::identity(size);
     if information != Information::Hessian {
-        let scores = differences(point, context, |point| objective.log_scores(point))?;
+        let scores = differences(point, STEP, context, |point| objective.log_scores(point))?;
         // On a bound the scores vanish; a trace of the Hessian keeps the matrix regular there.
         outer.fill_with(|i, j| {
             dot(&scores[i], &scores[j]) + f64::from(i == j) * 1e-6 * observed[(i, i)].abs()
@@ -111,7 +117,7 @@ pub fn covariance(
         vector
     };
     let columns: Vec<Vec<f64>> = (0..size).filter(|i| !idle.contains(i)).map(column).collect();
-    let jacobian = differences(point, context, |point| objective.values(point))?;
+    let jacobian = differences(point, STEP, context, |point| objective.values(point))?;
     let in_parameters = |column: &Vec<f64>| {
         (0..jacobian[0].len())
             .map(|at| jacobian.iter().zip(column).map(|(row, step)| row[at] * step).sum())

@@ -55,6 +55,10 @@ impl Objective for Surface<'_> {
 }
 
 impl Reported for Surface<'_> {
+    fn has_kinks(&self) -> bool {
+        self.model.has_kinks()
+    }
+
     fn values(&mut self, point: &[f64]) -> Vec<f64> {
         self.coordinates.values(point, &mut self.values);
         self.model.complete(&mut self.values);

@@ -80,6 +80,11 @@ impl Declaration {
         Self { meaning: Some(meaning), ..self }
     }
 
+    #[must_use]
+    pub(crate) fn without_meaning(self) -> Self {
+        Self { meaning: None, ..self }
+    }
+
     /// The prior of each entry, independent of all others. It must treat all states alike.
     #[must_use]
     pub fn prior(self, density: impl Fn(&Entry) -> Density + Send + Sync + 'static) -> Self {

@@ -11,6 +11,8 @@ pub enum Input {
     /// A lag of this series.
     Lag(usize),
     Regressor(String),
+    /// The log variance of the only series.
+    LogVariance,
 }
 
 /// The position of a constant, and those of the slopes whose inputs are centred for it.
@@ -26,6 +28,7 @@ impl Centring {
         let term = |(at, input): &(usize, Input)| match input {
             Input::Lag(series) => (*at, locations[*series]),
             Input::Regressor(name) => (*at, data.moments_of(name).0),
+            Input::LogVariance => (*at, 2.0 * libm::log(data.location_and_scale(0).1)),
         };
         Shift { constant: self.constant, terms: self.slopes.iter().map(term).collect() }
     }

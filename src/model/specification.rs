@@ -46,6 +46,12 @@ pub trait Specification: Send + Sync {
         false
     }
 
+    /// Whether the score jumps where a residual changes its sign.
+    #[doc(hidden)]
+    fn has_kinks(&self) -> bool {
+        false
+    }
+
     /// Fills in the family's derived parameters.
     fn derive(&self, _values: &mut [f64]) {}
 

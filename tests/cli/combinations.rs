@@ -67,6 +67,8 @@ const FAMILIES: [Family; 4] = [
             "asymmetry = 'sign'\nerrors = 'student'\ninitial = 'uniform'",
             "order = [2, 2]\nconstant = true\nregressors = 'y2'",
             "presample = 'sample'",
+            "equation = 'exponential'\nasymmetry = 'sign'\nconstant = true",
+            "equation = 'absolute'\nerrors = 'skew-student'",
             "form = 'collapsed'\nfix.omega = 1\nswitching = 'alpha'",
             "form = 'collapsed'\nswitching = 'ar'\nlags = 1\nerrors = 'skew-ged'",
         ],

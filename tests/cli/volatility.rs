@@ -25,6 +25,80 @@ fn the_likelihood_and_the_forecast_are_those_of_msgarch() {
 
 #[test]
 #[ignore = "needs SWITCHLAB_DATA"]
+fn skewed_errors_and_the_other_equations_have_the_likelihoods_of_msgarch() {
+    // MSGARCH's formulas, with its Simpson's rule replaced by the exact integrals.
+    let exponential = "omega = [-0.03, 0.05], alpha = [0.12, 0.2], leverage = [-0.08, -0.12], beta = [0.95, 0.9], dof = [8, 6]";
+    for (equation, errors, values, expected) in [
+        (
+            "variance",
+            "skew-student",
+            "omega = [0.02, 0.15], alpha = [0.08, 0.12], beta = [0.88, 0.8], dof = [8, 6]",
+            -3399.8747125528,
+        ),
+        (
+            "variance",
+            "skew-normal",
+            "omega = [0.03, 0.2], alpha = [0.02, 0.04], leverage = [0.12, 0.2], beta = [0.85, 0.75]",
+            -3429.5877933000,
+        ),
+        ("exponential", "student", exponential, -3377.3851998623),
+        ("exponential", "skew-student", exponential, -3378.4300362782),
+        (
+            "absolute",
+            "skew-ged",
+            "omega = [0.04, 0.15], alpha = [0.03, 0.04], leverage = [0.13, 0.2], beta = [0.88, 0.8], shape = [1.6, 1.3]",
+            -3391.4109182307,
+        ),
+    ] {
+        let asymmetry = if values.contains("leverage") { "sign" } else { "none" };
+        let skew = if errors.contains("skew") { "skew = [0.9, 1.1], " } else { "" };
+        let tables = format!(
+            "model.equation = '{equation}'\nmodel.errors = '{errors}'\nmodel.asymmetry = '{asymmetry}'
+             model.switching = ['omega', 'alpha', 'leverage', 'beta', 'dof', 'skew']
+             methods.fixed.values = {{ {values}, {skew}transition = [[0.99, 0.01], [0.02, 0.98]] }}"
+        );
+        assert_near(
+            smi(false, &tables).table("out/fits").numbers("log_likelihood")[0],
+            expected,
+            1e-8,
+        );
+    }
+}
+
+#[test]
+fn ml_recovers_the_exponential_and_the_absolute_equation_in_any_unit() {
+    for (equation, truth) in [
+        (
+            "exponential",
+            "omega = [-0.5, -0.7], alpha = [0.15, 0.2], leverage = [-0.08, -0.1], beta = [0.95, 0.9]",
+        ),
+        (
+            "absolute",
+            "omega = [3e-4, 3e-3], alpha = [0.04, 0.06], leverage = [0.12, 0.2], beta = [0.88, 0.78]",
+        ),
+    ] {
+        let scratch = Scratch::new();
+        scratch.write("e.toml", format!(
+            "model = {{ family = 'garch', states = 2, equation = '{equation}', asymmetry = 'sign', errors = 'skew-student', constant = true }}
+             methods.ml.starts = 6
+             simulate.observations = 6000
+             simulate.truth = {{ {truth}, intercept = 0, dof = 8, skew = 0.8, transition = [[0.995, 0.005], [0.01, 0.99]] }}"
+        ));
+        scratch.ok("run e.toml --out out");
+        scratch.table("out/fits").row("status", "ok");
+        for row in scratch.table("out/estimates").0 {
+            assert_near(row.number("estimate"), row.number("truth"), 4.5 * row.number("se"));
+        }
+        assert_near(
+            scratch.table("out/estimates").row("parameter", "skew").number("se"),
+            0.015,
+            0.005,
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs SWITCHLAB_DATA"]
 fn default_starts_reach_the_best_known_maximum_for_every_seed() {
     let model = "model.asymmetry = 'sign'\nmodel.errors = 'student'\nmethods.ml = {}";
     assert_near(smi(false, model).table("out/fits").numbers("log_likelihood")[0], -3350.847, 0.01);
@@ -67,6 +141,9 @@ fn bad_input_is_refused_with_its_cause() {
         ("simulate.truth.beta=[1.2,0.5] --set model.presample=zero", "explosive"),
         ("simulate.truth.dof=2", "must be above 2"),
         ("model.fix.gamma=0", "no such parameter"),
+        ("model.equation=exponential --set model.order=[2,1]", "of the order [1, 1]"),
+        ("model.equation=exponential --set model.presample=zero", "has no logarithm"),
+        ("model.equation=absolute --set model.form=collapsed", "for the form"),
     ] {
         scratch.run(&format!("{study} --set {change}")).expect(2).says(cause);
     }

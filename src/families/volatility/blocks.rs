@@ -9,7 +9,7 @@
 
 use super::columns::{Column, inner};
 use super::emission::{Filtering, filtering};
-use super::equation::derive;
+use super::long_run::derive;
 use super::prior::{PriorChoice, VolatilityPrior};
 use super::shape::Volatility;
 use crate::data::Dataset;

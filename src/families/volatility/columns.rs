@@ -22,10 +22,22 @@ pub struct Columns {
     pub lead: usize,
     series: Column,
     pub inputs: Vec<Column>,
-    /// 1 before the sample and 0 in it.
-    early: Column,
+    /// How many residuals come before each row. It has no lead.
+    pub ages: Column,
     /// 1 where a row has a density. It has no lead.
     counted: Column,
+}
+
+/// 1 where a lag reaches back before the sample, and the residual at that lag where it does not.
+#[inline(always)]
+fn split_at_start<S: Simd>(
+    age: Vector<S>,
+    lag: usize,
+    residual: Vector<S>,
+) -> (Vector<S>, Vector<S>) {
+    let is_early = age.simd_lt(lag as f64);
+    let zero = splat(age.simd, 0.0);
+    (is_early.select(splat(age.simd, 1.0), zero), is_early.select(zero, residual))
 }
 
 impl Columns {
@@ -40,26 +52,23 @@ impl Columns {
             lead,
             series: blank.clone(),
             inputs: vec![blank.clone(); model.inputs()],
-            early: blank.clone(),
+            ages: blank[lead..].to_vec(),
             counted: blank[lead..].to_vec(),
         };
         for (step, lane) in
             (0..lead + steps).flat_map(|step| (0..LANES).map(move |lane| (step, lane)))
         {
-            match (lane * steps + step).checked_sub(lead).map(|row| start + row) {
-                None => columns.early[step].0[lane] = 1.0,
-                Some(t) if t < length => {
-                    columns.series[step].0[lane] = data.values()[(t, 0)];
-                    columns
-                        .inputs
-                        .iter_mut()
-                        .zip(model.row(data, t))
-                        .for_each(|(input, x)| input[step].0[lane] = x);
-                    if step >= lead && t >= model.options.condition_on {
-                        columns.counted[step - lead].0[lane] = 1.0;
-                    }
-                }
-                Some(_) => {}
+            let Some(row) = (lane * steps + step).checked_sub(lead) else { continue };
+            let t = start + row;
+            if step >= lead {
+                columns.ages[step - lead].0[lane] = row as f64;
+                let is_counted = (model.options.condition_on..length).contains(&t);
+                columns.counted[step - lead].0[lane] = f64::from(is_counted);
+            }
+            if t < length {
+                columns.series[step].0[lane] = data.values()[(t, 0)];
+                let inputs = columns.inputs.iter_mut().zip(model.row(data, t));
+                inputs.for_each(|(input, x)| input[step].0[lane] = x);
             }
         }
         columns
@@ -95,10 +104,10 @@ impl Columns {
         vectorized!(simd => for lag in 1..=p {
             let alpha = equation.alpha[lag - 1].value;
             let leverage = if lag == 1 { equation.leverage.value } else { 0.0 };
-            let earlier = residuals[self.lead - lag..].iter().zip(&self.early[self.lead - lag..]);
-            for (out, (residual, early)) in out[q..].iter_mut().zip(earlier) {
-                let u = residual.load(simd);
-                let sum = fma(early.load(simd), (alpha + equation.below.value * leverage) * before, out.load(simd));
+            let earlier = residuals[self.lead - lag..].iter().zip(&self.ages);
+            for (out, (residual, age)) in out[q..].iter_mut().zip(earlier) {
+                let (early, u) = split_at_start(age.load(simd), lag, residual.load(simd));
+                let sum = fma(early, (alpha + equation.below.value * leverage) * before, out.load(simd));
                 let below = (u - equation.threshold.value).min(0.0);
                 out.store(fma(u * u, alpha, fma(below * below, leverage, sum)));
             }
@@ -125,13 +134,13 @@ impl Columns {
                 let leverage = if lag == 1 { equation.leverage } else { zero };
                 let from = self.lead - lag;
                 let presample = ((alpha + leverage * equation.below) * equation.before).derivatives[0];
-                for ((out, residual), (early, fall)) in out[q..].iter_mut().zip(&residuals[from..]).zip(self.early[from..].iter().zip(&falls[from..])) {
-                    let u = residual.load(simd);
+                for ((out, residual), (age, fall)) in out[q..].iter_mut().zip(&residuals[from..]).zip(self.ages.iter().zip(&falls[from..])) {
+                    let (early, u) = split_at_start(age.load(simd), lag, residual.load(simd));
                     let fall = fall.load(simd) * share;
                     let below = (u - equation.threshold.value).min(0.0);
                     let plain = u * fma(u, alpha.derivatives[0], fall * (-2.0 * alpha.value));
                     let levered = below * fma(below, leverage.derivatives[0], (fall + equation.threshold.derivatives[0]) * (-2.0 * leverage.value));
-                    out.store(fma(early.load(simd), presample, out.load(simd)) + plain + levered);
+                    out.store(fma(early, presample, out.load(simd)) + plain + levered);
                 }
             }
             for lag in 1..=q {

@@ -1,18 +1,35 @@
 //! Coordinates for a model in which every state must have an unconditional variance.
 
+use super::options::EquationKind;
 use super::shape::Volatility;
 use crate::model::{Coordinates, LawMoment, Place};
+use crate::numerics::skewed_law::SkewedLaw;
 
 /// Each block with its weight in the persistence, and the moment of the errors that multiplies that.
 fn weights(model: &Volatility) -> [(Place, f64, Option<LawMoment>); 3] {
     let below: LawMoment = |law| 2.0 * law.share_below();
-    let of_leverage = model.options.weighs_by_law().then_some(below);
-    [(model.alpha, 1.0, None), (model.leverage, 0.5, of_leverage), (model.beta, 1.0, None)]
+    let absolute: Option<LawMoment> = Some(SkewedLaw::mean_absolute);
+    let options = &model.options;
+    let (of_alpha, of_leverage) = match options.equation {
+        EquationKind::Variance => ((1.0, None), options.weighs_by_law().then_some(below)),
+        _ => ((if options.leverage { 0.5 } else { 1.0 }, absolute), absolute),
+    };
+    [
+        (model.alpha, of_alpha.0, of_alpha.1),
+        (model.leverage, 0.5, of_leverage),
+        (model.beta, 1.0, None),
+    ]
 }
 
 /// Works with the unconditional variance and the persistence, as far as what is fixed and what
 /// switches allow.
 pub fn couple(model: &Volatility, coordinates: &mut Coordinates) {
+    if model.options.equation == EquationKind::Exponential {
+        let omegas =
+            model.omega.all().enumerate().filter(|_| model.beta.groups <= model.omega.groups);
+        return omegas
+            .for_each(|(k, at)| coordinates.couple_variance(at, &[(model.beta.of(k), 1.0)]));
+    }
     let blocks = weights(model);
     let laws = model.shape.groups.max(model.skew.groups);
     let weighted = || blocks.iter().filter_map(|&(place, _, moment)| Some((place, moment?)));

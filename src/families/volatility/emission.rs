@@ -4,7 +4,9 @@ use super::columns::{Column, Columns, inner};
 use super::equation::Equation;
 use super::gray::GrayFilter;
 use super::least_squares::{self, check_gaps};
-use super::options::{Before, Form};
+use super::options::{Before, EquationKind, Form};
+use super::scale_columns::ScaleColumns;
+use super::scale_equation::ScaleEquation;
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::markov::TransitionMatrix;
@@ -13,8 +15,8 @@ use crate::numerics::dual::Dual;
 use crate::numerics::error_law::Errors;
 use crate::numerics::simd::Lanes;
 use crate::numerics::skewed_law::SkewedLaw;
-use crate::numerics::square;
 use crate::numerics::table::{Slot, Table};
+use crate::numerics::{dot, square};
 
 /// How many derivatives one pass of Gray's filter carries.
 const DIRECTIONS: usize = 16;
@@ -39,6 +41,8 @@ pub struct VolatilityEmission<'a> {
     residuals: Vec<Column>,
     /// By expanded state.
     variances: Vec<Column>,
+    /// If the equation is not of the variance itself.
+    scales: Option<ScaleColumns>,
     /// Gray's variances depend on the chain, so that form filters for itself.
     gray: GrayFilter<0>,
     /// The same with derivatives, and room for them: in the values, and then in the first state's law.
@@ -76,6 +80,8 @@ impl<'a> VolatilityEmission<'a> {
             laws: vec![SkewedLaw::new(Errors::Normal, 0.0, None); states],
             residuals: vec![blank(columns.lead); states],
             variances: vec![blank(model.options.order[1]); states.pow(model.memory() as u32 + 1)],
+            scales: (model.options.equation != EquationKind::Variance)
+                .then(|| ScaleColumns::new(states, columns.steps)),
             gray: GrayFilter::new(model, sample_variance),
             gray_score: (GrayFilter::new(model, sample_variance), vec![0.0; directions]),
             sample_variance,
@@ -96,6 +102,55 @@ impl<'a> VolatilityEmission<'a> {
     fn variance_at(&self, t: usize, expanded: usize) -> f64 {
         let slot = self.slot(t);
         self.variances[expanded][self.model.options.order[1] + slot.step].0[slot.lane]
+    }
+
+    /// Runs the recursions on the loaded residuals, and tells whether the values are possible.
+    fn find_variances(&mut self) -> bool {
+        let Self { model, values, columns, residuals, sample_variance, .. } = self;
+        if let Some(scales) = &mut self.scales {
+            let equation =
+                |k| ScaleEquation::new(model, values, k, 0).starting_from(*sample_variance);
+            scales.equations.clear();
+            scales.equations.extend((0..model.states).map(equation));
+            return scales.equations.iter().all(ScaleEquation::is_admissible)
+                && scales.run(columns, residuals, &mut self.variances);
+        }
+        for (expanded, variances) in self.variances.iter_mut().enumerate() {
+            let equation =
+                Equation::new(model, values, expanded, 0).starting_from(*sample_variance);
+            if !equation.is_admissible() {
+                return false;
+            }
+            // Gray's form needs this too, since it leaves the padding positive.
+            columns.variances(&equation, &residuals[expanded % model.states], variances);
+        }
+        model.options.form != Form::Gray || self.run_gray()
+    }
+
+    /// Adds the gradient of the weighted log densities under an equation on a scale.
+    fn add_scale_gradient(&mut self, weights: &Table, gradient: &mut [f64]) {
+        let Self { model, values, columns, derivatives, scales: Some(scales), .. } = self else {
+            return;
+        };
+        for (k, (residuals, variances)) in self.residuals.iter().zip(&self.variances).enumerate() {
+            let own = [&residuals[..], &variances[1..]];
+            let on_law = columns.derivatives(&self.laws[k], own, weights, k, derivatives);
+            let [on_variance, on_mean] = derivatives;
+            let sums = scales.backward(columns, k, [residuals, variances], on_variance);
+            for (at, input) in model.mean_places(k).zip(&columns.inputs) {
+                gradient[at] += inner(on_mean, &input[1..]) - inner(&scales.on_residual, input);
+            }
+            for (place, derivative) in [model.shape, model.skew].iter().zip(on_law) {
+                place.own(k).for_each(|at| gradient[at] += derivative);
+            }
+            let blocks =
+                [model.omega, model.alpha, model.leverage, model.beta, model.shape, model.skew];
+            for at in blocks.iter().flat_map(|place| place.own(k)) {
+                let equation = ScaleEquation::<1>::new(model, values, k, at)
+                    .starting_from(self.sample_variance);
+                gradient[at] += dot(&equation.coefficients().map(|own| own.derivatives[0]), &sums);
+            }
+        }
     }
 
     /// Replaces the variances by Gray's. Returns false if the first state has no unique law.
@@ -220,16 +275,7 @@ impl Emission for VolatilityEmission<'_> {
             self.columns.residuals(model.mean_places(k).map(|at| values[at]), residuals);
             *law = model.errors[k].law(values);
         }
-        for (expanded, variances) in self.variances.iter_mut().enumerate() {
-            let equation =
-                Equation::new(model, values, expanded, 0).starting_from(self.sample_variance);
-            if !equation.is_admissible() {
-                return false;
-            }
-            // Gray's form needs this too, since it leaves the padding positive.
-            self.columns.variances(&equation, &self.residuals[expanded % model.states], variances);
-        }
-        if model.options.form == Form::Gray && !self.run_gray() {
+        if !self.find_variances() {
             return false;
         }
         self.variances.iter().enumerate().all(|(expanded, variances)| {
@@ -246,6 +292,9 @@ impl Emission for VolatilityEmission<'_> {
     }
 
     fn add_gradient(&mut self, _values: &[f64], weights: &Weights, gradient: &mut [f64]) {
+        if self.scales.is_some() {
+            return self.add_scale_gradient(weights.table(), gradient);
+        }
         let places = std::mem::take(&mut self.own_places);
         self.add_derivatives(&places, weights.table(), gradient, None);
         self.own_places = places;
@@ -266,7 +315,7 @@ impl Emission for VolatilityEmission<'_> {
         self.variances.iter().enumerate().any(|(expanded, variances)| {
             let omega = self.values[self.model.omega.of(expanded % self.model.states)];
             // The column also holds variances that no observation has, but is far quicker to scan.
-            omega < self.floor
+            (omega < self.floor || self.scales.is_some())
                 && variances.iter().any(is_low)
                 && times.clone().any(|t| self.variance_at(t, expanded) < self.floor)
         })

@@ -149,19 +149,3 @@ impl<const N: usize> Past<N> {
         self.residual = Some(residual);
     }
 }
-
-/// Whether every state on its own has an unconditional variance.
-pub fn is_stationary(model: &Volatility, values: &[f64]) -> bool {
-    (0..model.states).all(|k| Equation::of_state(model, values, k).total_weight().value < 1.0)
-}
-
-/// Fills in `persistence` and `scale`.
-pub fn derive(model: &Volatility, values: &mut [f64]) {
-    for (k, at) in model.persistence.all().enumerate() {
-        values[at] = Equation::of_state(model, values, k).persistence();
-    }
-    let least = values[model.omega.all()].iter().copied().fold(f64::INFINITY, f64::min);
-    for (scale, omega) in model.scale.all().zip(model.omega.all()) {
-        values[scale] = values[omega] / least;
-    }
-}

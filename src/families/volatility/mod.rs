@@ -2,18 +2,23 @@
 //! Ardia; Gray).
 //!
 //! In every form a state's variance is omega + alpha u² + leverage min(u - threshold, 0)² + beta h
-//! over past residuals u and variances h. The forms differ in whose past that is.
+//! over past residuals u and variances h. The forms differ in whose past that is. `garch` can also
+//! recur on the log variance (Nelson) or on the standard deviation (Zakoïan).
 
 mod blocks;
 mod columns;
 mod coupling;
+mod declarations;
 mod emission;
 mod equation;
 mod gray;
 mod least_squares;
+mod long_run;
 mod options;
 mod prior;
 mod process;
+mod scale_columns;
+mod scale_equation;
 mod shape;
 mod specification;
 mod start;

@@ -32,6 +32,16 @@ pub enum Form {
     Gray,
 }
 
+/// What the recursion is on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EquationKind {
+    Variance,
+    /// The log variance.
+    Exponential,
+    /// The standard deviation.
+    Absolute,
+}
+
 /// The variances and squared residuals before the sample.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Before {
@@ -46,6 +56,7 @@ pub enum Before {
 pub struct Options {
     pub initial: Initial,
     pub form: Form,
+    pub equation: EquationKind,
     pub constant: bool,
     pub lags: usize,
     pub regressors: Vec<String>,
@@ -82,7 +93,7 @@ impl Options {
         let own: &[&str] = if is_arch {
             &["leverage"]
         } else {
-            &["asymmetry", "constant", "presample", "threshold_min"]
+            &["asymmetry", "constant", "equation", "presample", "threshold_min"]
         };
         model.allow(&[&COMMON_KEYS, own].concat())?;
         if design.series != 1 || design.uneven {
@@ -95,6 +106,7 @@ impl Options {
         let mut options = Self {
             initial,
             form: Form::Intercept,
+            equation: EquationKind::Variance,
             constant: true,
             lags: model.count("lags", Some(0), 0..=100)?,
             regressors: model.or("regressors", Vec::new())?,
@@ -147,6 +159,12 @@ impl Options {
         self.constant && (self.switches("constant") || !self.switches(slopes) || states == 1)
     }
 
+    /// Whether omega can be taken at the sample's log variance, which frees it of the data's unit.
+    pub fn centres_omega(&self, states: usize) -> bool {
+        self.equation == EquationKind::Exponential
+            && (self.switches("omega") || !self.switches("beta") || states == 1)
+    }
+
     pub fn switches(&self, name: &str) -> bool {
         self.switching.contains(&name)
     }
@@ -161,14 +179,21 @@ impl Options {
 
     /// Whether the weight of a coefficient in the persistence depends on the errors' law.
     pub fn weighs_by_law(&self) -> bool {
-        self.is_skewed && self.leverage
+        match self.equation {
+            EquationKind::Variance => self.is_skewed && self.leverage,
+            EquationKind::Exponential => false,
+            EquationKind::Absolute => true,
+        }
     }
 
     /// Whether the persistence differs between the states.
     pub fn persistence_switches(&self) -> bool {
         let law_switches = (self.switches("dof") && self.errors != Errors::Normal)
             || (self.switches("skew") && self.is_skewed);
-        self.dynamics_switch() || (self.weighs_by_law() && law_switches)
+        match self.equation {
+            EquationKind::Exponential => self.switches("beta"),
+            _ => self.dynamics_switch() || (self.weighs_by_law() && law_switches),
+        }
     }
 
     /// The lowest threshold, for a series of this standard deviation.
@@ -217,6 +242,25 @@ impl Options {
         if self.threshold_min.is_some_and(|bound| bound >= 0.0) {
             return Err(model.error("threshold_min", "must be below zero"));
         }
-        Ok(self)
+        self.equation = model.choice(
+            "equation",
+            &[
+                ("variance", EquationKind::Variance),
+                ("exponential", EquationKind::Exponential),
+                ("absolute", EquationKind::Absolute),
+            ],
+        )?;
+        let has_no_start =
+            self.equation == EquationKind::Exponential && self.before == Before::Zero;
+        let refusals = [
+            (self.form == Form::Gray, "form", "this equation is for the form \"parallel\""),
+            (self.order != [1, 1], "order", "this equation is of the order [1, 1]"),
+            (self.threshold, "asymmetry", "this equation has no threshold; use \"sign\""),
+            (has_no_start, "presample", "a variance of zero has no logarithm; use \"sample\""),
+        ];
+        match refusals.iter().find(|refusal| refusal.0 && self.equation != EquationKind::Variance) {
+            Some((_, key, cause)) => Err(model.error(key, cause)),
+            None => Ok(self),
+        }
     }
 }

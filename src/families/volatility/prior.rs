@@ -3,8 +3,8 @@
 //! Where the states have different priors, the prior is their mixture over all relabellings, so
 //! that it says how the states differ without saying which is which.
 
-use super::equation::is_stationary;
-use super::options::{Before, MAX_SHOCKS};
+use super::long_run::is_stationary;
+use super::options::{Before, EquationKind, MAX_SHOCKS};
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::error::Result;
@@ -38,6 +38,7 @@ pub struct PriorChoice {
     ladder: Option<Ladder>,
     weights: Matrix,
     stable: bool,
+    is_cautious: bool,
 }
 
 #[derive(Clone)]
@@ -50,6 +51,9 @@ pub struct VolatilityPrior {
     weights: Matrix,
     relabellings: Vec<Vec<usize>>,
     stable: bool,
+    /// Whether an exponential equation is kept to where no shock lowers the variance. Elsewhere a
+    /// simulated series can overflow.
+    is_cautious: bool,
     /// No state's variance may be able to fall below this.
     floor: f64,
 }
@@ -94,6 +98,7 @@ impl PriorChoice {
             declared,
             omega_shape: omega_shape.transpose()?,
             omega_scales,
+            is_cautious: settings.data_free && options.equation == EquationKind::Exponential,
             ladder: Ladder::read(prior, "omega_scale")?,
             weights: match weights {
                 Some(entries) => Matrix::from_entries(states, &entries),
@@ -109,7 +114,9 @@ impl PriorChoice {
         let given = self.omega_scales.as_ref().map(|scales| scales[state]);
         let sd = data.map_or(1.0, |data| data.location_and_scale(0).1);
         if !self.model.options.is_arch() {
-            return Density::truncated_normal(0.0, given.unwrap_or(sd * sd), 0.0, f64::INFINITY);
+            let is_absolute = self.model.options.equation == EquationKind::Absolute;
+            let scale = given.unwrap_or(if is_absolute { sd } else { sd * sd });
+            return Density::truncated_normal(0.0, scale, 0.0, f64::INFINITY);
         }
         let (shape, scale) = if data.is_some() { (1.0, 0.2 * sd * sd) } else { (3.0, 2.0) };
         let from_data = |data| Ladder::for_data(data, self.model.options.lags > 0, |_| 2.0 * scale);
@@ -126,7 +133,8 @@ impl PriorChoice {
         if self.model.options.is_arch() || self.omega_scales.is_some() || self.model.states == 1 {
             return 0.0;
         }
-        data.ties(0, self.model.options.lags > 0).hidden_variance()
+        let hidden = data.ties(0, self.model.options.lags > 0).hidden_variance();
+        if self.model.options.equation == EquationKind::Absolute { hidden.sqrt() } else { hidden }
     }
 
     fn treats_states_alike(&self) -> bool {
@@ -141,11 +149,16 @@ impl PriorChoice {
     pub fn for_data(&self, data: Option<&Dataset>) -> VolatilityPrior {
         let model = &self.model;
         let data = self.declared.usable(data);
+        // The omega of an exponential equation declares a prior of its own.
+        let is_positive = model.options.equation != EquationKind::Exponential;
         let is_mixture = !self.treats_states_alike() && model.parameters.is_exchangeable();
         VolatilityPrior {
             model: model.clone(),
             scalars: self.declared.scalars(data),
-            omegas: (0..model.omega.groups).map(|state| self.omega(state, data)).collect(),
+            omegas: (0..model.omega.groups)
+                .filter(|_| is_positive)
+                .map(|state| self.omega(state, data))
+                .collect(),
             weights: self.weights.clone(),
             relabellings: if is_mixture {
                 permutations(model.states)
@@ -153,6 +166,7 @@ impl PriorChoice {
                 vec![(0..model.states).collect()]
             },
             stable: self.stable,
+            is_cautious: self.is_cautious,
             floor: data.map_or(0.0, |data| self.floor(data)),
         }
     }
@@ -168,6 +182,16 @@ impl VolatilityPrior {
     /// Whether the values are in the region to which the prior is truncated.
     fn admits(&self, values: &[f64]) -> bool {
         let model = &self.model;
+        if model.options.equation == EquationKind::Exponential {
+            let is_tame = |k: usize| {
+                let leverage: f64 = values[model.leverage.own(k)].iter().sum();
+                values[model.alpha.of(k)] >= leverage.abs() && values[model.beta.of(k)] >= 0.0
+            };
+            return !self.is_cautious || (0..model.states).all(is_tame);
+        }
+        if model.alpha.all().chain(model.leverage.all()).any(|at| values[at] < 0.0) {
+            return false;
+        }
         // After a long run of zero residuals, the variance is omega over one less the betas.
         let stays_up = |k: usize| {
             values[model.omega.of(k)]
@@ -242,17 +266,15 @@ impl VolatilityPrior {
     }
 
     fn free_omegas<'a>(&'a self, to: &'a [usize]) -> impl Iterator<Item = (usize, Density)> + 'a {
-        let omegas =
-            self.model.omega.all().zip(to).filter(|(at, _)| !self.model.parameters.is_fixed(*at));
+        let omegas = self.model.omega.all().zip(to).take(self.omegas.len());
+        let omegas = omegas.filter(|(at, _)| !self.model.parameters.is_fixed(*at));
         omegas.map(|(at, &state)| (at, self.omegas[state % self.omegas.len()]))
     }
 }
 
 impl Prior for VolatilityPrior {
     fn log_density(&mut self, values: &[f64]) -> f64 {
-        let model = &self.model;
-        let negative = model.alpha.all().chain(model.leverage.all()).any(|at| values[at] < 0.0);
-        if negative || !self.admits(values) {
+        if !self.admits(values) {
             return f64::NEG_INFINITY;
         }
         let scalars = self.scalars.terms(values);

@@ -3,7 +3,8 @@
 use super::equation::{Equation, Past};
 use super::gray::GrayFilter;
 use super::least_squares;
-use super::options::{Before, Form};
+use super::options::{Before, EquationKind, Form};
+use super::scale_equation::ScaleEquation;
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::model::{FitError, Law, Moments, Process};
@@ -17,6 +18,12 @@ enum Recursion {
     ByState {
         pasts: Vec<Past<0>>,
         saved: Vec<Past<0>>,
+    },
+    /// Each state has the scale of the next residual.
+    OnScale {
+        equations: Vec<ScaleEquation<0>>,
+        scales: Vec<f64>,
+        saved: Vec<f64>,
     },
     Gray {
         filter: Box<GrayFilter<0>>,
@@ -47,6 +54,11 @@ impl<'a> VolatilityProcess<'a> {
             let mut filter = Box::new(GrayFilter::new(model, None));
             filter.restart(model, values, &transition, &initial, 0);
             Recursion::Gray { saved: filter.clone(), filter }
+        } else if model.options.equation != EquationKind::Variance {
+            let equations =
+                Vec::from_iter((0..states).map(|k| ScaleEquation::new(model, values, k, 0)));
+            let scales = Vec::from_iter(equations.iter().map(|equation| equation.first.value));
+            Recursion::OnScale { equations, saved: scales.clone(), scales }
         } else {
             let pasts: Vec<_> =
                 equations[..states].iter().map(|equation| Past::new(equation.before)).collect();
@@ -72,14 +84,24 @@ impl VolatilityProcess<'_> {
     fn start_from_sample(&mut self, data: &Dataset, rows: usize) {
         let is_blank =
             data.values().iter().skip(self.model.options.condition_on).all(|&y| y == 0.0);
-        let first = &self.equations[0];
-        let unconditional = first.omega.value / (1.0 - first.total_weight().value);
+        let unconditional = match &self.recursion {
+            Recursion::OnScale { equations, .. } => {
+                let first = &equations[0];
+                first.variance_of(first.omega.value / (1.0 - first.persistence.value).max(0.0))
+            }
+            _ => self.equations[0].omega.value / (1.0 - self.equations[0].total_weight().value),
+        };
         let variance = match least_squares::on(self.model, data, rows) {
             Ok(fitted) if !is_blank => fitted.variance,
             _ => finite(unconditional).unwrap_or(0.0).max(0.0),
         };
         match &mut self.recursion {
             Recursion::Gray { filter, .. } => filter.start_from(variance),
+            Recursion::OnScale { equations, scales, .. } => {
+                for (scale, equation) in scales.iter_mut().zip(equations) {
+                    *scale = equation.starting_from(Some(variance)).first.value;
+                }
+            }
             Recursion::ByState { pasts, .. } => pasts.fill(Past::new(Dual::constant(variance))),
         }
     }
@@ -105,6 +127,9 @@ impl Process for VolatilityProcess<'_> {
         let current = state % self.model.states;
         let (mean, variance) = match &self.recursion {
             Recursion::Gray { filter, .. } => filter.moments(current),
+            Recursion::OnScale { equations, scales, .. } => {
+                (self.means[current], equations[current].variance_of(scales[current]))
+            }
             Recursion::ByState { pasts, .. } => {
                 (self.means[current], self.equations[state].variance(&pasts[current]).value)
             }
@@ -122,6 +147,11 @@ impl Process for VolatilityProcess<'_> {
             Recursion::Gray { filter, .. } => {
                 filter.observe(y, t >= self.model.options.condition_on);
             }
+            Recursion::OnScale { equations, scales, .. } => {
+                for ((scale, equation), mean) in scales.iter_mut().zip(equations).zip(&self.means) {
+                    *scale = equation.next(*scale, y - mean);
+                }
+            }
             Recursion::ByState { pasts, .. } => {
                 for ((past, equation), mean) in
                     pasts.iter_mut().zip(&self.equations).zip(&self.means)
@@ -135,6 +165,7 @@ impl Process for VolatilityProcess<'_> {
     fn save(&mut self) {
         match &mut self.recursion {
             Recursion::Gray { filter, saved } => saved.continue_from(filter),
+            Recursion::OnScale { scales, saved, .. } => saved.copy_from_slice(scales),
             Recursion::ByState { pasts, saved } => saved.copy_from_slice(pasts),
         }
     }
@@ -142,6 +173,7 @@ impl Process for VolatilityProcess<'_> {
     fn restore(&mut self) {
         match &mut self.recursion {
             Recursion::Gray { filter, saved } => filter.continue_from(saved),
+            Recursion::OnScale { scales, saved, .. } => scales.copy_from_slice(saved),
             Recursion::ByState { pasts, saved } => pasts.copy_from_slice(saved),
         }
     }

@@ -1,11 +1,12 @@
 //! The parameters of a volatility model, and where they are among the values.
 
-use super::options::{Form, Options};
+use super::declarations::{declare_exponential, declare_mean, declare_variance};
+use super::options::{EquationKind, Form, Options};
 use crate::markov::trellis::{MAX_EXPANDED, Trellis};
 use crate::model::error_keys::{declare_shape, declare_skew, shape_name};
 use crate::model::{
-    Block, Centring, Chain, Declaration, Density, Entry, ErrorPlaces, Input, Layout, Meaning,
-    Parameters, Place, PriorKey, Span, Support, Transitions,
+    Block, Centring, Chain, Declaration, ErrorPlaces, Input, Layout, Parameters, Place, Span,
+    Transitions,
 };
 use crate::numerics::MAX_STATES;
 
@@ -31,129 +32,6 @@ pub struct Volatility {
     pub scale: Place,
 }
 
-/// The intercept, the autoregression and the coefficients of the regressors.
-fn declare_mean(options: &Options, states: usize) -> [Declaration; 3] {
-    let size_of_series = |entry: &Entry| libm::hypot(entry.location(), entry.scale());
-    let names = options.regressors.clone();
-    let is_centred = options.centres("coefficients", states);
-    let unit = move |entry: &Entry| match &names[entry.last_index()] {
-        name if is_centred => entry.unit_of_slope(name),
-        name => size_of_series(entry) / entry.size_of(name),
-    };
-    let unit_in_prior = unit.clone();
-    let has_raw_inputs = (options.lags > 0 && !options.centres("ar", states))
-        || (!options.regressors.is_empty() && !is_centred);
-
-    let meaning = format!("Intercept {} {:?}", options.lags, options.regressors);
-    let intercept = Block::new("intercept", &meaning).by_state(options.switches("constant"));
-    let ar = Block::new("ar", "regression").by_state(options.switches("ar")).by_lag(options.lags);
-    let coefficient = Block::new("coefficient", &format!("{:?}", options.regressors))
-        .by_state(options.switches("coefficients"))
-        .by_series(1)
-        .by_named_index(1..options.regressors.len() + 1, "regressor");
-    [
-        Declaration::free(intercept.marks_states(1.0, 0.0), |entry| Support::Real {
-            centre: entry.location(),
-            scale: entry.scale(),
-        })
-        .meaning(Meaning::Intercept)
-        .prior_keys([PriorKey::real("constant_mean"), PriorKey::positive("constant_sd")])
-        .prior(move |entry| {
-            let (mean, sd) = match entry.is_centred() {
-                true if has_raw_inputs => (entry.location(), size_of_series(entry)),
-                true => (entry.location(), entry.scale()),
-                false => (0.0, size_of_series(entry)),
-            };
-            Density::normal(
-                entry.setting("constant_mean").unwrap_or(mean),
-                entry.setting("constant_sd").unwrap_or(sd),
-            )
-        })
-        .only_if(options.constant),
-        Declaration::free(ar.by_series(1).by_series(1).marks_states(0.0, 0.0), |_| Support::Real {
-            centre: 0.0,
-            scale: 1.0,
-        })
-        .meaning(Meaning::Autoregression)
-        .prior_keys([PriorKey::positive("ar_sd")])
-        .prior(|entry| {
-            let default = if entry.has_data() { 0.5 } else { 0.2 };
-            Density::normal(0.0, entry.setting("ar_sd").unwrap_or(default))
-        }),
-        Declaration::free(coefficient.marks_states(1.0, 0.0), move |entry| Support::Real {
-            centre: 0.0,
-            scale: unit(entry),
-        })
-        .meaning(Meaning::Coefficient(options.regressors.clone()))
-        .prior_keys([PriorKey::positive("coefficient_sd")])
-        .prior(move |entry| {
-            Density::normal(0.0, entry.setting("coefficient_sd").unwrap_or(unit_in_prior(entry)))
-        }),
-    ]
-}
-
-/// Omega, alpha, leverage, threshold and beta. The priors of omega, and in `arch` of alpha and
-/// leverage, are joint over several parameters, and so are not declared here.
-fn declare_variance(options: &Options, meaning: &str) -> [Declaration; 5] {
-    let [p, q] = options.order;
-    let block = |name| Block::new(name, meaning).by_state(options.switches(name));
-    let lagged =
-        |name, lags| if options.order == [1, 1] { block(name) } else { block(name).by_lag(lags) };
-    let weight = |block: Block, typical: f64, key: &'static str, default_sd: f64| {
-        let free =
-            Declaration::free(block.marks_states(0.0, 0.0), move |_| Support::NonNegative(typical))
-                .checked_by(|weight| {
-                    if weight < 0.0 {
-                        Err("must not be negative, or a variance could be")
-                    } else {
-                        Ok(())
-                    }
-                });
-        if options.is_arch() {
-            return free;
-        }
-        free.prior_keys([PriorKey::positive(key)]).prior(move |entry| {
-            let sd = entry.setting(key).unwrap_or(default_sd);
-            Density::truncated_normal(0.0, sd, 0.0, f64::INFINITY)
-        })
-    };
-    let recursion = match options.form {
-        // Without past variances, the parallel form is the ARCH model on the plain residuals.
-        Form::Intercept | Form::Parallel => "parallel",
-        Form::Scale => "scale",
-        Form::Gray => "collapsed",
-    };
-    let own = options.clone();
-    let lowest = move |entry: &Entry| own.lowest_threshold(entry.scale());
-    let lowest_in_prior = lowest.clone();
-    [
-        Declaration::free(block("omega").marks_states(2.0, 0.0), |entry| {
-            Support::Positive(entry.scale() * entry.scale())
-        })
-        .meaning(Meaning::Omega(recursion))
-        .checked_by(|omega| match omega > 0.0 {
-            true => Ok(()),
-            false => Err("must be above zero, or a variance could be zero or negative"),
-        }),
-        weight(lagged("alpha", p), 0.2, "alpha_sd", 0.3 / p as f64).meaning(Meaning::Alpha),
-        weight(block("leverage"), 0.4, "leverage_sd", 0.3)
-            .meaning(Meaning::Leverage)
-            .only_if(options.leverage),
-        Declaration::free(block("threshold"), move |entry| Support::Interval(lowest(entry), 0.0))
-            .meaning(Meaning::Threshold)
-            .checked_by(
-                |threshold| if threshold > 0.0 { Err("must not be above zero") } else { Ok(()) },
-            )
-            .prior_keys((!options.is_arch()).then_some(PriorKey::positive("threshold_sd")))
-            .prior(move |entry| {
-                let sd = entry.setting("threshold_sd").unwrap_or(entry.scale());
-                Density::truncated_normal(0.0, sd, lowest_in_prior(entry), 0.0)
-            })
-            .only_if(options.threshold),
-        weight(lagged("beta", q), 0.5, "beta_sd", 1.0 / q as f64).meaning(Meaning::Beta),
-    ]
-}
-
 impl Volatility {
     pub fn new(options: Options, states: usize) -> Result<Self, String> {
         let [p, q] = options.order;
@@ -166,11 +44,17 @@ impl Volatility {
         }
         // With one state, all forms are the same model.
         let form = (states > 1).then_some(options.form);
-        let meaning = format!("{form:?} {p} {q} {} {}", options.leverage, options.threshold);
+        let Options { leverage, threshold, equation, .. } = options;
+        let meaning = format!("{form:?} {equation:?} {p} {q} {leverage} {threshold}");
         let persistence =
             Block::new("persistence", &meaning).by_state(options.persistence_switches());
         let mut declarations = Vec::from(declare_mean(&options, states));
-        declarations.extend(declare_variance(&options, &meaning));
+        match equation {
+            EquationKind::Exponential => {
+                declarations.extend(declare_exponential(&options, &meaning, states));
+            }
+            _ => declarations.extend(declare_variance(&options, &meaning)),
+        }
         declarations.extend([
             declare_shape(options.errors, options.switches("dof")),
             declare_skew(options.is_skewed, options.switches("skew")),
@@ -220,7 +104,13 @@ impl Volatility {
                 self.coefficient.own(state).zip(names).filter(|_| centres("coefficients"));
             Centring { constant, slopes: lags.chain(regressors).collect() }
         };
-        self.intercept.all().enumerate().map(of_state).collect()
+        let omegas =
+            self.omega.all().enumerate().filter(|_| self.options.centres_omega(self.states));
+        let of_omega = |(state, constant): (usize, usize)| Centring {
+            constant,
+            slopes: vec![(self.beta.of(state), Input::LogVariance)],
+        };
+        self.intercept.all().enumerate().map(of_state).chain(omegas.map(of_omega)).collect()
     }
 
     pub fn layout(&self) -> &Layout {

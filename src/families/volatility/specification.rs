@@ -5,13 +5,12 @@ use std::sync::Arc;
 use super::blocks::BlockRecipe;
 use super::coupling::couple;
 use super::emission::VolatilityEmission;
-use super::equation::{self, Equation};
-use super::least_squares;
-use super::options::{Form, Options, VolatilityFamily};
+use super::options::{EquationKind, Form, Options, VolatilityFamily};
 use super::prior::{self, PriorChoice};
 use super::process::VolatilityProcess;
 use super::shape::Volatility;
 use super::start;
+use super::{least_squares, long_run};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::estimate::ml::MaximumLikelihood;
@@ -38,21 +37,17 @@ pub fn read(family: VolatilityFamily, model: &Section, design: &Design) -> Resul
     Ok(built)
 }
 
-/// Where the variance switches, states are ordered by their unconditional variances. A state that
-/// has none comes last.
+/// Where the variance switches, states are ordered by its level.
 fn build(options: Options, states: usize) -> Result<Volatility, String> {
     let mut model = Volatility::new(options, states)?;
-    if model.options.is_stationary() {
+    if model.options.is_stationary() || model.options.equation == EquationKind::Exponential {
         let plain = model.clone();
         model.parameters = model.parameters.refined_by(move |all| couple(&plain, all));
     }
     if model.options.dynamics_switch() || model.options.switches("omega") {
         let unranked = model.clone();
-        model.parameters = model.parameters.ranked_by(move |values, state| {
-            let equation = Equation::of_state(&unranked, values, state);
-            let slack = 1.0 - equation.total_weight().value;
-            equation.omega.value / if slack < 1e-9 { 1e-9 } else { slack }
-        });
+        model.parameters =
+            model.parameters.ranked_by(move |values, k| long_run::level(&unranked, values, k));
     }
     Ok(model)
 }
@@ -89,38 +84,39 @@ impl Specification for Volatility {
         true
     }
 
+    fn has_kinks(&self) -> bool {
+        self.options.equation != EquationKind::Variance && self.inputs() > 0
+    }
+
     fn derive(&self, values: &mut [f64]) {
-        equation::derive(self, values);
+        long_run::derive(self, values);
     }
 
     fn check_values(&self, values: &[f64], table: &Section) -> Result<()> {
-        if self.options.is_stationary() && !equation::is_stationary(self, values) {
-            let cause = "a state's variance is explosive: alpha + leverage / 2 + beta must be below 1, \
-                         unless model.presample is \"zero\" or \"sample\"";
+        if self.options.is_stationary() && !long_run::is_stationary(self, values) {
+            let cause = format!(
+                "a state's variance is explosive: {} must be below 1, unless model.presample is \
+                 \"zero\" or \"sample\"",
+                long_run::weight_in_words(self)
+            );
             return Err(table.error("alpha", cause));
         }
         Ok(())
     }
 
-    /// One state may be explosive, as long as the chain leaves it soon enough. An integrated
-    /// variance is accepted.
     fn check_truth(&self, values: &[f64], table: &Section) -> Result<()> {
         let (_, initial) = self
             .chain()
             .matrix_and_initial(values)
             .map_err(|cause| table.error("transition", cause))?;
-        let weight =
-            |k: usize| initial[k] * Equation::of_state(self, values, k).total_weight().value;
-        // In the parallel form, every state's recursion runs all the time.
-        let runs_away = |k: usize| {
-            self.options.form == Form::Parallel
-                && values[self.beta.own(k)].iter().sum::<f64>() >= 1.0
-        };
-        if (0..self.states).map(weight).sum::<f64>() > 1.0 + 1e-12
-            || (0..self.states).any(runs_away)
-        {
-            let cause = "the variance is explosive: alpha + leverage / 2 + beta must be at most 1 on \
-                         average over the states";
+        if long_run::is_explosive(self, values, &initial) {
+            let weight = match self.options.equation {
+                EquationKind::Absolute => "the mean square of √h[t] / √h[t - 1], omega aside,",
+                _ => long_run::weight_in_words(self),
+            };
+            let cause = format!(
+                "the variance is explosive: {weight} must be at most 1 on average over the states"
+            );
             return Err(table.error("alpha", cause));
         }
         Ok(())
@@ -161,7 +157,11 @@ impl Specification for Volatility {
         stream: &mut Stream,
     ) -> Presample {
         let options = &self.options;
-        let scale = given.map_or(1.0, |values| values[self.omega.of(0)].sqrt());
+        let scale = given.map_or(1.0, |values| match options.equation {
+            EquationKind::Variance => values[self.omega.of(0)].sqrt(),
+            EquationKind::Exponential => libm::exp(0.5 * long_run::level(self, values, 0)),
+            EquationKind::Absolute => values[self.omega.of(0)],
+        });
         let first_drawn = if given.is_some() { options.lags } else { options.condition_on };
         (0..first_drawn).for_each(|t| data.set(t, 0, scale * stream.normal()));
         data.add_noise_regressors(options.regressors.iter(), stream);
@@ -181,8 +181,12 @@ impl Specification for Volatility {
         Ok(Some(match method.pick("algorithm", algorithm, &algorithms(self.options.form))? {
             Algorithm::Ml => Box::new(MaximumLikelihood::read(self, method)?),
             Algorithm::General(sampler) => Box::new(Posterior::read(self, sampler, method, prior)?),
-            Algorithm::Blocks if self.options.is_skewed => {
-                let cause = format!("`{algorithm}` needs symmetric errors; `mcmc` does not");
+            Algorithm::Blocks
+                if self.options.is_skewed || self.options.equation != EquationKind::Variance =>
+            {
+                let cause = format!(
+                    "`{algorithm}` needs symmetric errors and an equation of the variance; `mcmc` does not"
+                );
                 return Err(method.error("algorithm", cause));
             }
             Algorithm::Blocks => {

@@ -3,6 +3,8 @@
 use super::emission::filtering;
 use super::equation::Equation;
 use super::least_squares::{self, LeastSquares};
+use super::long_run;
+use super::options::{EquationKind, Options};
 use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::estimate::partition::{self, Sample};
@@ -200,6 +202,43 @@ fn usual(
     Ok(guesses.max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are guesses").1)
 }
 
+/// A start of the same model with an equation of the variance, turned into one that behaves alike.
+fn on_scale(
+    model: &Volatility,
+    data: &Dataset,
+    index: usize,
+    stream: &mut Stream,
+) -> Result<Vec<f64>, FitError> {
+    let options =
+        Options { equation: EquationKind::Variance, fix: Vec::new(), ..model.options.clone() };
+    let plain = Volatility::new(options, model.states).map_err(FitError::Failed)?;
+    let from = numbered(&plain, data, index, stream)?;
+    let mut values = vec![0.0; model.layout().len()];
+    values[..model.own_values()].copy_from_slice(&from[..model.own_values()]);
+    values[model.chain().transition.clone()]
+        .copy_from_slice(&from[plain.chain().transition.clone()]);
+    let is_exponential = model.options.equation == EquationKind::Exponential;
+    for k in 0..model.states {
+        let Equation { alpha: [alpha, ..], leverage, .. } = Equation::of_state(&plain, &from, k);
+        let [alpha, leverage] = [alpha.value, leverage.value];
+        if is_exponential {
+            values[model.alpha.of(k)] = 2.0 * alpha + leverage;
+            values[model.leverage.own(k)].fill(-0.5 * leverage);
+            values[model.beta.of(k)] = long_run::total_weight(&plain, &from, k).min(0.9995);
+        } else {
+            values[model.leverage.own(k)].fill(alpha + leverage);
+        }
+    }
+    model.parameters.apply_fixed(&mut values);
+    for (k, at) in model.omega.all().enumerate() {
+        let variance = long_run::level(&plain, &from, k);
+        let level = if is_exponential { libm::log(variance) } else { variance.sqrt() };
+        values[at] = level * (1.0 - long_run::total_weight(model, &values, k)).max(1e-4);
+    }
+    model.parameters.apply_fixed(&mut values);
+    Ok(values)
+}
+
 /// Start 0 is not random. The kinds of the others take turns.
 pub fn numbered(
     model: &Volatility,
@@ -207,6 +246,9 @@ pub fn numbered(
     index: usize,
     stream: &mut Stream,
 ) -> Result<Vec<f64>, FitError> {
+    if model.options.equation != EquationKind::Variance {
+        return on_scale(model, data, index, stream);
+    }
     let plain = least_squares::on_all(model, data).map_err(FitError::Failed)?;
     let has_memory = model.options.order[1] > 0;
     let switches = model.states > 1;

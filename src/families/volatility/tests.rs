@@ -1,7 +1,9 @@
+use std::f64::consts::PI;
+
 use proptest::prelude::*;
 
 use super::VolatilityFamily::{Arch, Garch};
-use super::options::{Before, Form};
+use super::options::{Before, EquationKind, Form};
 use super::prior::PriorChoice;
 use super::shape::Volatility;
 use super::*;
@@ -35,7 +37,7 @@ fn drawn(
     example(&*derived(&read(family, &keys, rows), rows), prior, stream)
 }
 
-const MODELS: [(VolatilityFamily, &str); 12] = [
+const MODELS: [(VolatilityFamily, &str); 17] = [
     (Arch, "order = 2\nlags = 1\nleverage = true\nswitching = ['omega', 'alpha', 'dof', 'skew']"),
     (Arch, "order = 2\nform = 'scale'\nleverage = true"),
     (Arch, "order = 1\nform = 'scale'\nlags = 1\nswitching = ['omega', 'alpha']"),
@@ -57,6 +59,11 @@ const MODELS: [(VolatilityFamily, &str); 12] = [
     (Garch, "form = 'collapsed'\norder = [2, 2]\nasymmetry = 'sign'\npresample = 'zero'"),
     (Garch, "order = [2, 1]\nasymmetry = 'sign'\nconstant = true\npresample = 'sample'"),
     (Garch, "form = 'collapsed'\npresample = 'sample'"),
+    (Garch, "equation = 'exponential'\nasymmetry = 'sign'\nconstant = true\nlags = 1"),
+    (Garch, "equation = 'exponential'\npresample = 'sample'\nswitching = ['omega', 'dof', 'skew']"),
+    (Garch, "equation = 'absolute'\nasymmetry = 'sign'\nconstant = true"),
+    (Garch, "equation = 'absolute'\npresample = 'zero'\nswitching = ['omega', 'dof', 'skew']"),
+    (Garch, "equation = 'absolute'\npresample = 'sample'\nasymmetry = 'sign'"),
 ];
 
 fn any_model(
@@ -144,7 +151,7 @@ impl Definition<'_> {
             0.0 => libm::exp(-0.5 * distance) / (std::f64::consts::TAU * variance).sqrt(),
             _ => {
                 let constant = libm::exp(libm::lgamma((dof + 1.0) / 2.0) - libm::lgamma(dof / 2.0))
-                    / (std::f64::consts::PI * (dof - 2.0) * variance).sqrt();
+                    / (PI * (dof - 2.0) * variance).sqrt();
                 constant * libm::pow(1.0 + distance / (dof - 2.0), -(dof + 1.0) / 2.0)
             }
         }
@@ -190,8 +197,48 @@ impl Definition<'_> {
         (0..rows).map(step).collect()
     }
 
+    /// The variance under Nelson's or Zakoïan's equation.
+    fn on_scale(&self, row: usize, k: usize) -> f64 {
+        let [omega, alpha, leverage, beta, dof] =
+            ["omega", "alpha", "leverage", "beta", "dof"].map(|name| self.sum(name, k));
+        let mean_absolute = match dof {
+            0.0 => (2.0 / PI).sqrt(),
+            _ => {
+                ((dof - 2.0) / PI).sqrt()
+                    * libm::exp(libm::lgamma((dof - 1.0) / 2.0) - libm::lgamma(dof / 2.0))
+            }
+        };
+        let is_stationary = self.model.options.is_stationary();
+        let residuals = (0..row).map(|earlier| self.residual(earlier, k));
+        if self.model.options.equation == EquationKind::Exponential {
+            let first = if is_stationary {
+                omega / (1.0 - beta)
+            } else {
+                omega + beta * libm::log(self.before(k))
+            };
+            return libm::exp(residuals.fold(first, |log, u| {
+                let z = u / libm::exp(log).sqrt();
+                omega + alpha * (z.abs() - mean_absolute) + leverage * z + beta * log
+            }));
+        }
+        let fall = if self.model.options.leverage { leverage } else { alpha };
+        let weight = beta + (alpha + fall) * mean_absolute / 2.0;
+        let first = if is_stationary {
+            omega / (1.0 - weight)
+        } else {
+            omega + weight * self.before(k).sqrt()
+        };
+        square(
+            residuals
+                .fold(first, |sd, u| omega + alpha * u.max(0.0) + fall * (-u).max(0.0) + beta * sd),
+        )
+    }
+
     fn variance(&self, row: usize, path: &[usize]) -> f64 {
         let k = path[row];
+        if self.model.options.equation != EquationKind::Variance {
+            return self.on_scale(row, k);
+        }
         let mut past = Vec::new();
         for earlier in 0..row {
             let scale = if self.model.options.form == Form::Scale {
@@ -209,7 +256,7 @@ impl Definition<'_> {
 }
 
 proptest! {
-    #![proptest_config(seeded(100))]
+    #![proptest_config(seeded(200))]
 
     #[test]
     fn the_likelihood_equals_path_enumeration((family, keys) in any_model(&["normal", "student"], ""), seed: u64) {
@@ -232,7 +279,7 @@ proptest! {
     #[test]
     fn the_score_equals_central_differences((family, keys) in any_model(&["normal", "student", "ged", "skew-normal", "skew-student", "skew-ged"], "regressors = ['x']"), seed: u64) {
         let model = read(family, &keys, 60);
-        let (values, data) = drawn(family, &keys, 60, "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
+        let (values, data) = drawn(family, &keys, 60, &format!("omega_scale = {}\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", if keys.contains("exponential") { 0.05 } else { 1.0 }), &mut Seed::new(seed).stream());
         // Differences lose their digits next to the pole of the unconditional variance.
         prop_assume!(values[model.persistence.all()].iter().all(|&persistence| persistence < 0.98));
         test_kit::assert_scores(&model, &values, &data);
@@ -276,6 +323,7 @@ fn every_sampler_keeps_the_joint_law() {
         (Arch, "", "mcmc", MIXTURE),
         (Garch, threshold, "ardia", ""),
         (Garch, "form = 'collapsed'\nswitching = ['omega']", "mcmc", ""),
+        (Garch, "equation = 'absolute'\nerrors = 'skew-normal'\nswitching = ['omega']", "mcmc", ""),
     ] {
         let z = joint_z(
             &*test_kit::model(&family, &format!("states = 2\n{keys}"), 16, 1),
@@ -313,14 +361,20 @@ fn the_joint_test_catches_a_sampler_that_forgets_the_mixture_in_the_prior() {
 #[test]
 fn a_sweep_does_not_allocate() {
     let mut stream = Seed::new(1).stream();
-    for (family, keys) in MODELS {
-        let keys = format!("states = 2\nerrors = 'student'\n{keys}");
+    for ((family, keys), errors) in
+        MODELS.into_iter().zip(["student", "skew-student"].iter().cycle())
+    {
+        let keys = format!("states = 2\nerrors = '{errors}'\n{keys}");
         let model = read(family, &keys, 100);
         let (mut values, data) = drawn(family, &keys, 100, "", &mut stream);
         let prior =
             PriorChoice::read(&model, PriorSettings { section: &section(""), data_free: false })
                 .unwrap()
                 .for_data(None);
+        if model.options.is_skewed || model.options.equation != EquationKind::Variance {
+            assert_no_sampler_allocates(&Problem::new(&model, &data), &prior, None);
+            continue;
+        }
         let mut blocks =
             blocks::BlockSampler::new(&model, &data, prior.clone(), values.clone(), &mut stream)
                 .unwrap();

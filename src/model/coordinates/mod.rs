@@ -110,10 +110,17 @@ impl Coordinates {
     /// likelihood has a sharp ridge along which the two keep the unconditional variance constant.
     pub fn couple_variance(&mut self, omega: usize, terms: &[(usize, f64)]) {
         let own = self.pieces.iter_mut().find(|piece| piece.is_scalar_at(omega));
-        if let Some(Piece::Scalar { support: Support::Positive(typical), cube, .. }) = own {
+        let Some(Piece::Scalar { support, cube, .. }) = own else { return };
+        if let Support::Positive(typical) = support {
             *cube = Some(Cube::OF_SHARE.times(*typical));
-            self.variances.push(Shift { constant: omega, terms: terms.to_vec() });
         }
+        self.variances.push(Shift { constant: omega, terms: terms.to_vec() });
+    }
+
+    /// The centred constants. One that is taken together with its persistence needs no centring.
+    fn shifts(&self) -> impl Iterator<Item = &Shift> {
+        let is_coupled = |at: usize| self.variances.iter().any(|own| own.constant == at);
+        self.shifts.iter().filter(move |shift| !is_coupled(shift.constant))
     }
 
     #[must_use]
@@ -168,9 +175,9 @@ impl Coordinates {
         }
         let values = &*values;
         let uncoupled = |at: usize| {
-            let sum = |all: &[Shift]| Some(all.iter().find(|own| own.constant == at)?.sum(values));
-            let level = values[at] + sum(&self.shifts).unwrap_or(0.0);
-            level / (1.0 - sum(&self.variances).unwrap_or(0.0))
+            let sum = |found: Option<&Shift>| found.map_or(0.0, |own| own.sum(values));
+            let level = values[at] + sum(self.shifts().find(|own| own.constant == at));
+            level / (1.0 - sum(self.variances.iter().find(|own| own.constant == at)))
         };
         for (piece, own) in self.walk() {
             piece.write_point(self.purpose, values, uncoupled, &mut point[own]);
@@ -185,7 +192,7 @@ impl Coordinates {
         for (piece, own) in self.walk() {
             log_jacobian += piece.write_values(self.purpose, &point[own], values);
         }
-        for shift in &self.shifts {
+        for shift in self.shifts() {
             values[shift.constant] -= shift.sum(values);
         }
         for variance in &self.variances {
@@ -210,7 +217,7 @@ impl Coordinates {
             variance.add_to_slopes(-values[variance.constant] / slack, gradient);
             gradient[variance.constant] *= slack;
         }
-        self.shifts.iter().for_each(|shift| shift.add_to_slopes(-1.0, gradient));
+        self.shifts().for_each(|shift| shift.add_to_slopes(-1.0, gradient));
         for (piece, own) in self.walk() {
             piece.chain_rule(self.purpose, &point[own.clone()], values, gradient, &mut out[own]);
         }
