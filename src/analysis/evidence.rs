@@ -5,7 +5,7 @@ use libm::{exp, log};
 use super::criteria::{Sample, log_likelihoods};
 use super::source::FitSource;
 use crate::diagnostics::effective_size_of;
-use crate::model::order::{MAX_PERMUTED, permutations};
+use crate::model::order::{MAX_PERMUTED, relabellings};
 use crate::model::{Context, Coordinates, FitError, Layout, Prior};
 use crate::numerics::random::Stream;
 use crate::numerics::special::log_sum_exp;
@@ -54,7 +54,7 @@ pub fn evidence(
     let of_proposed = log_likelihoods(model, data, &proposed, context)?;
 
     let relabellings = if model.is_exchangeable() {
-        permutations(layout.states())
+        relabellings(layout)
     } else {
         vec![Vec::from_iter(0..layout.states())]
     };

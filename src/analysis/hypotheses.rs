@@ -7,6 +7,7 @@ use super::source::FitSource;
 use super::wald::Restriction;
 use super::{break_test, wald};
 use crate::error::Result;
+use crate::markov::Initial;
 use crate::model::{Context, Fit, FitError, Model, Output};
 use crate::settings::Section;
 
@@ -50,6 +51,14 @@ impl Hypotheses {
             1 => Some("a model needs two states for that"),
             _ => unfit.as_deref(),
         };
+        let parameters = specification.parameters();
+        let has_own_chain =
+            parameters.chain().has_fixed() || parameters.chain().initial == Initial::First;
+        if (has_own_chain && (hansen || bootstrap)) || (parameters.has_ties() && hansen) {
+            let cause =
+                "the restrictions of this model have no meaning with another number of states";
+            return Err(section.error("tests", cause));
+        }
         for (is_asked, name, obstacle) in [
             (independence, "independence", of_two_states),
             (breaks, "break", unfit.as_deref()),

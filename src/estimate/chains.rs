@@ -135,9 +135,14 @@ impl Chains {
         self.chains * self.draws
     }
 
-    /// Whether each draw gets a random labelling.
-    pub(crate) fn permutes(&self) -> bool {
-        self.permute
+    /// Refuses random permutations of states that the model tells apart.
+    pub fn check_permutation(&self, layout: &Layout, method: &Section) -> Result<()> {
+        if self.permute && layout.symmetries.is_some() {
+            let cause =
+                "model.fix or model.initial tells the states apart, so they cannot be permuted";
+            return Err(method.error("permutation", cause));
+        }
+        Ok(())
     }
 
     pub(crate) fn count(&self) -> usize {

@@ -56,12 +56,14 @@ pub fn climb<S: Steps>(
 /// The M-step of the transition matrix, from the expected transitions and the law of the first state.
 ///
 /// Under a stationary start it has no closed form. The step below has the maximum as its fixed
-/// point and leads uphill, so halving it until it gains keeps EM monotone.
+/// point and leads uphill, so halving it until it gains keeps EM monotone. `restrict` puts fixed
+/// probabilities in their places.
 pub fn maximise_transition(
     transition: &mut TransitionMatrix,
     initial: Initial,
     counts: &Matrix,
     first: &[f64],
+    restrict: impl Fn(&mut TransitionMatrix),
 ) {
     // Probabilities that EM drives toward zero stop here, so the filter stays on its fast path.
     const FLOOR: f64 = 1e-30;
@@ -82,12 +84,14 @@ pub fn maximise_transition(
             counts[(k, l)] + transition[(k, l)] * from_first(k, l)
         })
     };
+    restrict(&mut next);
     for halvings in 0..20 {
         let target = next.clone();
         let share = if halvings == 0 { 1.0 } else { 0.5 };
         next.set_weights(|k, l| {
             (share * target[(k, l)] + (1.0 - share) * transition[(k, l)]).max(FLOOR)
         });
+        restrict(&mut next);
         if expected_log_likelihood(&next, &mut law) >= before {
             *transition = next;
             return;

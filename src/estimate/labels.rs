@@ -4,10 +4,10 @@ use ndarray::{Array2, Axis};
 
 use crate::data::Dataset;
 use crate::model::SwitchingParameter;
+use crate::model::order::cheapest;
 use crate::model::{Layout, StateProbabilities};
-use crate::numerics::assignment::assign;
 use crate::numerics::matrix::Matrix;
-use crate::numerics::{MAX_STATES, pairs, square};
+use crate::numerics::{pairs, square};
 
 const MAX_KMEANS_ROUNDS: usize = 50;
 
@@ -16,6 +16,7 @@ const MAX_KMEANS_ROUNDS: usize = 50;
 pub struct Signature {
     markers: Vec<(SwitchingParameter, f64)>,
     cost: Matrix,
+    symmetries: Option<Vec<Vec<usize>>>,
 }
 
 impl Signature {
@@ -30,7 +31,11 @@ impl Signature {
                 libm::pow(data.step(), unit.step_power) / libm::pow(scale, unit.data_power),
             ))
         });
-        Self { markers: weighted.collect(), cost: Matrix::zeros(layout.states()) }
+        Self {
+            markers: weighted.collect(),
+            cost: Matrix::zeros(layout.states()),
+            symmetries: layout.symmetries.clone(),
+        }
     }
 
     /// Keeps the markers that are defined in every state of these values. Returns whether any are.
@@ -80,10 +85,7 @@ impl Signature {
                 }
             }
         }
-        let mut destination = [0; MAX_STATES];
-        let unambiguous = assign(&self.cost, &mut destination[..states]);
-        (0..states).for_each(|k| origin[destination[k]] = k);
-        unambiguous
+        cheapest(&self.cost, self.symmetries.as_deref(), origin)
     }
 }
 

@@ -131,5 +131,14 @@ fn with_dependants(model: &dyn Specification, values: &[f64], positions: &[usize
     let by_these = nudged(&|at| positions.contains(&at));
     let by_others = nudged(&|at| !positions.contains(&at));
     let follows = |at: usize| by_these[at] != by_none[at] && by_others[at] == by_none[at];
-    (0..values.len()).filter(|&at| positions.contains(&at) || follows(at)).collect()
+    // A duration is summed from the rest of its row, but follows from the staying probability.
+    let chain = model.parameters().chain();
+    let is_of_staying = |at: usize| {
+        let state = chain.duration.clone().position(|own| own == at);
+        state
+            .is_some_and(|k| positions.contains(&(chain.transition.start + k * (chain.states + 1))))
+    };
+    (0..values.len())
+        .filter(|&at| positions.contains(&at) || follows(at) || is_of_staying(at))
+        .collect()
 }

@@ -4,8 +4,12 @@ use std::sync::OnceLock;
 
 use super::soundness::{Flaw, Soundness};
 use crate::data::Dataset;
+use crate::model::order::permutations;
 use crate::model::{Context, Coordinates, FitError, Scored, Specification};
 use crate::numerics::random::Stream;
+
+/// Up to this many states, a start is tried in every labelling. With more, in as many random ones.
+const MOST_LABELLED: usize = 4;
 
 /// A likelihood with scratch space of its own, which one thread can use.
 pub type Bound<'a> = Result<Box<dyn Scored + 'a>, FitError>;
@@ -56,10 +60,53 @@ impl<'a> Problem<'a> {
         stream: &mut Stream,
         context: &Context,
     ) -> Result<Vec<f64>, FitError> {
-        match self.source {
+        let start = match self.source {
             Some(source) => source.start(index, stream),
             None => self.model.start(self.data, index, stream, context),
+        };
+        self.restricted(start?, index, stream)
+    }
+
+    /// Makes a start meet the model's restrictions. If they tell states apart, it matters which of the
+    /// start's states plays which part: two starts in three take their likeliest labelling.
+    pub fn restricted(
+        &self,
+        start: Vec<f64>,
+        index: usize,
+        stream: &mut Stream,
+    ) -> Result<Vec<f64>, FitError> {
+        let parameters = self.model.parameters();
+        if !parameters.is_restricted() {
+            return Ok(start);
         }
+        let layout = parameters.layout();
+        let mut shuffled = |_| {
+            let mut origin = Vec::from_iter(0..self.states());
+            stream.shuffle(&mut origin);
+            origin
+        };
+        let mut labellings = vec![Vec::from_iter(0..self.states())];
+        match (layout.symmetries.is_some(), index % 3) {
+            (false, _) => {}
+            (true, 2) => labellings[0] = shuffled(0),
+            _ if self.states() <= MOST_LABELLED => labellings = permutations(self.states()),
+            _ => labellings.extend((1..(1..=MOST_LABELLED).product()).map(shuffled)),
+        }
+        let mut likelihood = self.likelihood()?;
+        let mut best = (f64::NEG_INFINITY, start.clone());
+        for origin in labellings {
+            let mut values = start.clone();
+            layout.permute(&start, &origin, &mut values);
+            // The round trip keeps each constant's value at the means of its inputs.
+            let coordinates = self.coordinates.around(&values);
+            coordinates.values(&coordinates.point(&values), &mut values);
+            self.model.complete(&mut values);
+            let log_likelihood = likelihood.log_likelihood(&values);
+            if log_likelihood > best.0 {
+                best = (log_likelihood, values);
+            }
+        }
+        Ok(best.1)
     }
 
     /// Keeps a start near a maximum, if one is given: all but one state take the maximum's values.

@@ -83,6 +83,15 @@ pub fn joint_z_running_on(
     joint_z_after(model, algorithm, priors, count, true)
 }
 
+/// The least `scale` is always 1, and a duration is constant if its staying probability is.
+fn varies(model: &dyn Model, at: usize) -> bool {
+    let parameters = model.specification().unwrap().parameters();
+    let chain = parameters.chain();
+    let staying = |k: usize| chain.transition.start + k * (chain.states + 1);
+    let source = chain.duration.clone().position(|own| own == at).map_or(at, staying);
+    !parameters.is_fixed(source) && !model.layout().block("scale").contains(&at)
+}
+
 fn joint_z_after(
     model: &dyn Model,
     algorithm: &str,
@@ -118,9 +127,8 @@ fn joint_z_after(
             let mut ordered = values.to_vec();
             order.iter().for_each(|order| order.sort(values, &mut origin));
             layout.permute(values, &origin, &mut ordered);
-            // The least `scale` is always 1.
-            ordered.drain(layout.block("scale"));
-            let bounded = ordered.iter().flat_map(|&x| [x / (1.0 + x.abs()), 1.0 / (1.0 + x * x)]);
+            let varying = ordered.iter().enumerate().filter(|&(at, _)| varies(model, at));
+            let bounded = varying.flat_map(|(_, &x)| [x / (1.0 + x.abs()), 1.0 / (1.0 + x * x)]);
             Vec::from_iter(bounded.chain([likelihood.log_likelihood(values)]))
         };
         (functions(&truth), functions(&chains[0].row(chains[0].nrows() - 1).to_vec()))

@@ -38,6 +38,10 @@ impl Labelling {
             let cause = "with truth = \"prior\" every draw is ordered; any other rule would spoil the ranks";
             return Err(method.error("relabel", cause));
         }
+        if method.has("order") && layout.symmetries.is_some() {
+            method
+                .note("order", "states that the model's restrictions tell apart keep their labels");
+        }
         Ok(Self {
             relabel: if calibrating { Relabel::Order } else { relabel },
             order: Order::read(method, layout)?,
@@ -72,8 +76,12 @@ impl Labelling {
                 .then(|| states::at_centre(fit, &centre, model, data))
                 .flatten();
             if let Some(states) = &by_path {
-                let destination = scores::match_to_path(states, &truth.path, truth.states);
-                destination.iter().enumerate().for_each(|(fitted, &state)| origin[state] = fitted);
+                origin = scores::match_to_path(
+                    states,
+                    &truth.path,
+                    truth.states,
+                    layout.symmetries.as_deref(),
+                );
             } else if separates {
                 signature.matching(&centre, &known, &mut origin);
             }

@@ -2,8 +2,8 @@
 
 use ndarray::Array2;
 
+use crate::model::order::cheapest;
 use crate::model::{StateProbabilities, Statistic};
-use crate::numerics::assignment::assign;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::{MAX_STATES, square};
 
@@ -16,12 +16,14 @@ fn rows<'a>(
     known.enumerate().filter_map(|(row, state)| Some((row, (*state)?)))
 }
 
-/// For each fitted state, the true state that it agrees with most, one to one. Where one side has
-/// fewer than `size` states, the missing ones have no observation.
+/// For each true state, the fitted state that agrees with it most, one to one and by one of the
+/// `symmetries` if there are any. Where one side has fewer than `size` states, the missing ones have no
+/// observation.
 pub fn match_to_path(
     states: &StateProbabilities,
     path: &[Option<usize>],
     size: usize,
+    symmetries: Option<&[Vec<usize>]>,
 ) -> Vec<usize> {
     let mut cost = Matrix::zeros(size);
     for (row, true_state) in rows(states, path) {
@@ -29,9 +31,9 @@ pub fn match_to_path(
             cost[(fitted, true_state)] -= probability;
         }
     }
-    let mut destination = vec![0; size];
-    assign(&cost, &mut destination);
-    destination
+    let mut origin = vec![0; size];
+    cheapest(&cost, symmetries, &mut origin);
+    origin
 }
 
 /// The scores against a path of `true_states` states. Unless the fit's labels already are the
@@ -47,7 +49,11 @@ pub fn of_states(
     if size > MAX_STATES || rows.clone().next().is_none() {
         return Vec::new();
     }
-    let labels = if is_matched { (0..size).collect() } else { match_to_path(states, path, size) };
+    let mut labels = Vec::from_iter(0..size);
+    if !is_matched {
+        let origin = match_to_path(states, path, size, None);
+        origin.into_iter().enumerate().for_each(|(state, fitted)| labels[fitted] = state);
+    }
     let mut statistics = Vec::with_capacity(8);
     let mut add = |name: &str, suffix: &str, value: f64| {
         statistics.push(Statistic::new([name, suffix].concat(), value, None))

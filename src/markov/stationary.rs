@@ -11,6 +11,8 @@ pub enum Initial {
     Stationary,
     /// All states alike.
     Uniform,
+    /// The first state, for certain.
+    First,
 }
 
 /// The chain has several closed classes, so its stationary distribution is not unique.
@@ -25,6 +27,11 @@ impl Initial {
             Self::Stationary => stationary(chain, out),
             Self::Uniform => {
                 out.fill(1.0 / out.len() as f64);
+                Ok(())
+            }
+            Self::First => {
+                out.fill(0.0);
+                out[0] = 1.0;
                 Ok(())
             }
         }

@@ -61,6 +61,8 @@ pub struct Chain {
     pub transition: Range<usize>,
     pub rate: Range<usize>,
     pub duration: Range<usize>,
+    /// For each entry of the free block, its value if that is fixed.
+    pub fixed: Vec<Option<f64>>,
 }
 
 /// Room for the exponential of a rate matrix and for its derivative.
@@ -102,11 +104,47 @@ impl Chain {
             transition: block("transition"),
             rate: block("rate"),
             duration: block("duration"),
+            fixed: Vec::new(),
         }
     }
 
+    /// Where the matrix is whose entries can be fixed: the rates if there are any.
+    pub(super) fn free_block(&self) -> Range<usize> {
+        if self.rate.is_empty() { self.transition.clone() } else { self.rate.clone() }
+    }
+
+    pub(super) fn is_rate_diagonal(&self, at: usize) -> bool {
+        self.rate.contains(&at) && (at - self.rate.start).is_multiple_of(self.states + 1)
+    }
+
+    pub fn has_fixed(&self) -> bool {
+        self.fixed.iter().any(Option::is_some)
+    }
+
+    /// The columns of a row that are not fixed.
+    fn free_in(&self, k: usize) -> impl Iterator<Item = usize> + Clone + '_ {
+        (0..self.states).filter(move |l| self.fixed[k * self.states + l].is_none())
+    }
+
+    /// The probability that the fixed entries of a row leave to the others.
+    fn rest_of(&self, k: usize) -> f64 {
+        1.0 - self.fixed[k * self.states..][..self.states].iter().flatten().sum::<f64>()
+    }
+
+    /// One entry of each row follows from the others.
     pub fn free_count(&self) -> usize {
-        if self.transition.is_empty() { 0 } else { self.states * (self.states - 1) }
+        let rows = 0..self.fixed.len() / self.states;
+        rows.map(|k| self.free_in(k).count().saturating_sub(1)).sum()
+    }
+
+    /// Gives a matrix the fixed probabilities, and shares out the rest in proportion to its own.
+    pub fn restrict(&self, transition: &mut TransitionMatrix) {
+        for k in (0..self.states).filter(|_| self.has_fixed()) {
+            let mut row = [0.0; MAX_STATES];
+            self.free_in(k).for_each(|l| row[l] = transition[(k, l)].max(1e-300));
+            let factor = self.rest_of(k) / row.iter().sum::<f64>();
+            transition.set_row(k, |l| self.fixed[k * self.states + l].unwrap_or(factor * row[l]));
+        }
     }
 
     /// The keys by which a table of values may give the chain, the usual one first.
@@ -293,7 +331,9 @@ impl Chain {
                 for (k, at) in self.duration.clone().enumerate() {
                     let row = &values[self.transition.start + k * self.states..][..self.states];
                     let leaving: f64 = (0..self.states).filter(|&l| l != k).map(|l| row[l]).sum();
-                    values[at] = 1.0 / leaving;
+                    // The rounding in that sum would make a constant duration seem to move.
+                    let fixed = self.fixed[k * (self.states + 1)];
+                    values[at] = 1.0 / fixed.map_or(leaving, |staying| 1.0 - staying);
                 }
             }
             Transitions::Rates(step) => {
@@ -353,13 +393,18 @@ impl Chain {
         }
     }
 
-    /// The log density of the transition matrix under Dirichlet rows with these weights.
+    /// The log density of the transition matrix under Dirichlet rows with these weights. Where some
+    /// entries of a row are fixed, the others share the rest.
     pub fn log_prior(&self, weights: impl Fn(usize, usize) -> f64 + Copy, values: &[f64]) -> f64 {
-        let rows = values[self.free_transitions()].chunks(self.states).enumerate();
-        rows.map(|(k, row)| {
-            dirichlet_log_density((0..self.states).map(move |l| weights(k, l)), row.iter().copied())
-        })
-        .sum()
+        let of_row = |(k, row): (usize, &[f64])| {
+            let free = self.free_in(k);
+            let Some(dimension) = free.clone().count().checked_sub(1) else { return 0.0 };
+            let rest = self.rest_of(k);
+            let shares = free.clone().map(|l| row[l] / rest);
+            let jacobian = if rest < 1.0 { dimension as f64 * libm::log(rest) } else { 0.0 };
+            dirichlet_log_density(free.map(move |l| weights(k, l)), shares) - jacobian
+        };
+        values[self.free_transitions()].chunks(self.states).enumerate().map(of_row).sum()
     }
 
     /// Adds `factor` times the gradient of [`Self::log_prior`].
@@ -370,7 +415,8 @@ impl Chain {
         values: &[f64],
         gradient: &mut [f64],
     ) {
-        for (entry, at) in self.free_transitions().enumerate() {
+        let entries = self.free_transitions().enumerate();
+        for (entry, at) in entries.filter(|&(entry, _)| self.fixed[entry].is_none()) {
             let weight = weights(entry / self.states, entry % self.states);
             gradient[at] += factor * (weight - 1.0) / values[at];
         }
@@ -384,7 +430,11 @@ impl Chain {
         values: &mut [f64],
     ) {
         for (k, row) in values[self.free_transitions()].chunks_mut(self.states).enumerate() {
-            draw_dirichlet((0..self.states).map(|l| weights(k, l)), stream, row);
+            let shares = &mut [0.0; MAX_STATES][..self.free_in(k).count()];
+            draw_dirichlet(self.free_in(k).map(|l| weights(k, l)), stream, shares);
+            let fixed = &self.fixed[k * self.states..];
+            row.iter_mut().zip(fixed).for_each(|(entry, fixed)| *entry = fixed.unwrap_or(0.0));
+            self.free_in(k).zip(shares).for_each(|(l, share)| row[l] = self.rest_of(k) * *share);
         }
     }
 

@@ -7,6 +7,7 @@ use super::meaning::Meaning;
 use super::support::Support;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::matrix::Matrix;
+use crate::numerics::random::Stream;
 use crate::numerics::{dot, pairs, square};
 
 /// Declares a covariance matrix. With a `step`, it is the covariance per unit of time.
@@ -71,6 +72,20 @@ impl Covariances {
         }
         for ((i, j), at) in pairs(covariance.size()).zip(self.correlation.own(state)) {
             values[at] = covariance[(i, j)] / (covariance[(i, i)] * covariance[(j, j)]).sqrt();
+        }
+    }
+
+    /// Draws one state's variances from inverted gamma laws, whose scales are on the diagonal.
+    pub fn draw_diagonal(
+        &self,
+        state: usize,
+        scale: &Matrix,
+        shape: f64,
+        stream: &mut Stream,
+        values: &mut [f64],
+    ) {
+        for (i, at) in self.volatility.own(state).enumerate() {
+            values[at] = (scale[(i, i)] / stream.gamma(shape)).sqrt();
         }
     }
 

@@ -6,6 +6,7 @@ use libm::{lgamma, log};
 
 use super::covariances::{Covariances, NormalGradient};
 use super::ladder::{Ladder, Rungs};
+use super::parameters::Parameters;
 use super::prior::PriorShare;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
@@ -13,11 +14,23 @@ use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
 use crate::numerics::random::Stream;
 use crate::numerics::wishart::Wishart;
 
+/// Why a model whose covariances are not plain has no prior.
+pub const NO_PRIOR: &str = "there is no prior for a covariance matrix of which only some entries are \
+                            fixed; use covariance = \"diagonal\", or maximum likelihood";
+
 /// The same prior for each covariance of a model: IW(`scale`, `shape`), with the scale on a ladder.
+///
+/// The variances of a diagonal matrix are independent given the rung, each with the inverted gamma law
+/// that it would have in a full one.
 #[derive(Clone, Debug)]
 pub struct InvertedWishart {
     scale: Covariance,
+    /// Of each Wishart law.
     shape: f64,
+    /// How many series one Wishart law covers: all, or 1.
+    joint: usize,
+    /// The states that have a covariance of their own, which is not fixed.
+    states: Vec<usize>,
     ladder: Ladder,
     /// The log of each covariance's normalising constant at the top scale.
     log_constant: f64,
@@ -44,16 +57,26 @@ fn log_multivariate_gamma(size: usize, shape: f64) -> f64 {
 }
 
 impl InvertedWishart {
+    /// The model must have plain covariances.
     pub fn new(
-        places: Covariances,
+        parameters: &Parameters,
         scale: &Matrix,
         shape: f64,
         ladder: Ladder,
     ) -> Result<Self, NotPositiveDefinite> {
+        let places = Covariances::new(parameters.layout());
         let size = scale.size();
-        let scale = Covariance::new(scale)?;
+        let joint = if parameters.is_diagonal() { 1 } else { size };
+        let shape = shape - 0.5 * (size - joint) as f64;
+        let entry = |i: usize, j: usize| if i == j || joint > 1 { scale[(i, j)] } else { 0.0 };
+        let scale = Covariance::new(&Matrix::from_fn(size, entry))?;
+        let log_gamma = (size / joint) as f64 * log_multivariate_gamma(joint, shape);
         Ok(Self {
-            log_constant: shape * scale.log_determinant() - log_multivariate_gamma(size, shape),
+            log_constant: shape * scale.log_determinant() - log_gamma,
+            joint,
+            states: (0..places.groups())
+                .filter(|&k| !parameters.is_fixed(places.volatility.of(k)))
+                .collect(),
             hyperprior: None,
             scale,
             shape,
@@ -64,6 +87,11 @@ impl InvertedWishart {
             gradient: NormalGradient::new(size),
             wishart: Wishart::new(size),
         })
+    }
+
+    /// The shape of each Wishart law.
+    pub fn shape(&self) -> f64 {
+        self.shape
     }
 
     /// Gives the scale a Wishart prior, which all covariances share.
@@ -112,14 +140,15 @@ impl InvertedWishart {
 
     /// The density has the determinant to minus half this power, like so many observations.
     fn count(&self) -> f64 {
-        2.0 * self.shape + self.scale.size() as f64 + 1.0
+        2.0 * self.shape + self.joint as f64 + 1.0
     }
 
     /// The log density of all volatilities and correlations.
     pub fn log_density(&mut self, values: &[f64]) -> f64 {
-        let size = self.scale.size();
+        let size = self.joint;
         let Some(mut total) = self.condition(values) else { return f64::NEG_INFINITY };
-        for state in 0..self.places.groups() {
+        for index in 0..self.states.len() {
+            let state = self.states[index];
             let Some(rungs) = self.load(values, state) else { return f64::NEG_INFINITY };
             let volatilities = values[self.places.volatility.own(state)].iter();
             let log_jacobian: f64 = volatilities.map(|&own| LN_2 + size as f64 * log(own)).sum();
@@ -132,14 +161,15 @@ impl InvertedWishart {
     pub fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
         let count = self.count();
         self.condition(values);
-        for state in 0..self.places.groups() {
+        for index in 0..self.states.len() {
+            let state = self.states[index];
             let Some(rungs) = self.load(values, state) else { return };
             let in_matrix = self.gradient.of(&self.covariance, count, |factor, total| {
                 total.add_scaled(2.0 * factor * rungs.mean(), &self.scale);
             });
             self.places.add_gradient(values, state, &self.covariance, in_matrix, gradient);
             for at in self.places.volatility.own(state) {
-                gradient[at] += self.scale.size() as f64 / values[at];
+                gradient[at] += self.joint as f64 / values[at];
             }
         }
     }
@@ -152,11 +182,12 @@ impl InvertedWishart {
         occupations: &[f64],
     ) -> Option<PriorShare> {
         let size = self.scale.size();
+        self.states.contains(&(state % self.places.groups())).then_some(())?;
         self.condition(values)?;
         let multiplier = self.load(values, state)?.mean();
         let is_shared = self.places.groups() == 1;
         let observations = if is_shared { occupations.iter().sum() } else { occupations[state] };
-        let divisor = observations + 2.0 * self.shape - size as f64 - 1.0;
+        let divisor = observations + 2.0 * self.shape - self.joint as f64 - 1.0;
         let ratios = (0..size).map(|i| self.scale[(i, i)] / self.covariance[(i, i)]);
         let share = 2.0 * multiplier * ratios.fold(0.0, f64::max) / divisor;
         Some(PriorShare { share, key: "covariance_scale" })
@@ -171,9 +202,13 @@ impl InvertedWishart {
         if let Some(Hyperprior { matrix, shape, .. }) = &self.hyperprior {
             self.scale.set(self.wishart.draw(matrix, *shape, stream)?)?;
         }
-        for state in 0..self.places.groups() {
+        for &state in &self.states {
             self.matrix.copy_from(&self.scale);
             self.matrix.scale(self.ladder.draw(stream));
+            if self.joint < self.matrix.size() {
+                self.places.draw_diagonal(state, &self.matrix, self.shape, stream, values);
+                continue;
+            }
             let covariance = self.wishart.draw_inverted(&self.matrix, self.shape, stream)?;
             self.places.write(state, covariance, values);
         }

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::block::{Block, Unit};
+use super::block::{Block, Cell, Unit};
 
 /// One number that a fit reports.
 #[derive(Clone, Debug)]
@@ -39,6 +39,8 @@ pub struct Layout {
     parameters: Vec<Parameter>,
     default_order: Vec<String>,
     pub(crate) ranking: Option<Ranking>,
+    /// The relabellings that leave the model as it is, the identity first; `None` if all do.
+    pub(crate) symmetries: Option<Vec<Vec<usize>>>,
 }
 
 /// A function of the values and a state, by which the states are ordered.
@@ -103,6 +105,7 @@ impl Layout {
             parameters: Vec::new(),
             default_order,
             ranking: None,
+            symmetries: None,
         };
         for mut block in blocks {
             block.state_indices = if states == 1 { 0 } else { block.state_indices.min(2) };
@@ -151,6 +154,12 @@ impl Layout {
     pub fn block(&self, name: &str) -> Range<usize> {
         let found = self.blocks.iter().find(|(block, _)| block.name == name);
         found.map_or(0..0, |(_, range)| range.clone())
+    }
+
+    /// The indices of one state's values of a block.
+    pub(super) fn cells(&self, name: &str) -> &[Cell] {
+        let found = self.blocks.iter().find(|(block, _)| block.name == name);
+        found.map_or(&[], |(block, _)| &block.cells)
     }
 
     /// The place of a block with at most one state index. An absent block has no values.

@@ -33,6 +33,7 @@ mod parameters;
 mod prior;
 mod process;
 mod product_prior;
+mod restrictions;
 mod scalar_priors;
 mod shift;
 pub mod simulation;
@@ -58,7 +59,7 @@ pub use fit::{
     spaced_positions,
 };
 pub use hidden::HiddenModel;
-pub use inverted_wishart::InvertedWishart;
+pub use inverted_wishart::{InvertedWishart, NO_PRIOR};
 #[cfg(test)]
 pub use law::tests as test_laws;
 pub use law::{Distribution, Law, Moments};
@@ -69,12 +70,13 @@ pub use parameters::Parameters;
 pub use prior::{Prior, PriorRecipe, PriorSettings, PriorShare};
 pub use process::Process;
 pub use product_prior::ProductPrior;
+pub use restrictions::Restrictions;
 pub use scalar_priors::{CENTRED_KEY, DeclaredPrior, ScalarPriors};
 pub use shift::{Centring, Input, Shift};
 pub use simulator::{Conditions, Simulated, Simulator, Truth};
 pub use specification::{ContinuousTime, Presample, Specification};
 pub use states::StateProbabilities;
 pub use support::Support;
-pub use traits::{Family, Model, Request, read_states};
+pub use traits::{Family, Model, Request, read_chain, read_states};
 pub use truth::TrueValues;
 pub use walk::StateWalk;

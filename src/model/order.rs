@@ -5,6 +5,9 @@ use std::sync::Arc;
 use super::layout::Layout;
 use super::layout::{Ranking, SwitchingParameter};
 use crate::error::{Result, suggest};
+use crate::numerics::MAX_STATES;
+use crate::numerics::assignment::assign;
+use crate::numerics::matrix::Matrix;
 use crate::settings::Section;
 
 /// The most states whose relabellings are all gone through.
@@ -18,6 +21,27 @@ pub fn permutations(states: usize) -> Vec<Vec<usize>> {
         };
         shorter.into_iter().flat_map(insertions).collect()
     })
+}
+
+/// The relabellings that leave a model as it is, the identity first.
+pub fn relabellings(layout: &Layout) -> Vec<Vec<usize>> {
+    layout.symmetries.clone().unwrap_or_else(|| permutations(layout.states()))
+}
+
+/// Gives each column of the costs a row of its own, at the least total cost and by one of the
+/// `symmetries` if there are any. Returns false if two rows competed for one column.
+pub fn cheapest(cost: &Matrix, symmetries: Option<&[Vec<usize>]>, origin: &mut [usize]) -> bool {
+    let total = |rows: &&Vec<usize>| rows.iter().zip(0..).map(|(&k, l)| cost[(k, l)]).sum::<f64>();
+    if let Some(best) =
+        symmetries.into_iter().flatten().min_by(|a, b| total(a).total_cmp(&total(b)))
+    {
+        origin.copy_from_slice(best);
+        return true;
+    }
+    let mut destination = [0; MAX_STATES];
+    let is_unambiguous = assign(cost, &mut destination[..origin.len()]);
+    (0..origin.len()).for_each(|k| origin[destination[k]] = k);
+    is_unambiguous
 }
 
 /// An order of the states: by one quantity, or so that inequalities between parameters hold.
@@ -62,8 +86,8 @@ impl Order {
             layout.permute(&places, &origin, &mut sources);
             (origin, pairs.iter().map(|pair| pair.map(|at| sources[at] as usize)).collect())
         };
-        let relabellings =
-            if pairs.is_empty() { Vec::new() } else { permutations(layout.states()) };
+        let is_free = pairs.is_empty() && layout.symmetries.is_none();
+        let relabellings = if is_free { Vec::new() } else { relabellings(layout) };
         let constraints = relabellings.into_iter().map(constrain).collect();
         Ok(by.map(|by| Self { by, constraints }))
     }
@@ -88,7 +112,8 @@ impl Order {
             (
                 broken,
                 order.iter().fold(0, |code, state| {
-                    code * MAX_PERMUTED + origin.iter().take_while(|&other| other != state).count()
+                    code * MAX_STATES as u128
+                        + origin.iter().take_while(|&other| other != state).count() as u128
                 }),
             )
         });

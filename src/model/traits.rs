@@ -94,7 +94,7 @@ pub trait Model: Send + Sync {
         prior: PriorSettings,
     ) -> Result<Box<dyn Estimator>>;
 
-    /// Whether renaming the states leaves the model as it is. If not, fits keep their labels.
+    /// Whether any renaming of the states leaves the model as it is. If not, fits keep their labels.
     fn is_exchangeable(&self) -> bool {
         true
     }
@@ -131,6 +131,17 @@ pub struct Request<'a> {
 
 /// Reads the keys of `[model]` that every family has.
 pub fn read_states(model: &Section) -> Result<(usize, Initial)> {
-    let choices = [("stationary", Initial::Stationary), ("uniform", Initial::Uniform)];
-    Ok((model.count("states", None, 1..=MAX_STATES)?, model.choice("initial", &choices)?))
+    read_states_among(model, &INITIALS[..2])
+}
+
+/// The same for a family that can also start in its first state, which tells that one from the others.
+pub fn read_chain(model: &Section) -> Result<(usize, Initial)> {
+    read_states_among(model, &INITIALS)
+}
+
+const INITIALS: [(&str, Initial); 3] =
+    [("stationary", Initial::Stationary), ("uniform", Initial::Uniform), ("first", Initial::First)];
+
+fn read_states_among(model: &Section, choices: &[(&str, Initial)]) -> Result<(usize, Initial)> {
+    Ok((model.count("states", None, 1..=MAX_STATES)?, model.choice("initial", choices)?))
 }

@@ -21,6 +21,24 @@ impl NormalEquations {
         self.shift.fill(0.0);
     }
 
+    /// Lets unknown `i` move by `factor` times unknown `j`, besides its own move. Both triangles of the
+    /// precision must be filled.
+    pub fn substitute(&mut self, i: usize, j: usize, factor: f64) {
+        let size = self.shift.len();
+        self.shift[j] += factor * self.shift[i];
+        (0..size).for_each(|m| self.precision[(j, m)] += factor * self.precision[(i, m)]);
+        (0..size).for_each(|m| self.precision[(m, j)] += factor * self.precision[(m, i)]);
+    }
+
+    /// Makes an unknown independent of the others, whose law is then that given it to be zero.
+    pub fn set_apart(&mut self, i: usize) {
+        self.shift[i] = 0.0;
+        for m in 0..self.shift.len() {
+            self.precision[(i, m)] = f64::from(m == i);
+            self.precision[(m, i)] = f64::from(m == i);
+        }
+    }
+
     pub fn factor(&mut self) -> Result<(), NotPositiveDefinite> {
         self.precision.cholesky()?;
         self.precision.solve_lower(&mut self.shift);

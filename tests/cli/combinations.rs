@@ -30,7 +30,11 @@ const FAMILIES: [Family; 4] = [
             "nuts",
             "tempering",
         ],
-        options: &["initial = 'uniform'\nswitching = 'covariance'", "switching = 'drift'"],
+        options: &[
+            "initial = 'uniform'\nswitching = 'covariance'",
+            "switching = 'drift'",
+            "initial = 'first'\ncovariance = 'diagonal'",
+        ],
         values: "drift = [0, 1], volatility = [1, 3]",
     },
     Family {
@@ -43,6 +47,8 @@ const FAMILIES: [Family; 4] = [
             "regressors = 'y2[-1]'\nswitching = 'coefficients'",
             "transition_regressors = 'y2'",
             "errors = 'student'",
+            "lags = 1\ncovariance = 'diagonal'\ninitial = 'first'",
+            "regressors = ['y2', 'y2[-1]']\nswitching = 'y2'",
             "errors = 'ged'",
             "errors = 'skew-student'\nswitching = 'skew'",
         ],
@@ -129,6 +135,8 @@ const HANSEN: Use = Use {
 /// Every reason for which one of these may be refused.
 const REASONS: &[&str] = &[
     "needs symmetric errors",
+    "takes no fixed values",
+    "no meaning with another number of states",
     "`cem` needs one covariance",
     "`em` needs normal errors and constant transitions",
     "has no algorithm \"ardia\"",

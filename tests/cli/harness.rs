@@ -166,13 +166,22 @@ impl Scratch {
 
     /// Fits columns of numbers, with these tables after `[data]`, into the folder `out`.
     pub fn fit(&self, out: &str, columns: &[Vec<f64>], tables: &str) -> Output {
+        self.fit_into(out, columns, &format!("[data]\nfile = 'y.csv'\n{tables}"))
+    }
+
+    /// Fits columns of numbers, with these lines after `data.file`, into the folder named out.
+    pub fn fit_columns(&self, columns: &[Vec<f64>], experiment: &str) -> Output {
+        self.fit_into("out", columns, &format!("data.file = 'y.csv'\n{experiment}"))
+    }
+
+    fn fit_into(&self, out: &str, columns: &[Vec<f64>], experiment: &str) -> Output {
         let header: Vec<String> = (0..columns.len()).map(|i| format!("y{i}")).collect();
         let row = |t: usize| {
             columns.iter().map(|column| column[t].to_string()).collect::<Vec<_>>().join(",")
         };
         let rows: Vec<String> = (0..columns[0].len()).map(row).collect();
         self.write("y.csv", format!("{}\n{}\n", header.join(","), rows.join("\n")));
-        self.write("fit.toml", format!("[data]\nfile = 'y.csv'\n{tables}"));
+        self.write("fit.toml", experiment);
         self.run(&format!("run fit.toml --out {out}"))
     }
 

@@ -42,6 +42,7 @@ mod regression;
 mod replies;
 mod report;
 mod residual_checks;
+mod restrictions;
 mod resuming;
 mod revisions;
 mod scenarios;

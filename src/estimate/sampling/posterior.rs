@@ -137,10 +137,7 @@ impl Posterior {
         prior: PriorSettings,
     ) -> Result<Self> {
         let chains = Chains::read(method, &[&["start"], sampler.keys()].concat())?;
-        if chains.permutes() && !model.parameters().is_exchangeable() {
-            let cause = "model.fix tells the states apart, so they cannot be permuted";
-            return Err(method.error("permutation", cause));
-        }
+        chains.check_permutation(model.parameters().layout(), method)?;
         Ok(Self {
             chains,
             prior: model.prior(prior)?,

@@ -71,6 +71,7 @@ impl Steps for Em<'_> {
             shape.initial,
             filter.counts(),
             &filter.first_weights(),
+            |_| {},
         );
         Ok(())
     }

@@ -94,6 +94,7 @@ impl DiffusionMaximiser {
             let Attempt { index, limits, near, stream } = attempt;
             let start =
                 panel.units.reported(&self.model, &self.start.for_climb(panel, *index, stream)?);
+            let start = problem.restricted(start, *index, stream)?;
             let start = problem.kept_near(near.map(Vec::as_slice), start, stream);
             surface::climb(problem, &start, *limits, context)
         };

@@ -40,7 +40,7 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::estimate::derive_model;
 use crate::model::matrices::count_series;
-use crate::model::{Family, Model};
+use crate::model::{Family, Model, Restrictions};
 use crate::settings::Section;
 
 /// The family `diffusion`.
@@ -67,6 +67,8 @@ impl Family for Diffusion {
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {
         let shape = Shape::read(model, design.series)?;
-        Ok(derive_model(DiffusionModel::new(shape, *design), design))
+        let diffusion = DiffusionModel::new(shape, *design).restricted(&Restrictions::read(model)?);
+        diffusion.parameters.check_fixed(&model.section("fix")?)?;
+        Ok(derive_model(diffusion, design))
     }
 }

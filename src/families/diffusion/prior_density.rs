@@ -5,11 +5,12 @@ use super::prior::{PriorChoice, StandardPrior};
 use super::shape::DiffusionModel;
 use super::units::Units;
 use crate::data::Dataset;
+use crate::error::Result;
 use crate::markov::embedding::Embedder;
 use crate::markov::{RateMatrix, TransitionMatrix};
-use crate::model::covariances::Covariances;
 use crate::model::{
-    Density, FitError, InvertedWishart, Prior, PriorShare, ProductPrior, ScalarPriors, Transitions,
+    Density, FitError, InvertedWishart, NO_PRIOR, Prior, PriorSettings, PriorShare, ProductPrior,
+    ScalarPriors, Transitions,
 };
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
@@ -42,12 +43,18 @@ impl DiffusionPrior {
             scalars[at] = (entry / states != entry % states)
                 .then(|| Density::gamma(shape, prior.strength * step));
         }
+        (0..layout.len())
+            .filter(|&at| model.parameters.is_fixed(at))
+            .for_each(|at| scalars[at] = None);
         let covariance_scale = Matrix::from_fn(model.shape.series, |i, j| {
             prior.covariance_scale[(i, j)] * scale[i] * scale[j] / step
         });
-        let places = Covariances::new(layout);
-        let mut covariances =
-            InvertedWishart::new(places, &covariance_scale, prior.covariance_shape, prior.ladder)?;
+        let mut covariances = InvertedWishart::new(
+            &model.parameters,
+            &covariance_scale,
+            prior.covariance_shape,
+            prior.ladder,
+        )?;
         if let Some((matrix, shape)) = &prior.hyperprior {
             let matrix = Matrix::from_fn(matrix.size(), |i, j| {
                 matrix[(i, j)] * step / (scale[i] * scale[j])
@@ -79,6 +86,21 @@ impl DiffusionPrior {
 }
 
 impl PriorChoice {
+    /// Reads the prior of a model that may have restrictions.
+    pub fn of_model(model: &DiffusionModel, settings: PriorSettings) -> Result<Self> {
+        let prior = settings.section;
+        if !model.parameters.has_plain_covariances() {
+            return Err(prior.error("", NO_PRIOR));
+        }
+        let is_fixed = |name| model.layout().block(name).any(|at| model.parameters.is_fixed(at));
+        if prior.or("hierarchical", false)? && (is_fixed("volatility") || is_fixed("correlation")) {
+            return Err(
+                prior.error("hierarchical", "this prior is for covariances without fixed entries")
+            );
+        }
+        Self::read(&model.shape, settings)
+    }
+
     /// The prior of a model on one data set.
     pub fn density(
         &self,

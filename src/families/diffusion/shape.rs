@@ -6,7 +6,8 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::markov::Initial;
 use crate::model::{
-    Block, Declaration, Layout, Meaning, Parameters, Support, Transitions, covariances, read_states,
+    Block, Declaration, Layout, Meaning, Parameters, Restrictions, Support, Transitions,
+    covariances, read_chain,
 };
 use crate::settings::Section;
 
@@ -31,8 +32,8 @@ pub struct Shape {
 
 impl Shape {
     pub fn read(model: &Section, series: usize) -> Result<Self> {
-        model.allow(&["switching"])?;
-        let (states, initial) = read_states(model)?;
+        model.allow(&["switching", "fix", "covariance"])?;
+        let (states, initial) = read_chain(model)?;
         let switching = model.subset("switching", ["drift", "covariance"], [true, true])?;
         Self::new(states, series, switching, initial)
             .map_err(|cause| model.error("switching", cause))
@@ -97,6 +98,7 @@ pub struct DiffusionModel {
     pub shape: Shape,
     pub design: Design,
     pub parameters: Parameters,
+    pub restrictions: Restrictions,
     /// In the exact form, the error that is allowed in the whole log-likelihood.
     pub exact_within: Option<f64>,
 }
@@ -108,14 +110,25 @@ impl DiffusionModel {
             shape,
             design,
             parameters: shape.declare(design.step, Transitions::Embedded(design.step)),
+            restrictions: Restrictions::default(),
             exact_within: None,
+        }
+    }
+
+    #[must_use]
+    pub fn restricted(self, restrictions: &Restrictions) -> Self {
+        Self {
+            parameters: self.parameters.restricted(restrictions),
+            restrictions: restrictions.clone(),
+            ..self
         }
     }
 
     /// The same model with free rates, which reach only the transition matrices that have some.
     pub fn over_rates(&self) -> Self {
         let step = self.design.step;
-        Self { parameters: self.shape.declare(step, Transitions::Rates(step)), ..*self }
+        let parameters = self.shape.declare(step, Transitions::Rates(step));
+        Self { parameters, ..self.clone() }.restricted(&self.restrictions)
     }
 
     /// The model in continuous time, with its exact likelihood.

@@ -4,14 +4,16 @@ use ndarray::Array2;
 
 use super::bias;
 use super::prior::{PriorChoice, StandardPrior};
+use super::prior_density::DiffusionPrior;
 use super::shape::{DiffusionModel, Shape};
 use super::standard_values::StandardValues;
 use super::units::Units;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::markov::path::{Jump, JumpLaw, Path};
-use crate::model::{Conditions, FitError, Simulated, Simulator, Truth};
+use crate::model::{Conditions, FitError, Prior, Simulated, Simulator, Truth};
 use crate::numerics::dot;
+use crate::numerics::matrix::NotPositiveDefinite;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -52,7 +54,7 @@ impl Simulation {
             || simulate.error("truth", "a covariance is not positive definite in floating point");
         let source = match truth {
             Truth::Prior(prior) => Source::Prior(Box::new(
-                PriorChoice::read(shape, prior)?
+                PriorChoice::of_model(model, prior)?
                     .without_data(shape, &units)
                     .map_err(|_| singular())?,
             )),
@@ -98,6 +100,15 @@ impl Simulator for Simulation {
         let (values, parameters) = match &self.source {
             Source::Given(values, parameters) => {
                 (values.clone(), StandardValues::clone(parameters))
+            }
+            Source::Prior(prior) if self.model.parameters.is_restricted() => {
+                let model = self.model.over_rates();
+                let mut values = vec![0.0; model.layout().len()];
+                DiffusionPrior::new(&model, &self.units, prior)?.draw(stream, &mut values)?;
+                model.parameters.chain().derive(&mut values);
+                let parameters =
+                    self.units.parameters(shape, &values).ok_or(NotPositiveDefinite)?;
+                (values, parameters)
             }
             Source::Prior(prior) => {
                 let (parameters, _) = prior.draw(shape, self.discrete, stream)?;

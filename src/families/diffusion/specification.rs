@@ -97,7 +97,7 @@ impl Specification for DiffusionModel {
         }
         let shape =
             Shape::new(states, self.shape.series, self.shape.switching, self.shape.initial)?;
-        let model = Self::new(shape, self.design);
+        let model = Self::new(shape, self.design).restricted(&self.restrictions);
         Ok(Arc::new(match self.exact_within {
             Some(tolerance) => model.exact_within(tolerance)?,
             None => model,
@@ -138,6 +138,19 @@ impl Specification for DiffusionModel {
             );
             return Err(method.error("algorithm", cause));
         }
+        let takes_restrictions = matches!(
+            algorithm,
+            Algorithm::Maximiser(maximisers::Algorithm::Dmlo)
+                | Algorithm::Cml
+                | Algorithm::General(_)
+        );
+        if self.parameters.is_restricted() && !takes_restrictions {
+            let cause = format!(
+                "`{name}` takes no fixed values, diagonal covariance or first state; `dmlo`, `cml`, \
+                 `cmcmc-marginal`, `nuts` and `tempering` do"
+            );
+            return Err(method.error("algorithm", cause));
+        }
         Ok(Some(match algorithm {
             Algorithm::Sampler(sampler) => Box::new(Mcmc::read(&self, sampler, method, prior)?),
             Algorithm::Cml => Box::new(Cml::read(&self, method)?),
@@ -161,7 +174,7 @@ impl ContinuousTime for DiffusionModel {
     }
 
     fn discrete_form(&self) -> Arc<dyn Specification> {
-        Arc::new(Self::new(self.shape, self.design))
+        Arc::new(Self::new(self.shape, self.design).restricted(&self.restrictions))
     }
 
     fn keys(&self) -> &'static [&'static str] {

@@ -36,7 +36,13 @@ impl Estimator for Em {
             let Attempt { index, limits, near, stream } = attempt;
             let mut steps = EmSteps(filtering(&self.model, data)?);
             let given = self.start.clone().filter(|_| *index == 0);
-            let start = given.unwrap_or_else(|| start::cold(&mut steps, *index, stream));
+            let start = match given {
+                Some(given) => given,
+                None if self.model.parameters.is_restricted() => {
+                    problem.start(*index, stream, context)?
+                }
+                None => start::cold(&mut steps, *index, stream),
+            };
             climb(
                 &mut steps,
                 problem.kept_near(near.map(Vec::as_slice), start, stream),

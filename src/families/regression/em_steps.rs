@@ -93,10 +93,11 @@ impl EmSteps<'_> {
             // A state without data keeps its values.
             equations.precision[(i, i)] += 1e-12 * equations.precision[(i, i)] + 1e-250;
         }
+        emission.residuals.restrict(block, &mut equations);
         equations.factor().map_err(|_| VarianceCollapsed)?;
         let mut target = values.to_vec();
         equations.draw(None, &mut target[places.clone()]);
-        emission.residuals.uncentre(&mut target);
+        emission.residuals.finish_step(block, &mut target);
         places.for_each(|at| target[at] += values[at]);
         Ok(target)
     }
@@ -126,6 +127,7 @@ impl EmSteps<'_> {
                 model.covariances.write(group.start, &scatter, &mut target);
             }
         }
+        model.parameters.apply_fixed(&mut target);
         target
     }
 }
@@ -147,8 +149,16 @@ impl Steps for EmSteps<'_> {
         let trellis = &self.0.trellis;
         let first = trellis.first_weights();
         let mut transition = trellis.transition.clone();
-        maximise_transition(&mut transition, model.chain().initial, trellis.counts(), &first);
+        let restrict = |matrix: &mut _| model.chain().restrict(matrix);
+        maximise_transition(
+            &mut transition,
+            model.chain().initial,
+            trellis.counts(),
+            &first,
+            restrict,
+        );
         model.chain().write(&transition, values);
+        model.parameters.apply_fixed(values);
         model.chain().derive(values);
         Ok(())
     }

@@ -234,9 +234,27 @@ impl<'a> Residuals<'a> {
         }
     }
 
-    /// Turns a solution of the slopes' equations into the change of the values themselves.
-    pub fn uncentre(&self, step: &mut [f64]) {
-        self.shifts.iter().for_each(|shift| step[shift.constant] -= shift.sum(step));
+    /// Restricts a block's finished equations to the steps that keep fixed and tied values so.
+    pub fn restrict(&self, block: Linear, equations: &mut NormalEquations) {
+        let parameters = &self.model.parameters;
+        // A fixed intercept's value at the means of the inputs moves with the slopes.
+        for shift in self.shifts.iter().filter(|shift| parameters.is_fixed(shift.constant)) {
+            shift
+                .terms
+                .iter()
+                .for_each(|&(at, mean)| equations.substitute(shift.constant, at, mean));
+        }
+        parameters.restrict_equations(block.places(self.model).start, equations);
+    }
+
+    /// Turns a solution of those equations into the change of the values themselves.
+    pub fn finish_step(&self, block: Linear, step: &mut [f64]) {
+        let parameters = &self.model.parameters;
+        let places = block.places(self.model);
+        parameters.restrict_step(places.start, &mut step[places]);
+        for shift in self.shifts.iter().filter(|shift| !parameters.is_fixed(shift.constant)) {
+            step[shift.constant] -= shift.sum(step);
+        }
     }
 
     /// Fills a block's normal equations for the change from the loaded values.

@@ -1,6 +1,8 @@
 //! The Gibbs sampler for normal errors and constant transitions, in every form. For form `level`
 //! with a stationary start it is Harris's.
 
+use std::ops::Range;
+
 use super::emission::{Filtering, filtering};
 use super::equations::Linear;
 use super::prior::{PriorChoice, RegressionPrior};
@@ -123,11 +125,12 @@ impl<'a> Gibbs<'a> {
                 [(i, 1.0)].into_iter().chain(in_equation.iter().enumerate().map(loading));
             priors.add_to_equations(at, &self.values, loadings, equations);
         }
+        residuals.restrict(block, equations);
         equations.factor()?;
         self.proposal.copy_from_slice(&self.values);
         let found = (0..STABILITY_ATTEMPTS).any(|_| {
             equations.draw(Some(stream), &mut self.proposal[places.clone()]);
-            self.hidden.emission.residuals.uncentre(&mut self.proposal);
+            self.hidden.emission.residuals.finish_step(block, &mut self.proposal);
             places.clone().for_each(|at| self.proposal[at] += self.values[at]);
             block == Linear::Means
                 || !self.prior.stable
@@ -144,7 +147,9 @@ impl<'a> Gibbs<'a> {
     fn draw_covariances(&mut self, stream: &mut Stream) -> Result<(), FitError> {
         let model = self.model;
         self.hidden.emission.residuals.centre();
-        for group in model.covariances.volatility.members(model.states) {
+        let volatility = model.covariances.volatility;
+        let is_free = |group: &Range<usize>| !model.parameters.is_fixed(volatility.of(group.start));
+        for group in volatility.members(model.states).filter(is_free) {
             let RegressionPrior { covariance_scale, covariance_shape, ladder, .. } = &self.prior;
             let current = &self.hidden.emission.residuals.noise.covariances[group.start];
             self.scale.copy_from(covariance_scale);
@@ -163,11 +168,16 @@ impl<'a> Gibbs<'a> {
                         .iter()
                         .sum::<f64>();
             self.proposal.copy_from_slice(&self.values);
-            model.covariances.write(
-                group.start,
-                self.wishart.draw_inverted(&self.scale, shape, stream)?,
-                &mut self.proposal,
-            );
+            let Self { scale, proposal, .. } = self;
+            if model.parameters.is_diagonal() {
+                model.covariances.draw_diagonal(group.start, scale, shape, stream, proposal);
+            } else {
+                model.covariances.write(
+                    group.start,
+                    self.wishart.draw_inverted(scale, shape, stream)?,
+                    proposal,
+                );
+            }
             self.decide(stream);
         }
         Ok(())

@@ -49,6 +49,8 @@ impl Family for RegressionFamily {
     }
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {
-        Ok(derive_model(Regression::read(model, design)?, design))
+        let regression = Regression::read(model, design)?;
+        regression.parameters.check_fixed(&model.section("fix")?)?;
+        Ok(derive_model(regression, design))
     }
 }

@@ -4,7 +4,7 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::markov::Initial;
 use crate::model::error_keys::read_errors;
-use crate::model::read_states;
+use crate::model::{Restrictions, read_chain};
 use crate::numerics::error_law::Errors;
 use crate::settings::Section;
 
@@ -35,6 +35,7 @@ pub struct Options {
     /// The first observations have their stationary density.
     pub presample: bool,
     pub condition_on: usize,
+    pub restrictions: Restrictions,
 }
 
 impl Options {
@@ -49,14 +50,19 @@ impl Options {
             "errors",
             "presample",
             "condition_on",
+            "fix",
+            "covariance",
         ])?;
-        let (states, initial) = read_states(model)?;
+        let (states, initial) = read_chain(model)?;
         let lags = model.count("lags", Some(0), 0..=400)?;
         let (errors, is_skewed) = read_errors(model, design.series)?;
-        let [switching @ .., skew_switches] = model.subset(
-            "switching",
+        let regressors = model.or("regressors", Vec::new())?;
+        let mut restrictions = Restrictions::read(model)?;
+        let [switching @ .., skew_switches] = restrictions.read_switching(
+            model,
             ["constant", "ar", "coefficients", "covariance", "skew"],
             [true, false, false, true, false],
+            &regressors,
         )?;
         let options = Self {
             design: *design,
@@ -66,7 +72,8 @@ impl Options {
                 &[("intercept", Form::Intercept), ("mean", Form::Mean), ("level", Form::Level)],
             )?,
             lags,
-            regressors: model.or("regressors", Vec::new())?,
+            regressors,
+            restrictions,
             transition_regressors: model.or("transition_regressors", Vec::new())?,
             switching,
             errors,

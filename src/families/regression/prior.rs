@@ -10,8 +10,8 @@ use crate::error::Result;
 use crate::model::ladder::{self, Ladder};
 use crate::model::matrices::read_positive_definite;
 use crate::model::{
-    CENTRED_KEY, DeclaredPrior, FitError, InvertedWishart, Prior, PriorRecipe, PriorSettings,
-    PriorShare, ProductPrior,
+    CENTRED_KEY, DeclaredPrior, FitError, InvertedWishart, NO_PRIOR, Prior, PriorRecipe,
+    PriorSettings, PriorShare, ProductPrior,
 };
 use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
@@ -52,6 +52,9 @@ pub struct RegressionPrior {
 impl PriorChoice {
     pub fn read(model: &Regression, settings: PriorSettings) -> Result<Self> {
         let prior = settings.section;
+        if !model.parameters.has_plain_covariances() {
+            return Err(prior.error("", NO_PRIOR));
+        }
         let series = model.series;
         let stable_by_default = model.options.form == Form::Level || settings.data_free;
         let choice = Self {
@@ -99,7 +102,7 @@ impl PriorChoice {
         };
         let ladder = self.ladder.or_else(|| data.map(from_data)).unwrap_or_default();
         let covariances = InvertedWishart::new(
-            model.covariances,
+            &model.parameters,
             &covariance_scale,
             self.covariance_shape,
             ladder,
@@ -116,6 +119,7 @@ impl PriorChoice {
         let logit_sd = |size: f64| self.logit_sd.unwrap_or(prior_width(data.is_some()) / size);
         Ok(RegressionPrior {
             model: model.clone(),
+            covariance_shape: covariances.shape(),
             product: ProductPrior {
                 parameters: model.parameters.clone(),
                 scalars: self.declared.scalars(data),
@@ -123,7 +127,6 @@ impl PriorChoice {
                 weights: self.weights.clone(),
             },
             covariance_scale,
-            covariance_shape: self.covariance_shape,
             ladder,
             logit_centres,
             stable: self.stable && model.options.lags > 0,
@@ -140,15 +143,14 @@ impl PriorRecipe for PriorChoice {
 }
 
 impl RegressionPrior {
-    /// For each state and regressor: the places of its logits, and the regressor's number.
-    fn logit_rows(
-        &self,
-    ) -> impl Iterator<Item = (impl Iterator<Item = usize> + Clone + use<>, usize)> + use<> {
+    /// For each state and regressor: the places of its free logits, and the regressor's number.
+    fn logit_rows(&self) -> impl Iterator<Item = (impl Iterator<Item = usize> + Clone, usize)> {
         let width = self.logit_sds.len();
         let others = self.model.states - 1;
         let rows = self.model.logit.clone().step_by((others * width).max(1));
+        let is_free = |&at: &usize| !self.model.parameters.is_fixed(at);
         rows.flat_map(move |row| {
-            (0..width).map(move |r| ((row + r..).step_by(width).take(others), r))
+            (0..width).map(move |r| ((row + r..).step_by(width).take(others).filter(is_free), r))
         })
     }
 
@@ -170,8 +172,8 @@ impl Prior for RegressionPrior {
             return f64::NEG_INFINITY;
         }
         // Logits are differences of independent normals, so that no state is special as the base.
-        let states = self.model.states as f64;
         let logits = self.logit_rows().map(|(places, r)| {
+            let states = 1.0 + places.clone().count() as f64;
             let standard = places.map(|at| self.standard_logit(at, r, values));
             let total: f64 = standard.clone().sum();
             standard.map(|z| -0.5 * (LN_TAU + z * z) - libm::log(self.logit_sds[r])).sum::<f64>()
@@ -185,8 +187,9 @@ impl Prior for RegressionPrior {
         self.product.add_gradient(values, gradient);
         for (places, r) in self.logit_rows() {
             let total: f64 = places.clone().map(|at| self.standard_logit(at, r, values)).sum();
+            let states = 1.0 + places.clone().count() as f64;
             for at in places {
-                let excess = total / self.model.states as f64 - self.standard_logit(at, r, values);
+                let excess = total / states - self.standard_logit(at, r, values);
                 let loadings = [1.0].iter().chain(self.centres_after(r));
                 for (derivative, loading) in gradient[at..].iter_mut().zip(loadings) {
                     *derivative += loading * excess / self.logit_sds[r];
@@ -212,7 +215,8 @@ impl Prior for RegressionPrior {
             let base = stream.normal();
             places.for_each(|at| values[at] = self.logit_sds[r] * (stream.normal() - base));
         }
-        for at in self.model.logit.clone().step_by(self.logit_sds.len()) {
+        let constants = self.model.logit.clone().step_by(self.logit_sds.len());
+        for at in constants.filter(|&at| !self.model.parameters.is_fixed(at)) {
             values[at] -= dot(&self.logit_centres, &values[at + 1..]);
         }
         !self.stable || self.presample.all_stable(&self.model, values)

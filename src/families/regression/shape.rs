@@ -191,7 +191,8 @@ impl Regression {
         ];
         let transitions = if varies { Transitions::Varying } else { Transitions::Constant };
         let parameters = Parameters::new(states, options.initial, transitions, declarations)
-            .ordered_by(&["volatility", options.constant_name(), "ar", "coefficient", "skew"]);
+            .ordered_by(&["volatility", options.constant_name(), "ar", "coefficient", "skew"])
+            .restricted(&options.restrictions);
         let layout = parameters.layout();
         let mut model = Self {
             states,
@@ -278,7 +279,9 @@ impl Regression {
 
     /// Whether every block has a standard conditional law.
     pub fn is_conjugate(&self) -> bool {
-        self.options.has_normal_errors() && self.logit.is_empty()
+        self.options.has_normal_errors()
+            && self.logit.is_empty()
+            && self.parameters.has_plain_covariances()
     }
 
     /// The columns of a row before y: the 1, the lags and the regressors.

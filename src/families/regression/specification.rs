@@ -159,7 +159,7 @@ impl Specification for Regression {
             (Algorithm::Ml, _) => Box::new(MaximumLikelihood::read(self, method)?),
             (Algorithm::Em, true) => Box::new(Em::read(self, method)?),
             (Algorithm::Em, false) => {
-                let cause = "`em` needs normal errors and constant transitions; `ml` does not";
+                let cause = "`em` needs normal errors and constant transitions, and no partly fixed covariance matrix; `ml` does not";
                 return Err(method.error("algorithm", cause));
             }
             (Algorithm::Mcmc, true) => {

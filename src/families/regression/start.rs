@@ -8,8 +8,8 @@ use crate::data::Dataset;
 use crate::estimate::climb::{Ending, Limits};
 use crate::estimate::em;
 use crate::estimate::partition::{self, Sample};
-use crate::markov::TransitionMatrix;
-use crate::model::{Context, FitError};
+use crate::markov::{Initial, TransitionMatrix};
+use crate::model::{Context, FitError, Restrictions};
 use crate::numerics::dot;
 use crate::numerics::error_law::Errors;
 use crate::numerics::matrix::Matrix;
@@ -142,7 +142,7 @@ fn pulled_apart(emission: &mut RegressionEmission, index: usize, stream: &mut St
     values
 }
 
-/// A cold start after some steps of EM, on the nearest model that EM can fit.
+/// A cold start after some steps of EM, on the nearest model without restrictions that EM can fit.
 pub fn warm(
     model: &Regression,
     data: &Dataset,
@@ -155,13 +155,19 @@ pub fn warm(
         is_skewed: false,
         skew_switches: false,
         transition_regressors: Vec::new(),
+        restrictions: Restrictions::default(),
+        initial: if model.options.initial == Initial::First {
+            Initial::Uniform
+        } else {
+            model.options.initial
+        },
         ..model.options.clone()
     };
     // If only the skew switches, the states of the simpler model need something else to differ in.
     let differs_in_skew_alone = model.layout().switching().all(|own| own.name == "skew");
     options.switching[0] |= model.options.skew_switches && differs_in_skew_alone;
     let states = model.states;
-    let simpler = (!model.is_conjugate())
+    let simpler = (!model.is_conjugate() || model.parameters.is_restricted())
         .then(|| Regression::new(options, states))
         .transpose()
         .map_err(FitError::Failed)?;

@@ -155,6 +155,17 @@ const SKEWED: &[&str] = &[
     "errors = 'skew-ged'",
 ];
 
+const RESTRICTED: [(&str, usize); 5] = [
+    ("states = 2\ncovariance = 'diagonal'\nfix.'intercept[1,1]' = 0", 2),
+    (
+        "states = 3\ninitial = 'first'\nfix = { 'transition[1,3]' = 0.1, 'transition[2,1]' = 0, 'transition[3,3]' = 0.5 }",
+        1,
+    ),
+    ("states = 2\nlags = 2\nfix = { 'intercept[1]' = 0.5, 'ar[1]' = 0.2, 'volatility[2]' = 1 }", 1),
+    ("states = 2\nregressors = ['x', 'z']\nswitching = ['constant', 'z']", 1),
+    ("states = 2\ntransition_regressors = ['z']\nfix.'logit[1,1,1]' = 0.5", 1),
+];
+
 fn assert_scores(keys: &str, series: usize, seed: u64) {
     let model = model(keys, 50, series);
     let prior = "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 4\ncovariance_shape = 6\nar_sd = 0.15\nstaying = 0.5";
@@ -196,6 +207,11 @@ proptest! {
     #[test]
     fn the_score_equals_central_differences(keys in any_model(ALL), series in 1..=3usize, seed: u64) {
         assert_scores(&keys, series, seed);
+    }
+
+    #[test]
+    fn so_does_that_of_a_restricted_model((keys, series) in prop::sample::select(&RESTRICTED[..]), seed: u64) {
+        assert_scores(keys, series, seed);
     }
 
     #[test]
@@ -310,4 +326,16 @@ fn a_sweep_does_not_allocate() {
         assert_eq!(test_kit::allocations(&mut gibbs, &mut values, &mut stream), 0);
         assert_no_sampler_allocates(&Problem::new(&model, &data), &prior, Some(Box::new(gibbs)));
     }
+}
+
+#[test]
+fn the_samplers_keep_the_joint_law_of_a_restricted_model() {
+    let prior = "constant_mean = 0\nconstant_sd = 1\ncovariance_scale = 2\ncovariance_shape = 3\nscale_steps = 1";
+    for (keys, series) in RESTRICTED {
+        let z = joint_z(&*model(keys, 16, series), "mcmc", [prior; 2], 300);
+        assert!(z < SIGMAS, "z = {z} with {keys}");
+    }
+    let (diagonal, series) = RESTRICTED[0];
+    let planted = prior.replace("shape = 3", "shape = 6");
+    assert!(joint_z(&*model(diagonal, 16, series), "mcmc", [prior, &planted], 300) > SIGMAS);
 }

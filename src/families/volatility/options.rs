@@ -4,7 +4,7 @@ use crate::data::{Design, MAX_OBSERVATIONS};
 use crate::error::Result;
 use crate::markov::Initial;
 use crate::model::error_keys::read_errors;
-use crate::model::read_states;
+use crate::model::{Restrictions, read_chain};
 use crate::numerics::error_law::Errors;
 use crate::numerics::recursion::MAX_ORDER;
 use crate::settings::Section;
@@ -70,19 +70,24 @@ pub struct Options {
     pub errors: Errors,
     pub is_skewed: bool,
     pub condition_on: usize,
-    pub fix: Vec<(String, f64)>,
-}
-
-fn switching<const N: usize>(
-    model: &Section,
-    names: [&'static str; N],
-    defaults: usize,
-) -> Result<Vec<&'static str>> {
-    let chosen = model.subset("switching", names, std::array::from_fn(|at| at < defaults))?;
-    Ok(names.into_iter().zip(chosen).filter_map(|(name, chosen)| chosen.then_some(name)).collect())
+    pub restrictions: Restrictions,
 }
 
 impl Options {
+    /// Reads `switching`, in which the first `defaults` of the names are by default.
+    fn read_switching<const N: usize>(
+        &mut self,
+        model: &Section,
+        names: [&'static str; N],
+        defaults: usize,
+    ) -> Result<()> {
+        let default = std::array::from_fn(|at| at < defaults);
+        let regressors = if names.contains(&"coefficients") { &self.regressors[..] } else { &[] };
+        let chosen = self.restrictions.read_switching(model, names, default, regressors)?;
+        self.switching = (0..N).filter(|&at| chosen[at]).map(|at| names[at]).collect();
+        Ok(())
+    }
+
     /// The options, and the number of states.
     pub fn read(
         family: VolatilityFamily,
@@ -100,9 +105,8 @@ impl Options {
             let cause = "this family is for one evenly spaced series; choose it with data.columns, or give the method `separately = true`";
             return Err(model.error("family", cause));
         }
-        let (states, initial) = read_states(model)?;
+        let (states, initial) = read_chain(model)?;
         let (errors, is_skewed) = read_errors(model, design.series)?;
-        let fix = model.section("fix")?;
         let mut options = Self {
             initial,
             form: Form::Intercept,
@@ -119,17 +123,14 @@ impl Options {
             errors,
             is_skewed,
             condition_on: 0,
-            fix: fix
-                .keys()
-                .map(|name| Ok((name.to_owned(), fix.required(name)?)))
-                .collect::<Result<_>>()?,
+            restrictions: Restrictions::read(model)?,
         };
         if is_arch {
             options.form =
                 model.choice("form", &[("intercept", Form::Intercept), ("scale", Form::Scale)])?;
             options.order[0] = model.count("order", Some(1), 0..=MAX_SHOCKS)?;
             options.leverage = model.or("leverage", false)? && options.order[0] > 0;
-            options.switching = switching(model, ["omega", "alpha", "leverage", "dof", "skew"], 1)?;
+            options.read_switching(model, ["omega", "alpha", "leverage", "dof", "skew"], 1)?;
         } else {
             options = options.of_garch(model, design)?;
         }
@@ -218,7 +219,7 @@ impl Options {
                 ("sample", Before::Sample(design.rows)),
             ],
         )?;
-        self.switching = switching(
+        self.read_switching(
             model,
             [
                 "omega",

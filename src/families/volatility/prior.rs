@@ -10,7 +10,7 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::model::density::draw_dirichlet;
 use crate::model::ladder::{self, Ladder};
-use crate::model::order::{MAX_PERMUTED, permutations};
+use crate::model::order::{MAX_PERMUTED, relabellings};
 use crate::model::{
     CENTRED_KEY, DeclaredPrior, Density, FitError, Place, Prior, PriorRecipe, PriorSettings,
     PriorShare, ScalarPriors,
@@ -151,7 +151,7 @@ impl PriorChoice {
         let data = self.declared.usable(data);
         // The omega of an exponential equation declares a prior of its own.
         let is_positive = model.options.equation != EquationKind::Exponential;
-        let is_mixture = !self.treats_states_alike() && model.parameters.is_exchangeable();
+        let is_mixture = !self.treats_states_alike();
         VolatilityPrior {
             model: model.clone(),
             scalars: self.declared.scalars(data),
@@ -161,7 +161,7 @@ impl PriorChoice {
                 .collect(),
             weights: self.weights.clone(),
             relabellings: if is_mixture {
-                permutations(model.states)
+                relabellings(model.layout())
             } else {
                 vec![(0..model.states).collect()]
             },

@@ -66,7 +66,7 @@ impl Volatility {
         let parameters =
             Parameters::new(states, options.initial, Transitions::Constant, declarations)
                 .ordered_by(&["intercept", "ar", "coefficient", "threshold", shape, "skew"])
-                .fixing(&options.fix);
+                .restricted(&options.restrictions);
         if states > 1 && parameters.layout().switching().next().is_none() {
             return Err("with several states, something must switch; see model.switching".into());
         }

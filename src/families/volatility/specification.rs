@@ -189,6 +189,12 @@ impl Specification for Volatility {
                 );
                 return Err(method.error("algorithm", cause));
             }
+            Algorithm::Blocks if self.parameters.has_ties() => {
+                let cause = format!(
+                    "`{algorithm}` needs all coefficients to switch, or none; `mcmc` does not"
+                );
+                return Err(method.error("algorithm", cause));
+            }
             Algorithm::Blocks => {
                 let posterior = Posterior::read(self.clone(), General::Marginal, method, prior)?;
                 Box::new(posterior.with_sampler(BlockRecipe(PriorChoice::read(&self, prior)?)))

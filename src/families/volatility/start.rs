@@ -9,7 +9,7 @@ use super::shape::Volatility;
 use crate::data::Dataset;
 use crate::estimate::partition::{self, Sample};
 use crate::markov::TransitionMatrix;
-use crate::model::{FitError, Likelihood};
+use crate::model::{FitError, Likelihood, Restrictions};
 use crate::numerics::error_law::Errors;
 use crate::numerics::random::Stream;
 
@@ -62,10 +62,6 @@ fn guess(
                 spread * (2.0 * k as f64 + 1.0 - model.omega.groups as f64)
                     / model.omega.groups as f64,
             );
-    }
-    // With fixed values, which state is the calm one matters.
-    if model.parameters.has_fixed() && uniform() < 0.5 {
-        values[model.omega.all()].reverse();
     }
     model.parameters.apply_fixed(&mut values);
     let weight = |k: usize, l: usize| {
@@ -209,8 +205,11 @@ fn on_scale(
     index: usize,
     stream: &mut Stream,
 ) -> Result<Vec<f64>, FitError> {
-    let options =
-        Options { equation: EquationKind::Variance, fix: Vec::new(), ..model.options.clone() };
+    let options = Options {
+        equation: EquationKind::Variance,
+        restrictions: Restrictions::default(),
+        ..model.options.clone()
+    };
     let plain = Volatility::new(options, model.states).map_err(FitError::Failed)?;
     let from = numbered(&plain, data, index, stream)?;
     let mut values = vec![0.0; model.layout().len()];

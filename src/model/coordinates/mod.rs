@@ -35,6 +35,8 @@ pub struct Coordinates {
     /// up to the persistence.
     variances: Vec<Shift>,
     weightings: Vec<Weighting>,
+    /// Positions that take the value at another.
+    ties: Vec<(usize, usize)>,
     /// The values that have no coordinate.
     template: Vec<f64>,
     purpose: Purpose,
@@ -48,6 +50,7 @@ impl Coordinates {
             shifts: Vec::new(),
             variances: Vec::new(),
             weightings: Vec::new(),
+            ties: Vec::new(),
             template: vec![0.0; values],
             purpose: Purpose::Optimising,
         }
@@ -66,8 +69,11 @@ impl Coordinates {
     /// A transition matrix, for states that each have about `visits` observations.
     pub fn add_transition(&mut self, places: Range<usize>, size: usize, visits: f64) {
         let cube = Cube::of_frequency(visits);
+        let free = (1 << size) - 1;
         let rows = places.step_by(size).zip(0..);
-        self.pieces.extend(rows.map(|(at, base)| Piece::Row(Row { at, size, base, cube })));
+        self.pieces.extend(
+            rows.map(|(at, base)| Piece::Row(Row { at, size, base, cube, free, mass: 1.0 })),
+        );
     }
 
     pub fn add_correlations(&mut self, places: Range<usize>, size: usize) {
@@ -75,10 +81,23 @@ impl Coordinates {
         self.pieces.extend(starts.map(|at| Piece::Correlation { at, size }));
     }
 
-    /// Holds one value fixed.
+    /// Holds one value fixed. The correlations of a matrix can only be fixed all together.
     pub fn fix(&mut self, place: usize, value: f64) {
-        self.pieces.retain(|piece| !piece.is_scalar_at(place));
+        self.pieces.retain_mut(|piece| match piece {
+            Piece::Row(row) => {
+                row.fix(place, value);
+                row.free != 0
+            }
+            Piece::Scalar { at, .. } | Piece::Correlation { at, .. } => *at != place,
+            Piece::Persistence(_) => true,
+        });
         self.template[place] = value;
+    }
+
+    /// Makes one value a copy of another.
+    pub fn tie(&mut self, place: usize, source: usize) {
+        self.fix(place, 0.0);
+        self.ties.push((place, source));
     }
 
     pub fn is_free(&self, place: usize) -> bool {
@@ -192,6 +211,7 @@ impl Coordinates {
         for (piece, own) in self.walk() {
             log_jacobian += piece.write_values(self.purpose, &point[own], values);
         }
+        self.ties.iter().for_each(|&(at, source)| values[at] = values[source]);
         for shift in self.shifts() {
             values[shift.constant] -= shift.sum(values);
         }
@@ -218,6 +238,7 @@ impl Coordinates {
             gradient[variance.constant] *= slack;
         }
         self.shifts().for_each(|shift| shift.add_to_slopes(-1.0, gradient));
+        self.ties.iter().for_each(|&(at, source)| gradient[source] += gradient[at]);
         for (piece, own) in self.walk() {
             piece.chain_rule(self.purpose, &point[own.clone()], values, gradient, &mut out[own]);
         }

@@ -59,7 +59,7 @@ impl Piece {
     pub fn dimension(&self) -> usize {
         match self {
             Self::Scalar { .. } => 1,
-            Self::Row(row) => row.size - 1,
+            Self::Row(row) => row.dimension(),
             Self::Correlation { size, .. } => correlation::dimension(*size),
             Self::Persistence(persistence) => persistence.terms.len(),
         }

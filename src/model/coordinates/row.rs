@@ -1,9 +1,8 @@
-//! Probabilities that sum to 1, as odds against one of them.
+//! Probabilities with a given sum, as odds against one of them.
 
 use super::cube::Cube;
 use super::piece::Purpose;
 use crate::model::support::Image;
-use crate::numerics::dot;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
@@ -12,13 +11,38 @@ pub struct Row {
     pub size: usize,
     pub base: usize,
     pub cube: Cube,
+    /// Bit l is set if probability l is not fixed.
+    pub free: u32,
+    /// The sum of those probabilities.
+    pub mass: f64,
 }
 
 impl Row {
+    /// The positions of the probabilities that are not fixed.
+    fn members(&self) -> impl Iterator<Item = usize> + use<> {
+        let Self { at, size, free, .. } = *self;
+        (0..size).filter(move |l| free >> l & 1 == 1).map(move |l| at + l)
+    }
+
     /// The positions of the probabilities that have a coordinate.
     fn others(&self) -> impl Iterator<Item = usize> + use<> {
         let base = self.at + self.base;
-        (self.at..self.at + self.size).filter(move |&at| at != base)
+        self.members().filter(move |&at| at != base)
+    }
+
+    pub fn dimension(&self) -> usize {
+        (self.free.count_ones() as usize).saturating_sub(1)
+    }
+
+    /// Takes a position out of the row, if it is in it.
+    pub fn fix(&mut self, place: usize, value: f64) {
+        if (self.at..self.at + self.size).contains(&place) {
+            self.free &= !(1 << (place - self.at));
+            self.mass -= value;
+            if place == self.at + self.base {
+                self.base = self.free.trailing_zeros() as usize;
+            }
+        }
     }
 
     fn odds(&self, purpose: Purpose, x: f64) -> Image {
@@ -29,9 +53,8 @@ impl Row {
     }
 
     pub fn rebase(&mut self, values: &[f64]) {
-        let row = &values[self.at..][..self.size];
-        self.base =
-            (0..self.size).fold(self.base, |best, l| if row[l] > row[best] { l } else { best });
+        let larger = |best: usize, at: usize| if values[at] > values[best] { at } else { best };
+        self.base = self.members().fold(self.at + self.base, larger) - self.at;
     }
 
     pub fn write_point(&self, purpose: Purpose, values: &[f64], point: &mut [f64]) {
@@ -52,10 +75,12 @@ impl Row {
             values[at] = odds.value;
             jacobian *= odds.slope;
         }
-        let row = &mut values[self.at..][..self.size];
-        let total: f64 = row.iter().sum();
-        row.iter_mut().for_each(|probability| *probability /= total);
-        purpose.log_jacobian(|| libm::log(jacobian) - self.size as f64 * libm::log(total))
+        let total: f64 = self.members().map(|at| values[at]).sum();
+        self.members().for_each(|at| values[at] = values[at] / total * self.mass);
+        purpose.log_jacobian(|| {
+            let scaled = (0..point.len()).fold(jacobian, |product, _| product * self.mass);
+            libm::log(scaled) - (point.len() + 1) as f64 * libm::log(total)
+        })
     }
 
     pub fn chain_rule(
@@ -66,12 +91,13 @@ impl Row {
         gradient: &[f64],
         out: &mut [f64],
     ) {
-        let mean = dot(&values[self.at..][..self.size], &gradient[self.at..]);
+        let mean = self.members().map(|at| values[at] * gradient[at]).sum::<f64>() / self.mass;
+        let size = (point.len() + 1) as f64 / self.mass;
         let base = values[self.at + self.base];
         for ((at, &x), out) in self.others().zip(point).zip(out) {
             let odds = self.odds(purpose, x);
             *out = odds.slope * base * (gradient[at] - mean)
-                + purpose.log_jacobian(|| odds.bend - self.size as f64 * base * odds.slope);
+                + purpose.log_jacobian(|| odds.bend - size * base * odds.slope);
         }
     }
 
@@ -84,6 +110,6 @@ impl Row {
         let before = places.len();
         let zeros = self.others().enumerate().filter(|&(i, _)| is_near(i, point[i]));
         places.extend(zeros.map(|(_, at)| at));
-        places.extend((places.len() - before == self.size - 1).then_some(self.at + self.base));
+        places.extend((places.len() - before == point.len()).then_some(self.at + self.base));
     }
 }

@@ -44,10 +44,12 @@ impl ExactSampler {
         prior: PriorSettings,
     ) -> Result<Self> {
         let model = Arc::new(model.exact(method)?);
+        let chains = Chains::read(method, &[&["start", TOLERANCE_KEY], sampler.keys()].concat())?;
+        chains.check_permutation(model.layout(), method)?;
         Ok(Self {
-            chains: Chains::read(method, &[&["start", TOLERANCE_KEY], sampler.keys()].concat())?,
+            chains,
             method: sampler.read(method)?,
-            prior: PriorChoice::read(&model.shape, prior)?,
+            prior: PriorChoice::of_model(&model, prior)?,
             start: Start::read(&model, method)?,
             model,
         })

@@ -1,8 +1,12 @@
 //! A model's declared parameters, and all that follows from the declarations.
 
+mod fixing;
+
 use std::cell::LazyCell;
 use std::ops::Range;
 use std::sync::Arc;
+
+use fixing::Held;
 
 use super::block::Block;
 use super::chain::{Chain, Transitions};
@@ -14,7 +18,7 @@ use super::matrices::read_correlations;
 use super::meaning::{Meaning, Term};
 use super::shift::{Centring, Shift};
 use crate::data::Dataset;
-use crate::error::{Result, suggest};
+use crate::error::Result;
 use crate::markov::{Initial, TransitionMatrix};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
@@ -28,8 +32,8 @@ pub struct Parameters {
     declarations: Vec<Declaration>,
     layout: Layout,
     chain: Chain,
-    /// The positions that are held, with their values.
-    fixed: Vec<(usize, f64)>,
+    /// By position.
+    held: Vec<Held>,
     centrings: Vec<Centring>,
     refinement: Option<Arc<Refinement>>,
 }
@@ -52,12 +56,13 @@ impl Parameters {
         let chain = Chain::new(&layout, initial, transitions);
         Self {
             declarations,
+            held: vec![Held::Free; layout.len()],
             layout,
             chain,
-            fixed: Vec::new(),
             centrings: Vec::new(),
             refinement: None,
         }
+        .fixing(&[])
     }
 
     /// Orders the states by the first block of these names that switches.
@@ -74,15 +79,6 @@ impl Parameters {
         self
     }
 
-    /// Holds parameters at given values, by their printed names. Names that this model lacks are
-    /// passed over, since the same list serves the model with other numbers of states.
-    #[must_use]
-    pub fn fixing(mut self, values: &[(String, f64)]) -> Self {
-        let locate = |(name, value): &(String, f64)| Some((self.layout.position(name)?, *value));
-        self.fixed = values.iter().filter_map(locate).collect();
-        self
-    }
-
     /// Takes these constants at the means of their inputs, in coordinates and in default priors.
     #[must_use]
     pub(crate) fn centring(self, centrings: Vec<Centring>) -> Self {
@@ -96,24 +92,6 @@ impl Parameters {
         refine: impl Fn(&mut Coordinates) + Send + Sync + 'static,
     ) -> Self {
         Self { refinement: Some(Arc::new(refine)), ..self }
-    }
-
-    /// Refuses a table of fixed values that names no free parameter, or leaves its support.
-    pub fn check_fixed(&self, table: &Section) -> Result<()> {
-        let free =
-            self.present().filter(|(declaration, ..)| matches!(declaration.role, Role::Free(_)));
-        let positions: Vec<usize> = free.flat_map(|(.., range)| range).collect();
-        let name_of = |&at: &usize| self.layout.parameters()[at].name.as_str();
-        let names: Vec<&str> = positions.iter().map(name_of).collect();
-        for name in table.keys() {
-            let index = names.iter().position(|known| *known == name).ok_or_else(|| {
-                let hint = suggest(name, &names);
-                table.error(name, format!("no such parameter can be fixed; {hint}"))
-            })?;
-            let value = table.required(name)?;
-            self.check(positions[index], value).map_err(|cause| table.error(name, cause))?;
-        }
-        Ok(())
     }
 
     /// The names and the order of all values.
@@ -172,31 +150,6 @@ impl Parameters {
         terms
     }
 
-    /// The number of parameters that are estimated.
-    pub(crate) fn free_count(&self) -> usize {
-        let free =
-            self.present().filter(|(declaration, ..)| !matches!(declaration.role, Role::Derived));
-        free.map(|(.., range)| range.len()).sum::<usize>() + self.chain.free_count()
-            - self.fixed.len()
-    }
-
-    pub(crate) fn is_fixed(&self, position: usize) -> bool {
-        self.fixed.iter().any(|&(at, _)| at == position)
-    }
-
-    pub(crate) fn has_fixed(&self) -> bool {
-        !self.fixed.is_empty()
-    }
-
-    pub(crate) fn apply_fixed(&self, values: &mut [f64]) {
-        self.fixed.iter().for_each(|&(at, value)| values[at] = value);
-    }
-
-    /// Whether renaming the states leaves the model as it is.
-    pub(crate) fn is_exchangeable(&self) -> bool {
-        self.fixed.iter().all(|&(at, _)| self.layout.parameters()[at].state.is_none())
-    }
-
     /// Unconstrained coordinates for the free parameters, of order 1 on these data.
     pub(crate) fn coordinates(&self, data: &Dataset) -> Coordinates {
         let scales = Scales::new(Some(data));
@@ -214,7 +167,13 @@ impl Parameters {
             }
         }
         self.chain.add_coordinates(&mut coordinates, data.values().nrows());
-        self.fixed.iter().for_each(|&(at, value)| coordinates.fix(at, value));
+        for (at, held) in self.held.iter().enumerate() {
+            match *held {
+                Held::Free => {}
+                Held::Fixed(value) => coordinates.fix(at, value),
+                Held::Tied(source) => coordinates.tie(at, source),
+            }
+        }
         self.shifts(data).into_iter().for_each(|shift| coordinates.centre(shift));
         self.refinement.iter().for_each(|refine| refine(&mut coordinates));
         coordinates
@@ -308,15 +267,23 @@ impl Parameters {
         for (declaration, block, range) in self.present() {
             match (self.read_block(&block.name, section)?, &declaration.role) {
                 (Some(numbers), _) => values[range].copy_from_slice(&numbers),
-                (None, Role::Free(_)) if !range.is_empty() => {
+                (None, Role::Free(_)) if !range.clone().all(|at| self.is_fixed(at)) => {
                     return Err(section.missing(&block.name));
                 }
-                // Series are uncorrelated unless the table says otherwise.
+                // Series are uncorrelated unless the table says otherwise, and fixed values are known.
                 (None, _) => {}
             }
         }
-        if !self.chain.read(section, &mut values)? && self.chain.free_count() > 0 {
+        self.apply_fixed(&mut values);
+        if self.chain.read(section, &mut values)? {
+            let key = self.chain.value_keys().iter().find(|key| section.has(key)).unwrap_or(&"");
+            for at in self.chain.free_block() {
+                self.check_held(at, &values, 0).map_err(|cause| section.error(key, cause))?;
+            }
+        } else if self.chain.free_count() > 0 || !self.chain.rate.is_empty() {
             return Err(section.missing(self.chain.value_keys()[0]));
+        } else {
+            self.chain.derive(&mut values);
         }
         Ok(values)
     }
@@ -343,11 +310,10 @@ impl Parameters {
                 section.array(name, &shape)?
             }
         };
-        for (at, &value) in range.zip(numbers.iter().flatten()) {
+        let given = numbers.as_deref().unwrap_or_default();
+        for (at, &value) in range.clone().zip(given) {
             self.check(at, value).map_err(|cause| section.error(name, cause))?;
-            if self.fixed.iter().any(|&(position, fixed)| position == at && fixed != value) {
-                return Err(section.error(name, "differs from its value in model.fix"));
-            }
+            self.check_held(at, given, range.start).map_err(|cause| section.error(name, cause))?;
         }
         Ok(numbers)
     }
