@@ -35,7 +35,9 @@ pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
     }
     let mut loaded = settings.load(arguments, catalogue, &[]);
     // A model with lags or regressors may well be meant for levels.
+    let mut families = catalogue.families.iter();
     if arguments.transform.is_none()
+        && families.any(|family| family.name() == arguments.family && family.takes_changes())
         && !["data.transform", "model.lags", "model.regressors"].into_iter().any(is_set)
     {
         // A model may refuse the gaps that taking changes would drop.

@@ -3,6 +3,7 @@
 use crate::error::{Result, suggest};
 use crate::estimate::command::{Briefing, Programs};
 use crate::estimate::fixed::Fixed;
+use crate::families::counts::CountsFamily;
 use crate::families::diffusion::Diffusion;
 use crate::families::regression::RegressionFamily;
 use crate::families::volatility::VolatilityFamily;
@@ -28,6 +29,7 @@ impl Default for Catalogue {
                 Box::new(RegressionFamily),
                 Box::new(VolatilityFamily::Arch),
                 Box::new(VolatilityFamily::Garch),
+                Box::new(CountsFamily),
             ],
             algorithms: Vec::new(),
         }

@@ -61,8 +61,9 @@ impl StoredValues {
             let keys = specification.parameters().value_keys();
             // Estimands and derived parameters are left out. A block that the model lacks is kept,
             // so that it is refused.
-            let is_kept =
-                |block: &str| keys.contains(&block) || ["dof", "shape", "skew"].contains(&block);
+            let is_kept = |block: &str| {
+                keys.contains(&block) || ["dof", "shape", "skew", "dispersion"].contains(&block)
+            };
             let is_foreign = |block: &str, entries: &[(&str, Entry)]| {
                 model.layout().block(block).is_empty() && !entries[0].1.0.is_empty()
             };

@@ -129,8 +129,12 @@ fn defect(matrix: &Matrix) -> Option<&'static str> {
 
 /// The number of series, as the nesting of `volatility` shows it.
 pub fn count_series(truth: &Section, switches: bool) -> Result<usize> {
-    let volatility = truth.node("volatility").ok_or_else(|| truth.missing("volatility"))?;
-    Ok(match volatility.items() {
+    count_series_in(truth, "volatility", switches)
+}
+
+/// The same, from any block that has a value for each series.
+pub fn count_series_in(truth: &Section, block: &str, switches: bool) -> Result<usize> {
+    Ok(match truth.node(block).ok_or_else(|| truth.missing(block))?.items() {
         Some([first, ..]) if first.items().is_some() || switches => {
             first.items().map_or(1, <[_]>::len)
         }

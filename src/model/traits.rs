@@ -25,6 +25,12 @@ pub trait Family: Send + Sync {
         &["ml", "mcmc"]
     }
 
+    /// Whether `switchlab fit` takes the changes of a series that looks like levels.
+    #[doc(hidden)]
+    fn takes_changes(&self) -> bool {
+        true
+    }
+
     /// The keys of `[simulate]` that [`Model::simulator`] reads.
     fn simulate_keys(&self) -> &[&str] {
         &[]

@@ -15,7 +15,7 @@ struct Family {
     values: &'static str,
 }
 
-const FAMILIES: [Family; 4] = [
+const FAMILIES: [Family; 5] = [
     Family {
         name: "diffusion",
         algorithms: &[
@@ -79,6 +79,15 @@ const FAMILIES: [Family; 4] = [
             "form = 'collapsed'\nswitching = 'ar'\nlags = 1\nerrors = 'skew-ged'",
         ],
         values: "omega = [0.2, 2], alpha = [0.1, 0.1], beta = [0.7, 0.7]",
+    },
+    Family {
+        name: "counts",
+        algorithms: &["ml", "mcmc", "nuts", "tempering"],
+        options: &[
+            "law = 'negative-binomial'\nswitching = ['mean', 'dispersion']",
+            "initial = 'first'\nfix.'transition[2,2]' = 1",
+        ],
+        values: "mean = [2, 6]",
     },
 ];
 
@@ -174,6 +183,7 @@ fn experiment(
     let contrasts =
         if option.contains("transition") { "[]" } else { "'duration[1] - duration[2]'" };
     let Use { source, analysis, .. } = using;
+    let states = if option.contains("transition[2") { 2 } else { states };
     let name = family.name;
     let is_of_one_series =
         name.ends_with("arch") || option.contains("skew") || algorithm == "fixed";
@@ -186,9 +196,14 @@ fn experiment(
 }
 
 /// Three columns at uneven times. With gaps, the second lacks every eleventh value.
-fn data(with_gaps: bool) -> String {
-    let a = regimes(80, 1);
-    let b = regimes(80, 2);
+fn data(with_gaps: bool, are_counts: bool) -> String {
+    let [a, b] = [1, 2].map(|seed| {
+        Vec::from_iter(
+            regimes(80, seed)
+                .into_iter()
+                .map(|y| if are_counts { (3.0 * y.abs()).floor() } else { y }),
+        )
+    });
     let c = noise(80, 3);
     let row = |t: usize| {
         let second = if with_gaps && t % 11 == 5 { "NA".into() } else { b[t].to_string() };
@@ -200,8 +215,8 @@ fn data(with_gaps: bool) -> String {
 /// The reason, if it is refused.
 fn attempt(experiment: &str) -> Option<&'static str> {
     let scratch = Scratch::new();
-    scratch.write("whole.csv", data(false));
-    scratch.write("gaps.csv", data(true));
+    scratch.write("whole.csv", data(false, experiment.contains("counts")));
+    scratch.write("gaps.csv", data(true, experiment.contains("counts")));
     scratch.write("script.sh", SCRIPT);
     scratch.write("try.toml", experiment);
     let output = scratch.run("run try.toml --out out --threads 1");

@@ -10,6 +10,7 @@ mod combinations;
 mod commands;
 mod comparing;
 mod continuous;
+mod counts;
 mod criteria;
 mod declared;
 mod error_measures;

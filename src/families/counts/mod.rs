@@ -1,0 +1,40 @@
+//! Counts that are Poisson or negative binomial in each state, and independent given the states.
+
+mod emission;
+mod law;
+mod specification;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use specification::Counts;
+
+use crate::data::Design;
+use crate::error::Result;
+use crate::estimate::derive_model;
+use crate::model::matrices::count_series_in;
+use crate::model::{Family, Model, read_chain};
+use crate::settings::Section;
+
+/// The family `counts`.
+pub struct CountsFamily;
+
+impl Family for CountsFamily {
+    fn name(&self) -> &str {
+        "counts"
+    }
+
+    fn takes_changes(&self) -> bool {
+        false
+    }
+
+    fn series(&self, model: &Section, truth: &Section) -> Result<usize> {
+        truth.allow(&["mean", "dispersion", "transition"])?;
+        count_series_in(truth, "mean", read_chain(model)?.0 > 1)
+    }
+
+    fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {
+        Ok(derive_model(Counts::read(model, design)?, design))
+    }
+}
