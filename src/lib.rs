@@ -105,6 +105,7 @@ pub mod declare {
 pub mod tables {
     pub use crate::analysis::forecast::{ForecastRow, SimulatedRow};
     pub use crate::analysis::paths::{Moment, Paths};
+    pub use crate::analysis::responses::ResponseRow;
     pub use crate::diagnostics::Estimate;
     pub use crate::fitting::{EstimateRow, StateRows};
     pub use crate::model::{LikelihoodKind, Statistic};

@@ -20,6 +20,7 @@ mod mixture;
 pub mod omissions;
 mod own_forecasts;
 pub mod paths;
+pub mod responses;
 mod source;
 pub mod summaries;
 pub mod violations;
@@ -32,6 +33,7 @@ use holdout::Holdout;
 use hypotheses::Hypotheses;
 use omissions::Omissions;
 use paths::Paths;
+use responses::{ResponseRow, Responses};
 pub use source::FitSource;
 
 use crate::data::Design;
@@ -39,7 +41,7 @@ use crate::error::Result;
 use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Model};
 use crate::settings::Section;
 
-pub const KEYS: [&str; 11] = [
+pub const KEYS: [&str; 12] = [
     "estimands",
     "level",
     "tests",
@@ -51,6 +53,7 @@ pub const KEYS: [&str; 11] = [
     "contrasts",
     "checks",
     "forecast",
+    "responses",
 ];
 /// The most draws that the paths through the sample are averaged over.
 const PATH_DRAWS: usize = 100;
@@ -63,6 +66,7 @@ pub struct Findings {
     pub paths: Option<Paths>,
     pub forecasts: Vec<ForecastRow>,
     pub simulations: Vec<SimulatedRow>,
+    pub responses: Vec<ResponseRow>,
 }
 
 /// One method's analyses.
@@ -74,6 +78,7 @@ pub struct Analysis {
     contrasts: Contrasts,
     checks: bool,
     holdout: Option<Holdout>,
+    responses: Option<Responses>,
     wants_inefficiency: bool,
     /// Whether `states = true` is written, and not only the default.
     wants_states: bool,
@@ -133,6 +138,7 @@ impl Analysis {
             contrasts: Contrasts::read(section, model, omissions)?,
             checks: section.or("checks", false)?,
             holdout: Holdout::read(section, design, is_observed, omissions)?,
+            responses: Responses::read(section, model, design, is_split, omissions)?,
             wants_inefficiency,
             wants_states,
         })
@@ -179,6 +185,11 @@ impl Analysis {
             let result = holdout.apply(fit, source, context);
             let result = result.map(|both| (findings.forecasts, findings.simulations) = both);
             excuse(Some("forecasts"), result, fit, context)?;
+        }
+        if let Some(responses) = &self.responses {
+            let result =
+                responses.apply(fit, source, context).map(|rows| findings.responses = rows);
+            excuse(Some("impulse responses"), result, fit, context)?;
         }
         let is_own_point = source.estimator.is_external() && fit.draws().is_none();
         if self.wants_inefficiency && is_own_point {

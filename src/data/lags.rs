@@ -43,6 +43,15 @@ impl Dataset {
         OwnLags(self.regressors.iter().enumerate().filter_map(own_lag).collect())
     }
 
+    /// For each series, the column by which regressors name its own lags; empty if none does.
+    pub(crate) fn names_with_own_lags(&self) -> Vec<String> {
+        let mut names = vec![String::new(); self.names.len()];
+        for own in self.own_lags().0 {
+            names[own.series] = column_and_lag(&self.regressors[own.regressor].0).0.into();
+        }
+        names
+    }
+
     pub(crate) fn is_own_lag(&self, name: &str) -> bool {
         self.own_lags().0.iter().any(|own| self.regressors[own.regressor].0 == name)
     }

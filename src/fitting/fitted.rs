@@ -5,6 +5,7 @@ use ndarray::Array2;
 use super::tables::{EstimateRow, StateRows, Status};
 use crate::analysis::forecast::{ForecastRow, SimulatedRow};
 use crate::analysis::paths::Paths;
+use crate::analysis::responses::ResponseRow;
 use crate::diagnostics::Estimate;
 use crate::model::{LikelihoodKind, Statistic};
 
@@ -58,6 +59,8 @@ pub struct Fitted {
     pub forecasts: Vec<ForecastRow>,
     /// Simulated futures, by path, step and series.
     pub simulations: Vec<SimulatedRow>,
+    /// Impulse responses, by state, kind, shock, series and horizon.
+    pub responses: Vec<ResponseRow>,
 }
 
 impl Fitted {

@@ -206,6 +206,7 @@ impl Procedure {
             paths: findings.paths,
             forecasts: findings.forecasts,
             simulations: findings.simulations,
+            responses: findings.responses,
         })
     }
 }

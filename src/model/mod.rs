@@ -8,6 +8,7 @@
 //! Parameter values cross all these traits as flat slices, in the order of the [`Layout`].
 
 mod affordable;
+mod autoregression;
 mod block;
 mod chain;
 mod context;
@@ -45,6 +46,7 @@ mod traits;
 mod truth;
 mod walk;
 
+pub use autoregression::Autoregression;
 pub use block::Block;
 pub use chain::{Chain, ChainScratch, Transitions};
 pub use context::{Context, Control, Earlier, Timing};

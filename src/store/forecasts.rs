@@ -2,6 +2,7 @@
 
 use super::{Cell, Record, Row};
 use crate::analysis::forecast::ForecastRow;
+use crate::analysis::responses::ResponseRow;
 use crate::error::Result;
 use crate::numerics::pairs;
 
@@ -27,6 +28,19 @@ fn forecast_row(row: &ForecastRow) -> Row<'_, 12> {
     ]
 }
 
+fn response_row(row: &ResponseRow) -> Row<'_, 8> {
+    [
+        ("state", (row.state + 1).into()),
+        ("kind", if row.is_switching { "switching" } else { "held" }.into()),
+        ("shock", (row.shock + 1).into()),
+        ("series", (row.series + 1).into()),
+        ("horizon", row.horizon.into()),
+        ("estimate", row.estimate.into()),
+        ("ci_low", row.ci_low.into()),
+        ("ci_high", row.ci_high.into()),
+    ]
+}
+
 /// Hands each of a fit's rows to `push`, with the name of its table, in the order of their keys.
 pub fn visit<'a>(
     fit: &'a Record,
@@ -47,6 +61,7 @@ pub fn visit<'a>(
             )?;
         }
     }
+    fit.responses.iter().try_for_each(|row| push("responses", &response_row(row)))?;
     for row in &fit.simulations {
         let [path, horizon, series, state] =
             [row.path, row.ahead, row.series, row.state].map(|index| Cell::from(index + 1));

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::files::safe_name;
 
 /// Every table that is derived from the parts.
-pub const TABLES: [&str; 18] = [
+pub const TABLES: [&str; 19] = [
     "fits",
     "estimates",
     "statistics",
@@ -24,6 +24,7 @@ pub const TABLES: [&str; 18] = [
     "forecasts",
     "forecast_states",
     "simulations",
+    "responses",
 ];
 
 pub fn table(folder: &Path, name: &str) -> PathBuf {

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use super::traces::Traces;
 use crate::analysis::forecast::{ForecastRow, SimulatedRow};
 use crate::analysis::paths::Paths;
+use crate::analysis::responses::ResponseRow;
 use crate::fitting::{EstimateRow, Fitted, StateRows, Status};
 use crate::model::Statistic;
 
@@ -44,6 +45,7 @@ pub struct Record {
     pub paths: Option<Paths>,
     pub forecasts: Vec<ForecastRow>,
     pub simulations: Vec<SimulatedRow>,
+    pub responses: Vec<ResponseRow>,
     pub cpu_seconds: f64,
     pub estimation_seconds: f64,
     pub host: String,
@@ -87,6 +89,7 @@ impl From<Fitted> for Record {
             paths: fitted.paths,
             forecasts: fitted.forecasts,
             simulations: fitted.simulations,
+            responses: fitted.responses,
             ..Self::default()
         }
     }

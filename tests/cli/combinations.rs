@@ -104,7 +104,7 @@ const USES: [Use; 4] = [
     Use {
         states: &[1, 2],
         source: "data = { file = 'whole.csv', columns = ['y0', 'y1'], holdout = 4 }",
-        analysis: "evidence = true\nchecks = true\n\
+        analysis: "evidence = true\nchecks = true\nresponses.horizon = 2\n\
             forecast = { horizon = 2, paths = 10, scenarios = 3, window = 'growing', refit_every = 4 }",
         sampler: "relabel = 'order'",
         ml: "standard_errors = 'outer-product'\n\

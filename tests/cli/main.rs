@@ -43,6 +43,7 @@ mod regression;
 mod replies;
 mod report;
 mod residual_checks;
+mod responses;
 mod restrictions;
 mod resuming;
 mod revisions;

@@ -5,7 +5,7 @@ use maud::{Markup, html};
 use super::axis::Axis;
 use super::chart::{Chart, Shape, colour};
 use super::html::{Page, SCENARIOS, blocks, panels};
-use super::{chains, predictions, series};
+use super::{chains, predictions, responses, series};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::experiment::Experiment;
@@ -95,6 +95,9 @@ fn regimes(fits: &[(&str, Record)], data: Option<&Dataset>) -> Markup {
         }
         @if let Some((label, rows)) = first_with(fits, |record| record.forecasts.first().map(|_| &record.forecasts[..])) {
             (predictions::forecasts(label, rows, data))
+        }
+        @if let Some((label, rows)) = first_with(fits, |record| record.responses.first().map(|_| &record.responses[..])) {
+            (responses::charts(label, rows, data))
         }
     }
 }

@@ -9,6 +9,7 @@ mod figures;
 mod fit;
 mod html;
 mod predictions;
+mod responses;
 mod series;
 mod study;
 mod verdict;
