@@ -229,20 +229,28 @@ impl Forecaster {
             for origin in &mut origins {
                 context.check()?;
                 origin.log_scores.push(log_scores[origin.t - span.first_term]);
+                let distribution = predicted.row(origin.t - span.first_state).to_vec();
+                let horizon = self.horizon.min(rows - origin.t);
+                futures.advance_to(origin.t);
+                let exact = futures.state_probabilities(&distribution, horizon);
+                origin
+                    .states
+                    .iter_mut()
+                    .zip(exact.iter().flatten())
+                    .for_each(|(sum, own)| *sum += own);
                 let mut add = |step: Step, weight: f64| {
                     let law = &laws.prepared[positions[step.state * series + step.series]];
                     let component = Component { weight, moments: step.moments, law };
                     origin.components[step.ahead * series + step.series].push(component);
-                    origin.states[step.ahead * states + step.state] += weight;
+                    if exact.is_none() {
+                        origin.states[step.ahead * states + step.state] += weight;
+                    }
                 };
-                let distribution = predicted.row(origin.t - span.first_state).to_vec();
-                futures.advance_to(origin.t);
                 for (expanded, &weight) in distribution.iter().enumerate() {
                     if weight > NEGLIGIBLE {
                         (0..series).for_each(|i| add(futures.first_step(expanded, i), weight));
                     }
                 }
-                let horizon = self.horizon.min(rows - origin.t);
                 let paths = if horizon > 1 { self.paths.div_ceil(draws.len()) } else { 0 };
                 futures.simulate(&distribution, paths, horizon, &mut origin.stream, |step, _| {
                     if step.ahead > 0 {

@@ -1,7 +1,7 @@
 //! Simulated continuations of the data, from one origin after another.
 
 use crate::data::{Dataset, OwnLags};
-use crate::model::{Components, FitError, Moments, Process, Specification, StateWalk};
+use crate::model::{Components, FitError, Moments, Process, Specification, StateWalk, Transitions};
 use crate::numerics::random::Stream;
 
 /// One series at one step of a future, given the future so far. All counts are from 0.
@@ -23,6 +23,8 @@ pub struct Futures<'a> {
     /// A copy of the data in which futures are written, and then erased again.
     scratch: &'a mut Dataset,
     own_lags: OwnLags,
+    /// Whether the transitions may depend on the simulated series.
+    has_feedback: bool,
     origin: usize,
 }
 
@@ -40,6 +42,7 @@ impl<'a> Futures<'a> {
         let mut process = model.process_of(likelihood, values)?;
         process.predict(data, span.first_state);
         let walk = StateWalk::new(chain, span.memory, values);
+        let own_lags = data.own_lags();
         Ok(Self {
             process,
             walk,
@@ -47,7 +50,8 @@ impl<'a> Futures<'a> {
             expanded_states: likelihood.distinct(),
             data,
             scratch,
-            own_lags: data.own_lags(),
+            has_feedback: chain.transitions == Transitions::Varying && !own_lags.is_empty(),
+            own_lags,
             origin: span.first_state,
         })
     }
@@ -65,6 +69,25 @@ impl<'a> Futures<'a> {
     pub fn first_step(&self, expanded: usize, series: usize) -> Step {
         let moments = self.process.moments(expanded % self.expanded_states, series);
         Step { ahead: 0, series, state: expanded % self.states, moments }
+    }
+
+    /// By step and state, the exact probabilities of the states. The expanded state at the origin has
+    /// the given distribution. `None` where they can only be simulated.
+    pub fn state_probabilities(
+        &mut self,
+        distribution: &[f64],
+        horizon: usize,
+    ) -> Option<Vec<f64>> {
+        if self.has_feedback {
+            return None;
+        }
+        let states = self.states;
+        let mut all =
+            Vec::from_iter((0..states).map(|k| distribution.iter().skip(k).step_by(states).sum()));
+        for t in self.origin + 1..self.origin + horizon {
+            all.extend(self.walk.advance(&*self.process, self.data, t, &all[all.len() - states..]));
+        }
+        Some(all)
     }
 
     /// Visits each step of some futures with its value. The expanded state at the origin has the

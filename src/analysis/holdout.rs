@@ -33,6 +33,8 @@ pub struct Holdout {
     refit_every: usize,
     /// Whether a forecast beyond the data is missed if it cannot be made. A study only scores.
     wants_future: bool,
+    /// Regressors by name, with a value for each step beyond the data.
+    future_regressors: Vec<(String, Vec<f64>)>,
 }
 
 /// The forecasts that rest on one fit.
@@ -58,6 +60,7 @@ impl Holdout {
         analysis: &Section,
         design: &Design,
         is_observed: bool,
+        regressors: &[String],
         omissions: &mut Omissions,
     ) -> Result<Option<Self>> {
         let held_out = design.holdout;
@@ -65,7 +68,15 @@ impl Holdout {
             return Ok(None);
         }
         let section = &analysis.section("forecast")?;
-        section.allow(&["horizon", "level", "paths", "scenarios", "window", "refit_every"])?;
+        section.allow(&[
+            "horizon",
+            "level",
+            "paths",
+            "scenarios",
+            "window",
+            "refit_every",
+            "regressors",
+        ])?;
         let window = section.choice(
             "window",
             &[("held", Scheme::Held), ("rolling", Scheme::Rolling), ("growing", Scheme::Growing)],
@@ -90,7 +101,23 @@ impl Holdout {
             return Err(section.error("horizon", cause));
         }
         let wants_future = is_observed || analysis.has("forecast");
-        Ok(Some(Self { forecaster, window, refit_every, wants_future }))
+        let table = section.section("regressors")?;
+        let mut future_regressors = Vec::new();
+        for name in table.keys() {
+            let obstacle = (!regressors.iter().any(|own| own == name))
+                .then_some("its model names no such regressor");
+            if omissions.ask(format!("the future values of \"{name}\""), obstacle) {
+                let values =
+                    table.array_or_number(name, &[(forecaster.horizon, "step of the horizon")])?;
+                future_regressors.push((name.to_owned(), values.unwrap_or_default()));
+            }
+        }
+        Ok(Some(Self { forecaster, window, refit_every, wants_future, future_regressors }))
+    }
+
+    /// Whether the first release gave other figures: it simulated the later states' probabilities.
+    pub fn is_revised(&self) -> bool {
+        self.forecaster.horizon > 1
     }
 
     /// Adds the forecasts' scores to the fit, and returns the forecasts and any simulated futures.
@@ -124,8 +151,7 @@ impl Holdout {
         let sample = source.data.values().nrows();
         let length = whole.values().nrows();
         let model = source.predictive(whole)?;
-        // Beyond the data, regressors are not known.
-        let padded = whole.padded(self.forecaster.horizon);
+        let padded = whole.padded(self.forecaster.horizon, &self.future_regressors);
         let extended = if model.emission(&padded).is_ok() { &padded } else { whole };
         let end = extended.values().nrows().min(length + 1);
         if end == length {
@@ -134,7 +160,7 @@ impl Holdout {
         if end == length && self.wants_future {
             fit.note(
                 "no forecast beyond the data, which lack what it needs: the regressors, or the last \
-                 values",
+                 values; analysis.forecast.regressors gives future values of the regressors",
             );
         }
         let stretches = context.parallel((end - sample).div_ceil(self.refit_every), |index| {

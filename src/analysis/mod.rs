@@ -93,6 +93,8 @@ pub struct Target<'a> {
     pub is_observed: bool,
     /// Whether the model is fitted to each of several series on its own.
     pub is_split: bool,
+    /// The regressors that its model names.
+    pub regressors: &'a [String],
 }
 
 /// What an own estimator returns is not known before it replies.
@@ -115,7 +117,7 @@ fn excuse(
 
 impl Analysis {
     pub fn read(section: &Section, target: &Target, omissions: &mut Omissions) -> Result<Self> {
-        let Target { model, estimator, design, is_observed, is_split } = *target;
+        let Target { model, estimator, design, is_observed, is_split, regressors } = *target;
         let evidence = section.or("evidence", false)?;
         let windows = summaries::read_windows(section)?;
         let wants_inefficiency = windows.bartlett || windows.parzen;
@@ -137,7 +139,7 @@ impl Analysis {
             evidence,
             contrasts: Contrasts::read(section, model, omissions)?,
             checks: section.or("checks", false)?,
-            holdout: Holdout::read(section, design, is_observed, omissions)?,
+            holdout: Holdout::read(section, design, is_observed, regressors, omissions)?,
             responses: Responses::read(section, model, design, is_split, omissions)?,
             wants_inefficiency,
             wants_states,
@@ -147,7 +149,8 @@ impl Analysis {
     /// Whether the first release left out figures that these analyses now give, under the same
     /// fingerprint. Its stored fits must then count as older.
     pub fn is_revised(&self, estimator: &dyn Estimator) -> bool {
-        !self.contrasts.is_empty() && gives_points(estimator)
+        (!self.contrasts.is_empty() && gives_points(estimator))
+            || self.holdout.as_ref().is_some_and(Holdout::is_revised)
     }
 
     /// Says why a fit has no state probabilities, if they were asked for.

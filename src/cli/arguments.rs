@@ -52,6 +52,8 @@ pub enum Command {
     /// Fit a data file without an experiment file, and chart its regimes
     #[command(after_help = FIT_HELP)]
     Fit(Fit),
+    /// Apply stored fits to other data without estimating again: states, scores and forecasts
+    Apply(Apply),
     /// Write a commented example experiment and its data, or list the examples
     Init(Init),
     /// Run an experiment, or the part of it that its folder lacks, and print its tables
@@ -138,6 +140,26 @@ pub struct Fit {
     /// The seed of all random numbers [default: 1]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
+    /// Set any dotted key of an experiment; the value is TOML or a bare string (repeatable)
+    #[arg(long, value_name = "KEY=VALUE")]
+    pub set: Vec<String>,
+    #[command(flatten)]
+    pub place: Place,
+}
+
+#[derive(Debug, Args)]
+pub struct Apply {
+    /// The results folder that holds the fits
+    #[arg(value_name = "DIR")]
+    pub folder: PathBuf,
+    /// A file with the same columns as the one that was fitted
+    #[arg(value_name = "DATA")]
+    pub file: PathBuf,
+    /// Apply only this method's fit (repeatable)
+    #[arg(long = "method", value_name = "LABEL")]
+    pub methods: Vec<String>,
+    #[command(flatten)]
+    pub which: Which,
     /// Set any dotted key of an experiment; the value is TOML or a bare string (repeatable)
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,

@@ -1,5 +1,6 @@
 //! Arguments in, text out.
 
+mod apply;
 mod arguments;
 mod conclusion;
 mod fit;
@@ -36,6 +37,7 @@ fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
     match command {
         Command::Run(arguments) => return run::run(&arguments, catalogue),
         Command::Fit(arguments) => return fit::fit(&arguments, catalogue),
+        Command::Apply(arguments) => return apply::apply(&arguments, catalogue),
         Command::Init(arguments) => init::init(&arguments),
         Command::Completions { shell } => completions(shell),
         Command::Check(arguments) => run::check(&arguments, catalogue),

@@ -39,8 +39,8 @@ impl Dataset {
     }
 
     /// With more rows at the end, which repeat each series' last value. Their only regressors are
-    /// the series' own lags.
-    pub(crate) fn padded(&self, extra: usize) -> Self {
+    /// the series' own lags, and those whose `future` values are given.
+    pub(crate) fn padded(&self, extra: usize, future: &[(String, Vec<f64>)]) -> Self {
         let rows = self.values().nrows();
         let mut longer = self.rows(0..self.values().nrows());
         let last: Vec<f64> =
@@ -50,6 +50,10 @@ impl Dataset {
         longer.intervals.iter_mut().for_each(|all| all.resize(rows + extra, self.step()));
         longer.times.iter_mut().for_each(|all| all.resize(rows + extra, String::new()));
         longer.regressors.iter_mut().for_each(|(_, all)| all.resize(rows + extra, f64::NAN));
+        for (name, all) in &mut longer.regressors {
+            let given = future.iter().filter(|(own, _)| own == name);
+            given.for_each(|(_, values)| all[rows..].copy_from_slice(values));
+        }
         let own_lags = self.own_lags();
         (rows..rows + extra).for_each(|row| own_lags.refresh(&mut longer, row));
         longer

@@ -20,6 +20,8 @@ pub struct Dataset {
     pub(crate) times: Option<Vec<String>>,
     /// By the names that models give them.
     pub(crate) regressors: Vec<(String, Vec<f64>)>,
+    /// What was subtracted from each series of a file; empty if nothing was.
+    pub(crate) centres: Vec<f64>,
     /// These rows followed by those that are kept out of estimation, if there are any.
     pub(crate) with_holdout: Option<Box<Dataset>>,
 }
@@ -60,6 +62,7 @@ impl Dataset {
             intervals: None,
             times: None,
             regressors: Vec::new(),
+            centres: Vec::new(),
             with_holdout: None,
         }
     }

@@ -14,6 +14,10 @@ struct OwnLag {
 }
 
 impl OwnLags {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     /// Sets these regressors in one row from the series as they now are.
     pub fn refresh(&self, data: &mut Dataset, row: usize) {
         for own in self.0.iter().filter(|own| own.lag <= row) {

@@ -17,7 +17,7 @@ use crate::numerics::mean;
 use crate::settings::Section;
 use crate::settings::text::read_bytes;
 
-const KEYS: [&str; 15] = [
+const KEYS: [&str; 16] = [
     "file",
     "sheet",
     "header",
@@ -30,6 +30,7 @@ const KEYS: [&str; 15] = [
     "transform",
     "missing",
     "demean",
+    "centre",
     "holdout",
     "decimal",
     "date_order",
@@ -129,13 +130,9 @@ pub fn load(
         let cause = format!("too {amount} observations: {} are left to fit", kept.len());
         return Err(Error::input(&sheet.name, cause));
     }
-    if data.or("demean", false)? {
-        for series in &mut frame.values[..frame.series] {
-            let seen: Vec<f64> =
-                series[kept.clone()].iter().copied().filter(|x| !x.is_nan()).collect();
-            let centre = mean(&seen);
-            series.iter_mut().for_each(|value| *value -= centre);
-        }
+    let centres = read_centres(data, &frame, kept)?;
+    for (series, centre) in frame.values.iter_mut().zip(&centres) {
+        series.iter_mut().for_each(|value| *value -= centre);
     }
 
     let all = lost..frame.rows.len();
@@ -155,12 +152,30 @@ pub fn load(
             frame.values[at][all.start - lags[at]..all.end - lags[at]].to_vec(),
         ));
     }
-    let dataset = dataset.holding_out(holdout);
+    let mut dataset = dataset.holding_out(holdout);
+    dataset.centres = centres;
     if let Some((series, cause)) = dataset.defect() {
         return Err(sheet.column_error(frame.columns[series], cause));
     }
     notes.push(describe(&dataset, &sheet.name));
     Ok(dataset)
+}
+
+/// What is subtracted from each series: given numbers, or its mean over the rows that are fitted.
+fn read_centres(
+    data: &Section,
+    frame: &Frame,
+    fitted: impl Iterator<Item = usize> + Clone,
+) -> Result<Vec<f64>> {
+    let of_series = |series: &Vec<f64>| {
+        mean(&Vec::from_iter(fitted.clone().map(|t| series[t]).filter(|x| !x.is_nan())))
+    };
+    match (data.or("demean", false)?, data.array_or_number("centre", &[(frame.series, "series")])?)
+    {
+        (true, Some(_)) => Err(data.error("centre", "give `centre` or `demean`, not both")),
+        (true, None) => Ok(frame.values[..frame.series].iter().map(of_series).collect()),
+        (false, given) => Ok(given.unwrap_or_default()),
+    }
 }
 
 fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {

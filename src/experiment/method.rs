@@ -15,7 +15,7 @@ use crate::error::Result;
 use crate::estimate::{command, derive_shared};
 use crate::fitting::{Finishing, Procedure};
 use crate::model::{Model, PriorSettings, Request};
-use crate::settings::{Canonical, Section, as_text};
+use crate::settings::{Canonical, Node, Section, as_text};
 
 const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
 
@@ -36,6 +36,8 @@ pub struct Method {
     pub omissions: Omissions,
     /// The regressors that its model names.
     pub regressors: Vec<String>,
+    /// Its `[model]` table, with the experiment's keys and its own.
+    pub model_keys: Node,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -139,6 +141,7 @@ impl Method {
             design: &design,
             is_observed: scenario.source.observed_data().is_some(),
             is_split: separately && scenario.design.series > 1,
+            regressors: &regressors,
         };
         let analyses = Analysis::read(&analysis, &target, &mut omissions)?;
         let layout = model.layout();
@@ -169,6 +172,8 @@ impl Method {
         let simulates = design.holdout > 0 || analysis.has("forecast") || analysis.has("tests");
         let has_own_lag = |data: &Dataset| regressors.iter().any(|name| data.is_own_lag(name));
         let feeds_back = simulates && scenario.source.observed_data().is_some_and(has_own_lag);
+        // Revision 1 ended the state probabilities where the holdout begins.
+        let runs_on = keep_states && design.holdout > 0;
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());
         if keep_draws {
@@ -180,11 +185,14 @@ impl Method {
             time_limit: seconds.map(|seconds| Duration::from_secs_f64(seconds.min(1e9))),
             label: label.to_owned(),
             revision: estimator.revision()
-                + u32::from(is_other_model || feeds_back || analyses.is_revised(&*estimator)),
+                + u32::from(
+                    is_other_model || feeds_back || runs_on || analyses.is_revised(&*estimator),
+                ),
             algorithm,
             procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },
             omissions,
             regressors,
+            model_keys: model_keys.into_node(),
             keep_draws,
             keep_states,
             settings,
@@ -204,7 +212,10 @@ fn with_stored_values(
     model_keys: &Section,
     shared: &mut Shared,
 ) -> Result<Section> {
-    for (key, matrix) in [("values", ChainMatrix::Transition), ("start", ChainMatrix::Rate)] {
+    let is_continuous =
+        method.node("time").is_some_and(|time| time.to_string().contains("continuous"));
+    let of_values = if is_continuous { ChainMatrix::Rate } else { ChainMatrix::Transition };
+    for (key, matrix) in [("values", of_values), ("start", ChainMatrix::Rate)] {
         if method.node(key).is_some_and(|table| table.get("from").is_some()) {
             let stored =
                 StoredValues::read(&method.section(key)?, model, model_keys, matrix, shared)?;

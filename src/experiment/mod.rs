@@ -1,5 +1,6 @@
 //! An experiment file to a validated [`Experiment`].
 
+mod applied;
 mod catalogue;
 mod changes;
 mod entries;
@@ -19,6 +20,7 @@ use std::collections::{HashMap, HashSet};
 use std::path::Path;
 use std::sync::Arc;
 
+pub use applied::StoredFits;
 pub use catalogue::Catalogue;
 pub use method::Method;
 pub use overrides::Overrides;

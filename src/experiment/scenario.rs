@@ -38,6 +38,8 @@ pub struct Scenario {
     pub design: Design,
     /// The settings that shape the data.
     pub settings: Canonical,
+    /// The `[data]` table of a fit.
+    pub data_keys: Option<Node>,
     pub methods: Vec<Method>,
     /// Whether a method conditions on more observations than it needs, to match another.
     pub is_aligned: bool,
@@ -70,6 +72,7 @@ impl Scenario {
             source,
             design,
             settings,
+            data_keys: root.node("data").cloned(),
             methods: Vec::new(),
             is_aligned: false,
             named_truth: Vec::new(),

@@ -126,6 +126,27 @@ impl Procedure {
         Ok(wanted)
     }
 
+    /// The rows of the states, with the filter run on through any holdout.
+    fn state_rows(
+        &self,
+        states: &StateProbabilities,
+        finished: &Finished,
+        data: &Dataset,
+        context: &Context,
+    ) -> Result<StateRows, FitError> {
+        let rows = StateRows::new(states, data);
+        let Some(whole) = data.with_holdout.as_deref().filter(|_| states.filtered.is_some()) else {
+            return Ok(rows);
+        };
+        // If the holdout has no likelihood, the note on the forecasts says so.
+        let found = states::of_fit(&finished.fit, &finished.centre(), &*self.model, whole, context);
+        context.check()?;
+        Ok(match found {
+            Ok(Some(all)) => rows.running_on(&all, whole),
+            Ok(None) | Err(_) => rows,
+        })
+    }
+
     /// Fits `data`, which is `all_series` or one series of it.
     fn fit_one(
         &self,
@@ -142,6 +163,8 @@ impl Procedure {
         if states.is_none() {
             self.analysis.excuse_states(&mut finished.fit);
         }
+        let states =
+            states.map(|own| self.state_rows(&own, &finished, data, context)).transpose()?;
         let ranks = match self.finishing.is_calibrating() {
             true => Ranks::of(&finished, model, data, context)?,
             false => Ranks::default(),
@@ -202,7 +225,7 @@ impl Procedure {
             estimates: if has_rows { rows.chain(of_estimands).collect() } else { Vec::new() },
             draws,
             statistics: fit.statistics,
-            states: states.map(|states| StateRows::new(&states, data)),
+            states,
             paths: findings.paths,
             forecasts: findings.forecasts,
             simulations: findings.simulations,

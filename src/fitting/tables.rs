@@ -70,6 +70,18 @@ pub struct StateRows {
     pub(crate) path: Vec<usize>,
     /// In a model of growth, the state with the highest mean.
     pub(crate) expansion: Option<usize>,
+    /// The filter's probabilities through the held-out observations, which follow the last row.
+    pub(crate) held_out: HeldOutStates,
+}
+
+/// Tables like those of [`StateRows`].
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct HeldOutStates {
+    pub times: Vec<String>,
+    pub predicted: Vec<f64>,
+    pub filtered: Vec<f64>,
+    pub volatility: Vec<f64>,
 }
 
 impl StateRows {
@@ -84,7 +96,22 @@ impl StateRows {
             volatility: states.volatility.iter().flatten().copied().collect(),
             path: states.path.clone(),
             expansion: states.expansion,
+            held_out: HeldOutStates::default(),
         }
+    }
+
+    /// Takes the later rows of the probabilities on the whole data, the holdout included.
+    #[must_use]
+    pub(super) fn running_on(mut self, states: &StateProbabilities, whole: &Dataset) -> Self {
+        let all = Self::new(states, whole);
+        let later = |cells: Vec<f64>| cells.into_iter().skip(self.smoothed.len()).collect();
+        self.held_out = HeldOutStates {
+            times: all.times.into_iter().skip(self.times.len()).collect(),
+            predicted: later(all.predicted),
+            filtered: later(all.filtered),
+            volatility: later(all.volatility),
+        };
+        self
     }
 
     fn table<'a>(&self, cells: &'a [f64]) -> Option<ArrayView2<'a, f64>> {
@@ -105,6 +132,11 @@ impl StateRows {
     /// P(state at t | observations up to t), if the method has a filter.
     pub fn filtered(&self) -> Option<ArrayView2<'_, f64>> {
         self.table(&self.filtered)
+    }
+
+    /// The same through the held-out observations, at the parameters fitted to those before.
+    pub fn filtered_in_holdout(&self) -> Option<ArrayView2<'_, f64>> {
+        self.table(&self.held_out.filtered)
     }
 
     /// P(state at t | observations before t), if the method has a filter.

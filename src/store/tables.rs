@@ -92,14 +92,19 @@ fn statistic_row(row: &Statistic) -> Row<'_, 3> {
 
 fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 9> {
     let at = t * rows.states + state;
+    let later = &rows.held_out;
+    let cell = |own: &[f64], later: &[f64]| {
+        own.get(at).or_else(|| later.get(at.checked_sub(rows.smoothed.len())?)).copied().into()
+    };
+    let time = rows.times.get(t).or_else(|| later.times.get(t - rows.times.len()));
     [
         ("t", (rows.first + t + 1).into()),
         ("state", (state + 1).into()),
-        ("time", Cell::Text(rows.times.get(t).map(String::as_str))),
-        ("filtered", rows.filtered.get(at).copied().into()),
-        ("smoothed", rows.smoothed.get(at).copied().into()),
-        ("predicted", rows.predicted.get(at).copied().into()),
-        ("volatility", rows.volatility.get(at).copied().into()),
+        ("time", Cell::Text(time.map(String::as_str))),
+        ("filtered", cell(&rows.filtered, &later.filtered)),
+        ("smoothed", cell(&rows.smoothed, &[])),
+        ("predicted", cell(&rows.predicted, &later.predicted)),
+        ("volatility", cell(&rows.volatility, &later.volatility)),
         ("most_likely", Cell::Bool(rows.path.get(t).map(|&likeliest| likeliest == state))),
         ("turning_point", Cell::Text(rows.turning_point(t))),
     ]
@@ -168,7 +173,8 @@ impl FitTables {
             table.push(cells())
         };
         if let Some(rows) = &fit.states {
-            for t in 0..rows.smoothed.len().checked_div(rows.states).unwrap_or(0) {
+            let cells = rows.smoothed.len() + rows.held_out.filtered.len();
+            for t in 0..cells.checked_div(rows.states).unwrap_or(0) {
                 for state in 0..rows.states {
                     push("states", &state_row(rows, t, state))?;
                 }

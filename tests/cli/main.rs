@@ -1,6 +1,7 @@
 //! Tests of the real binary, each in a scratch folder.
 
 mod alignment;
+mod applying;
 mod bad_input;
 #[cfg(unix)]
 mod cluster;
