@@ -3,8 +3,6 @@
 //! One step ahead the mixture over states is exact. Further ahead each simulated path adds the
 //! law of its next observation, which is far less noisy than the observation itself.
 
-use std::ops::Range;
-
 use serde::{Deserialize, Serialize};
 
 use super::futures::{Futures, Step};
@@ -34,7 +32,9 @@ const NEGLIGIBLE: f64 = 1e-12;
 #[serde(default)]
 #[non_exhaustive]
 pub struct ForecastRow {
-    /// How many observations are known.
+    /// The sequence that is continued, from 0, if the data are divided into sequences.
+    pub sequence: Option<usize>,
+    /// How many observations of it are known.
     pub origin: usize,
     /// How many steps ahead the forecast is, from 1.
     pub horizon: usize,
@@ -180,7 +180,7 @@ impl Forecaster {
         draws: &[Vec<f64>],
         laws: &Laws,
         window: Window,
-        origins: Range<usize>,
+        origins: &[usize],
         context: &Context,
     ) -> Result<Vec<ForecastRow>, FitError> {
         let series = window.data.values().ncols();
@@ -190,8 +190,7 @@ impl Forecaster {
         let per_origin = series * (draws.len() * expanded + (self.horizon - 1) * self.paths);
         let size = (BATCH / per_origin).max(1);
         let batches = context.parallel(origins.len().div_ceil(size), |batch| {
-            let first = origins.start + batch * size;
-            let batch = first..origins.end.min(first + size);
+            let batch = &origins[batch * size..origins.len().min((batch + 1) * size)];
             let collected = self.collect(model, draws, laws, window, batch, context)?;
             Ok(collected.iter().flat_map(|origin| self.rows(origin, window)).collect())
         });
@@ -205,10 +204,10 @@ impl Forecaster {
         draws: &[Vec<f64>],
         laws: &'a Laws,
         window: Window,
-        origins: Range<usize>,
+        origins: &[usize],
         context: &Context,
     ) -> Result<Vec<Origin<'a>>, FitError> {
-        let (rows, series) = window.data.values().dim();
+        let series = window.data.values().ncols();
         let states = model.parameters().layout().states();
         let span = model.span();
         let blank = |t: usize| Origin {
@@ -218,45 +217,59 @@ impl Forecaster {
             states: vec![0.0; self.horizon * states],
             log_scores: Vec::new(),
         };
-        let mut origins: Vec<Origin> = origins.map(blank).collect();
+        let mut origins: Vec<Origin> = origins.iter().copied().map(blank).collect();
         let mut likelihood = model.scored(window.data)?;
-        let mut scratch = window.data.clone();
+        let mut sequences = Vec::new();
+        let mut later = &mut origins[..];
+        for (offset, data) in window.data.each_sequence() {
+            let within = later.partition_point(|origin| origin.t < offset + data.values().nrows());
+            let own = later.split_off_mut(..within).filter(|own| !own.is_empty());
+            sequences.extend(own.map(|own| (offset, data, data.clone(), own)));
+        }
         for (values, positions) in draws.iter().zip(&laws.positions) {
             finite(likelihood.log_likelihood(values)).ok_or_else(impossible)?;
             let predicted = likelihood.predicted();
             let log_scores = likelihood.log_scores();
-            let mut futures = Futures::new(model, &*likelihood, values, window.data, &mut scratch)?;
-            for origin in &mut origins {
-                context.check()?;
-                origin.log_scores.push(log_scores[origin.t - span.first_term]);
-                let distribution = predicted.row(origin.t - span.first_state).to_vec();
-                let horizon = self.horizon.min(rows - origin.t);
-                futures.advance_to(origin.t);
-                let exact = futures.state_probabilities(&distribution, horizon);
-                origin
-                    .states
-                    .iter_mut()
-                    .zip(exact.iter().flatten())
-                    .for_each(|(sum, own)| *sum += own);
-                let mut add = |step: Step, weight: f64| {
-                    let law = &laws.prepared[positions[step.state * series + step.series]];
-                    let component = Component { weight, moments: step.moments, law };
-                    origin.components[step.ahead * series + step.series].push(component);
-                    if exact.is_none() {
-                        origin.states[step.ahead * states + step.state] += weight;
+            for (offset, data, scratch, origins) in &mut sequences {
+                let mut futures = Futures::new(model, &*likelihood, values, data, scratch)?;
+                for origin in origins.iter_mut() {
+                    context.check()?;
+                    origin.log_scores.push(log_scores[origin.t - span.first_term]);
+                    let distribution = predicted.row(origin.t - span.first_state).to_vec();
+                    let horizon = self.horizon.min(*offset + data.values().nrows() - origin.t);
+                    futures.advance_to(origin.t - *offset);
+                    let exact = futures.state_probabilities(&distribution, horizon);
+                    origin
+                        .states
+                        .iter_mut()
+                        .zip(exact.iter().flatten())
+                        .for_each(|(sum, own)| *sum += own);
+                    let mut add = |step: Step, weight: f64| {
+                        let law = &laws.prepared[positions[step.state * series + step.series]];
+                        let component = Component { weight, moments: step.moments, law };
+                        origin.components[step.ahead * series + step.series].push(component);
+                        if exact.is_none() {
+                            origin.states[step.ahead * states + step.state] += weight;
+                        }
+                    };
+                    for (expanded, &weight) in distribution.iter().enumerate() {
+                        if weight > NEGLIGIBLE {
+                            (0..series).for_each(|i| add(futures.first_step(expanded, i), weight));
+                        }
                     }
-                };
-                for (expanded, &weight) in distribution.iter().enumerate() {
-                    if weight > NEGLIGIBLE {
-                        (0..series).for_each(|i| add(futures.first_step(expanded, i), weight));
-                    }
+                    let paths = if horizon > 1 { self.paths.div_ceil(draws.len()) } else { 0 };
+                    futures.simulate(
+                        &distribution,
+                        paths,
+                        horizon,
+                        &mut origin.stream,
+                        |step, _| {
+                            if step.ahead > 0 {
+                                add(step, 1.0);
+                            }
+                        },
+                    );
                 }
-                let paths = if horizon > 1 { self.paths.div_ceil(draws.len()) } else { 0 };
-                futures.simulate(&distribution, paths, horizon, &mut origin.stream, |step, _| {
-                    if step.ahead > 0 {
-                        add(step, 1.0);
-                    }
-                });
             }
         }
         Ok(origins)
@@ -288,7 +301,8 @@ impl Forecaster {
             let t = Some(origin.t + ahead).filter(|&t| t < window.known);
             let observed = t.and_then(|t| finite(window.data.values()[(t, series)]));
             ForecastRow {
-                origin: window.offset + origin.t,
+                sequence: window.data.sequences.as_ref().map(|own| own.locate(origin.t).0),
+                origin: window.offset + window.data.position(origin.t),
                 horizon: ahead + 1,
                 series,
                 time: t.and_then(|t| Some(window.data.times.as_ref()?[t].clone())),

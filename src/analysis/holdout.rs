@@ -18,6 +18,8 @@ const FORECAST_DRAWS: usize = 400;
 /// The most draws that a predictive likelihood is averaged over.
 const LIKELIHOOD_DRAWS: usize = 4000;
 const MAX_FORECASTS: usize = 5_000_000;
+const LACKING: &str = "lack what it needs: the regressors, or the last values; \
+                       analysis.forecast.regressors gives future values of the regressors";
 
 /// Which observations the fit behind each forecast has seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,9 +96,12 @@ impl Holdout {
             section.count("refit_every", Some(1), 1..=crate::data::MAX_OBSERVATIONS)?
         };
         let forecaster = Forecaster::read(section, design.series)?;
-        if (held_out + 1) * forecaster.horizon * design.series > MAX_FORECASTS {
+        if design.sequences > 1 && forecaster.scenarios > 0 {
+            return Err(section.error("scenarios", "simulated futures continue a single sequence"));
+        }
+        if (held_out + design.sequences) * forecaster.horizon * design.series > MAX_FORECASTS {
             let cause = format!(
-                "holdout x horizon x series is above the limit of {MAX_FORECASTS} forecasts; ask for fewer"
+                "origins x horizon x series is above the limit of {MAX_FORECASTS} forecasts; ask for fewer"
             );
             return Err(section.error("horizon", cause));
         }
@@ -152,16 +157,16 @@ impl Holdout {
         let length = whole.values().nrows();
         let model = source.predictive(whole)?;
         let padded = whole.padded(self.forecaster.horizon, &self.future_regressors);
+        if whole.sequences().nth(1).is_some() {
+            return Ok((self.continue_sequences(fit, source, &padded, context)?, Vec::new()));
+        }
         let extended = if model.emission(&padded).is_ok() { &padded } else { whole };
         let end = extended.values().nrows().min(length + 1);
         if end == length {
             model.emission(whole)?;
         }
         if end == length && self.wants_future {
-            fit.note(
-                "no forecast beyond the data, which lack what it needs: the regressors, or the last \
-                 values; analysis.forecast.regressors gives future values of the regressors",
-            );
+            fit.note(format!("no forecast beyond the data, which {LACKING}"));
         }
         let stretches = context.parallel((end - sample).div_ceil(self.refit_every), |index| {
             let first = sample + index * self.refit_every;
@@ -191,6 +196,25 @@ impl Holdout {
             }
         }
         Ok((rows, simulated))
+    }
+
+    /// The forecasts from the end of each sequence. `padded` has room for them.
+    fn continue_sequences(
+        &self,
+        fit: &Fit,
+        source: &FitSource,
+        padded: &Dataset,
+        context: &Context,
+    ) -> Result<Vec<ForecastRow>, FitError> {
+        let model = source.specification()?;
+        model.bind(padded).map_err(|_| FitError::Failed(format!("the data {LACKING}")))?;
+        let ends = padded.sequences().map(|rows| rows.end - self.forecaster.horizon);
+        let origins =
+            Vec::from_iter(ends.filter(|&t| padded.position(t) >= model.span().first_law));
+        let draws = source.points(fit, FORECAST_DRAWS);
+        let laws = Laws::new(model, &draws, padded.values().ncols(), context)?;
+        let window = Window { data: padded, offset: 0, known: 0 };
+        self.forecaster.run(model, &draws, &laws, window, &origins, context)
     }
 
     fn score(&self, rows: &[ForecastRow], whole: &Dataset, tests_coverage: bool, fit: &mut Fit) {
@@ -225,9 +249,9 @@ impl Holdout {
         let reach = extended.values().nrows().min(origins.end - 1 + self.forecaster.horizon);
         let window =
             Window { data: &extended.rows(start..reach), offset: start, known: length - start };
-        let within = origins.start - start..origins.end - start;
+        let within = Vec::from_iter(origins.start - start..origins.end - start);
         let mut stretch = Stretch {
-            rows: self.forecaster.run(model, &draws, &laws, window, within, context)?,
+            rows: self.forecaster.run(model, &draws, &laws, window, &within, context)?,
             is_flagged: refit.as_ref().is_some_and(|refit| !refit.flags.is_empty()),
             is_discrete: laws.any_discrete(),
             ..Stretch::default()

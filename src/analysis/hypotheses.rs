@@ -6,6 +6,7 @@ use super::omissions::Omissions;
 use super::source::FitSource;
 use super::wald::Restriction;
 use super::{break_test, wald};
+use crate::data::Design;
 use crate::error::Result;
 use crate::markov::Initial;
 use crate::model::{Context, Fit, FitError, Model, Output};
@@ -27,6 +28,7 @@ impl Hypotheses {
     pub fn read(
         section: &Section,
         model: &dyn Model,
+        design: &Design,
         runs_tests: bool,
         omissions: &mut Omissions,
     ) -> Result<Self> {
@@ -51,6 +53,11 @@ impl Hypotheses {
             1 => Some("a model needs two states for that"),
             _ => unfit.as_deref(),
         };
+        if design.sequences > 1 && (breaks || hansen) {
+            let cause =
+                "`break` and `hansen` take the observations as one sequence; `bootstrap` does not";
+            return Err(section.error("tests", cause));
+        }
         let parameters = specification.parameters();
         let has_own_chain =
             parameters.chain().has_fixed() || parameters.chain().initial == Initial::First;

@@ -134,7 +134,13 @@ impl Analysis {
             omissions.ask("state probabilities", is_split.then_some(obstacle));
         }
         Ok(Self {
-            hypotheses: Hypotheses::read(section, model, estimator.runs_tests(), omissions)?,
+            hypotheses: Hypotheses::read(
+                section,
+                model,
+                design,
+                estimator.runs_tests(),
+                omissions,
+            )?,
             dic: section.optional("dic")?.or((!is_observed && !evidence).then_some(false)),
             evidence,
             contrasts: Contrasts::read(section, model, omissions)?,

@@ -14,6 +14,7 @@ pub fn rows(own: &OwnForecasts, data: &Dataset, risk_level: f64) -> Vec<Forecast
         let observed = finite(whole.values()[(origin, series)]);
         let value_at_risk = own.value_at_risk[(row, series)];
         ForecastRow {
+            sequence: None,
             origin,
             horizon: 1,
             series,

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::source::impossible;
 use crate::data::Dataset;
-use crate::model::{Context, FitError, Law, Moments, Specification};
+use crate::model::{Components, Context, FitError, Law, Moments, Process, Specification};
 use crate::numerics::{finite, normal, pairs};
 
 /// Fewer draws are used where this many terms would be exceeded.
@@ -46,7 +46,7 @@ pub struct Paths {
     pub first: usize,
     /// The labels of the rows; empty if the data have none.
     pub times: Vec<String>,
-    /// By series, then row.
+    /// By series, then row. The first observations of a later sequence have rows of NaN.
     pub moments: Vec<Vec<Moment>>,
     /// By pair of series i < j, then row: predicted and smoothed.
     pub correlations: Vec<Vec<[f64; 2]>>,
@@ -99,6 +99,28 @@ fn tails(law: &Law, moments: Moments, y: f64, share: impl Fn() -> f64) -> [f64; 
     [0, 1].map(|side| before[side] + share() * (at[side] - before[side]))
 }
 
+/// Visits each observation that has a law, with a process that predicts it.
+fn walk(
+    model: &dyn Specification,
+    likelihood: &dyn Components,
+    values: &[f64],
+    data: &Dataset,
+    mut visit: impl FnMut(usize, &dyn Process),
+) -> Result<(), FitError> {
+    let span = model.span();
+    for (offset, sequence) in data.each_sequence() {
+        let mut process = model.process_of(likelihood, values)?;
+        for t in span.first_state..sequence.values().nrows() {
+            process.predict(sequence, t);
+            if t >= span.first_law {
+                visit(offset + t, &*process);
+            }
+            process.observe(sequence, t);
+        }
+    }
+    Ok(())
+}
+
 impl Paths {
     pub(super) fn new(
         model: &dyn Specification,
@@ -123,7 +145,11 @@ impl Paths {
             let mut stream = context.stream("p-scores");
             y.map(|_| stream.uniform())
         });
-        let mut own = vec![vec![Sums::default(); rows]; series];
+        let blank = |t: usize| match data.position(t) < span.first_law {
+            true => Sums { deviation: [f64::NAN; 2], square: [f64::NAN; 2], tails: [f64::NAN; 2] },
+            false => Sums::default(),
+        };
+        let mut own = vec![Vec::from_iter((span.first_law..y.nrows()).map(blank)); series];
         let mut cross = vec![vec![[0.0; 2]; rows]; kept_pairs];
         let mut centred = vec![Moments { mean: 0.0, sd: 0.0 }; series];
 
@@ -131,12 +157,11 @@ impl Paths {
             context.check()?;
             finite(likelihood.log_likelihood(values)).ok_or_else(impossible)?;
             let probabilities = [likelihood.predicted(), likelihood.smoothed()];
-            let mut process = model.process_of(&*likelihood, values)?;
+            let process = model.process_of(&*likelihood, values)?;
             let laws: Vec<Law> =
                 (0..states * series).map(|at| process.law(at / series, at % series)).collect();
-            for t in span.first_state..y.nrows() {
-                process.predict(data, t);
-                for expanded in (0..probabilities[0].ncols()).filter(|_| t >= span.first_law) {
+            walk(model, &*likelihood, values, data, |t, process| {
+                for expanded in 0..probabilities[0].ncols() {
                     let row = t - span.first_law;
                     let state = expanded % likelihood.distinct();
                     let weight =
@@ -172,8 +197,7 @@ impl Paths {
                         );
                     }
                 }
-                process.observe(data, t);
-            }
+            })?;
         }
 
         let correlations = pairs(series).zip(&cross).map(|((i, j), products)| {

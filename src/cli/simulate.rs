@@ -41,12 +41,15 @@ fn as_csv(replication: &Replication, with_states: bool) -> String {
     header.extend(data.names.iter().map(|name| quoted(name)));
     header.extend(data.regressors.iter().map(|(name, _)| quoted(name)));
     header.extend(with_states.then(|| "state".to_owned()));
+    header.extend(data.sequences.as_ref().map(|_| "sequence".to_owned()));
     let mut text = header.join(",") + "\n";
     let mut time = 0.0;
     for (t, row) in data.values().rows().into_iter().enumerate() {
+        let position = data.position(t);
         time = match data.intervals {
+            Some(_) if position == 0 => data.interval(t),
             Some(_) => time + data.interval(t),
-            None => (t + 1) as f64 * data.step(),
+            None => (position + 1) as f64 * data.step(),
         };
         let regressors = data.regressors.iter().map(|(_, values)| &values[t]);
         let mut cells = vec![time.to_string()];
@@ -55,6 +58,7 @@ fn as_csv(replication: &Replication, with_states: bool) -> String {
             let state = replication.path.get(t).copied().flatten();
             cells.push(state.map_or(String::new(), |state| (state + 1).to_string()));
         }
+        cells.extend(data.sequences.as_ref().and_then(|own| own.name(own.locate(t).0)).map(quoted));
         text += &(cells.join(",") + "\n");
     }
     text

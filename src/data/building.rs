@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use super::dataset::{Dataset, MAX_OBSERVATIONS};
+use super::sequences::NO_HOLDOUT;
 use crate::numerics::MAX_SERIES;
 
 impl Dataset {
@@ -43,6 +44,20 @@ impl Dataset {
         }
         if !(1e-100..=1e100).contains(&self.step()) {
             return Err(format!("the step must be above zero, not {}", self.step()));
+        }
+        if let Some(sequences) = &self.sequences {
+            let total = sequences.ends.last().copied().unwrap_or(0);
+            if total != rows {
+                return Err(format!(
+                    "the lengths of the sequences sum to {total}, not to {rows} rows"
+                ));
+            }
+            if let Some(empty) = self.sequences().position(|rows| rows.is_empty()) {
+                return Err(format!("sequence {} has no rows", empty + 1));
+            }
+            if holdout > 0 {
+                return Err(NO_HOLDOUT.into());
+            }
         }
         let sample = rows.saturating_sub(holdout);
         if !(2..=MAX_OBSERVATIONS).contains(&sample) {

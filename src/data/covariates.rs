@@ -1,8 +1,9 @@
 //! Regressors: columns that models name, each at a lag.
 
 use std::borrow::Cow;
+use std::convert::Infallible;
 
-use super::Dataset;
+use super::{Dataset, OwnLags};
 use crate::numerics::random::Stream;
 
 /// The column and the lag that a regressor's name stands for: `rate[-1]` is `rate` one row earlier.
@@ -35,12 +36,24 @@ impl Dataset {
 
     /// A row as its user knows it.
     pub(crate) fn describe(&self, row: usize) -> String {
-        self.times.as_ref().map_or(format!("observation {}", row + 1), |times| times[row].clone())
+        let numbered = || format!("observation {}", self.position(row) + 1);
+        let when = self.times.as_ref().map_or_else(numbered, |times| times[row].clone());
+        match self.sequences.as_ref().and_then(|own| own.name(own.locate(row).0)) {
+            Some(sequence) => format!("{when} of sequence \"{sequence}\""),
+            None => when,
+        }
     }
 
-    /// With more rows at the end, which repeat each series' last value. Their only regressors are
-    /// the series' own lags, and those whose `future` values are given.
+    /// With more rows at the end of each sequence, which repeat each series' last value. Their only
+    /// regressors are the series' own lags, and those whose `future` values are given.
     pub(crate) fn padded(&self, extra: usize, future: &[(String, Vec<f64>)]) -> Self {
+        let own_lags = self.own_lags();
+        let pad = |part: &Self| Ok::<_, Infallible>(part.padded_with(extra, future, &own_lags));
+        let Ok(longer) = self.map_sequences(pad);
+        longer
+    }
+
+    fn padded_with(&self, extra: usize, future: &[(String, Vec<f64>)], own_lags: &OwnLags) -> Self {
         let rows = self.values().nrows();
         let mut longer = self.rows(0..self.values().nrows());
         let last: Vec<f64> =
@@ -54,7 +67,6 @@ impl Dataset {
             let given = future.iter().filter(|(own, _)| own == name);
             given.for_each(|(_, values)| all[rows..].copy_from_slice(values));
         }
-        let own_lags = self.own_lags();
         (rows..rows + extra).for_each(|row| own_lags.refresh(&mut longer, row));
         longer
     }
@@ -89,11 +101,15 @@ impl Dataset {
         }
     }
 
-    /// Some of the rows, as a data set of their own with nothing held out.
+    /// Some of the rows, as a data set of their own with nothing held out. Only all the rows keep
+    /// their sequences.
     pub(crate) fn rows(&self, rows: std::ops::Range<usize>) -> Self {
         let values = self.values().slice_axis(ndarray::Axis(0), rows.clone().into()).to_owned();
         let mut part = Self::new(values, self.step());
         part.names = self.names.clone();
+        if rows.len() == self.values().nrows() && self.sequences().nth(1).is_some() {
+            part.sequences.clone_from(&self.sequences);
+        }
         part.intervals = self.intervals.as_ref().map(|all| all[rows.clone()].to_vec());
         part.times = self.times.as_ref().map(|all| all[rows.clone()].to_vec());
         part.regressors = self

@@ -3,6 +3,7 @@
 use ndarray::{Array2, ArrayView2};
 use sha2::{Digest, Sha256};
 
+use super::sequences::{Sequences, Split};
 use crate::numerics::{mean, variance};
 
 /// The most observations that a data set may have.
@@ -24,6 +25,8 @@ pub struct Dataset {
     pub(crate) centres: Vec<f64>,
     /// These rows followed by those that are kept out of estimation, if there are any.
     pub(crate) with_holdout: Option<Box<Dataset>>,
+    pub(crate) sequences: Option<Sequences>,
+    pub(super) split: Split,
 }
 
 /// What is known of a data set before it exists.
@@ -40,6 +43,8 @@ pub struct Design {
     pub step: f64,
     /// Whether some observations are not `step` apart.
     pub uneven: bool,
+    /// The number of independent sequences among which the rows are divided.
+    pub sequences: usize,
     /// The number of further rows that are kept out of estimation.
     pub(crate) holdout: usize,
 }
@@ -47,7 +52,15 @@ pub struct Design {
 impl Design {
     /// Evenly spaced observations without gaps.
     pub fn new(observations: usize, series: usize, step: f64) -> Self {
-        Self { rows: observations, observations, series, step, uneven: false, holdout: 0 }
+        Self {
+            rows: observations,
+            observations,
+            series,
+            step,
+            uneven: false,
+            sequences: 1,
+            holdout: 0,
+        }
     }
 }
 
@@ -64,6 +77,8 @@ impl Dataset {
             regressors: Vec::new(),
             centres: Vec::new(),
             with_holdout: None,
+            sequences: None,
+            split: Split::default(),
         }
     }
 
@@ -73,6 +88,7 @@ impl Dataset {
     }
 
     pub(crate) fn values_mut(&mut self) -> &mut Array2<f64> {
+        self.split = Split::default();
         &mut self.values
     }
 
@@ -89,10 +105,11 @@ impl Dataset {
     /// The sizes and the spacing.
     pub fn design(&self) -> Design {
         let (rows, series) = self.values.dim();
-        let seen = self.values.rows().into_iter().filter(|row| row.iter().any(|x| !x.is_nan()));
         let uneven = self.intervals.iter().flatten().any(|&interval| interval != self.step);
         let holdout = self.whole().values.nrows() - rows;
-        Design { rows, observations: seen.count(), series, step: self.step, uneven, holdout }
+        let observations = self.observations_after(0);
+        let sequences = self.sequences().count();
+        Design { rows, observations, series, step: self.step, uneven, sequences, holdout }
     }
 
     /// These rows and any that are held out.
@@ -114,7 +131,9 @@ impl Dataset {
     /// A hash of the series alone, so that it is the same however the file was saved.
     pub(crate) fn hash(&self) -> String {
         let width = [self.names.len() as f64, self.step];
-        hash_numbers(width.iter().chain(&self.values).chain(self.intervals.iter().flatten()))
+        let restarts = Vec::from_iter(self.restarts().into_iter().map(|row| row as f64));
+        let intervals = self.intervals.iter().flatten();
+        hash_numbers(width.iter().chain(&self.values).chain(intervals).chain(&restarts))
     }
 }
 

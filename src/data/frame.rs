@@ -1,7 +1,10 @@
 //! The chosen columns as numbers, on their way through gaps and transforms.
 
+use std::ops::Range;
+
 use super::number_column;
 use super::numbers::Decimal;
+use super::ordering::Membership;
 use super::sheet::Sheet;
 use super::transform::Transform;
 use crate::error::Result;
@@ -18,7 +21,7 @@ enum Missing {
     Error,
 }
 
-/// The chosen columns, in time order.
+/// The chosen columns, by sequence and in time order.
 pub struct Frame<'a> {
     pub sheet: &'a Sheet,
     /// How many columns are series. The others are regressors.
@@ -27,6 +30,7 @@ pub struct Frame<'a> {
     pub columns: Vec<usize>,
     pub rows: Vec<usize>,
     pub values: Vec<Vec<f64>>,
+    pub membership: &'a Membership,
 }
 
 impl<'a> Frame<'a> {
@@ -36,6 +40,7 @@ impl<'a> Frame<'a> {
         series: Vec<usize>,
         regressors: &[usize],
         rows: Vec<usize>,
+        membership: &'a Membership,
     ) -> Result<Self> {
         let columns = [&series, regressors].concat();
         let series = series.len();
@@ -51,7 +56,22 @@ impl<'a> Frame<'a> {
             values: columns.iter().map(read).collect::<Result<_>>()?,
             columns,
             rows,
+            membership,
         })
+    }
+
+    /// The observations of each sequence that has any.
+    pub fn sequences(&self) -> Vec<Range<usize>> {
+        let numbers = &self.membership.numbers;
+        let lengths = self.rows.chunk_by(|&a, &b| numbers[a] == numbers[b]).map(<[usize]>::len);
+        lengths
+            .scan(0, |start, length| Some(std::mem::replace(start, *start + length)..*start))
+            .collect()
+    }
+
+    /// The observations that are left when each sequence's first few are passed over.
+    pub fn after(&self, first: usize) -> Vec<usize> {
+        self.sequences().into_iter().flat_map(|own| own.start + first..own.end).collect()
     }
 
     /// The first value in time that passes a test, as an error.
@@ -77,8 +97,9 @@ impl<'a> Frame<'a> {
             Auto | Keep => return Ok(()),
             Drop => (series, 0),
             Carry => {
+                let later = self.after(1);
                 for values in &mut self.values {
-                    for t in 1..values.len() {
+                    for &t in &later {
                         values[t] = if values[t].is_nan() { values[t - 1] } else { values[t] };
                     }
                 }
@@ -107,13 +128,14 @@ impl<'a> Frame<'a> {
     }
 
     pub fn transform(&mut self, transforms: &[Transform]) -> Result<()> {
+        let sequences = self.sequences();
         for (series, transform) in transforms.iter().enumerate() {
             if transform.needs_positive_values() {
                 let cause =
                     "returns and logarithms need values above zero; try transform = \"difference\"";
                 self.refuse(series, |value| value <= 0.0, cause)?;
             }
-            transform.apply(&mut self.values[series]);
+            sequences.iter().for_each(|own| transform.apply(&mut self.values[series][own.clone()]));
         }
         Ok(())
     }

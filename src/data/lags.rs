@@ -20,7 +20,8 @@ impl OwnLags {
 
     /// Sets these regressors in one row from the series as they now are.
     pub fn refresh(&self, data: &mut Dataset, row: usize) {
-        for own in self.0.iter().filter(|own| own.lag <= row) {
+        let position = data.position(row);
+        for own in self.0.iter().filter(|own| own.lag <= position) {
             data.regressors[own.regressor].1[row] = data.values()[(row - own.lag, own.series)];
         }
     }
@@ -40,7 +41,7 @@ impl Dataset {
             let (column, lag) = column_and_lag(name);
             let series = (lag > 0).then(|| self.find_series(column))??;
             let all = self.values();
-            let mut pairs = values.iter().skip(lag).zip(all.column(series));
+            let mut pairs = self.rows_after(lag).map(|t| (values[t], all[(t - lag, series)]));
             let is_equal = pairs.all(|(x, y)| x == y || (x.is_nan() && y.is_nan()));
             is_equal.then_some(OwnLag { regressor, series, lag })
         };
@@ -61,7 +62,7 @@ impl Dataset {
     }
 
     /// Adds a lag of a series or of a regressor unless it is there, and tells whether it now is.
-    /// The column's first value stands in for those before it.
+    /// A sequence's first value stands in for those before it.
     pub(crate) fn add_lagged(&mut self, name: &str) -> bool {
         if self.regressor(name).is_some() {
             return true;
@@ -72,7 +73,8 @@ impl Dataset {
             (None, Some(values)) => values.to_vec(),
             (None, None) => return false,
         };
-        let shifted = (0..values.len()).map(|row| values[row.saturating_sub(lag)]).collect();
+        let shifted =
+            (0..values.len()).map(|row| values[row - lag.min(self.position(row))]).collect();
         self.regressors.push((name.to_owned(), shifted));
         true
     }

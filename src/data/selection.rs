@@ -1,16 +1,20 @@
-//! Which columns of a sheet are the time and the series, and the order of its rows.
+//! Which columns of a sheet are the time and the series.
 
 use super::covariates::column_and_lag;
 use super::names::is_time_name;
 use super::sheet::Sheet;
-use super::times::{self, Times};
+use super::times;
 use super::{DataFile, columnar, numbers, workbook};
 use crate::error::{Error, Result};
 use crate::numerics::MAX_SERIES;
 use crate::settings::text::decode;
 use crate::settings::{Section, Value};
 
-pub fn time_column(data: &Section, sheet: &Sheet) -> Result<Option<usize>> {
+pub fn time_column(
+    data: &Section,
+    sheet: &Sheet,
+    sequence: Option<usize>,
+) -> Result<Option<usize>> {
     match data.node("time").map(|node| &node.value) {
         Some(Value::Bool(false)) => Ok(None),
         None => {
@@ -18,25 +22,11 @@ pub fn time_column(data: &Section, sheet: &Sheet) -> Result<Option<usize>> {
             let chosen = data.optional::<Vec<String>>("columns")?.unwrap_or_default();
             let is_chosen =
                 |column: usize| chosen.iter().any(|name| sheet.find(name) == Ok(column));
-            Ok(times::detect(sheet).filter(|&column| !is_chosen(column)))
+            Ok(times::detect(sheet, sequence).filter(|&column| !is_chosen(column)))
         }
         Some(_) => {
             let name: String = data.required("time")?;
             sheet.find(&name).map(Some).map_err(|cause| data.error("time", cause))
-        }
-    }
-}
-
-pub fn rows_by_time(sheet: &Sheet, column: usize, times: &Times) -> Result<Vec<usize>> {
-    let mut rows: Vec<usize> = (0..sheet.rows()).collect();
-    rows.sort_by(|&a, &b| times.instants[a].total_cmp(&times.instants[b]));
-    match rows.windows(2).find(|pair| times.instants[pair[0]] == times.instants[pair[1]]) {
-        None => Ok(rows),
-        Some(pair) => {
-            let label = &times.labels[pair[1]];
-            let line = sheet.line(pair[0]);
-            let advice = "remove one, or set data.time = false to take the rows in order";
-            Err(sheet.error(pair[1], column, format!("{label} is also on line {line}; {advice}")))
         }
     }
 }

@@ -7,23 +7,25 @@ use ndarray::Array2;
 use super::covariates::column_and_lag;
 use super::dates::DateOrder;
 use super::frame::Frame;
-use super::selection::{choose_columns, passed_over, rows_by_time, time_column};
+use super::ordering::Membership;
+use super::selection::{choose_columns, passed_over, time_column};
 use super::sheet::Sheet;
 use super::times::{self, Times};
 use super::transform::Transform;
-use super::{DataFile, Dataset, MAX_OBSERVATIONS};
+use super::{DataFile, Dataset, MAX_OBSERVATIONS, NO_HOLDOUT, Sequences};
 use crate::error::{Error, Result};
 use crate::numerics::mean;
 use crate::settings::Section;
 use crate::settings::text::read_bytes;
 
-const KEYS: [&str; 16] = [
+const KEYS: [&str; 17] = [
     "file",
     "sheet",
     "header",
     "encoding",
     "columns",
     "time",
+    "sequence",
     "step",
     "spacing",
     "unit",
@@ -71,7 +73,8 @@ pub fn load(
     data.allow(&KEYS)?;
     let mut sheet = Sheet::open(data, file)?;
     notes.append(&mut sheet.notes);
-    let time_column = time_column(data, &sheet)?;
+    let membership = Membership::read(data, &sheet)?;
+    let time_column = time_column(data, &sheet, membership.column)?;
     let orders = [
         ("auto", None),
         ("month-first", Some(DateOrder::MonthFirst)),
@@ -80,10 +83,7 @@ pub fn load(
     let order = data.choice("date_order", &orders)?;
     let times = time_column.map(|column| times::read(&sheet, column, order)).transpose()?;
 
-    let rows = match time_column.zip(times.as_ref()) {
-        Some((column, times)) => rows_by_time(&sheet, column, times)?,
-        None => (0..sheet.rows()).collect(),
-    };
+    let rows = membership.order(&sheet, time_column.zip(times.as_ref()))?;
     let find = |name: &String| {
         let (column, lag) = column_and_lag(name);
         sheet
@@ -93,15 +93,14 @@ pub fn load(
     };
     let (extra, lags): (Vec<usize>, Vec<usize>) =
         regressors.iter().map(find).collect::<Result<_>>()?;
-    let mut frame = Frame::read(
-        data,
-        &sheet,
-        choose_columns(data, &sheet, time_column, &extra)?,
-        &extra,
-        rows,
-    )?;
+    let others = [&extra, membership.column.as_slice()].concat();
+    let series = choose_columns(data, &sheet, time_column, &others)?;
+    let mut frame = Frame::read(data, &sheet, series, &extra, rows, &membership)?;
     if !data.has("columns") {
-        notes.extend(passed_over(&sheet, &[&frame.columns, time_column.as_slice()].concat()));
+        notes.extend(passed_over(
+            &sheet,
+            &[&frame.columns, &others, time_column.as_slice()].concat(),
+        ));
     }
     let transforms = read_transforms(data, &frame)?;
     let lags = [vec![0; frame.series], lags].concat();
@@ -119,39 +118,41 @@ pub fn load(
     let gaps = true_gaps(data, &frame, times.as_ref(), lost)?;
     // Priors count in steps, so the step must be a typical gap, whatever the unit.
     let step = data.positive("step", gaps.as_deref().map_or(1.0, median))?;
-    // Nothing says when the first row began.
-    let intervals = gaps.map(|gaps| [&[step], &gaps[..]].concat());
     frame.transform(&transforms)?;
 
     let holdout = data.count("holdout", Some(0), 0..=MAX_OBSERVATIONS)?;
-    let kept = lost..frame.rows.len().saturating_sub(holdout);
+    if holdout > 0 && membership.column.is_some() {
+        return Err(data.error("holdout", NO_HOLDOUT));
+    }
+    let all = frame.after(lost);
+    let kept = &all[..all.len().saturating_sub(holdout)];
     if !(2..=MAX_OBSERVATIONS).contains(&kept.len()) {
         let amount = if kept.len() < 2 { "few" } else { "many" };
         let cause = format!("too {amount} observations: {} are left to fit", kept.len());
         return Err(Error::input(&sheet.name, cause));
     }
-    let centres = read_centres(data, &frame, kept)?;
+    let centres = read_centres(data, &frame, kept.iter().copied())?;
     for (series, centre) in frame.values.iter_mut().zip(&centres) {
         series.iter_mut().for_each(|value| *value -= centre);
     }
 
-    let all = lost..frame.rows.len();
     let mut dataset = Dataset::new(
-        Array2::from_shape_fn((all.len(), frame.series), |(t, i)| frame.values[i][lost + t]),
+        Array2::from_shape_fn((all.len(), frame.series), |(t, i)| frame.values[i][all[t]]),
         step,
     );
     dataset.names =
         frame.columns[..frame.series].iter().map(|&column| sheet.header[column].clone()).collect();
-    dataset.intervals = intervals.map(|intervals| intervals[all.clone()].to_vec());
+    // Nothing says when a sequence's first row began.
+    let interval = |gap: f64| if gap.is_nan() { step } else { gap };
+    dataset.intervals = gaps.map(|gaps| all.iter().map(|&t| interval(gaps[t])).collect());
     dataset.times = times.map(|mut times| {
-        frame.rows[all.clone()].iter().map(|&row| std::mem::take(&mut times.labels[row])).collect()
+        all.iter().map(|&t| std::mem::take(&mut times.labels[frame.rows[t]])).collect()
     });
     for (name, at) in regressors.iter().zip(frame.series..) {
-        dataset.regressors.push((
-            name.clone(),
-            frame.values[at][all.start - lags[at]..all.end - lags[at]].to_vec(),
-        ));
+        let values = all.iter().map(|&t| frame.values[at][t - lags[at]]);
+        dataset.regressors.push((name.clone(), values.collect()));
     }
+    dataset.sequences = membership.column.map(|_| sequences(&frame, lost, notes));
     let mut dataset = dataset.holding_out(holdout);
     dataset.centres = centres;
     if let Some((series, cause)) = dataset.defect() {
@@ -159,6 +160,25 @@ pub fn load(
     }
     notes.push(describe(&dataset, &sheet.name));
     Ok(dataset)
+}
+
+/// The sequences that have rows beyond the `lost` ones. The others get a note.
+fn sequences(frame: &Frame, lost: usize, notes: &mut Vec<String>) -> Sequences {
+    let Membership { numbers, names, .. } = frame.membership;
+    let mut lengths = vec![0; names.len()];
+    for own in frame.sequences() {
+        lengths[numbers[frame.rows[own.start]]] = own.len().saturating_sub(lost);
+    }
+    let (kept, empty): (Vec<_>, Vec<_>) =
+        names.iter().zip(lengths).partition(|(_, rows)| *rows > 0);
+    if let Some((name, _)) = empty.first() {
+        notes.push(format!(
+            "left out {} of the sequences, first \"{name}\": after gaps, changes and lags no row is left",
+            empty.len()
+        ));
+    }
+    let (names, lengths): (Vec<&String>, Vec<usize>) = kept.into_iter().unzip();
+    Sequences { names: names.into_iter().cloned().collect(), ..Sequences::numbered(lengths) }
 }
 
 /// What is subtracted from each series: given numbers, or its mean over the rows that are fitted.
@@ -202,7 +222,7 @@ fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
     Ok(transforms)
 }
 
-/// With `spacing = "time"`, the times between the rows.
+/// With `spacing = "time"`, the time since the row before; NaN where a sequence begins.
 fn true_gaps(
     data: &Section,
     frame: &Frame,
@@ -230,25 +250,25 @@ fn true_gaps(
         }
         (false, _) => 1.0,
     };
-    let gaps = frame
-        .rows
-        .windows(2)
-        .map(|pair| (times.instants[pair[1]] - times.instants[pair[0]]) / unit);
-    Ok(Some(gaps.collect()))
+    let instant = |t: usize| times.instants[frame.rows[t]];
+    let mut gaps = vec![f64::NAN; frame.rows.len()];
+    frame.after(1).into_iter().for_each(|t| gaps[t] = (instant(t) - instant(t - 1)) / unit);
+    Ok(Some(gaps))
 }
 
 /// The lower median, which is one of the gaps.
 fn median(gaps: &[f64]) -> f64 {
-    let mut sorted = gaps.to_vec();
+    let mut sorted = Vec::from_iter(gaps.iter().copied().filter(|gap| !gap.is_nan()));
     sorted.sort_unstable_by(f64::total_cmp);
     sorted.get(sorted.len().saturating_sub(1) / 2).copied().unwrap_or(1.0)
 }
 
 fn describe(dataset: &Dataset, file: &str) -> String {
-    let span = dataset
-        .times
-        .as_ref()
-        .map(|times| format!(" from {} to {}", times[0], times[times.len() - 1]));
+    let span = match (&dataset.sequences, &dataset.times) {
+        (Some(own), _) if own.names.len() > 1 => Some(format!(" in {} sequences", own.names.len())),
+        (_, Some(times)) => Some(format!(" from {} to {}", times[0], times[times.len() - 1])),
+        (_, None) => None,
+    };
     let gaps = dataset.values().iter().filter(|value| value.is_nan()).count();
     let rows = dataset.values().nrows();
     let names = dataset.names.join(", ");

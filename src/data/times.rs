@@ -20,13 +20,13 @@ pub struct Times {
 }
 
 /// The first column of dates, or else one with a name like `time`, or one of coded dates.
-pub fn detect(sheet: &Sheet) -> Option<usize> {
-    let columns = || 0..sheet.header.len();
+pub fn detect(sheet: &Sheet, except: Option<usize>) -> Option<usize> {
+    let columns = || (0..sheet.header.len()).filter(|&column| Some(column) != except);
     let named = || columns().find(|&column| is_time_name(&sheet.header[column]));
     columns()
         .find(|&column| sheet.mostly(column, is_date))
         .or_else(named)
-        .or_else(|| is_coded(sheet).then_some(0))
+        .or_else(|| (is_coded(sheet) && except != Some(0)).then_some(0))
 }
 
 /// Whether the first column counts years, or has no name and holds dates like 20240131.

@@ -25,9 +25,20 @@ pub fn example(model: &dyn Model, prior: &str, stream: &mut Stream) -> (Vec<f64>
     model.simulator(&section(""), truth).unwrap().simulate(stream).unwrap()
 }
 
-/// The score equals differences, and the log scores add up to the likelihood.
+/// The score equals differences, and the log scores add up to the likelihood. That also holds with the
+/// data cut into sequences, some of them shorter than the lags.
 #[track_caller]
 pub fn assert_scores(model: &dyn Specification, values: &[f64], data: &Dataset) {
+    assert_scores_on(model, values, data);
+    let rows = data.values().nrows();
+    if model.check_sequences().is_ok() {
+        let lengths = [1, rows / 3, 2, rows - rows / 3 - 4, 1];
+        assert_scores_on(model, values, &data.clone().with_sequences(lengths));
+    }
+}
+
+#[track_caller]
+fn assert_scores_on(model: &dyn Specification, values: &[f64], data: &Dataset) {
     let mut surface = Surface::new(&Problem::new(model, data), values).unwrap();
     let point = surface.coordinates.point(values);
     assert_eq!(point.len(), model.parameters().free_count());

@@ -108,6 +108,9 @@ impl Method {
             shared.catalogue.estimator(&algorithm, &request, &mut shared.programs, briefing)?;
         let model = estimator.own_model().map_or(model, |own| derive_shared(own, &design));
 
+        if design.sequences > 1 {
+            check_sequences(&method, scenario, &*model, label, shared)?;
+        }
         if algorithm != "fixed" {
             check_size(&root, scenario, &design, &*model, label)?;
         }
@@ -255,6 +258,28 @@ fn bind_regressors(root: &Section, model: &Section, scenario: &DataSide) -> Resu
     Ok(())
 }
 
+fn check_sequences(
+    method: &Section,
+    scenario: &DataSide,
+    model: &dyn Model,
+    label: &str,
+    shared: &mut Shared,
+) -> Result<()> {
+    let refuse = |cause| method.error("", format!("its model takes no sequences: {cause}"));
+    let undeclared = || refuse("the family is not built on a `Specification`".to_owned());
+    model.specification().ok_or_else(undeclared)?.check_sequences().map_err(refuse)?;
+    let sequences = scenario.source.observed_data().into_iter().flat_map(Dataset::sequences);
+    let short = sequences.filter(|rows| rows.len() <= model.unscored()).count();
+    if short > 0 {
+        shared.warn(format!(
+            "method \"{label}\" conditions on the first {} observations of each sequence, which \
+             leaves nothing of {short} of them",
+            model.unscored()
+        ));
+    }
+    Ok(())
+}
+
 fn check_size(
     root: &Section,
     scenario: &DataSide,
@@ -263,7 +288,8 @@ fn check_size(
     label: &str,
 ) -> Result<()> {
     let parameters = model.free_parameters();
-    let needed = (parameters / design.series + 1).max(design.series + 2) + model.unscored();
+    let needed = (parameters / design.series + 1).max(design.series + 2)
+        + model.unscored() * design.sequences;
     if design.observations >= needed {
         return Ok(());
     }

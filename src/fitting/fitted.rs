@@ -6,6 +6,7 @@ use super::tables::{EstimateRow, StateRows, Status};
 use crate::analysis::forecast::{ForecastRow, SimulatedRow};
 use crate::analysis::paths::Paths;
 use crate::analysis::responses::ResponseRow;
+use crate::data::Sequences;
 use crate::diagnostics::Estimate;
 use crate::model::{LikelihoodKind, Statistic};
 
@@ -51,6 +52,8 @@ pub struct Fitted {
     pub draws: Vec<Array2<f64>>,
     /// Tests, checks and acceptance rates.
     pub statistics: Vec<Statistic>,
+    /// The sequences of the data, if they have any and the fit has tables over time.
+    pub(crate) sequences: Option<Sequences>,
     /// The probabilities of the states, and their most likely path.
     pub states: Option<StateRows>,
     /// The conditional moments of the series through the sample.

@@ -45,9 +45,14 @@ impl Known<'_> {
             }
         }
         let seen = || self.path.iter().flatten().max().map_or(0, |last| last + 1);
+        let mut path = self.path.to_vec();
+        // A later sequence's first observations have rows in the tables of states, but no states.
+        for rows in data.sequences().skip(1).filter(|_| !self.path.is_empty()) {
+            path[rows].iter_mut().take(fitted.unscored()).for_each(|state| *state = None);
+        }
         FitTruth {
             values,
-            path: self.path.to_vec(),
+            path,
             // A generator's sample may lack some of its states.
             states: match self.model {
                 Some((model, _)) => model.layout().states(),

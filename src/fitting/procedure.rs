@@ -180,7 +180,7 @@ impl Procedure {
         }
 
         let Finished { fit, truth, estimates, estimands, max_rhat, min_ess, .. } = finished;
-        let observations = all_series.design().observations.saturating_sub(model.unscored());
+        let observations = all_series.observations_after(model.unscored());
         let parameters = model.free_parameters();
         let criterion = |penalty: f64| {
             fit.log_likelihood.map(|value| penalty * parameters as f64 - 2.0 * value)
@@ -205,6 +205,7 @@ impl Procedure {
         let of_estimands =
             of_estimands.map(|(at, own)| own.into_row(ranks.estimands.get(at).copied().flatten()));
         let message = [&fit.flags[..], &fit.notes].concat().join("; ");
+        let is_over_time = context.wants_states || !findings.forecasts.is_empty();
         Ok(Fitted {
             status: if fit.flags.is_empty() { Status::Ok } else { Status::Flagged },
             message: Some(message).filter(|message| !message.is_empty()),
@@ -225,6 +226,7 @@ impl Procedure {
             estimates: if has_rows { rows.chain(of_estimands).collect() } else { Vec::new() },
             draws,
             statistics: fit.statistics,
+            sequences: data.sequences.clone().filter(|_| is_over_time),
             states,
             paths: findings.paths,
             forecasts: findings.forecasts,

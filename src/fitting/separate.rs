@@ -26,6 +26,7 @@ pub fn join(mut fits: Vec<Fitted>, names: &[String]) -> Fitted {
         },
         message: messages.reduce(|all, next| format!("{all}; {next}")),
         observations: fits[0].observations,
+        sequences: fits[0].sequences.clone(),
         likelihood_kind: fits[0].likelihood_kind,
         free_parameters: fits.iter().map(|fit| fit.free_parameters).sum(),
         iterations: fits.iter().map(|fit| fit.iterations).sum(),
@@ -71,7 +72,7 @@ pub fn join(mut fits: Vec<Fitted>, names: &[String]) -> Fitted {
             (all, _) => *all = None,
         }
     }
-    whole.forecasts.sort_by_key(|row| (row.origin, row.horizon));
+    whole.forecasts.sort_by_key(|row| (row.sequence, row.origin, row.horizon));
     whole.simulations.sort_by_key(|row| (row.path, row.ahead));
     whole
 }

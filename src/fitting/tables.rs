@@ -119,7 +119,8 @@ impl StateRows {
         ArrayView2::from_shape((rows, self.states), cells).ok()
     }
 
-    /// The observation of the first row, from 0. Earlier observations are conditioned on.
+    /// The observation of the first row, from 0. Earlier observations are conditioned on. So are
+    /// as many of each later sequence, whose rows mean nothing.
     pub fn first(&self) -> usize {
         self.first
     }

@@ -2,6 +2,7 @@
 
 use super::Filter;
 use super::forward::{Operator, States, replace};
+use super::restarts::{Restarts, Side};
 use crate::numerics::simd::*;
 use crate::numerics::table::Table;
 use crate::numerics::vector_random::LaneSeeds;
@@ -35,6 +36,7 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
             let densities = &work.densities.step(step)[..states];
             let inverse_scale = one / work.scales.step(step)[0].load(simd);
             back.apply(&message, &mut future);
+            work.restarts.fill(Side::Before, step, &mut future[..states], 1.0);
             for k in 0..states {
                 message[k] = future[k] * (densities[k].load(simd) * inverse_scale);
             }
@@ -58,7 +60,10 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     for k in 0..states {
         predicted[k] = is_first.select(splat(simd, work.initial[k]), predicted[k]);
     }
-    for (weights, filtered) in work.weights.iter_mut().zip(work.filtered.iter()) {
+    for (step, (weights, filtered)) in work.weights.iter_mut().zip(work.filtered.iter()).enumerate()
+    {
+        work.restarts.begin(step, &mut predicted[..states], &work.initial);
+        pairs.part_at(&work.restarts, step, states);
         pairs.add(&weights[..states], &filtered[..states]);
         for (weight, &predicted) in weights[..states].iter_mut().zip(&predicted) {
             weight.store(predicted * weight.load(simd));
@@ -90,7 +95,9 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
             onward[k] = onward[k].shift_elements_left::<1>(1.0);
         }
         let mut stream = seeds.start(simd);
-        for (filtered, stored) in work.filtered.iter().rev().zip(work.weights.iter_mut().rev()) {
+        let steps = work.filtered.iter().rev().zip(work.weights.iter_mut().rev());
+        for (step, (filtered, stored)) in (0..work.scales.steps()).rev().zip(steps) {
+            work.restarts.fill(Side::Before, step, &mut onward[..states], 1.0);
             let filtered = &filtered[..states];
             let stored = &mut stored[..states];
             cumulative[0] = onward[0] * filtered[0].load(simd);
@@ -122,7 +129,8 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
     }
 
     let mut pairs = Pairs::<S, K>::new(simd, &work.weights, work.observations);
-    for weights in work.weights.iter() {
+    for (step, weights) in work.weights.iter().enumerate() {
+        pairs.part_at(&work.restarts, step, states);
         pairs.add(&weights[..states], &weights[..states]);
     }
     let pairs = pairs.totals(states);
@@ -153,6 +161,12 @@ impl<S: Simd, const K: usize> Pairs<S, K> {
         let left =
             Vector::from_fn(simd, |lane| observations as f64 - (lane * steps + whole) as f64);
         Self { sums: [[zero; K]; K], before, left, whole }
+    }
+
+    /// No transition leads to the first observation of a sequence.
+    #[inline(always)]
+    fn part_at(&mut self, restarts: &Restarts, step: usize, states: usize) {
+        restarts.fill(Side::After, step, &mut self.before[..states], 0.0);
     }
 
     #[inline(always)]

@@ -2,6 +2,7 @@
 
 use super::edges::Edges;
 use super::forward::{States, replace};
+use super::restarts::Side;
 use crate::numerics::MAX_STATES;
 use crate::numerics::elementary::ln;
 use crate::numerics::simd::*;
@@ -11,6 +12,7 @@ impl Edges {
     /// Filters forward, and returns the log of the total weight of all sequences.
     pub fn log_weight(&mut self, initial: &[f64]) -> f64 {
         let mut last = [0.0; MAX_STATES];
+        self.join_sequences(initial);
         vectorized!(simd, K = initial.len(), up to MAX_STATES => {
             self.filter::<_, K>(simd, initial, &mut last);
             let mut sum = splat(simd, 0.0);
@@ -25,6 +27,9 @@ impl Edges {
     /// and up to a factor.
     pub fn look_ahead(&self, leaving: &mut Table) {
         vectorized!(simd, K = leaving.width(), up to MAX_STATES => self.backward::<_, K>(simd, leaving));
+        for slot in self.restarts.slots(Side::Before) {
+            (0..leaving.width()).for_each(|l| leaving[(slot, l)] = 1.0);
+        }
     }
 
     #[inline(always)]

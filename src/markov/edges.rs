@@ -4,6 +4,7 @@
 //! edges. The eight stretches are joined as in [`super::Filter`].
 
 use super::forward::{States, replace};
+use super::restarts::{Restarts, Side};
 use crate::numerics::MAX_STATES;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::*;
@@ -24,6 +25,9 @@ pub struct Edges {
     pub entering: Table,
     /// The weight of each step, given the steps before.
     pub scales: Table,
+    pub restarts: Restarts,
+    /// The weights of the last step before each restart, as they were given.
+    last_weights: Vec<f64>,
 }
 
 impl Edges {
@@ -38,6 +42,42 @@ impl Edges {
             drawn: table(3),
             entering: table(states),
             scales: table(1),
+            restarts: Restarts::default(),
+            last_weights: Vec::new(),
+        }
+    }
+
+    /// Makes the chain begin anew before these of its first `count` steps.
+    #[must_use]
+    pub fn restarting_at(self, rows: &[usize], count: usize) -> Self {
+        let restarts = Restarts::new(rows, count, self.weights.steps());
+        let last_weights = vec![0.0; restarts.rows().len() * self.weights.width()];
+        Self { restarts, last_weights, ..self }
+    }
+
+    /// Sums each sequence's last step over its end, and leads it to the next sequence's first state.
+    /// The recursions then need not know of the restarts.
+    pub(super) fn join_sequences(&mut self, initial: &[f64]) {
+        let states = initial.len();
+        let kept = self.last_weights.chunks_mut(states * states);
+        for (slot, kept) in self.restarts.slots(Side::Before).zip(kept) {
+            for (k, kept) in kept.chunks_mut(states).enumerate() {
+                (0..states).for_each(|l| kept[l] = self.weights[(slot, k * states + l)]);
+                let total: f64 = kept.iter().sum();
+                (0..states).for_each(|l| self.weights[(slot, k * states + l)] = total * initial[l]);
+            }
+        }
+    }
+
+    /// Draws the end of each sequence but the last, which was summed over.
+    fn draw_ends(&mut self, stream: &mut Stream) {
+        let states = self.entering.width();
+        let kept = self.last_weights.chunks(states * states);
+        for (slot, kept) in self.restarts.slots(Side::Before).zip(kept) {
+            let weights = &kept[self.drawn[(slot, Self::FROM)] as usize * states..][..states];
+            let to = stream.categorical(weights);
+            self.drawn[(slot, Self::TO)] = to as f64;
+            self.drawn[(slot, Self::WEIGHT)] = weights[to];
         }
     }
 
@@ -45,11 +85,13 @@ impl Edges {
     pub fn sample(&mut self, initial: &[f64], stream: &mut Stream) {
         let seeds = LaneSeeds::from_stream(stream);
         let mut last = [0.0; MAX_STATES];
+        self.join_sequences(initial);
         vectorized!(simd, K = initial.len(), up to MAX_STATES => {
             self.filter::<_, K>(simd, initial, &mut last);
             let end = stream.categorical(&last[..initial.len()]);
             self.walk_back::<_, K>(simd, end as f64, &seeds)
         });
+        self.draw_ends(stream);
     }
 
     /// Also writes the law of the state after the last step.

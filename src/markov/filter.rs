@@ -91,9 +91,13 @@ impl Filter {
         (0..self.states()).find(|&k| self.weights[(slot, k)] == 1.0).unwrap_or(0)
     }
 
-    /// The weights at the first observation.
-    pub fn first_weights(&self) -> Vec<f64> {
-        self.weights.step(0).iter().map(|state| state.0[0]).collect()
+    /// Each state's weight, summed over the sequences' first observations, followed by zeros.
+    pub fn first_weights(&self) -> [f64; MAX_STATES] {
+        let mut sums = [0.0; MAX_STATES];
+        for slot in self.restarts.first_slots() {
+            (0..self.states()).for_each(|k| sums[k] += self.weights[(slot, k)]);
+        }
+        sums
     }
 
     /// P(state at t | observations up to t), with a row per observation.
@@ -105,9 +109,11 @@ impl Filter {
     /// P(state at t | observations before t), with a row per observation.
     pub fn predicted_probabilities(&self) -> Array2<f64> {
         let filtered = self.filtered_probabilities();
-        Array2::from_shape_fn(filtered.dim(), |(t, l)| match t {
-            0 => self.initial[l],
-            _ => (0..self.states()).map(|k| filtered[(t - 1, k)] * self.transition[(k, l)]).sum(),
+        Array2::from_shape_fn(filtered.dim(), |(t, l)| match self.restarts.begins(t) {
+            true => self.initial[l],
+            false => {
+                (0..self.states()).map(|k| filtered[(t - 1, k)] * self.transition[(k, l)]).sum()
+            }
         })
     }
 

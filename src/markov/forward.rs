@@ -153,6 +153,7 @@ pub(super) fn filter<S: Simd, const K: usize>(
     }
     for (step, (stored, scale)) in work.filtered.iter_mut().zip(work.scales.iter_mut()).enumerate()
     {
+        work.restarts.begin(step, &mut predicted[..states], &work.initial);
         scale[0].store(advance(
             &predict,
             &work.densities.step(step)[..states],
@@ -176,7 +177,8 @@ pub(super) fn filter<S: Simd, const K: usize>(
             predicted[k] = predicted[k].shift_elements_right::<1>(work.initial[k]);
         }
         let steps = work.densities.iter().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
-        for ((densities, stored), scale) in steps {
+        for (step, ((densities, stored), scale)) in steps.enumerate() {
+            work.restarts.begin(step, &mut predicted[..states], &work.initial);
             scale[0].store(advance(&predict, &densities[..states], &mut predicted, &mut filtered));
             if replace(&mut stored[..states], &filtered[..states]) {
                 break 'rounds;

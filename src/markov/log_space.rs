@@ -48,9 +48,9 @@ pub(super) fn filter(work: &mut Filter) -> f64 {
         let slot = work.slot(t);
         let mut joint = [0.0; MAX_STATES];
         for l in 0..states {
-            let predicted = match t {
-                0 => libm::log(work.initial[l]),
-                _ => origin(work, work.slot(t - 1), &arrivals[l]).1,
+            let predicted = match work.restarts.begins(t) {
+                true => libm::log(work.initial[l]),
+                false => origin(work, work.slot(t - 1), &arrivals[l]).1,
             };
             joint[l] = predicted + work.densities[(slot, l)];
         }
@@ -61,16 +61,24 @@ pub(super) fn filter(work: &mut Filter) -> f64 {
     log_likelihood
 }
 
+/// Nothing follows a sequence's last observation, so there the filter is the smoother.
+fn end_at(work: &mut Filter, last: Slot) {
+    (0..work.states()).for_each(|k| work.weights[(last, k)] = libm::exp(work.filtered[(last, k)]));
+}
+
 pub(super) fn smooth(work: &mut Filter) {
     let states = work.states();
     let arrivals = log_arrivals(work);
     work.weights.reset(work.observations);
     work.counts.fill(0.0);
-    let last = work.slot(work.observations - 1);
-    (0..states).for_each(|k| work.weights[(last, k)] = libm::exp(work.filtered[(last, k)]));
+    end_at(work, work.slot(work.observations - 1));
     for t in (1..work.observations).rev() {
         let before = work.slot(t - 1);
         let now = work.slot(t);
+        if work.restarts.begins(t) {
+            end_at(work, before);
+            continue;
+        }
         for l in 0..states {
             let (law, _) = origin(work, before, &arrivals[l]);
             for k in 0..states {
@@ -96,6 +104,6 @@ pub(super) fn sample(work: &mut Filter, stream: &mut Stream) {
         if let Some(l) = next {
             work.counts[(state, l)] += 1.0;
         }
-        next = Some(state);
+        next = (!work.restarts.begins(t)).then_some(state);
     }
 }

@@ -13,6 +13,7 @@ pub mod occupation;
 #[cfg(any(test, feature = "bench"))]
 pub mod oracle;
 pub mod path;
+pub mod restarts;
 pub mod score;
 pub mod stationary;
 #[cfg(test)]

@@ -1,5 +1,6 @@
 //! The tables on which the recursions of the filter work.
 
+use super::restarts::Restarts;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::LANES;
 use crate::numerics::table::{Slot, Table};
@@ -11,6 +12,7 @@ use crate::numerics::table::{Slot, Table};
 #[derive(Clone, Debug)]
 pub struct Filter {
     pub(super) observations: usize,
+    pub(super) restarts: Restarts,
     pub(super) transition: Matrix,
     pub(super) initial: Vec<f64>,
     /// Log densities on entry. The scaled recursion replaces them by relative densities.
@@ -30,6 +32,7 @@ impl Filter {
         let table = |width| Table::zeros(observations, width);
         Self {
             observations,
+            restarts: Restarts::default(),
             transition: Matrix::zeros(states),
             initial: vec![0.0; states],
             densities: table(states),
@@ -39,6 +42,12 @@ impl Filter {
             counts: Matrix::zeros(states),
             in_log_space: false,
         }
+    }
+
+    /// Makes the chain begin anew at these observations.
+    #[must_use]
+    pub fn restarting_at(self, rows: &[usize]) -> Self {
+        Self { restarts: Restarts::new(rows, self.observations, self.scales.steps()), ..self }
     }
 
     #[inline(always)]

@@ -9,6 +9,7 @@ use super::layout::Layout;
 use super::matrices::{read_rate, read_transition};
 use crate::error::Result;
 use crate::markov::embedding::{Embedded, Embedder};
+use crate::markov::restarts::first_states_ratio;
 use crate::markov::score::{RateScore, transition_score};
 use crate::markov::stationary::NotUnique;
 use crate::markov::trellis::Trellis;
@@ -439,15 +440,15 @@ impl Chain {
     }
 
     /// The acceptance ratio of a Dirichlet proposal: the probability of the sampled path's first
-    /// state under the proposal, over its probability under the values last filtered. It
+    /// states under the proposal, over their probability under the values last filtered. It
     /// overwrites the trellis's transition matrix.
     pub fn first_state_ratio(&self, trellis: &mut Trellis, proposal: &[f64]) -> f64 {
-        let first = trellis.sampled(0) % self.states;
+        let firsts = trellis.first_weights();
         let mut proposed = [0.0; MAX_STATES];
         self.load(proposal, &mut trellis.transition);
         // A proposal without a unique stationary distribution keeps the zeros, and is rejected.
         let _ = self.initial.distribution(&trellis.transition, &mut proposed[..self.states]);
-        proposed[first] / trellis.initial[first]
+        first_states_ratio(&firsts, &proposed, &trellis.initial)
     }
 }
 

@@ -108,8 +108,7 @@ impl<E: Emission + ?Sized> Emission for Box<E> {
 
 /// The observations that have a term in the likelihood: a row with no value at all has none.
 pub(super) fn observed(data: &Dataset, span: Span) -> impl Iterator<Item = usize> + '_ {
-    let values = data.values();
-    (span.first_term..values.nrows()).filter(move |&t| values.row(t).iter().any(|y| !y.is_nan()))
+    data.rows_after(span.first_term).filter(move |&t| data.has_value(t))
 }
 
 /// The table that an [`Emission`] fills.
@@ -117,6 +116,8 @@ pub struct LogDensities<'a> {
     pub(crate) trellis: &'a mut Trellis,
     pub(super) data: &'a Dataset,
     pub(super) span: Span,
+    /// Where `data` begin among all observations, if they are one of several sequences.
+    pub(super) offset: usize,
 }
 
 impl LogDensities<'_> {
@@ -124,7 +125,7 @@ impl LogDensities<'_> {
     pub fn fill(&mut self, mut log_density: impl FnMut(usize, usize) -> f64) {
         let own = self.span.expanded_states(self.trellis.initial.len());
         for t in observed(self.data, self.span) {
-            let slot = self.trellis.slot(t - self.span.first_state);
+            let slot = self.trellis.slot(self.offset + t - self.span.first_state);
             for state in 0..own {
                 let value = log_density(t, state);
                 for expanded in (state..self.trellis.width()).step_by(own) {
@@ -152,6 +153,8 @@ pub struct Weights<'a> {
     pub(crate) trellis: &'a Trellis,
     pub(super) data: &'a Dataset,
     pub(super) span: Span,
+    /// Where `data` begin among all observations, if they are one of several sequences.
+    pub(super) offset: usize,
     pub(super) initial: Initial,
 }
 
@@ -160,7 +163,7 @@ impl Weights<'_> {
     pub fn iter(&self) -> impl Iterator<Item = (usize, usize, f64)> + '_ {
         let own = self.span.expanded_states(self.trellis.initial.len());
         observed(self.data, self.span).flat_map(move |t| {
-            let slot = self.trellis.slot(t - self.span.first_state);
+            let slot = self.trellis.slot(self.offset + t - self.span.first_state);
             (0..own).map(move |state| {
                 let expanded = (state..self.trellis.width()).step_by(own);
                 (t, state, expanded.map(|expanded| self.table()[(slot, expanded)]).sum())
@@ -181,7 +184,9 @@ impl Weights<'_> {
             *count = in_first(entry / states, entry % states) * trellis.transition.entries()[entry];
         }
         visit(self.span.first_state, counts);
-        for row in 1..trellis.rows() {
+        // With several sequences, the initial distribution does not depend on the transitions.
+        for row in (1..trellis.rows()).filter(|row| trellis.restarts().binary_search(row).is_err())
+        {
             let slot = trellis.slot(row);
             for (entry, count) in counts.iter_mut().enumerate() {
                 let expanded = (entry..trellis.width()).step_by(states * states);

@@ -28,7 +28,8 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
     pub fn new(chain: &'a Chain, span: Span, data: &'a Dataset, emission: E) -> Self {
         let rows = data.values().nrows() - span.first_state;
         let varies = chain.transitions == Transitions::Varying && chain.states > 1;
-        let trellis = Trellis::new(rows, chain.states, span.memory, varies);
+        let trellis = Trellis::new(rows, chain.states, span.memory, varies)
+            .restarting_at(&data.restarts(), span.first_state);
         let log_constant = observed(data, span).map(|t| emission.log_constant(t)).sum();
         Self {
             emission,
@@ -43,8 +44,12 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
 
     /// Fills in the densities without filtering, and tells whether the values are possible.
     pub fn load(&mut self, values: &[f64]) -> bool {
-        let mut densities =
-            LogDensities { trellis: &mut self.trellis, data: self.data, span: self.span };
+        let mut densities = LogDensities {
+            trellis: &mut self.trellis,
+            data: self.data,
+            span: self.span,
+            offset: 0,
+        };
         self.emission.log_densities(values, &mut densities)
     }
 
@@ -53,6 +58,7 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
             trellis: &self.trellis,
             data: self.data,
             span: self.span,
+            offset: 0,
             initial: self.chain.initial,
         }
     }
@@ -66,7 +72,7 @@ impl<'a, E: Emission> HiddenModel<'a, E> {
     /// Earlier states are averaged over with their predicted probabilities.
     fn volatilities(&self, predicted: &Array2<f64>) -> Option<Array2<f64>> {
         let first = self.span.first_term;
-        self.emission.variance(first, 0)?;
+        self.emission.variance(self.data.rows_after(first).next()?, 0)?;
         let states = self.chain.states;
         let skip = self.silent_rows();
         Some(Array2::from_shape_fn((self.trellis.rows() - skip, states), |(row, k)| {
@@ -138,6 +144,7 @@ impl<E: Emission> Scored for HiddenModel<'_, E> {
                 trellis: &self.trellis,
                 data: self.data,
                 span: self.span,
+                offset: 0,
                 initial: self.chain.initial,
             };
             self.emission.add_gradient(values, &weights, gradient);
@@ -152,17 +159,11 @@ impl<E: Emission> Scored for HiddenModel<'_, E> {
 
     fn occupations(&mut self) -> [f64; MAX_STATES] {
         self.trellis.smooth();
-        let counts = self.trellis.counts();
-        let mut occupations = [0.0; MAX_STATES];
-        for (l, occupation) in occupations[..counts.size()].iter_mut().enumerate() {
-            let arrivals: f64 = (0..counts.size()).map(|k| counts[(k, l)]).sum();
-            *occupation = self.trellis.weight(0, l) + arrivals;
-        }
-        occupations
+        self.trellis.occupations()
     }
 
     fn varying_volatility(&self, state: usize) -> Option<VaryingVolatility> {
-        self.emission.variance(self.span.first_term, 0)?;
+        self.emission.variance(self.data.rows_after(self.span.first_term).next()?, 0)?;
         let mut mass = 0.0;
         let mut sum = 0.0;
         let mut least = f64::INFINITY;

@@ -36,6 +36,7 @@ mod process;
 mod product_prior;
 mod restrictions;
 mod scalar_priors;
+mod sequences;
 mod shift;
 pub mod simulation;
 mod simulator;

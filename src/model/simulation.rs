@@ -64,9 +64,10 @@ impl Simulator for Simulation {
         stream: &mut Stream,
     ) -> Result<Simulated, FitError> {
         let model = &*self.model;
-        let (truth, given) = match &self.source {
-            Source::Given(values) => (values.clone(), Some(&values[..])),
-            Source::Prior(recipe) => {
+        let (truth, given) = match (&self.source, conditions.drawn_truth) {
+            (Source::Given(values), _) => (values.clone(), Some(&values[..])),
+            (Source::Prior(_), Some(values)) => (values.to_vec(), None),
+            (Source::Prior(recipe), None) => {
                 let mut values = vec![0.0; model.parameters().layout().len()];
                 recipe.resolve(None)?.draw(stream, &mut values)?;
                 model.complete(&mut values);
@@ -83,7 +84,7 @@ impl Simulator for Simulation {
     }
 }
 
-/// New data from the model, with the regressors, gaps and conditioning observations of `data`.
+/// New data from the model, with the sequences, regressors, gaps and conditioning observations of `data`.
 /// Regressors that are the series' own lags follow the new series.
 pub fn resimulate(
     model: &dyn Specification,
@@ -91,18 +92,22 @@ pub fn resimulate(
     data: &Dataset,
     stream: &mut Stream,
 ) -> Result<Dataset, FitError> {
-    let mut new = data.rows(0..data.values().nrows());
-    if let Some(exact) = model.exact() {
-        *new.values_mut() = exact.draw_series(values, data, stream)?;
-    } else {
-        fill(model, values, Presample::of(model.span()), &[], &data.own_lags(), &mut new, stream)?;
-    }
-    new.values_mut().zip_mut_with(&data.values(), |new, old| {
-        if old.is_nan() {
-            *new = f64::NAN;
+    let own_lags = data.own_lags();
+    let span = model.span();
+    data.map_sequences(|old| {
+        let mut new = old.rows(0..old.values().nrows());
+        if let Some(exact) = model.exact() {
+            *new.values_mut() = exact.draw_series(values, old, stream)?;
+        } else if old.values().nrows() > span.first_state {
+            fill(model, values, Presample::of(span), &[], &own_lags, &mut new, stream)?;
         }
-    });
-    Ok(new)
+        new.values_mut().zip_mut_with(&old.values(), |new, old| {
+            if old.is_nan() {
+                *new = f64::NAN;
+            }
+        });
+        Ok(new)
+    })
 }
 
 /// Overwrites the series after the presample, and returns the path of the states. That is drawn

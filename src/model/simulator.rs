@@ -31,6 +31,8 @@ pub struct Conditions<'a> {
     pub regressors: Vec<(String, Vec<f64>)>,
     /// The state of each observation, from 0; empty if the states are to be drawn.
     pub path: &'a [usize],
+    /// A truth that was drawn from the prior for an earlier sequence, and now serves again.
+    pub drawn_truth: Option<&'a [f64]>,
 }
 
 /// Makes the data of one replication.

@@ -14,6 +14,7 @@ use super::parameters::Parameters;
 use super::prior::{PriorRecipe, PriorSettings};
 use super::process::Process;
 use super::product_prior::ProductPrior;
+use super::sequences::BySequence;
 use super::simulator::{Simulator, Truth};
 use crate::data::Dataset;
 use crate::error::Result;
@@ -44,6 +45,18 @@ pub trait Specification: Send + Sync {
     /// Models with different lags can then be compared on the same observations.
     fn takes_condition_on(&self) -> bool {
         false
+    }
+
+    /// Whether the emission keeps the sequences of a data set apart. If not, each gets its own.
+    #[doc(hidden)]
+    fn knows_sequences(&self) -> bool {
+        false
+    }
+
+    /// A reason of the family's own why the model cannot be fitted to several sequences.
+    #[doc(hidden)]
+    fn obstacle_to_sequences(&self) -> Option<&'static str> {
+        None
     }
 
     /// Whether the score jumps where a residual changes its sign.
@@ -202,10 +215,14 @@ impl Presample {
 impl dyn Specification + '_ {
     /// The filter, smoother and score on one data set.
     pub(crate) fn bind<'a>(&'a self, data: &'a Dataset) -> Result<HiddenModel<'a>, FitError> {
-        if data.values().nrows() <= self.span().first_law {
+        if data.rows_after(self.span().first_law).next().is_none() {
             return Err(FitError::Failed("no observation is left after the first lags".into()));
         }
-        Ok(HiddenModel::new(self.parameters().chain(), self.span(), data, self.emission(data)?))
+        let emission = match self.knows_sequences() || data.sequences.is_none() {
+            true => self.emission(data)?,
+            false => Box::new(BySequence::new(self, data)?),
+        };
+        Ok(HiddenModel::new(self.parameters().chain(), self.span(), data, emission))
     }
 
     /// The model's continuous-time side, if this is its exact form.

@@ -48,7 +48,10 @@ pub fn visit<'a>(
 ) -> Result<()> {
     for row in &fit.forecasts {
         let quantiles = QUANTILES.into_iter().zip(row.quantiles.map(Cell::from));
-        push("forecasts", &Vec::from_iter(forecast_row(row).into_iter().chain(quantiles)))?;
+        let name = row.sequence.and_then(|sequence| fit.sequences.as_ref()?.name(sequence));
+        let sequence = ("sequence", Cell::Text(name));
+        let cells = forecast_row(row).into_iter().chain(quantiles).chain([sequence]);
+        push("forecasts", &Vec::from_iter(cells))?;
         for (state, &share) in row.states.iter().enumerate().filter(|_| row.series == 0) {
             push(
                 "forecast_states",
@@ -57,6 +60,7 @@ pub fn visit<'a>(
                     ("horizon", row.horizon.into()),
                     ("state", (state + 1).into()),
                     ("probability", share.into()),
+                    sequence,
                 ],
             )?;
         }
@@ -78,7 +82,12 @@ pub fn visit<'a>(
     }
     let Some(paths) = &fit.paths else { return Ok(()) };
     for row in 0..paths.moments.first().map_or(0, Vec::len) {
-        let t = ("t", (paths.first + row + 1).into());
+        let (name, position) = fit.locate(paths.first + row);
+        if position < paths.first {
+            continue;
+        }
+        let t = ("t", (position + 1).into());
+        let sequence = ("sequence", Cell::Text(name));
         let time = ("time", Cell::Text(paths.times.get(row).map(String::as_str)));
         for (series, moments) in paths.moments.iter().enumerate() {
             let Some(moment) = moments.get(row) else { continue };
@@ -92,6 +101,7 @@ pub fn visit<'a>(
                 ("normal_score", moment.normal_score.into()),
                 ("smoothed_mean", moment.smoothed_mean.into()),
                 ("smoothed_volatility", moment.smoothed_volatility.into()),
+                sequence,
             ];
             push("moments", &cells)?;
         }
@@ -107,6 +117,7 @@ pub fn visit<'a>(
                     time,
                     ("correlation", predicted),
                     ("smoothed_correlation", smoothed),
+                    sequence,
                 ],
             )?;
         }

@@ -15,6 +15,7 @@ use super::traces::Traces;
 use crate::analysis::forecast::{ForecastRow, SimulatedRow};
 use crate::analysis::paths::Paths;
 use crate::analysis::responses::ResponseRow;
+use crate::data::Sequences;
 use crate::fitting::{EstimateRow, Fitted, StateRows, Status};
 use crate::model::Statistic;
 
@@ -41,6 +42,7 @@ pub struct Record {
     /// A row for each parameter, in the order of the model's layout.
     pub estimates: Vec<EstimateRow>,
     pub statistics: Vec<Statistic>,
+    pub sequences: Option<Sequences>,
     pub states: Option<StateRows>,
     pub paths: Option<Paths>,
     pub forecasts: Vec<ForecastRow>,
@@ -55,6 +57,14 @@ pub struct Record {
 }
 
 impl Record {
+    /// The name of an observation's sequence, and the observation's place in it, from 0.
+    pub fn locate(&self, observation: usize) -> (Option<&str>, usize) {
+        self.sequences.as_ref().map_or((None, observation), |sequences| {
+            let (sequence, position) = sequences.locate(observation);
+            (sequences.name(sequence), position)
+        })
+    }
+
     /// Hannan and Quinn's criterion, `-2 ln L + 2 k ln ln n`. It is derived, so that the fits of any
     /// release have it. Series that are fitted separately share their `n`, so it is their sum.
     pub fn hqic(&self) -> Option<f64> {
@@ -85,6 +95,7 @@ impl From<Fitted> for Record {
             log_likelihood_rank: fitted.log_likelihood_rank,
             estimates: fitted.estimates,
             statistics: fitted.statistics,
+            sequences: fitted.sequences,
             states: fitted.states,
             paths: fitted.paths,
             forecasts: fitted.forecasts,

@@ -90,7 +90,9 @@ fn statistic_row(row: &Statistic) -> Row<'_, 3> {
     ]
 }
 
-fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 9> {
+fn state_row<'a>(fit: &'a Record, rows: &'a StateRows, t: usize, state: usize) -> Row<'a, 10> {
+    let (sequence, position) = fit.locate(rows.first + t);
+    let is_continued = fit.locate(rows.first + t + 1).1 > 0;
     let at = t * rows.states + state;
     let later = &rows.held_out;
     let cell = |own: &[f64], later: &[f64]| {
@@ -98,7 +100,7 @@ fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 9> {
     };
     let time = rows.times.get(t).or_else(|| later.times.get(t - rows.times.len()));
     [
-        ("t", (rows.first + t + 1).into()),
+        ("t", (position + 1).into()),
         ("state", (state + 1).into()),
         ("time", Cell::Text(time.map(String::as_str))),
         ("filtered", cell(&rows.filtered, &later.filtered)),
@@ -106,7 +108,8 @@ fn state_row(rows: &StateRows, t: usize, state: usize) -> Row<'_, 9> {
         ("predicted", cell(&rows.predicted, &later.predicted)),
         ("volatility", cell(&rows.volatility, &later.volatility)),
         ("most_likely", Cell::Bool(rows.path.get(t).map(|&likeliest| likeliest == state))),
-        ("turning_point", Cell::Text(rows.turning_point(t))),
+        ("turning_point", Cell::Text(rows.turning_point(t).filter(|_| is_continued))),
+        ("sequence", Cell::Text(sequence)),
     ]
 }
 
@@ -174,9 +177,10 @@ impl FitTables {
         };
         if let Some(rows) = &fit.states {
             let cells = rows.smoothed.len() + rows.held_out.filtered.len();
-            for t in 0..cells.checked_div(rows.states).unwrap_or(0) {
+            let times = 0..cells.checked_div(rows.states).unwrap_or(0);
+            for t in times.filter(|t| fit.locate(rows.first + t).1 >= rows.first) {
                 for state in 0..rows.states {
-                    push("states", &state_row(rows, t, state))?;
+                    push("states", &state_row(fit, rows, t, state))?;
                 }
             }
         }

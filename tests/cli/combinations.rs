@@ -100,7 +100,7 @@ struct Use {
     ml: &'static str,
 }
 
-const USES: [Use; 4] = [
+const USES: [Use; 5] = [
     Use {
         states: &[1, 2],
         source: "data = { file = 'whole.csv', columns = ['y0', 'y1'], holdout = 4 }",
@@ -131,6 +131,13 @@ const USES: [Use; 4] = [
         sampler: "",
         ml: "",
     },
+    Use {
+        states: &[2],
+        source: "data = { file = 'whole.csv', columns = 'y0', sequence = 'unit' }",
+        analysis: "checks = true\nforecast = { horizon = 2, paths = 10 }",
+        sampler: "",
+        ml: "analysis.bootstrap = { draws = 1, starts = 1 }",
+    },
 ];
 
 const HANSEN: Use = Use {
@@ -144,6 +151,8 @@ const HANSEN: Use = Use {
 /// Every reason for which one of these may be refused.
 const REASONS: &[&str] = &[
     "needs symmetric errors",
+    "so they cannot be permuted",
+    "its model takes no sequences",
     "takes no fixed values",
     "no meaning with another number of states",
     "`cem` needs one covariance",
@@ -195,7 +204,7 @@ fn experiment(
     )
 }
 
-/// Three columns at uneven times. With gaps, the second lacks every eleventh value.
+/// Three columns at uneven times, and three units. With gaps, the second lacks every eleventh value.
 fn data(with_gaps: bool, are_counts: bool) -> String {
     let [a, b] = [1, 2].map(|seed| {
         Vec::from_iter(
@@ -207,9 +216,10 @@ fn data(with_gaps: bool, are_counts: bool) -> String {
     let c = noise(80, 3);
     let row = |t: usize| {
         let second = if with_gaps && t % 11 == 5 { "NA".into() } else { b[t].to_string() };
-        format!("{},{},{second},{}\n", t + t / 5, a[t], c[t])
+        let unit = ["north", "south", "east"][t * t / 2200];
+        format!("{},{},{second},{},{unit}\n", t + t / 5, a[t], c[t])
     };
-    format!("t,y0,y1,y2\n{}", (0..80).map(row).collect::<String>())
+    format!("t,y0,y1,y2,unit\n{}", (0..80).map(row).collect::<String>())
 }
 
 /// The reason, if it is refused.

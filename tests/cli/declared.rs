@@ -57,6 +57,23 @@ fn two_regimes(length: usize) -> Vec<f64> {
 }
 
 #[test]
+fn a_declared_family_gets_sequences_without_knowing_of_them() {
+    let counts = two_regimes(150);
+    let data = column(counts.clone()).with_sequences([70, 25, 55]);
+    let fixed = options(2, "fixed").method(VALUES);
+    let parts = [&counts[..70], &counts[70..95], &counts[95..]];
+    let total: f64 = parts.iter().map(|part| fit(part, &fixed).log_likelihood.unwrap()).sum();
+    assert_near(lab().fit(&data, &fixed).unwrap().log_likelihood.unwrap(), total, 1e-10);
+
+    // The built-in family keeps the sequences apart by other means.
+    let built_in = FitOptions::new("family = 'counts'\nstates = 2", "ml");
+    let [ours, theirs] = [options(2, "ml"), built_in].map(|own| lab().fit(&data, &own).unwrap());
+    assert_near(ours.log_likelihood.unwrap(), theirs.log_likelihood.unwrap(), 1e-6);
+    let error = lab().fit(&data.with_sequences([70, 25]), &fixed).unwrap_err().to_string();
+    assert!(error.contains("sum to 95, not to 150"), "{error}");
+}
+
+#[test]
 fn the_example_has_at_most_150_lines() {
     assert!(include_str!("../../examples/poisson.rs").lines().count() <= 150);
 }

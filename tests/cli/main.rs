@@ -49,6 +49,7 @@ mod restrictions;
 mod resuming;
 mod revisions;
 mod scenarios;
+mod sequences;
 mod simulated_data;
 mod standard_errors;
 mod stored_fits;

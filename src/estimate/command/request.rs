@@ -27,6 +27,9 @@ pub fn line(fixed: &Value, briefing: &Briefing, seed: u64, data: &Dataset) -> St
     if let Some(intervals) = &data.intervals {
         request["intervals"] = json!(intervals);
     }
+    if data.sequences.is_some() {
+        request["sequences"] = data.sequences().map(|rows| rows.len()).collect();
+    }
     let is_sent = |name| briefing.regressors.as_ref().is_none_or(|own| own.contains(name));
     let regressors = whole.regressors.iter().filter(|(name, _)| is_sent(name));
     request["regressors"] = regressors.map(|(name, values)| (name, json!(values))).collect();

@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::replication::{Replication, read_path};
 use crate::data::{
-    self, DataFile, Dataset, Design, MAX_OBSERVATIONS, Sheet, column_and_lag, matching_files,
-    sha256,
+    self, DataFile, Dataset, Design, MAX_OBSERVATIONS, NO_HOLDOUT, Sheet, column_and_lag,
+    matching_files, sha256,
 };
 use crate::error::{Error, Result};
 use crate::experiment::model_keys::all_regressors;
@@ -23,6 +23,8 @@ pub struct Files {
     files: Arc<[(PathBuf, String)]>,
     /// The columns of the series.
     columns: Vec<String>,
+    /// The column that tells sequences apart, if there is one.
+    sequence: Option<String>,
     /// The rows that each file must have, if `observations` is given.
     rows: Option<usize>,
     step: f64,
@@ -30,10 +32,13 @@ pub struct Files {
 }
 
 /// A `[data]` table that takes these columns, or with none those that look like series.
-fn data_table(columns: &[String], place: &str) -> Section {
+fn data_table(columns: &[String], sequence: Option<&String>, place: &str) -> Section {
     let names = columns.iter().map(|name| Node::new(Value::Text(name.clone()), place));
     let entry = ("columns".to_owned(), Node::new(Value::Array(names.collect()), place));
-    let entries = if columns.is_empty() { Vec::new() } else { vec![entry] };
+    let mut entries = if columns.is_empty() { Vec::new() } else { vec![entry] };
+    entries.extend(
+        sequence.map(|name| ("sequence".to_owned(), Node::new(Value::Text(name.clone()), place))),
+    );
     Section::root(Node::new(Value::Table(entries), place))
 }
 
@@ -53,7 +58,12 @@ fn list(simulate: &Section, shared: &mut Shared) -> Result<Arc<[(PathBuf, String
 
 /// The series of a file: its columns `series1`, `series2` and so on, or else all numeric ones that
 /// are not the time, the state or a regressor.
-fn find_series(file: &DataFile, regressors: &[String], place: &str) -> Result<Vec<String>> {
+fn find_series(
+    file: &DataFile,
+    regressors: &[String],
+    sequence: Option<&String>,
+    place: &str,
+) -> Result<Vec<String>> {
     let sheet = Sheet::of(file)?;
     let numbered = (1..).map(|i| format!("series{i}")).take_while(|name| sheet.find(name).is_ok());
     let numbered = Vec::from_iter(numbered);
@@ -65,7 +75,8 @@ fn find_series(file: &DataFile, regressors: &[String], place: &str) -> Result<Ve
         let columns = columns.filter(|(_, lag)| is_left_out(*lag)).map(|(column, _)| column);
         let others = columns.chain([STATE]).filter(|column| sheet.find(column).is_ok());
         let others = Vec::from_iter(others.map(str::to_owned));
-        data::load(&data_table(&[], place), file, &others, &mut Vec::new()).map(|data| data.names)
+        data::load(&data_table(&[], sequence, place), file, &others, &mut Vec::new())
+            .map(|data| data.names)
     };
     // A lagged column is a series itself only if nothing else is.
     without(|_| true).or_else(|_| without(|lag| lag == 0))
@@ -73,7 +84,7 @@ fn find_series(file: &DataFile, regressors: &[String], place: &str) -> Result<Ve
 
 impl Files {
     pub fn read(root: &Section, simulate: &Section, shared: &mut Shared) -> Result<(Self, Design)> {
-        simulate.allow(&["files", "columns"])?;
+        simulate.allow(&["files", "columns", "sequence"])?;
         let files = list(simulate, shared)?;
         let hashes = String::from_iter(files.iter().map(|(_, hash)| hash.as_str()));
         simulate
@@ -85,12 +96,17 @@ impl Files {
         let observations = observations.transpose()?;
         observations.inspect(|count| simulate.remember_as("observations", &count.to_string()));
 
+        let sequence: Option<String> =
+            simulate.has("sequence").then(|| simulate.required("sequence")).transpose()?;
+        if sequence.is_some() && holdout > 0 {
+            return Err(simulate.error("holdout", NO_HOLDOUT));
+        }
         let path = files[0].0.clone();
         let first = DataFile { bytes: read_bytes(&path)?, path };
         let place = simulate.node("files").map_or("", Node::place);
         let columns = match simulate.recorded_apart().optional("columns")? {
             Some(columns) => columns,
-            None => find_series(&first, &all_regressors(root)?, place)?,
+            None => find_series(&first, &all_regressors(root)?, sequence.as_ref(), place)?,
         };
         if columns.is_empty() {
             return Err(simulate.error("columns", "name at least one column"));
@@ -113,7 +129,7 @@ impl Files {
         ));
         let rows = observations.map(|count| count + holdout);
         let step = simulate.positive("step", 1.0)?;
-        let source = Self { files, columns, rows, step, holdout };
+        let source = Self { files, columns, sequence, rows, step, holdout };
         let mut data = Arc::unwrap_or_clone(source.parse(&first, &all_regressors(root)?)?.data);
         if let Some(name) = all_regressors(root)?.iter().find(|name| !data.add_lagged(name)) {
             let cause =
@@ -121,7 +137,9 @@ impl Files {
             return Err(simulate.error("files", cause));
         }
         let rows = data.values().nrows() - holdout;
-        Ok((source, Design { holdout, ..Design::new(rows, series, step) }))
+        // What sequences rule out is refused even if the first file has only one.
+        let sequences = data.design().sequences.max(1 + usize::from(source.sequence.is_some()));
+        Ok((source, Design { holdout, sequences, ..Design::new(rows, series, step) }))
     }
 
     pub fn count(&self) -> usize {
@@ -156,7 +174,12 @@ impl Files {
         others.retain(|column| !self.columns.contains(column));
         others.sort();
         others.dedup();
-        let read = data::load(&data_table(&self.columns, &place), file, &others, &mut Vec::new())?;
+        let read = data::load(
+            &data_table(&self.columns, self.sequence.as_ref(), &place),
+            file,
+            &others,
+            &mut Vec::new(),
+        )?;
 
         let rows = read.values().nrows();
         if let Some(expected) = self.rows.filter(|&expected| expected != rows) {
@@ -173,6 +196,7 @@ impl Files {
         let path = path.map_err(|cause| Error::input(&place, cause))?;
         let mut data = Dataset::new(read.values().to_owned(), self.step).with_names(&self.columns);
         data.regressors = read.regressors;
+        data.sequences = read.sequences;
         // An estimator that does not ask for the true states must not see them.
         let is_asked =
             |column: &str| regressors.iter().any(|name| column_and_lag(name).0 == column);

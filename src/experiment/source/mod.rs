@@ -89,7 +89,8 @@ impl Source {
     /// Whether a setting stays out of the seeds. Designs that differ only in their outliers thus
     /// share their clean data, and a generator's seeds outlast an edit of its script.
     pub fn is_aside(key: &str) -> bool {
-        ["data.time", "data.holdout", "simulate.command", "simulate.time_limit"].contains(&key)
+        ["data.time", "data.sequence", "data.holdout", "simulate.command", "simulate.time_limit"]
+            .contains(&key)
             || ["simulate.command.", "simulate.outliers."]
                 .iter()
                 .any(|start| key.starts_with(start))
@@ -109,18 +110,61 @@ impl Source {
         regressors: &[String],
         reply: Option<&str>,
     ) -> Result<Replication, FitError> {
-        let (mut made, holdout) = match &self.origin {
+        let (made, holdout) = match &self.origin {
             Origin::Observed(data) => return Ok(Replication::of(data.clone())),
-            Origin::Simulated(simulation) => (simulation.draw(seed)?, simulation.holdout),
+            Origin::Simulated(simulation) if !simulation.lengths.is_empty() => {
+                return self.sequences(simulation, seed, regressors);
+            }
+            Origin::Simulated(simulation) => (simulation.draw(seed, None)?, simulation.holdout),
             Origin::Command(generator) => {
                 (generator.read_reply(reply.ok_or(FitError::Stopped)?)?, generator.design.holdout)
             }
             Origin::Files(files) => (files.load(number, regressors)?, files.holdout),
         };
-        let data = Arc::make_mut(&mut made.data);
-        if let Some(outliers) = &self.outliers {
-            outliers.add_to(data, &mut seed.child("outliers").stream());
+        let mut made = self.with_regressors(self.with_outliers(made, seed), seed, regressors)?;
+        if holdout > 0 {
+            made.data = Arc::new(Arc::unwrap_or_clone(made.data).holding_out(holdout));
         }
+        Ok(made)
+    }
+
+    /// Independent sequences at one truth. Each is drawn as long as the longest, and then cut.
+    fn sequences(
+        &self,
+        simulation: &simulation::Simulation,
+        seed: Seed,
+        regressors: &[String],
+    ) -> Result<Replication, FitError> {
+        let mut parts = Vec::new();
+        let mut path = Vec::new();
+        let mut truth = None;
+        for (number, &length) in (1..).zip(&simulation.lengths) {
+            let seed = seed.child(&format!("sequence {number}"));
+            let made = simulation.draw(seed, truth.as_deref())?;
+            let made = self.with_regressors(made, seed, regressors)?;
+            parts.push(made.data.rows(0..length));
+            path.extend(made.path.into_iter().take(length));
+            truth = made.truth;
+        }
+        let joined =
+            Replication { truth, path, ..Replication::of(Arc::new(Dataset::joined(&parts))) };
+        Ok(self.with_outliers(joined, seed))
+    }
+
+    fn with_outliers(&self, mut made: Replication, seed: Seed) -> Replication {
+        if let Some(outliers) = &self.outliers {
+            outliers.add_to(Arc::make_mut(&mut made.data), &mut seed.child("outliers").stream());
+        }
+        made
+    }
+
+    fn with_regressors(
+        &self,
+        mut made: Replication,
+        seed: Seed,
+        regressors: &[String],
+    ) -> Result<Replication, FitError> {
+        let data = Arc::make_mut(&mut made.data);
         for name in regressors {
             match &self.origin {
                 Origin::Simulated(simulation) => simulation.regressors.add(name, data, seed),
@@ -131,9 +175,6 @@ impl Source {
                     return Err(FitError::Failed(cause));
                 }
             }
-        }
-        if holdout > 0 {
-            made.data = Arc::new(Arc::unwrap_or_clone(made.data).holding_out(holdout));
         }
         Ok(made)
     }

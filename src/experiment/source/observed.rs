@@ -34,5 +34,7 @@ fn identity(data: &Dataset) -> Canonical {
     );
     identity
         .extend(data.with_holdout.as_ref().map(|whole| ("data.holdout".to_owned(), whole.hash())));
+    let names = data.sequences.as_ref().map(|own| sha256(own.names.join("\n")));
+    identity.extend(names.map(|names| ("data.sequence".to_owned(), names)));
     identity
 }

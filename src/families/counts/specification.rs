@@ -155,6 +155,10 @@ impl Specification for Counts {
         Ok(Box::new(CountsEmission::new(self, data)))
     }
 
+    fn knows_sequences(&self) -> bool {
+        true
+    }
+
     fn process<'a>(&'a self, values: &'a [f64]) -> Result<Box<dyn Process + 'a>, FitError> {
         Ok(Box::new(CountsProcess { model: self, values }))
     }

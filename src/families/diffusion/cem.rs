@@ -15,9 +15,13 @@ fn realised(panel: &Panel, width: usize) -> Result<Matrix, FitError> {
     let series = panel.values.ncols();
     let mut total = Matrix::zeros(series);
     let mut windows = 0.0;
-    for window in panel.values.axis_windows(ndarray::Axis(0), width) {
+    for (first, window) in
+        panel.values.axis_windows(ndarray::Axis(0), width).into_iter().enumerate()
+    {
+        let is_unbroken =
+            (first + 1..first + width).all(|t| panel.restarts.binary_search(&t).is_err());
         let change = window.sum_axis(ndarray::Axis(0));
-        if change.iter().all(|y| !y.is_nan()) {
+        if is_unbroken && change.iter().all(|y| !y.is_nan()) {
             total.add_scaled(1.0, &Matrix::from_fn(series, |i, j| change[i] * change[j]));
             windows += 1.0;
         }

@@ -22,7 +22,7 @@ impl Discrete {
     pub fn new(shape: Shape, panel: &Panel) -> Self {
         Self {
             shape,
-            filter: Filter::new(panel.rows(), shape.states),
+            filter: Filter::new(panel.rows(), shape.states).restarting_at(&panel.restarts),
             initial: vec![0.0; shape.states],
             normals: StateNormals::new(shape),
         }

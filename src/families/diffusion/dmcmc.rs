@@ -11,6 +11,7 @@ use super::standard_values::StandardValues;
 use crate::estimate::chains::{Acceptance, Sampler};
 use crate::estimate::sampling::Movable;
 use crate::markov::embedding::Embedder;
+use crate::markov::restarts::first_states_ratio;
 use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::model::FitError;
 use crate::numerics::normal_equations::NormalEquations;
@@ -132,10 +133,11 @@ impl<'a> Dmcmc<'a> {
             if whole { self.regular.count(regular) } else { regular }
         })?;
 
-        let first = self.discrete.filter.sampled_state(0);
+        let firsts = self.discrete.filter.first_weights();
         let accepted =
             self.shape.initial.distribution(transition, &mut self.proposed_initial).is_ok()
-                && stream.uniform() * self.discrete.initial[first] < self.proposed_initial[first];
+                && stream.uniform()
+                    < first_states_ratio(&firsts, &self.proposed_initial, &self.discrete.initial);
         if accepted {
             std::mem::swap(&mut self.parameters.transition, transition);
             std::mem::swap(&mut self.parameters.rate, rate);

@@ -23,6 +23,8 @@ pub struct Panel {
     pub values: Array2<f64>,
     /// The length of each observation in steps.
     pub lengths: Vec<f64>,
+    /// The first row of each sequence but the first.
+    pub restarts: Vec<usize>,
     /// The complete rows in stretches: the root, then the series. All other slots are zero.
     pub table: Table,
     /// The rows that are observed in part.
@@ -92,7 +94,8 @@ impl Panel {
         let log_jacobian = -(0..series).map(|i| counts[i] * libm::log(units.scale[i])).sum::<f64>();
         let patterns =
             partial.into_iter().map(|(missing, times)| Pattern::new(&missing, times)).collect();
-        Ok(Self { units, values, lengths, table, patterns, covariance, log_jacobian })
+        let restarts = data.restarts();
+        Ok(Self { units, values, lengths, restarts, table, patterns, covariance, log_jacobian })
     }
 
     pub fn rows(&self) -> usize {

@@ -97,11 +97,14 @@ impl Simulator for Simulation {
     ) -> Result<Simulated, FitError> {
         let shape = &self.model.shape;
         let step = self.units.step;
-        let (values, parameters) = match &self.source {
-            Source::Given(values, parameters) => {
+        let (values, parameters) = match (&self.source, conditions.drawn_truth) {
+            (Source::Prior(_), Some(values)) => {
+                (values.to_vec(), self.units.parameters(shape, values).ok_or(NotPositiveDefinite)?)
+            }
+            (Source::Given(values, parameters), _) => {
                 (values.clone(), StandardValues::clone(parameters))
             }
-            Source::Prior(prior) if self.model.parameters.is_restricted() => {
+            (Source::Prior(prior), None) if self.model.parameters.is_restricted() => {
                 let model = self.model.over_rates();
                 let mut values = vec![0.0; model.layout().len()];
                 DiffusionPrior::new(&model, &self.units, prior)?.draw(stream, &mut values)?;
@@ -110,7 +113,7 @@ impl Simulator for Simulation {
                     self.units.parameters(shape, &values).ok_or(NotPositiveDefinite)?;
                 (values, parameters)
             }
-            Source::Prior(prior) => {
+            (Source::Prior(prior), None) => {
                 let (parameters, _) = prior.draw(shape, self.discrete, stream)?;
                 let mut values = vec![0.0; self.model.layout().len()];
                 self.units.report(shape, &parameters, &mut values);

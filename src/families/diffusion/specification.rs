@@ -58,6 +58,10 @@ impl Specification for DiffusionModel {
         Ok(Box::new(DiffusionEmission::new(self, Cow::Owned(Panel::new(data)?))))
     }
 
+    fn knows_sequences(&self) -> bool {
+        true
+    }
+
     fn process<'a>(&'a self, values: &'a [f64]) -> Result<Box<dyn Process + 'a>, FitError> {
         Ok(Box::new(DiffusionProcess::new(self, values)?))
     }

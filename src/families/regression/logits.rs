@@ -64,13 +64,14 @@ impl Logits {
         let length = data.values().nrows();
         let mut table =
             Table::zeros(length - origin, 1 + model.options.transition_regressors.len());
-        for t in origin..length {
+        for t in data.rows_after(origin) {
             let slot = Slot::in_stretches(t - origin, table.steps());
             regressors(model, data, t)
                 .enumerate()
                 .for_each(|(column, value)| table[(slot, column)] = value);
         }
-        Self { table, first: regressors(model, data, origin).collect() }
+        let first = data.rows_after(origin).next().unwrap_or(origin);
+        Self { table, first: regressors(model, data, first).collect() }
     }
 
     pub fn fill(&self, model: &Regression, values: &[f64], trellis: &mut Trellis) {

@@ -61,10 +61,11 @@ impl Rows {
         for name in &model.options.transition_regressors {
             let column =
                 data.regressor(name).ok_or_else(|| format!("there is no regressor \"{name}\""))?;
-            if let Some(t) = (origin..length).find(|&t| column[t].is_nan()) {
+            if let Some(t) = data.rows_after(origin).find(|&t| column[t].is_nan()) {
                 return Err(gap(format!("the transition regressor \"{name}\""), t));
             }
-            if column[origin..].iter().all(|&value| value == column[origin]) {
+            let mut values = data.rows_after(origin).map(|t| column[t]);
+            if values.next().is_none_or(|first| values.all(|value| value == first)) {
                 return Err(format!(
                     "the transition regressor \"{name}\" is constant, so it is collinear with the constant; leave it out"
                 ));
@@ -74,8 +75,7 @@ impl Rows {
         let mut table = Table::zeros(length - origin, width);
         let mut centre = vec![0.0; width];
         let mut observed = Vec::new();
-        for t in (model.first..length).filter(|&t| data.values().row(t).iter().any(|y| !y.is_nan()))
-        {
+        for t in data.rows_after(model.first).filter(|&t| data.has_value(t)) {
             let slot = Slot::in_stretches(t - origin, table.steps());
             for (column, value) in row(model, data, t).enumerate() {
                 if value.is_nan() {
@@ -85,6 +85,9 @@ impl Rows {
                 centre[column] += value;
             }
             observed.push(slot);
+        }
+        if observed.is_empty() {
+            return Err("no observation is left after the first lags".into());
         }
         centre.iter_mut().for_each(|sum| *sum /= observed.len() as f64);
         centre[0] = 0.0;

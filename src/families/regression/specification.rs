@@ -54,6 +54,10 @@ impl Specification for Regression {
         Ok(Box::new(RegressionEmission::new(self, data)?))
     }
 
+    fn knows_sequences(&self) -> bool {
+        true
+    }
+
     fn process<'a>(&'a self, values: &'a [f64]) -> Result<Box<dyn Process + 'a>, FitError> {
         Ok(Box::new(RegressionProcess::new(self, values)?))
     }

@@ -22,8 +22,10 @@ pub struct Columns {
     pub lead: usize,
     series: Column,
     pub inputs: Vec<Column>,
-    /// How many residuals come before each row. It has no lead.
+    /// How many residuals of its sequence come before each row; below 0 if it has none itself. It has
+    /// no lead.
     pub ages: Column,
+    has_sequences: bool,
     /// 1 where a row has a density. It has no lead.
     counted: Column,
 }
@@ -53,6 +55,7 @@ impl Columns {
             series: blank.clone(),
             inputs: vec![blank.clone(); model.inputs()],
             ages: blank[lead..].to_vec(),
+            has_sequences: data.sequences.is_some(),
             counted: blank[lead..].to_vec(),
         };
         for (step, lane) in
@@ -60,18 +63,23 @@ impl Columns {
         {
             let Some(row) = (lane * steps + step).checked_sub(lead) else { continue };
             let t = start + row;
+            let position = data.position(t.min(length - 1)) + t.saturating_sub(length - 1);
             if step >= lead {
-                columns.ages[step - lead].0[lane] = row as f64;
-                let is_counted = (model.options.condition_on..length).contains(&t);
+                columns.ages[step - lead].0[lane] = position as f64 - start as f64;
+                let is_counted = position >= model.options.condition_on && t < length;
                 columns.counted[step - lead].0[lane] = f64::from(is_counted);
             }
-            if t < length {
+            if position >= start && t < length {
                 columns.series[step].0[lane] = data.values()[(t, 0)];
                 let inputs = columns.inputs.iter_mut().zip(model.row(data, t));
                 inputs.for_each(|(input, x)| input[step].0[lane] = x);
             }
         }
         columns
+    }
+
+    fn recur(&self, column: &mut [Lanes], weights: &[f64], before: f64) {
+        recur(column, weights, before, self.has_sequences.then_some(&self.ages));
     }
 
     /// The inputs of the mean at one row.
@@ -112,7 +120,7 @@ impl Columns {
                 out.store(fma(u * u, alpha, fma(below * below, leverage, sum)));
             }
         });
-        recur(out, &equation.beta.map(|beta| beta.value)[..q], before);
+        self.recur(out, &equation.beta.map(|beta| beta.value)[..q], before);
     }
 
     /// The derivative of the variances in one direction, in which the residuals fall by `input`.
@@ -144,12 +152,14 @@ impl Columns {
                 }
             }
             for lag in 1..=q {
-                for (out, variance) in out[q..].iter_mut().zip(&variances[q - lag..]) {
-                    out.store(fma(variance.load(simd), equation.beta[lag - 1].derivatives[0], out.load(simd)));
+                for ((out, variance), age) in out[q..].iter_mut().zip(&variances[q - lag..]).zip(&self.ages) {
+                    let is_early = age.load(simd).simd_lt(lag as f64);
+                    let variance = is_early.select(splat(simd, equation.before.value), variance.load(simd));
+                    out.store(fma(variance, equation.beta[lag - 1].derivatives[0], out.load(simd)));
                 }
             }
         });
-        recur(out, &equation.beta.map(|beta| beta.value)[..q], equation.before.derivatives[0]);
+        self.recur(out, &equation.beta.map(|beta| beta.value)[..q], equation.before.derivatives[0]);
     }
 
     /// Writes one state's log densities. Returns false if a variance has overflowed.

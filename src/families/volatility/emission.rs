@@ -161,13 +161,20 @@ impl<'a> VolatilityEmission<'a> {
             return false;
         }
         self.gray.restart(model, &self.values, &self.transition, &self.initial, 0);
-        for t in model.options.lags..self.data.values().nrows() {
-            let slot = self.slot(t);
-            self.gray.predict(self.columns.inputs_at(slot));
-            for (k, variances) in self.variances.iter_mut().enumerate() {
-                variances[model.options.order[1] + slot.step].0[slot.lane] = self.gray.moments(k).1;
+        for rows in self.data.sequences() {
+            self.gray.rewind();
+            for t in rows.start + model.options.lags..rows.end {
+                let slot = self.slot(t);
+                self.gray.predict(self.columns.inputs_at(slot));
+                for (k, variances) in self.variances.iter_mut().enumerate() {
+                    variances[model.options.order[1] + slot.step].0[slot.lane] =
+                        self.gray.moments(k).1;
+                }
+                self.gray.observe(
+                    self.data.values()[(t, 0)],
+                    t >= rows.start + model.options.condition_on,
+                );
             }
-            self.gray.observe(self.data.values()[(t, 0)], t >= model.options.condition_on);
         }
         true
     }
@@ -179,13 +186,18 @@ impl<'a> VolatilityEmission<'a> {
         let (filter, derivatives) = &mut self.gray_score;
         for (pass, derivatives) in derivatives.chunks_mut(DIRECTIONS).enumerate() {
             filter.restart(model, &self.values, &self.transition, &self.initial, pass * DIRECTIONS);
-            let scores = (lags..self.data.values().nrows()).map(|t| {
-                filter.predict(
-                    self.columns.inputs_at(Slot::in_stretches(t - lags, self.columns.steps)),
-                );
-                filter.observe(self.data.values()[(t, 0)], t >= model.options.condition_on)
-            });
-            derivatives.copy_from_slice(&scores.sum::<Dual<DIRECTIONS>>().derivatives);
+            let mut total = Dual::constant(0.0);
+            for rows in self.data.sequences() {
+                filter.rewind();
+                for t in rows.start + lags..rows.end {
+                    filter.predict(
+                        self.columns.inputs_at(Slot::in_stretches(t - lags, self.columns.steps)),
+                    );
+                    let is_counted = t >= rows.start + model.options.condition_on;
+                    total = total + filter.observe(self.data.values()[(t, 0)], is_counted);
+                }
+            }
+            derivatives.copy_from_slice(&total.derivatives);
         }
         let (in_values, in_initial) = derivatives.split_at_mut(gradient.len());
         gradient.copy_from_slice(in_values);
@@ -310,7 +322,7 @@ impl Emission for VolatilityEmission<'_> {
 
     fn has_collapsed(&self) -> bool {
         let options = &self.model.options;
-        let times = options.condition_on.max(options.lags + 1)..self.data.values().nrows();
+        let times = self.data.rows_after(options.condition_on.max(options.lags + 1));
         let is_low = |lanes: &Lanes| lanes.0.iter().any(|&variance| variance < self.floor);
         self.variances.iter().enumerate().any(|(expanded, variances)| {
             let omega = self.values[self.model.omega.of(expanded % self.model.states)];

@@ -14,6 +14,7 @@ struct State<const N: usize> {
     constants: ConstantDerivatives,
     shape: Dual<N>,
     skew: Dual<N>,
+    initial: Dual<N>,
     predicted: Dual<N>,
     mean: Dual<N>,
     variance: Dual<N>,
@@ -93,7 +94,8 @@ impl<const N: usize> GrayFilter<N> {
                 constants: law.constant_derivatives(),
                 shape: model.shape.own(k).map(variable).sum(),
                 skew: model.skew.own(k).map(variable).sum(),
-                predicted: Dual::variable(probability, values.len() + k, first),
+                initial: Dual::variable(probability, values.len() + k, first),
+                predicted: zero,
                 mean: zero,
                 variance: zero,
                 weight: zero,
@@ -111,6 +113,12 @@ impl<const N: usize> GrayFilter<N> {
                 .enumerate()
                 .map(|(at, &entry)| Dual::variable(entry, place(at), first)),
         );
+        self.rewind();
+    }
+
+    /// Returns to the time before a sequence's first observation.
+    pub fn rewind(&mut self) {
+        self.states.iter_mut().for_each(|state| state.predicted = state.initial);
         self.past = Past::new(
             self.states.iter().map(|state| state.predicted * state.equation.before).sum(),
         );

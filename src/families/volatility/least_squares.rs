@@ -7,7 +7,7 @@ use crate::numerics::{dot, square};
 
 pub struct LeastSquares {
     pub coefficients: Vec<f64>,
-    /// From the first observation that has all its lags.
+    /// From the first observation that has all its lags; 0 for any later one that lacks some.
     pub residuals: Vec<f64>,
     /// The mean of the squared residuals.
     pub variance: f64,
@@ -16,7 +16,7 @@ pub struct LeastSquares {
 pub fn check_gaps(model: &Volatility, data: &Dataset) -> Result<(), String> {
     let lacks = |&t: &usize| {
         data.values()[(t, 0)].is_nan()
-            || (t >= model.options.lags && model.row(data, t).any(f64::is_nan))
+            || (data.position(t) >= model.options.lags && model.row(data, t).any(f64::is_nan))
     };
     let Some(t) = (0..data.values().nrows()).find(lacks) else { return Ok(()) };
     Err(format!(
@@ -28,12 +28,15 @@ pub fn check_gaps(model: &Volatility, data: &Dataset) -> Result<(), String> {
 /// Fits at most this many first rows. With a constant, the sums are taken about the first row, so
 /// that they keep their digits far from the origin.
 pub fn on(model: &Volatility, data: &Dataset, rows: usize) -> Result<LeastSquares, String> {
-    let times = model.options.lags..data.values().nrows().min(rows);
+    let lags = model.options.lags;
+    let times = data.rows_after(lags).take_while(|&t| t < rows);
+    let first =
+        data.rows_after(lags).next().ok_or("no observation is left after the first lags")?;
     let count = model.inputs();
     let y = |t: usize| data.values()[(t, 0)];
     let mut origin = vec![0.0; count + 1];
     if model.options.constant {
-        origin = model.row(data, times.start).chain([y(times.start)]).collect();
+        origin = model.row(data, first).chain([y(first)]).collect();
         origin[0] = 0.0;
     }
     let mut equations = NormalEquations::new(count);
@@ -66,8 +69,9 @@ pub fn on(model: &Volatility, data: &Dataset, rows: usize) -> Result<LeastSquare
         coefficients[0] += origin[count] - dot(&coefficients, &origin);
     }
     let fitted = |t| model.row(data, t).zip(&coefficients).map(|(x, slope)| x * slope).sum::<f64>();
-    let residuals = Vec::from_iter(times.map(|t| y(t) - fitted(t)));
-    let variance = dot(&residuals, &residuals) / residuals.len() as f64;
+    let mut residuals = vec![0.0; data.values().nrows().min(rows).saturating_sub(lags)];
+    times.clone().for_each(|t| residuals[t - lags] = y(t) - fitted(t));
+    let variance = dot(&residuals, &residuals) / times.count() as f64;
     Ok(LeastSquares { coefficients, residuals, variance })
 }
 

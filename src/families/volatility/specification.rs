@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::blocks::BlockRecipe;
 use super::coupling::couple;
 use super::emission::VolatilityEmission;
-use super::options::{EquationKind, Form, Options, VolatilityFamily};
+use super::options::{Before, EquationKind, Form, Options, VolatilityFamily};
 use super::prior::{self, PriorChoice};
 use super::process::VolatilityProcess;
 use super::shape::Volatility;
@@ -72,6 +72,10 @@ impl Specification for Volatility {
         Ok(Box::new(VolatilityEmission::new(self, data)?))
     }
 
+    fn knows_sequences(&self) -> bool {
+        true
+    }
+
     fn process<'a>(&'a self, values: &'a [f64]) -> Result<Box<dyn Process + 'a>, FitError> {
         Ok(Box::new(VolatilityProcess::new(self, values)?))
     }
@@ -82,6 +86,12 @@ impl Specification for Volatility {
 
     fn takes_condition_on(&self) -> bool {
         true
+    }
+
+    fn obstacle_to_sequences(&self) -> Option<&'static str> {
+        let cause = "each would start from a sample variance of its own; set model.presample to \
+                     \"stationary\" or \"zero\"";
+        matches!(self.options.before, Before::Sample(_)).then_some(cause)
     }
 
     fn has_kinks(&self) -> bool {

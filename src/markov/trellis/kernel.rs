@@ -1,6 +1,7 @@
 //! The scaled recursions over the expanded state, in stretches that merge as in the plain filter.
 
 use super::Trellis;
+use crate::markov::restarts::Side;
 use crate::numerics::elementary::{exp, ln};
 use crate::numerics::simd::*;
 
@@ -71,9 +72,17 @@ pub(super) fn filter<S: Simd>(simd: S, work: &mut Trellis) -> Option<f64> {
         for step in 0..steps {
             let relative = work.relative.step(step);
             let mut total = zero;
+            work.restarts.fill_cells(simd, Side::After, step, recent, 1.0 / kept as f64);
+            let restarts = work.restarts.marks(Side::After, step);
             for_each_move!(simd, work, step, |k, l, p| {
                 let p =
                     if step == 0 { first_lane.select(splat(simd, work.initial[l]), p) } else { p };
+                let p = match restarts {
+                    Some(marks) => {
+                        marks.load(simd).simd_gt(0.0).select(splat(simd, work.initial[l]), p)
+                    }
+                    None => p,
+                };
                 for past in (k..kept).step_by(states) {
                     let value =
                         recent[past].load(simd) * p * relative[past * states + l].load(simd);
@@ -129,6 +138,7 @@ pub(super) fn smooth<S: Simd>(simd: S, work: &mut Trellis) {
             cell.store(cell.load(simd).shift_elements_left::<1>(1.0));
         }
         for step in (0..work.densities.steps()).rev() {
+            work.restarts.fill_cells(simd, Side::Before, step, future, 1.0);
             let inverse = splat(simd, 1.0) / work.scales.step(step)[0].load(simd);
             let mut excess = zero;
             let filtered = work.filtered.step(step);
@@ -155,7 +165,7 @@ pub(super) fn smooth<S: Simd>(simd: S, work: &mut Trellis) {
     }
 }
 
-/// Sums the weights of the rows after the first by their last two states.
+/// Sums the weights of the rows after a sequence's first by their last two states.
 #[inline(always)]
 pub(super) fn count_moves<S: Simd>(simd: S, work: &mut Trellis) {
     let states = work.states;
@@ -164,11 +174,12 @@ pub(super) fn count_moves<S: Simd>(simd: S, work: &mut Trellis) {
     for pair in 0..states * states {
         let mut time = Vector::from_fn(simd, |lane| (lane * steps) as f64);
         let mut sum = zero;
-        for weights in work.weights.iter() {
+        for (step, weights) in work.weights.iter().enumerate() {
             let mut here = zero;
             for weight in weights[pair..].iter().step_by(states * states) {
                 here += weight.load(simd);
             }
+            work.restarts.fill(Side::After, step, std::slice::from_mut(&mut here), 0.0);
             sum += (time.simd_gt(0.0) & time.simd_lt(work.rows as f64)).select(here, zero);
             time += 1.0;
         }

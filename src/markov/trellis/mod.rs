@@ -82,14 +82,23 @@ impl Trellis {
             .sum()
     }
 
-    /// The weight of each state at the first row, followed by zeros.
+    /// Each state's weight, summed over the sequences' first rows, followed by zeros.
     pub fn first_weights(&self) -> [f64; MAX_STATES] {
-        std::array::from_fn(|k| if k < self.states { self.weight(0, k) } else { 0.0 })
+        let mut sums = [0.0; MAX_STATES];
+        for slot in self.restarts.first_slots() {
+            (0..self.width()).for_each(|s| sums[s % self.states] += self.weights()[(slot, s)]);
+        }
+        sums
     }
 
-    /// The expanded state of the sampled path at one row.
-    pub fn sampled(&self, row: usize) -> usize {
-        (0..self.width()).find(|&s| self.weights()[(self.slot(row), s)] == 1.0).unwrap_or(0)
+    /// Each state's weight, summed over the rows that are not idle, followed by zeros.
+    pub fn occupations(&self) -> [f64; MAX_STATES] {
+        let mut sums = self.first_weights();
+        for (l, sum) in sums[..self.states].iter_mut().enumerate() {
+            *sum += (0..self.states).map(|k| self.counts()[(k, l)]).sum::<f64>();
+            *sum -= self.idle.iter().map(|&row| self.weight(row, l)).sum::<f64>();
+        }
+        sums
     }
 
     /// The weights, with a row per row and a column per expanded state.
@@ -125,9 +134,9 @@ impl Trellis {
         }
         let filtered = self.filtered();
         let states = self.states;
-        Array2::from_shape_fn(filtered.dim(), |(t, s)| match t {
-            0 => self.first_probability(s),
-            _ => self
+        Array2::from_shape_fn(filtered.dim(), |(t, s)| match self.restarts.begins(t) {
+            true => self.first_probability(s),
+            false => self
                 .origins(s)
                 .map(|from| {
                     filtered[(t - 1, from)]

@@ -6,6 +6,7 @@ use super::Trellis;
 use crate::numerics::MAX_STATES;
 use crate::numerics::random::Stream;
 use crate::numerics::special::log_sum_exp;
+use crate::numerics::table::Slot;
 
 impl Trellis {
     /// Each expanded state that can precede `to` at row t, with the log probability of the move.
@@ -17,9 +18,11 @@ impl Trellis {
 
     /// The log density of row t and an expanded state, given the log law of the row before.
     fn log_joint(&self, t: usize, to: usize, before: impl Fn(usize) -> f64 + Clone) -> f64 {
-        let predicted = match t {
-            0 => log(self.first_probability(to)),
-            _ => log_sum_exp(self.log_moves(t, to).map(move |(from, moved)| before(from) + moved)),
+        let predicted = match self.restarts.begins(t) {
+            true => log(self.first_probability(to)),
+            false => {
+                log_sum_exp(self.log_moves(t, to).map(move |(from, moved)| before(from) + moved))
+            }
         };
         predicted + self.densities[(self.slot(t), to)]
     }
@@ -62,10 +65,13 @@ pub(super) fn filter(work: &mut Trellis) -> f64 {
 
 pub(super) fn smooth(work: &mut Trellis) {
     work.weights.reset(work.rows);
-    let last = work.slot(work.rows - 1);
-    (0..work.width()).for_each(|s| work.weights[(last, s)] = exp(work.filtered[(last, s)]));
-    for t in (1..work.rows).rev() {
+    for t in (1..=work.rows).rev() {
         let before = work.slot(t - 1);
+        if t == work.rows || work.restarts.begins(t) {
+            (0..work.width())
+                .for_each(|s| work.weights[(before, s)] = exp(work.filtered[(before, s)]));
+            continue;
+        }
         let now = work.slot(t);
         for to in 0..work.width() {
             for (from, share) in work.origins(to).zip(work.origin_law(t, to)) {
@@ -75,9 +81,8 @@ pub(super) fn smooth(work: &mut Trellis) {
     }
 }
 
-pub(super) fn sample(work: &mut Trellis, stream: &mut Stream) {
-    work.weights.reset(work.rows);
-    let last = work.slot(work.rows - 1);
+/// Draws the expanded state of a sequence's last row.
+fn draw_last(work: &Trellis, last: Slot, stream: &mut Stream) -> usize {
     let mut left = stream.uniform();
     let reached = (0..work.width()).find(|&s| {
         left -= if work.in_log_space {
@@ -92,12 +97,20 @@ pub(super) fn sample(work: &mut Trellis, stream: &mut Stream) {
         (0..work.width())
             .max_by(|&a, &b| work.filtered[(last, a)].total_cmp(&work.filtered[(last, b)]))
     };
-    let mut state = reached.or_else(likeliest).unwrap_or(0);
-    work.weights[(last, state)] = 1.0;
-    for t in (1..work.rows).rev() {
-        let oldest = stream.categorical(&work.origin_law(t, state)[..work.states]);
-        state = state / work.states + oldest * (work.width() / work.states);
+    reached.or_else(likeliest).unwrap_or(0)
+}
+
+pub(super) fn sample(work: &mut Trellis, stream: &mut Stream) {
+    work.weights.reset(work.rows);
+    let mut state = 0;
+    for t in (1..=work.rows).rev() {
         let slot = work.slot(t - 1);
+        state = if t == work.rows || work.restarts.begins(t) {
+            draw_last(work, slot, stream)
+        } else {
+            let oldest = stream.categorical(&work.origin_law(t, state)[..work.states]);
+            state / work.states + oldest * (work.width() / work.states)
+        };
         work.weights[(slot, state)] = 1.0;
     }
 }
@@ -141,6 +154,16 @@ pub(super) fn viterbi(work: &Trellis) -> Vec<usize> {
     let mut next = log_joint.clone();
     let mut origins: Vec<u16> = Vec::with_capacity(work.rows * width);
     for t in 1..work.rows {
+        let is_idle = work.idle.binary_search(&t).is_ok();
+        if is_idle || work.restarts.begins(t) {
+            // The sequence before has ended, wherever it is best for it to end.
+            let (last, _) = log_joint.iter().copied().enumerate().max_by(best).unwrap_or_default();
+            origins.extend(std::iter::repeat_n(last as u16, width));
+            for (s, own) in log_joint.iter_mut().enumerate() {
+                *own = if is_idle { 0.0 } else { work.log_joint(t, s, |_| 0.0) };
+            }
+            continue;
+        }
         if let Some(table) = &work.transitions {
             let slot = work.slot(t);
             log_transition

@@ -1,5 +1,6 @@
 //! The tables on which the recursions over the expanded state work.
 
+use crate::markov::restarts::Restarts;
 use crate::markov::{Filter, TransitionMatrix};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::Lanes;
@@ -12,6 +13,10 @@ pub const MAX_EXPANDED: usize = 4096;
 pub struct Trellis {
     pub(super) rows: usize,
     pub(super) states: usize,
+    pub(super) restarts: Restarts,
+    /// The rows before each restart that stand for observations that have no state. The chain runs
+    /// on through them unseen, which changes no probability.
+    pub(super) idle: Vec<usize>,
     /// The log density of each row in each expanded state; 0 for gaps and padding.
     pub densities: Table,
     /// The constant matrix, or the first row's.
@@ -47,6 +52,8 @@ impl Trellis {
         Self {
             rows,
             states,
+            restarts: Restarts::default(),
+            idle: Vec::new(),
             densities: Table::zeros(rows, width),
             transition: TransitionMatrix::with_staying(states, 1.0),
             transitions: (varies && states > 1).then(|| Table::zeros(rows, states * states)),
@@ -60,6 +67,22 @@ impl Trellis {
             scratch: vec![Lanes::default(); 2 * expanded],
             in_log_space: false,
         }
+    }
+
+    /// Makes the chain begin anew at these rows, each after some `idle` ones.
+    #[must_use]
+    pub fn restarting_at(self, rows: &[usize], idle: usize) -> Self {
+        let restarts = Restarts::new(rows, self.rows, self.densities.steps());
+        let idle_rows = rows.iter().flat_map(|&row| row.saturating_sub(idle)..row.min(self.rows));
+        let mut idle = Vec::from_iter(idle_rows);
+        idle.sort_unstable();
+        idle.dedup();
+        Self { restarts, idle, plain: self.plain.map(|filter| filter.restarting_at(rows)), ..self }
+    }
+
+    /// The first row of every sequence but the first.
+    pub fn restarts(&self) -> &[usize] {
+        self.restarts.rows()
     }
 
     pub fn rows(&self) -> usize {

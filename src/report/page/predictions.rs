@@ -100,10 +100,15 @@ fn clustering(name: &str, scores: &[f64]) -> Chart {
 
 /// For each series: one step ahead through the held-out observations, and all steps from the last origin.
 pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> Markup {
-    let whole = data.map(|data| data.whole());
+    // Of several sequences, only the first is drawn.
+    let sequence = rows.first().and_then(|row| row.sequence);
+    let whole =
+        data.and_then(|data| Some(data.whole().each_sequence().nth(sequence.unwrap_or(0))?.1));
+    let of_sequence = sequence.and_then(|sequence| data?.sequences.as_ref()?.name(sequence));
+    let of_sequence = of_sequence.map(|name| format!(" of sequence {name}")).unwrap_or_default();
     let charts = (0..SERIES).flat_map(|at| {
         let name = name_of(data, at);
-        let own = || rows.iter().filter(move |row| row.series == at);
+        let own = || rows.iter().filter(move |row| row.series == at && row.sequence == sequence);
         let last = own().map(|row| row.origin).max()?;
         let held_out = Vec::from_iter(
             own().filter(|row| row.horizon == 1 && (row.origin < last || row.observed.is_some())),
@@ -116,7 +121,7 @@ pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> M
         Some([through(&name, &held_out), fan])
     });
     strips(
-        &format!("Forecasts, under {label}"),
+        &format!("Forecasts{of_sequence}, under {label}"),
         "The bands are central intervals of the predicted distribution.",
         charts.flatten().flatten(),
     )

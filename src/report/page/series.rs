@@ -29,9 +29,17 @@ pub fn name_of(data: Option<&Dataset>, series: usize) -> String {
         .unwrap_or(format!("series {}", series + 1))
 }
 
+/// The labels of an axis. Sequences lie end to end, and so are only counted.
+fn labels<'a>(times: &'a [String], data: Option<&Dataset>) -> &'a [String] {
+    if data.is_some_and(|data| data.sequences().nth(1).is_some()) { &[] } else { times }
+}
+
 pub fn regimes(label: &str, states: &StateRows, data: Option<&Dataset>) -> Markup {
-    let timeline =
-        Timeline::new(states.smoothed.len() / states.states.max(1), states.first, &states.times);
+    let timeline = Timeline::new(
+        states.smoothed.len() / states.states.max(1),
+        states.first,
+        labels(&states.times, data),
+    );
     let shares = timeline.shares(states);
     let columns = data
         .into_iter()
@@ -50,8 +58,11 @@ pub fn regimes(label: &str, states: &StateRows, data: Option<&Dataset>) -> Marku
 
 /// Each moment that varies over time.
 pub fn moments(label: &str, paths: &Paths, data: Option<&Dataset>) -> Markup {
-    let timeline =
-        Timeline::new(paths.moments.first().map_or(0, Vec::len), paths.first, &paths.times);
+    let timeline = Timeline::new(
+        paths.moments.first().map_or(0, Vec::len),
+        paths.first,
+        labels(&paths.times, data),
+    );
     let volatilities = paths.moments.iter().take(SERIES).enumerate().filter_map(|(at, moments)| {
         let values = Vec::from_iter(moments.iter().map(|moment| moment.smoothed_volatility));
         timeline.line(&format!("Volatility of {}", name_of(data, at)), "volatility", &values)

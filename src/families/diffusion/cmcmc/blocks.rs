@@ -120,45 +120,60 @@ impl Blocks {
         // One length serves the whole sweep; a random first block moves all the ends.
         let length = 2 + (stream.uniform() * (2.0 * self.mean_length - 3.0)) as usize;
         let mut low = 0;
-        let mut high = 1 + stream.below(length);
-        let mut from = path.first;
         let mut next = 0;
         let mut blocks = 0;
-        let observations = timeline.observations();
-        while low < observations {
-            high = high.min(observations);
-            let span = (timeline.start(low), timeline.start(high));
-            let is_last = high == observations;
-            let inside =
-                path.jumps[next..].iter().take_while(|jump| is_last || jump.time < span.1).count();
-            let current = &path.jumps[next..next + inside];
-            let to = current.last().map_or(from, |jump| jump.state);
-            let target = (!is_last).then_some(to);
-            let mark = self.proposal.jumps.len();
+        for &end in timeline.restarts().iter().chain(&[timeline.observations()]) {
+            let begin = low;
+            let mut high = low + 1 + stream.below(length);
+            let mut from = if low == 0 { path.first } else { path.jumps[next].state };
+            while low < end {
+                high = high.min(end);
+                let span = (timeline.start(low), timeline.start(high));
+                // A later sequence's first state is held by a jump at its start.
+                let leading = usize::from(low == begin && low > 0);
+                let is_within =
+                    |jump: &&Jump| high == timeline.observations() || jump.time < span.1;
+                let inside = path.jumps[next + leading..].iter().take_while(is_within).count();
+                let current = &path.jumps[next + leading..][..inside];
+                let to = current.last().map_or(from, |jump| jump.state);
+                let target = (high < end).then_some(to);
+                let mark = self.proposal.jumps.len();
 
-            let proposed_from = if low == 0 {
-                self.propose_first(path.first, current, span, target, initial, stream)?
-            } else {
-                self.propose_block(from, span, target, stream)?;
-                from
-            };
-            let proposed = &self.proposal.jumps[mark..];
-            if inside + proposed.len() > 0 || proposed_from != from {
-                self.forcing.push((from, current), (proposed_from, proposed), span, is_last);
-                let current = (next, next + inside);
-                let proposed = (mark, self.proposal.jumps.len());
-                self.changes.push(Change { intervals: (low, high), current, proposed });
+                let proposed_from = if low == begin {
+                    self.propose_first(from, current, span, target, initial, stream)?
+                } else {
+                    self.propose_block(from, span, target, stream)?;
+                    from
+                };
+                if leading > 0 {
+                    self.proposal.jumps.insert(mark, Jump { time: span.0, state: proposed_from });
+                } else if low == 0 {
+                    self.proposal.first = proposed_from;
+                }
+                let proposed = &self.proposal.jumps[mark + leading..];
+                if inside + proposed.len() > 0 || proposed_from != from {
+                    self.forcing.push(
+                        (from, current),
+                        (proposed_from, proposed),
+                        span,
+                        high == end,
+                    );
+                    let current = (next, next + leading + inside);
+                    let proposed = (mark, self.proposal.jumps.len());
+                    self.changes.push(Change { intervals: (low, high), current, proposed });
+                }
+                from = to;
+                next += leading + inside;
+                blocks += 1;
+                low = high;
+                high += length;
             }
-            from = to;
-            next += inside;
-            blocks += 1;
-            low = high;
-            high += length;
         }
         Ok(blocks)
     }
 
-    /// The first block also redraws the first state, each time it starts over. Returns that state.
+    /// A sequence's first block also redraws the first state, each time it starts over. Returns that
+    /// state.
     fn propose_first(
         &mut self,
         first: usize,
@@ -170,14 +185,12 @@ impl Blocks {
     ) -> Result<usize, FitError> {
         for _ in 0..FIRST_BLOCK_ATTEMPTS {
             let state = stream.categorical(initial);
-            let time = self.exponentials.draw(stream) * self.law.duration(state);
+            let time = span.0 + self.exponentials.draw(stream) * self.law.duration(state);
             if time < span.1 || target.is_none_or(|target| target == state) {
-                self.proposal.first = state;
                 self.simulate(state, time, span.1, target, stream)?;
                 return Ok(state);
             }
         }
-        self.proposal.first = first;
         self.proposal.jumps.extend(current);
         Ok(first)
     }

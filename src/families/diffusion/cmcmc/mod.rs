@@ -25,6 +25,7 @@ use crate::estimate::chains::{Acceptance, Sampler};
 use crate::families::diffusion::shape::Shape;
 use crate::markov::RateMatrix;
 use crate::markov::path::{Jump, Path};
+use crate::markov::restarts::first_states_ratio;
 use crate::model::FitError;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::matrix::Matrix;
@@ -66,6 +67,8 @@ pub struct Cmcmc<'a> {
     /// The time spent in each state, and the jumps between each pair.
     times: Vec<f64>,
     counts: Matrix,
+    /// How many sequences begin in each state.
+    firsts: Vec<f64>,
     spare_covariance: Covariance,
     spare_rate: RateMatrix,
     spare_initial: Vec<f64>,
@@ -90,7 +93,9 @@ impl<'a> Cmcmc<'a> {
         let mut start = 0.0;
         for t in 1..panel.rows() {
             let state = discrete.filter.sampled_state(t);
-            if state != discrete.filter.sampled_state(t - 1) {
+            if panel.restarts.binary_search(&t).is_ok() {
+                path.jumps.push(Jump { time: start + panel.lengths[t - 1], state });
+            } else if state != discrete.filter.sampled_state(t - 1) {
                 path.jumps.push(Jump {
                     time: start + panel.lengths[t - 1] * (0.5 + 0.5 * stream.uniform()),
                     state,
@@ -129,6 +134,7 @@ impl<'a> Cmcmc<'a> {
             drifts: NormalEquations::new(shape.drift_groups().len() * shape.series),
             times: vec![0.0; shape.states],
             counts: Matrix::zeros(shape.states),
+            firsts: vec![0.0; shape.states],
             spare_covariance: Covariance::identity(shape.series),
             spare_rate: parameters.rate.clone(),
             spare_initial: initial.clone(),
@@ -163,7 +169,12 @@ impl<'a> Cmcmc<'a> {
                 ffbs.update(path, panel, occupation, parameters, initial, stream)?;
             }
         }
-        self.path.tally(self.occupation.timeline.horizon(), &mut self.times, &mut self.counts);
+        self.occupation.timeline.tally(
+            &self.path,
+            &mut self.times,
+            &mut self.counts,
+            &mut self.firsts,
+        );
         self.occupation.update(self.panel, &self.path, &self.parameters, stream)
     }
 
@@ -258,10 +269,10 @@ impl<'a> Cmcmc<'a> {
                 false => stream.gamma(shape) / time,
             }
         });
-        let first = self.path.first;
         let accepted =
             self.shape.initial.distribution(&self.spare_rate, &mut self.spare_initial).is_ok()
-                && stream.uniform() * self.initial[first] < self.spare_initial[first];
+                && stream.uniform()
+                    < first_states_ratio(&self.firsts, &self.spare_initial, &self.initial);
         if self.rate_acceptance.count(accepted) {
             std::mem::swap(&mut self.parameters.rate, &mut self.spare_rate);
             std::mem::swap(&mut self.initial, &mut self.spare_initial);

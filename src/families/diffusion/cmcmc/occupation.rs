@@ -40,7 +40,7 @@ impl Occupation {
             (0..rows.width()).for_each(|column| rows[(to, column)] = panel.table[(from, column)]);
         }
         Self {
-            timeline: Timeline::new(&panel.lengths),
+            timeline: Timeline::new(&panel.lengths, &panel.restarts),
             rows,
             shares: Table::zeros(panel.rows(), shape.states),
             moments: vec![Moments::zeros(shape.series); shape.states],

@@ -41,7 +41,8 @@ impl Filtered {
         let slots = observations.steps * LANES;
         let blocks = vec![Block::default(); observations.blocks().len()];
         Self {
-            edges: Edges::new(slots, states),
+            edges: Edges::new(slots, states)
+                .restarting_at(&observations.panel.restarts, observations.rows),
             leaving: Table::zeros(slots, states),
             shifts: blocks.clone(),
             offsets: blocks,
@@ -73,16 +74,21 @@ impl Filtered {
         Smoothed { edges: &self.edges, leaving: Some(&self.leaving), shifts: &self.shifts }
     }
 
-    /// After smoothing, the probabilities of the very first state.
-    fn first_state(&self) -> [f64; MAX_STATES] {
+    /// After smoothing, the probabilities of the very first state, summed over the sequences.
+    fn first_states(&self) -> [f64; MAX_STATES] {
         let states = self.initial.len();
-        let mut first = [0.0; MAX_STATES];
-        for (edge, weight) in self.edges.weights.step(0).iter().enumerate() {
-            let ahead = self.leaving.step(0)[edge % states].0[0];
-            first[edge / states] += self.initial[edge / states] * weight.0[0] * ahead;
+        let mut sums = [0.0; MAX_STATES];
+        for slot in self.edges.restarts.first_slots() {
+            let mut first = [0.0; MAX_STATES];
+            for edge in 0..states * states {
+                let ahead = self.leaving[(slot, edge % states)];
+                first[edge / states] +=
+                    self.initial[edge / states] * self.edges.weights[(slot, edge)] * ahead;
+            }
+            let total: f64 = first.iter().sum();
+            (0..states).for_each(|k| sums[k] += first[k] / total);
         }
-        let total: f64 = first.iter().sum();
-        first.map(|probability| probability / total)
+        sums
     }
 }
 
@@ -266,7 +272,7 @@ impl<'a> ExactLikelihood<'a> {
             );
         }
         let from_first =
-            shape.initial.gradient(&parameters.rate, &filtered.initial, &filtered.first_state());
+            shape.initial.gradient(&parameters.rate, &filtered.initial, &filtered.first_states());
         for (entry, at) in model.parameters.chain().rate.clone().enumerate() {
             let (k, l) = (entry / shape.states, entry % shape.states);
             gradient[at] =

@@ -46,7 +46,9 @@ fn entering(likelihood: &ExactLikelihood) -> Array2<f64> {
     let mut components = ComponentLaw::new(&likelihood.mixture.weights);
     for t in 0..entering.nrows() {
         let mut law = Array1::zeros(states);
-        if t < observations.rows {
+        if observations.panel.restarts.binary_search(&t).is_ok() {
+            law.assign(&ndarray::aview1(&likelihood.filtered.initial));
+        } else if t < observations.rows {
             (0..states).for_each(|k| law[k] = edges.entering[(observations.slot(t), k)]);
         } else if t == observations.rows {
             for edge in 0..states * states {
@@ -143,7 +145,12 @@ pub fn most_likely_path(likelihood: &mut ExactLikelihood) -> Vec<usize> {
         .edges
         .heaviest(&likelihood.filtered.initial, likelihood.observations.rows);
     let end = |t: usize| ends[t.min(ends.len() - 1)];
-    let of_row =
-        |t: usize| if shares[(t, end(t))] > shares[(t, end(t + 1))] { end(t) } else { end(t + 1) };
+    let restarts = &likelihood.observations.panel.restarts;
+    let larger = |t: usize, a: usize, b: usize| if shares[(t, a)] > shares[(t, b)] { a } else { b };
+    let of_row = |t: usize| match restarts.binary_search(&(t + 1)) {
+        // The state at the end of a sequence is summed over, so any may have the largest share.
+        Ok(_) => (0..shares.ncols()).fold(end(t), |best, k| larger(t, k, best)),
+        Err(_) => larger(t, end(t), end(t + 1)),
+    };
     (0..shares.nrows()).map(of_row).collect()
 }

@@ -21,6 +21,7 @@ use crate::families::diffusion::shape::Shape;
 use crate::families::diffusion::standard_values::StandardValues;
 use crate::markov::edges::Edges;
 use crate::markov::path::{Jump, Path};
+use crate::markov::restarts::Side;
 use crate::markov::timeline::Timeline;
 use crate::model::FitError;
 use crate::numerics::random::Stream;
@@ -45,7 +46,8 @@ impl Ffbs {
             rows: panel.table.clone(),
             strata: Strata::new(shape, &panel.lengths),
             busy: Busy::new(parameters, panel.rows()),
-            edges: Edges::new(panel.rows(), shape.states),
+            edges: Edges::new(panel.rows(), shape.states)
+                .restarting_at(&panel.restarts, panel.rows()),
             stretches: [(); LANES].map(|()| Vec::with_capacity(capacity(panel.table.steps()))),
         }
     }
@@ -85,7 +87,12 @@ impl Ffbs {
     fn keep(&mut self, path: &Path, timeline: &Timeline) {
         let mut from = path.first;
         let mut next = 0;
+        let mut restarts = timeline.restarts().iter().peekable();
         while let Some(first) = path.jumps.get(next) {
+            if restarts.next_if(|&&row| timeline.start(row) <= first.time).is_some() {
+                (from, next) = (first.state, next + 1);
+                continue;
+            }
             let t = timeline.interval_of(first.time);
             let end =
                 if t + 1 < timeline.observations() { timeline.start(t + 1) } else { f64::MAX };
@@ -115,6 +122,12 @@ impl Ffbs {
                 let drawn = self.edges.drawn.step(step);
                 let from = drawn[Edges::FROM].load(simd);
                 let to = drawn[Edges::TO].load(simd);
+                if let Some(marks) = self.edges.restarts.marks(Side::After, step) {
+                    for lane in (0..LANES).filter(|&lane| marks.0[lane] > 0.0) {
+                        let time = timeline.start(lane * self.rows.steps() + step);
+                        self.stretches[lane].push(Jump { time, state: from[lane] as usize });
+                    }
+                }
                 // The candidate without a jump comes first, and settles most intervals at once.
                 let staying = from.simd_eq(to).select(self.strata.staying(step, from), zero);
                 let targets = uniforms.uniform() * drawn[Edges::WEIGHT].load(simd) - staying;
