@@ -93,7 +93,7 @@ fn a_costly_likelihood_is_evaluated_at_fewer_draws_and_says_so() {
     let tables = "model = { family = 'diffusion', states = 4 }
         prior = { drift_mean = 0, drift_sd = 10 }
         methods.cmcmc-ffbs = { chains = 1, warmup = 0, draws = 21 }";
-    scratch.fit_columns(&[noise(1500, 1)], tables).expect(0);
+    scratch.fit_columns(&[noise(4000, 1)], tables).expect(0);
     let fit = &scratch.table("out/fits").0[0];
     assert!(fit.text("message").contains("of the usual draws"), "{fit:?}");
     assert!(fit.number("dic").is_finite());
