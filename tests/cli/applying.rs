@@ -33,7 +33,7 @@ fn a_stored_fit_filters_new_data_less_the_old_mean() {
     let old = Vec::from_iter(regimes(300, 1).iter().map(|y| y + 5.0));
     let new = Vec::from_iter(regimes(60, 2).iter().map(|y| y + 6.0));
     let experiment = "data.demean = true\nmodel = { family = 'regression', states = 2 }\nmethods = { ml = {}, mcmc = {} }";
-    scratch.fit_columns(&[old.clone()], experiment).expect(0);
+    scratch.fit_columns(std::slice::from_ref(&old), experiment).expect(0);
     scratch.write(
         "new.csv",
         String::from_iter(
@@ -79,7 +79,7 @@ fn a_fit_in_continuous_time_is_applied_in_continuous_time() {
 fn the_filter_runs_on_through_a_holdout_and_the_smoother_does_not_see_it() {
     let y = regimes(70, 3);
     let scratch = Scratch::new();
-    scratch.fit_columns(&[y.clone()], &at_given_values("data.holdout = 20")).expect(0);
+    scratch.fit_columns(std::slice::from_ref(&y), &at_given_values("data.holdout = 20")).expect(0);
     let rows = scratch.table("out/states").having("state", "2");
     let (expected, _) = filter(&y, [[0.0, 1.0], [1.0, 3.0]], TRANSITION);
     assert_eq!(rows.numbers("t"), Vec::from_iter((1..=70).map(f64::from)));
@@ -97,7 +97,7 @@ fn forecast_states_are_the_filtered_ones_times_a_power_of_the_matrix() {
     let scratch = Scratch::new();
     scratch
         .fit_columns(
-            &[y.clone()],
+            std::slice::from_ref(&y),
             &at_given_values("analysis.forecast = { horizon = 6, paths = 10 }"),
         )
         .expect(0);

@@ -35,7 +35,8 @@ fn a_fit_in_memory_has_the_numbers_of_a_run_on_any_number_of_threads() {
         assert_eq!(row.summary.estimate, stored.get("estimate"));
     }
     let smoothed = Vec::from_iter(one.states.as_ref().unwrap().smoothed().iter().copied());
-    assert_eq!(smoothed, scratch.table("out/states").numbers("smoothed"));
+    let stored = scratch.table("out/states").0;
+    assert_eq!(smoothed, Vec::from_iter(stored.iter().filter_map(|row| row.get("smoothed"))));
     let means = Vec::from_iter(one.forecasts.iter().map(|row| row.mean));
     assert_eq!(means, scratch.table("out/forecasts").numbers("mean"));
     assert_eq!(one.draws.len(), 4);

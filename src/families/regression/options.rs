@@ -39,6 +39,15 @@ pub struct Options {
 }
 
 impl Options {
+    /// Whether the states differ in their means or their covariances.
+    pub fn switches_moments(&self) -> bool {
+        let [constant, ar, coefficients, covariance] = self.switching;
+        constant
+            || covariance
+            || (ar && self.lags > 0)
+            || (coefficients && !self.regressors.is_empty())
+    }
+
     /// The options, and the number of states.
     pub fn read(model: &Section, design: &Design) -> Result<(Self, usize)> {
         model.allow(&[

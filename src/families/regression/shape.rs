@@ -157,13 +157,7 @@ impl Regression {
         let regressors = options.regressors.len();
         let varies = !options.transition_regressors.is_empty();
         let [constant, ar, coefficients, covariance] = options.switching;
-        if states > 1
-            && !(constant
-                || covariance
-                || options.skew_switches
-                || (ar && lags > 0)
-                || (coefficients && regressors > 0))
-        {
+        if states > 1 && !options.switches_moments() && !options.skew_switches {
             return Err("with several states, something must switch; see model.switching".into());
         }
         if states > MAX_STATES || Trellis::width_for(states, options.memory(), varies).is_none() {

@@ -164,8 +164,7 @@ pub fn warm(
         ..model.options.clone()
     };
     // If only the skew switches, the states of the simpler model need something else to differ in.
-    let differs_in_skew_alone = model.layout().switching().all(|own| own.name == "skew");
-    options.switching[0] |= model.options.skew_switches && differs_in_skew_alone;
+    options.switching[0] |= model.options.skew_switches && !options.switches_moments();
     let states = model.states;
     let simpler = (!model.is_conjugate() || model.parameters.is_restricted())
         .then(|| Regression::new(options, states))

@@ -137,6 +137,8 @@ pub fn declare_variance(options: &Options, meaning: &str) -> [Declaration; 5] {
 pub fn declare_exponential(options: &Options, meaning: &str, states: usize) -> [Declaration; 4] {
     let block =
         |name| Block::new(name, meaning).by_state(options.switches(name)).marks_states(0.0, 0.0);
+    // A change of units moves each omega by another amount, so it marks no state.
+    let omega = Block::new("omega", meaning).by_state(options.switches("omega"));
     let log_variance = |entry: &Entry| 2.0 * libm::log(entry.scale());
     // Wide priors make series that overflow, so the one that truths are drawn from is narrower.
     let width = |entry: &Entry| if entry.has_data() { 0.3 } else { 0.1 };
@@ -147,7 +149,7 @@ pub fn declare_exponential(options: &Options, meaning: &str, states: usize) -> [
             .prior(move |entry| Density::normal(0.0, entry.setting(key).unwrap_or(width(entry))))
     };
     [
-        Declaration::free(block("omega"), move |entry| Support::Real {
+        Declaration::free(omega, move |entry| Support::Real {
             centre: log_variance(entry),
             scale: 1.0,
         })

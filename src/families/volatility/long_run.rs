@@ -61,13 +61,16 @@ pub fn is_explosive(model: &Volatility, values: &[f64], shares: &[f64]) -> bool 
     weighted.sum::<f64>() > 1.0 + 1e-12 || (0..model.states).any(runs_away)
 }
 
-/// Fills in `persistence` and `scale`.
+/// Fills in `persistence`, `mean_log_variance` and `scale`.
 pub fn derive(model: &Volatility, values: &mut [f64]) {
     for (k, at) in model.persistence.all().enumerate() {
         values[at] = match model.options.equation {
             EquationKind::Variance => Equation::of_state(model, values, k).persistence(),
             EquationKind::Exponential | EquationKind::Absolute => total_weight(model, values, k),
         };
+    }
+    for (k, at) in model.mean_log_variance.all().enumerate() {
+        values[at] = level(model, values, k);
     }
     let least = values[model.omega.all()].iter().copied().fold(f64::INFINITY, f64::min);
     for (scale, omega) in model.scale.all().zip(model.omega.all()) {

@@ -29,6 +29,7 @@ pub struct Volatility {
     /// By state.
     pub errors: Vec<ErrorPlaces>,
     pub persistence: Place,
+    pub mean_log_variance: Place,
     pub scale: Place,
 }
 
@@ -48,6 +49,9 @@ impl Volatility {
         let meaning = format!("{form:?} {equation:?} {p} {q} {leverage} {threshold}");
         let persistence =
             Block::new("persistence", &meaning).by_state(options.persistence_switches());
+        // Under the exponential equation, only omega and beta together tell a calm state from a wild one.
+        let level = Block::new("mean_log_variance", &meaning)
+            .by_state(options.switches("omega") || options.switches("beta"));
         let mut declarations = Vec::from(declare_mean(&options, states));
         match equation {
             EquationKind::Exponential => {
@@ -59,6 +63,8 @@ impl Volatility {
             declare_shape(options.errors, options.switches("dof")),
             declare_skew(options.is_skewed, options.switches("skew")),
             Declaration::derived(persistence.marks_states(0.0, 0.0)).only_if(p > 0),
+            Declaration::derived(level.marks_states(0.0, 0.0))
+                .only_if(equation == EquationKind::Exponential),
             Declaration::derived(Block::new("scale", &meaning).by_state(true))
                 .only_if(memory > 0 && states > 1),
         ]);
@@ -86,6 +92,7 @@ impl Volatility {
                 .map(|k| ErrorPlaces::new(parameters.layout(), options.errors, k))
                 .collect(),
             persistence: parameters.place("persistence"),
+            mean_log_variance: parameters.place("mean_log_variance"),
             scale: parameters.place("scale"),
             parameters,
             options,
