@@ -308,6 +308,7 @@ SECTIONS: dict[str, Callable[[Path], str]] = {
     "sweeps": sweeps,
     "families": families,
     "equations": equations,
+    "sequences": scaling.sequences,
     "limit": limit,
     "exact": exact,
     "observations": scaling.observations,

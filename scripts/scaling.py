@@ -1,10 +1,11 @@
-"""The sections of benchmark.py on how cost grows with the size of a diffusion model."""
+"""The sections of benchmark.py on how cost grows with the size of a problem."""
 
 import json
 from itertools import pairwise
 from pathlib import Path
+from statistics import median
 
-from common import markdown, per_iteration, switchlab
+from common import markdown, per_iteration, read, switchlab
 
 ROUNDS = 3
 SAMPLERS = ["cmcmc", "cmcmc-ffbs", "dmcmc"]
@@ -72,3 +73,50 @@ def states(scratch: Path) -> str:
 
 def series(scratch: Path) -> str:
     return growth(scratch, "series", {count: study(3, count, 2500, 300) for count in range(1, 9)})
+
+
+CHAIN = "transition = [[0.95, 0.05], [0.1, 0.9]]"
+DIFFUSION = f"drift = [0, 1], volatility = [1, 3], {CHAIN}"
+# By family: its model, its truth and the algorithms that are timed.
+PANELS = {
+    "diffusion": ("", DIFFUSION, ["dem", "dmcmc", "cml", "cmcmc", "cmcmc-ffbs", "cmcmc-marginal"]),
+    "regression": (
+        "lags = 1",
+        f"intercept = [0, 1], ar = 0.3, volatility = [1, 3], {CHAIN}",
+        ["ml", "em", "mcmc"],
+    ),
+    "garch": (
+        "",
+        f"omega = [0.1, 2], alpha = [0.1, 0.1], beta = [0.7, 0.7], {CHAIN}",
+        ["ml", "mcmc", "ardia"],
+    ),
+    "counts": ("", f"mean = [2, 6], {CHAIN}", ["ml"]),
+}
+
+
+def sequences(scratch: Path) -> str:
+    """The cost of many short sequences over that of one long one."""
+    rows = []
+    for family, (model, truth, algorithms) in PANELS.items():
+        lengths = "chains = 1\nwarmup = 200\ndraws = 400\n"
+        methods = "".join(
+            f"[methods.{name}]\n{lengths if 'mcmc' in name or name == 'ardia' else ''}"
+            for name in algorithms
+        )
+        timings = []
+        for count in (1, 1000):
+            study = scratch / f"{family}-{count}.toml"
+            study.write_text(
+                f"replications = 3\n[model]\nfamily = '{family}'\nstates = 2\n{model}\n[simulate]\n"
+                f"sequences = {count}\nobservations = {50_000 // count}\n"
+                f"truth = {{ {truth} }}\n{methods}"
+            )
+            switchlab("run", study, "--out", study.with_suffix(""), "--threads", 1)
+            timings.append(read(study.with_suffix(""), "timings"))
+        for name in algorithms:
+            one, many = (
+                median(row["cpu_seconds"] for row in own if row["method"] == name)
+                for own in timings
+            )
+            rows.append([f"`{family}`", f"`{name}`", f"{one:.2f}", f"{many / one:.2f}"])
+    return markdown(["family", "algorithm", "seconds for one", "ratio"], rows)

@@ -90,10 +90,18 @@ fn states_that_are_hundreds_of_standard_deviations_apart_get_enough_nodes() {
 #[test]
 fn a_costly_likelihood_is_evaluated_at_fewer_draws_and_says_so() {
     let scratch = Scratch::new();
-    let tables = "model = { family = 'diffusion', states = 4 }
-        prior = { drift_mean = 0, drift_sd = 10 }
-        methods.cmcmc-ffbs = { chains = 1, warmup = 0, draws = 21 }";
-    scratch.fit_columns(&[noise(4000, 1)], tables).expect(0);
+    // Drifts that lie far apart need hundreds of nodes.
+    let values = "{ drift = [-10, 0, 10], volatility = [1, 1, 1], rate = [[-0.2, 0.1, 0.1], [0.1, -0.2, 0.1], [0.1, 0.1, -0.2]] }";
+    scratch.write(
+        "e.toml",
+        format!(
+            "model = {{ family = 'diffusion', states = 3 }}
+         analysis = {{ dic = true, states = true }}
+         simulate = {{ observations = 5000, truth = {values} }}
+         methods.cmcmc-ffbs = {{ chains = 1, warmup = 0, draws = 21, start = {values} }}"
+        ),
+    );
+    scratch.ok("run e.toml --out out");
     let fit = &scratch.table("out/fits").0[0];
     assert!(fit.text("message").contains("of the usual draws"), "{fit:?}");
     assert!(fit.number("dic").is_finite());

@@ -124,3 +124,20 @@ fn a_contrast_between_states_summarises_the_relabelled_draws() {
         assert_near(scratch.statistic(&name).number("value"), expected, 1e-10);
     }
 }
+
+#[test]
+fn glides_along_the_true_gradient_agree_with_the_gibbs_sampler_on_forty_parameters() {
+    let scratch = Scratch::new();
+    let experiment = "model = { family = 'regression', states = 2, lags = 3 }
+        methods = { mcmc = {}, marginal = { warmup = 300, draws = 1000 } }";
+    scratch.fit_columns(&[regimes(400, 1), regimes(400, 2), regimes(400, 3)], experiment).expect(0);
+    let glides = scratch.table("out/statistics").having("statistic", "acceptance_glide");
+    assert!((0.5..1.0).contains(&glides.numbers("value")[0]));
+    let estimates = scratch.table("out/estimates");
+    for ours in estimates.having("method", "marginal").0 {
+        let gibbs = estimates.having("method", "mcmc").row("parameter", &ours.text("parameter"));
+        let error = libm::hypot(ours.number("mcse_mean"), gibbs.number("mcse_mean"));
+        assert_within_monte_carlo_error(ours.number("estimate"), gibbs.number("estimate"), error);
+        assert_near(ours.number("se") / gibbs.number("se"), 1.0, 0.15);
+    }
+}

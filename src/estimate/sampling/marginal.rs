@@ -10,8 +10,7 @@ use crate::model::FitError;
 use crate::numerics::random::Stream;
 use crate::numerics::square;
 
-/// The warm-up gives up a guide of whose glides, after the first few, less than this share is accepted.
-const LEAST_ACCEPTANCE: f64 = 0.6;
+/// The warm-up gives up a guide if after so many glides too few are accepted.
 const TRIAL_GLIDES: u64 = 40;
 /// With a guide, a round of so many moves has one jump and one walk. They reach the far tails, from
 /// which the polynomial's trajectories run away.
@@ -41,6 +40,8 @@ impl<'a> Marginal<'a> {
         let guide = survey.guide.clone().filter(|_| warmup as u64 >= TRIAL_GLIDES);
         Ok(Self {
             moves: if guide.is_some() { 2 } else { walker.current.point.len().max(2) },
+            // The true gradient holds everywhere, and with so many parameters a jump is rare.
+            has_arrived: guide.as_ref().is_some_and(|guide| guide.is_exact),
             target,
             domain: survey.domain.clone(),
             walker,
@@ -49,7 +50,6 @@ impl<'a> Marginal<'a> {
             walk_share: 0.5,
             walks_due: 0.0,
             moves_made: 0,
-            has_arrived: false,
         })
     }
 
@@ -70,7 +70,8 @@ impl<'a> Marginal<'a> {
     fn judge_guide(&mut self) {
         let glides = self.walker.glides;
         let is_lost = !self.has_arrived && self.moves_made as u64 >= 2 * TRIAL_GLIDES;
-        let is_poor = glides.proposed >= TRIAL_GLIDES && glides.rate() < LEAST_ACCEPTANCE;
+        let least = self.guide.as_ref().map_or(0.0, Guide::least_acceptance);
+        let is_poor = glides.proposed >= TRIAL_GLIDES && glides.rate() < least;
         if (is_lost || is_poor) && self.guide.take().is_some() {
             self.moves = self.walker.current.point.len().max(2);
         }

@@ -11,15 +11,8 @@ use crate::numerics::cubic::{Cubic, Slope};
 use crate::numerics::student::Student;
 use crate::numerics::{dot, quantile, square};
 
-/// With more parameters, fitting the polynomial would cost more than it saves, unless the likelihood is
-/// costly too: it must then have so many terms for each of the polynomial's.
-const FEW_PARAMETERS: usize = 36;
-const WORK_A_TERM: usize = 2;
-const MOST_PARAMETERS: usize = 100;
-/// With few parameters, the chains must have this many sweeps for each gradient that the fit needs.
-/// With more, a sweep without a surrogate itself takes dozens of likelihoods.
-const SWEEPS_A_GRADIENT: usize = 3;
-const GRADIENTS_A_SWEEP: usize = 2;
+/// With more parameters, fitting the polynomial would cost more than it saves.
+pub const MOST_PARAMETERS: usize = 36;
 /// The fit has this many equations for each coefficient.
 const EQUATIONS_A_TERM: usize = 3;
 /// A gradient counts for less if it is further from the normal law's than this many times the median.
@@ -42,21 +35,27 @@ pub struct Surrogate {
 }
 
 impl Surrogate {
-    /// How many gradients a surrogate in so many parameters needs.
-    fn cost(parameters: usize) -> usize {
-        EQUATIONS_A_TERM * Cubic::terms(parameters) / parameters
+    /// How many gradients a surrogate in so many parameters needs, if there can be one.
+    pub fn cost(parameters: usize) -> Option<usize> {
+        let is_served = (1..=MOST_PARAMETERS).contains(&parameters);
+        is_served.then(|| EQUATIONS_A_TERM * Cubic::terms(parameters) / parameters)
     }
 
-    /// Whether one would pay within so many sweeps, where a likelihood has `work` terms.
-    pub fn pays(parameters: usize, sweeps: usize, work: usize) -> bool {
-        match parameters {
-            0 => false,
-            1..=FEW_PARAMETERS => SWEEPS_A_GRADIENT * Self::cost(parameters) <= sweeps,
-            _ => {
-                parameters <= MOST_PARAMETERS
-                    && WORK_A_TERM * Cubic::terms(parameters) <= work
-                    && Self::cost(parameters) <= GRADIENTS_A_SWEEP * sweeps
-            }
+    /// One without a polynomial, which knows only the frame and the warps.
+    pub fn unfitted(target: &mut Target, frame: &Student) -> Self {
+        let size = frame.mean().len();
+        let cubes = target.coordinates.cubes();
+        let warp = |(at, cube): (usize, Option<_>)| {
+            let row = &frame.root().row(at)[..=at];
+            Some(Warp::new(target, frame.mean(), at, cube?, dot(row, row).sqrt()))
+        };
+        Self {
+            frame: frame.clone(),
+            warps: cubes.into_iter().enumerate().map(warp).collect(),
+            excess: Cubic::fitted(0, &[]),
+            warped: vec![Warped { deviation: 0.0, slope: 1.0, prior_slope: 0.0 }; size],
+            white: vec![1.0; size + 1],
+            slopes: vec![0.0; size + 1],
         }
     }
 
@@ -68,20 +67,8 @@ impl Surrogate {
         context: &Context,
     ) -> Result<Option<Self>, FitError> {
         let size = frame.mean().len();
-        let pairs = Self::cost(size).div_ceil(2);
-        let cubes = target.coordinates.cubes();
-        let warp = |(at, cube): (usize, Option<_>)| {
-            let row = &frame.root().row(at)[..=at];
-            Some(Warp::new(target, frame.mean(), at, cube?, dot(row, row).sqrt()))
-        };
-        let mut surrogate = Self {
-            frame: frame.clone(),
-            warps: cubes.into_iter().enumerate().map(warp).collect(),
-            excess: Cubic::fitted(size, &[]),
-            warped: vec![Warped { deviation: 0.0, slope: 1.0, prior_slope: 0.0 }; size],
-            white: vec![1.0; size + 1],
-            slopes: vec![0.0; size + 1],
-        };
+        let Some(pairs) = Self::cost(size).map(|cost| cost.div_ceil(2)) else { return Ok(None) };
+        let mut surrogate = Self::unfitted(target, frame);
         let mut stream = context.stream("surrogate");
         let mut slopes = Vec::new();
         for _ in 0..pairs {

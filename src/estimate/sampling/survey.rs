@@ -5,7 +5,7 @@ use ndarray::Array2;
 use super::domain::Domain;
 use super::guide::Guide;
 use super::modes;
-use super::surrogate::Surrogate;
+use super::surrogate::{MOST_PARAMETERS, Surrogate};
 use super::target::{Density, Target};
 use crate::estimate::chains::Chains;
 use crate::estimate::labels::{self, Signature};
@@ -23,6 +23,8 @@ const MOST_MODES: usize = 6;
 const APART: f64 = 8.0;
 /// A guide knows one mode, which must have this much of the mixture's weight.
 const DOMINANT: f64 = 0.9;
+/// The chains must have this many sweeps for each gradient that a guide needs.
+const SWEEPS_A_GRADIENT: usize = 3;
 
 #[derive(Clone)]
 enum Beginning {
@@ -153,8 +155,11 @@ impl<'a> Survey<'a> {
     /// The same survey with a guide, if one would pay within so many sweeps.
     pub(super) fn guided(mut self, sweeps: usize, context: &Context) -> Result<Self, FitError> {
         let frame = self.mixture.component(0);
-        let pays = Surrogate::pays(frame.mean().len(), sweeps, self.density.problem.work());
-        if pays && self.mixture.weight(0) >= DOMINANT {
+        let pays = Surrogate::cost(frame.mean().len())
+            .is_some_and(|cost| SWEEPS_A_GRADIENT * cost <= sweeps);
+        if sweeps > 0 && frame.mean().len() > MOST_PARAMETERS {
+            self.guide = Some(Guide::exact(&mut self.density.target()?, frame));
+        } else if pays && self.mixture.weight(0) >= DOMINANT {
             let surrogate = Surrogate::fit(&mut self.density.target()?, frame, context)?;
             self.guide =
                 surrogate.map(|surrogate| Guide::new(surrogate, self.density.problem.work()));

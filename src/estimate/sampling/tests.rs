@@ -115,9 +115,9 @@ fn glides_alone_keep_the_joint_law_however_poor_their_guide() {
             let mut position = target.begin_at(&truth).unwrap();
             for _ in 0..10 {
                 let mut point = position.point.clone();
-                let log_ratio = guide
-                    .as_mut()
-                    .map_or(f64::NAN, |guide| guide.propose(&position.point, &mut point, stream));
+                let log_ratio = guide.as_mut().map_or(f64::NAN, |guide| {
+                    guide.propose(&mut target, &position.point, &mut point, stream)
+                });
                 let log_density = |own: &Position| own.log_prior + own.log_likelihood;
                 let gain = |end: &Position| {
                     log_density(end) - log_density(&position) + (1.0 - mistake) * log_ratio

@@ -127,7 +127,8 @@ impl Walker {
         domain: &mut Domain,
         stream: &mut Stream,
     ) {
-        let log_ratio = guide.propose(&self.current.point, &mut self.candidate.point, stream);
+        let log_ratio =
+            guide.propose(target, &self.current.point, &mut self.candidate.point, stream);
         let accepted = log_ratio.is_finite()
             && self.decide(target, domain, stream, |_, _| log_ratio).is_some();
         self.observe(f64::from(accepted));

@@ -156,7 +156,7 @@ impl Regression {
         let series = options.design.series;
         let regressors = options.regressors.len();
         let varies = !options.transition_regressors.is_empty();
-        let [constant, ar, coefficients, covariance] = options.switching;
+        let [.., covariance] = options.switching;
         if states > 1 && !options.switches_moments() && !options.skew_switches {
             return Err("with several states, something must switch; see model.switching".into());
         }
