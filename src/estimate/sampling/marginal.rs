@@ -37,7 +37,10 @@ impl<'a> Marginal<'a> {
     pub fn new(survey: &Survey<'a>, start: &[f64], warmup: usize) -> Result<Self, FitError> {
         let mut target = survey.density.target()?;
         let walker = Walker::new(survey.mixture.clone(), target.begin_at(start)?, 1.0);
-        let guide = survey.guide.clone().filter(|_| warmup as u64 >= TRIAL_GLIDES);
+        let mut guide = survey.guide.clone().filter(|_| warmup as u64 >= TRIAL_GLIDES);
+        if let Some(guide) = guide.as_mut().filter(|guide| guide.is_exact) {
+            *guide = Guide::exact(&mut target, walker.nearest_component());
+        }
         Ok(Self {
             moves: if guide.is_some() { 2 } else { walker.current.point.len().max(2) },
             // The true gradient holds everywhere, and with so many parameters a jump is rare.

@@ -9,7 +9,7 @@ use super::guide::Guide;
 use super::target::{Position, Target};
 use crate::estimate::chains::Acceptance;
 use crate::numerics::random::Stream;
-use crate::numerics::student::Tally;
+use crate::numerics::student::{Student, Tally};
 use crate::numerics::student_mixture::{MAX_COMPONENTS, Membership, StudentMixture};
 use crate::numerics::{normal, square};
 
@@ -82,6 +82,13 @@ impl Walker {
             walks: Acceptance::default(),
             glides: Acceptance::default(),
         }
+    }
+
+    /// The component of the mixture that the chain is in.
+    pub fn nearest_component(&self) -> &Student {
+        let shares = &self.membership.shares[..self.mixture.len()];
+        let nearest = (0..shares.len()).max_by(|&a, &b| shares[a].total_cmp(&shares[b]));
+        self.mixture.component(nearest.unwrap_or(0))
     }
 
     /// To be called when something else has changed the current position.
