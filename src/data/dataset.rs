@@ -1,9 +1,11 @@
 //! The observations that a model is fitted to.
 
+use std::sync::OnceLock;
+
 use ndarray::{Array2, ArrayView2};
 use sha2::{Digest, Sha256};
 
-use super::sequences::{Sequences, Split};
+use super::sequences::Sequences;
 use crate::numerics::{mean, variance};
 
 /// The most observations that a data set may have.
@@ -27,6 +29,17 @@ pub struct Dataset {
     pub(crate) with_holdout: Option<Box<Dataset>>,
     pub(crate) sequences: Option<Sequences>,
     pub(super) split: Split,
+}
+
+/// Each sequence as a data set of its own, made when it is first needed.
+#[derive(Debug, Default)]
+pub struct Split(pub(super) OnceLock<Vec<Dataset>>);
+
+impl Clone for Split {
+    /// A copy of the data is made in order to change it, so it starts without the parts.
+    fn clone(&self) -> Self {
+        Self::default()
+    }
 }
 
 /// What is known of a data set before it exists.

@@ -67,7 +67,7 @@ impl Estimator for Fixed {
         Ok(fit)
     }
 
-    fn own_model(&self) -> Option<Arc<dyn Specification>> {
-        self.exact.clone()
+    fn exact_tolerance(&self) -> Option<f64> {
+        Some(self.exact.as_ref()?.exact()?.tolerance())
     }
 }

@@ -106,7 +106,8 @@ impl Method {
         };
         let estimator =
             shared.catalogue.estimator(&algorithm, &request, &mut shared.programs, briefing)?;
-        let model = estimator.own_model().map_or(model, |own| derive_shared(own, &design));
+        let model =
+            model.exact_form_for(&*estimator).map_or(model, |own| derive_shared(own, &design));
 
         if design.sequences > 1 {
             check_sequences(&method, scenario, &*model, label, shared)?;

@@ -1,11 +1,8 @@
 //! An algorithm as the harness sees it.
 
-use std::sync::Arc;
-
 use super::context::Context;
 use super::fit::{Fit, FitError};
 use super::prior::Prior;
-use super::specification::Specification;
 use crate::data::Dataset;
 
 /// Turns a data set into a fit.
@@ -37,10 +34,9 @@ pub trait Estimator: Send + Sync {
         false
     }
 
-    /// The model whose likelihood the fits rest on, if it is not the one that was asked for. It must
-    /// have the same layout.
+    /// If the fits rest on the exact likelihood in continuous time, the error that it may have.
     #[doc(hidden)]
-    fn own_model(&self) -> Option<Arc<dyn Specification>> {
+    fn exact_tolerance(&self) -> Option<f64> {
         None
     }
 

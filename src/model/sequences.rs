@@ -1,30 +1,8 @@
 //! Several sequences under a family whose emission knows only one.
 
-use super::chain::Transitions;
 use super::emission::{Emission, LogDensities, Weights};
 use super::fit::FitError;
-use super::specification::Specification;
 use crate::data::Dataset;
-use crate::markov::Initial;
-
-impl dyn Specification + '_ {
-    /// Why the model cannot be fitted to several sequences, if it cannot.
-    pub(crate) fn check_sequences(&self) -> Result<(), String> {
-        let chain = self.parameters().chain();
-        let varies = chain.transitions == Transitions::Varying && chain.states > 1;
-        let span = self.span();
-        let obstacle = if span.first_term < span.first_law {
-            "each would need a joint law of its first observations; condition on those instead"
-        } else if varies && !self.knows_sequences() {
-            "the family's transitions vary, and its emission knows only one sequence"
-        } else if varies && chain.initial == Initial::Stationary {
-            "each would have a stationary law of its own; set model.initial = \"uniform\""
-        } else {
-            return self.obstacle_to_sequences().map_or(Ok(()), |cause| Err(cause.into()));
-        };
-        Err(obstacle.into())
-    }
-}
 
 /// One sequence: the row at which it begins, its data and its emission.
 type Part<'a> = (usize, &'a Dataset, Box<dyn Emission + 'a>);
@@ -36,14 +14,17 @@ pub struct BySequence<'a> {
 }
 
 impl<'a> BySequence<'a> {
-    pub fn new(model: &'a dyn Specification, data: &'a Dataset) -> Result<Self, FitError> {
+    /// A sequence needs more than `first_law` rows to get an `emission`. The model has so many `values`.
+    pub fn new(
+        data: &'a Dataset,
+        first_law: usize,
+        values: usize,
+        emission: impl Fn(&'a Dataset) -> Result<Box<dyn Emission + 'a>, FitError>,
+    ) -> Result<Self, FitError> {
         let parts = data.each_sequence();
-        let parts = parts.filter(|(_, part)| part.values().nrows() > model.span().first_law);
-        let parts = parts.map(|(offset, part)| Ok((offset, part, model.emission(part)?)));
-        Ok(Self {
-            parts: parts.collect::<Result<_, FitError>>()?,
-            own_score: vec![0.0; model.parameters().layout().len()],
-        })
+        let parts = parts.filter(|(_, part)| part.values().nrows() > first_law);
+        let parts = parts.map(|(offset, part)| Ok((offset, part, emission(part)?)));
+        Ok(Self { parts: parts.collect::<Result<_, FitError>>()?, own_score: vec![0.0; values] })
     }
 
     /// The emission of an observation's sequence, and the observation's place in it.

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use ndarray::Array2;
 
+use super::chain::Transitions;
 use super::context::Context;
 use super::emission::{Emission, Span};
 use super::estimator::Estimator;
@@ -18,6 +19,7 @@ use super::sequences::BySequence;
 use super::simulator::{Simulator, Truth};
 use crate::data::Dataset;
 use crate::error::Result;
+use crate::markov::Initial;
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -167,6 +169,11 @@ pub trait ContinuousTime {
     /// The exact form, with the method's own keys for it.
     fn exact_form(&self, method: &Section) -> Result<Arc<dyn Specification>>;
 
+    /// The exact form with this tolerance, if it serves so many states.
+    fn exact_at(&self, tolerance: f64) -> Option<Arc<dyn Specification>>;
+
+    fn tolerance(&self) -> f64;
+
     fn discrete_form(&self) -> Arc<dyn Specification>;
 
     /// The keys that [`Self::exact_form`] reads.
@@ -220,9 +227,31 @@ impl dyn Specification + '_ {
         }
         let emission = match self.knows_sequences() || data.sequences.is_none() {
             true => self.emission(data)?,
-            false => Box::new(BySequence::new(self, data)?),
+            false => {
+                let values = self.parameters().layout().len();
+                Box::new(BySequence::new(data, self.span().first_law, values, |own| {
+                    self.emission(own)
+                })?)
+            }
         };
         Ok(HiddenModel::new(self.parameters().chain(), self.span(), data, emission))
+    }
+
+    /// Why the model cannot be fitted to several sequences, if it cannot.
+    pub(crate) fn check_sequences(&self) -> Result<(), String> {
+        let chain = self.parameters().chain();
+        let varies = chain.transitions == Transitions::Varying && chain.states > 1;
+        let span = self.span();
+        let obstacle = if span.first_term < span.first_law {
+            "each would need a joint law of its first observations; condition on those instead"
+        } else if varies && !self.knows_sequences() {
+            "the family's transitions vary, and its emission knows only one sequence"
+        } else if varies && chain.initial == Initial::Stationary {
+            "each would have a stationary law of its own; set model.initial = \"uniform\""
+        } else {
+            return self.obstacle_to_sequences().map_or(Ok(()), |cause| Err(cause.into()));
+        };
+        Err(obstacle.into())
     }
 
     /// The model's continuous-time side, if this is its exact form.

@@ -114,6 +114,14 @@ pub trait Model: Send + Sync {
 }
 
 impl dyn Model + '_ {
+    /// The exact form in continuous time, if that is what an estimator's fits rest on.
+    pub(crate) fn exact_form_for(
+        &self,
+        estimator: &dyn Estimator,
+    ) -> Option<Arc<dyn Specification>> {
+        self.specification()?.continuous_time()?.exact_at(estimator.exact_tolerance()?)
+    }
+
     /// Whether its likelihood is the exact one of a model in continuous time.
     pub(crate) fn is_exact(&self) -> bool {
         self.specification().is_some_and(|specification| specification.exact().is_some())

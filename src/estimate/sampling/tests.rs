@@ -29,7 +29,7 @@ pub fn assert_posterior_score(
     let prior = PriorSettings { section: &section(prior), data_free: false };
     let estimator = model.estimator(algorithm, &section(""), prior).unwrap();
     let specification =
-        estimator.own_model().unwrap_or_else(|| model.specification().unwrap().clone());
+        model.exact_form_for(&*estimator).unwrap_or_else(|| model.specification().unwrap().clone());
     let problem = Problem::new(&*specification, data);
     let density = Density { problem: &problem, prior: &|| estimator.prior(data) };
     let mut target = density.target().unwrap();

@@ -6,9 +6,8 @@
 use ndarray::Array2;
 
 use super::law::{log_ratio, log_rising};
-use super::specification::Counts;
 use crate::data::Dataset;
-use crate::model::{Emission, LogDensities, Weights};
+use crate::model::{Emission, LogDensities, Place, Weights};
 use crate::numerics::dual::Dual;
 
 /// A mean of zero is taken as this, so that its logarithm and the gradient stay finite.
@@ -52,26 +51,28 @@ impl Series {
     }
 }
 
-pub struct CountsEmission<'a> {
-    model: &'a Counts,
+pub struct CountsEmission {
+    states: usize,
+    mean: Place,
+    dispersion: Place,
     series: Vec<Series>,
 }
 
-impl<'a> CountsEmission<'a> {
-    pub fn new(model: &'a Counts, data: &Dataset) -> Self {
-        let series = (0..data.values().ncols()).map(|i| Series::new(data, i, model.states()));
-        Self { model, series: series.collect() }
+impl CountsEmission {
+    pub fn new(states: usize, mean: Place, dispersion: Place, data: &Dataset) -> Self {
+        let series = (0..data.values().ncols()).map(|i| Series::new(data, i, states));
+        Self { states, mean, dispersion, series: series.collect() }
     }
 }
 
-impl Emission for CountsEmission<'_> {
+impl Emission for CountsEmission {
     fn log_densities(&mut self, values: &[f64], densities: &mut LogDensities) -> bool {
-        let Counts { mean, dispersion, .. } = self.model;
+        let Self { mean, dispersion, .. } = *self;
         if !mean.all().chain(dispersion.all()).all(|at| (0.0..1e100).contains(&values[at])) {
             return false;
         }
         for (i, series) in self.series.iter_mut().enumerate() {
-            for k in 0..self.model.states() {
+            for k in 0..self.states {
                 series.load(k, values[mean.of(k) + i], values[dispersion.own(k)].get(i).copied());
             }
         }
@@ -86,7 +87,7 @@ impl Emission for CountsEmission<'_> {
     }
 
     fn add_gradient(&mut self, _values: &[f64], weights: &Weights, gradient: &mut [f64]) {
-        let Counts { mean, dispersion, .. } = self.model;
+        let Self { mean, dispersion, .. } = *self;
         for (t, k, weight) in weights.iter() {
             for (i, series) in self.series.iter().enumerate() {
                 let [_, in_mean, in_dispersion] = series.terms_at(t, k);

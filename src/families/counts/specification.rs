@@ -152,7 +152,7 @@ impl Specification for Counts {
 
     fn emission<'a>(&'a self, data: &'a Dataset) -> Result<Box<dyn Emission + 'a>, FitError> {
         check_counts(data).map_err(FitError::Failed)?;
-        Ok(Box::new(CountsEmission::new(self, data)))
+        Ok(Box::new(CountsEmission::new(self.states(), self.mean, self.dispersion, data)))
     }
 
     fn knows_sequences(&self) -> bool {

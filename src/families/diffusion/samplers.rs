@@ -1,7 +1,5 @@
 //! The estimators that sample a posterior: `cmcmc`, `cmcmc-ffbs` and `dmcmc`.
 
-use std::sync::Arc;
-
 use super::cmcmc::{Cmcmc, Variant};
 use super::dmcmc::Dmcmc;
 use super::panel::Panel;
@@ -15,9 +13,7 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::chains::Chains;
 use crate::estimate::sampling::{Density, Hopping, Survey};
-use crate::model::{
-    Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings, Specification,
-};
+use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -134,9 +130,8 @@ impl Estimator for Mcmc {
         )
     }
 
-    fn own_model(&self) -> Option<Arc<dyn Specification>> {
-        let exact = self.variant.and(self.model.exact_within(DEFAULT_TOLERANCE).ok())?;
-        Some(Arc::new(exact))
+    fn exact_tolerance(&self) -> Option<f64> {
+        self.variant.map(|_| DEFAULT_TOLERANCE)
     }
 
     fn kept_draws(&self) -> usize {

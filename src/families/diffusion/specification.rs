@@ -177,6 +177,14 @@ impl ContinuousTime for DiffusionModel {
         Ok(Arc::new(self.exact(method)?))
     }
 
+    fn exact_at(&self, tolerance: f64) -> Option<Arc<dyn Specification>> {
+        Some(Arc::new(self.exact_within(tolerance).ok()?))
+    }
+
+    fn tolerance(&self) -> f64 {
+        Self::tolerance(self)
+    }
+
     fn discrete_form(&self) -> Arc<dyn Specification> {
         Arc::new(Self::new(self.shape, self.design).restricted(&self.restrictions))
     }

@@ -2,7 +2,7 @@
 //!
 //! The values are the entries above the diagonal, row by row.
 
-use super::piece::Purpose;
+use super::purpose::Purpose;
 use crate::numerics::{MAX_SERIES, dot, pairs, square};
 
 pub fn dimension(size: usize) -> usize {

@@ -8,6 +8,7 @@ mod correlation;
 mod cube;
 mod persistence;
 mod piece;
+mod purpose;
 mod row;
 #[cfg(test)]
 mod tests;
@@ -18,7 +19,8 @@ use std::ops::Range;
 
 pub use cube::Cube;
 use persistence::Persistence;
-use piece::{Piece, Purpose};
+use piece::Piece;
+use purpose::Purpose;
 use row::Row;
 use weighting::Weighting;
 

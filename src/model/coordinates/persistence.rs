@@ -10,7 +10,7 @@ use std::f64::consts::FRAC_PI_2;
 use libm::{asin, exp, log, sin};
 
 use super::cube::Cube;
-use super::piece::Purpose;
+use super::purpose::Purpose;
 use crate::model::support::{Image, Support};
 use crate::numerics::square;
 

@@ -3,21 +3,9 @@
 use super::correlation;
 use super::cube::Cube;
 use super::persistence::Persistence;
+use super::purpose::Purpose;
 use super::row::Row;
 use crate::model::support::{Image, Support};
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Purpose {
-    Optimising,
-    Sampling,
-}
-
-impl Purpose {
-    /// A term of the log Jacobian or of its gradient, which only a sampler has.
-    pub fn log_jacobian(self, term: impl FnOnce() -> f64) -> f64 {
-        if self == Self::Sampling { term() } else { 0.0 }
-    }
-}
 
 #[derive(Clone, Debug)]
 pub enum Piece {

@@ -1,7 +1,7 @@
 //! Probabilities with a given sum, as odds against one of them.
 
 use super::cube::Cube;
-use super::piece::Purpose;
+use super::purpose::Purpose;
 use crate::model::support::Image;
 
 #[derive(Clone, Copy, Debug)]

@@ -3,7 +3,7 @@
 //! The coordinates stand for the coefficient times that moment, so the bound on the persistence stays
 //! a plain sum.
 
-use super::piece::Purpose;
+use super::purpose::Purpose;
 use crate::model::error_places::{ErrorPlaces, LawMoment};
 
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,6 @@
 //! Values that are held fixed, or tied to those of the first state, and what follows from that.
 
-use super::Parameters;
+use super::{Held, Parameters};
 use crate::error::{Result, suggest};
 use crate::markov::Initial;
 use crate::model::chain::Transitions;
@@ -13,15 +13,6 @@ use crate::settings::Section;
 
 /// How far fixed probabilities may add up to more or less than they should.
 const ROUNDING: f64 = 1e-9;
-
-/// What each position is held at, if anything.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Held {
-    Free,
-    Fixed(f64),
-    /// To the value at this earlier position, which is free.
-    Tied(usize),
-}
 
 impl Parameters {
     /// Holds parameters at given values, by their printed names. Names that this model lacks are

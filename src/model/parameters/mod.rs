@@ -6,8 +6,6 @@ use std::cell::LazyCell;
 use std::ops::Range;
 use std::sync::Arc;
 
-use fixing::Held;
-
 use super::block::Block;
 use super::chain::{Chain, Transitions};
 use super::coordinates::Coordinates;
@@ -39,6 +37,15 @@ pub struct Parameters {
 }
 
 type Refinement = dyn Fn(&mut Coordinates) + Send + Sync;
+
+/// What each position is held at, if anything.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Held {
+    Free,
+    Fixed(f64),
+    /// To the value at this earlier position, which is free.
+    Tied(usize),
+}
 
 impl Parameters {
     /// With no truth to match, states are ordered by the first block that switches.

@@ -7,8 +7,8 @@
 use std::sync::Arc;
 
 use super::demands::{MOST_JUMPS, least_level, rows_beyond};
+use super::filtered::Filtered;
 use super::kernel::Mixture;
-use super::likelihood::Filtered;
 use super::observations::Observations;
 use super::routes::Routes;
 use super::rule::{Patch, Rule};

@@ -2,95 +2,26 @@
 
 use std::sync::Arc;
 
-use ndarray::Array2;
-
+use super::adaptation;
 use super::demands::Difficulty;
+use super::filtered::Filtered;
 use super::kernel::{Mixture, Smoothed};
 use super::normals::{NodeSums, StateGradient};
-use super::observations::{BLOCK, Block, Observations};
-use super::process::ExactProcess;
+use super::observations::Observations;
 use super::rule::Rule;
-use super::{adaptation, states};
 use crate::data::Dataset;
 use crate::families::diffusion::shape::DiffusionModel;
 use crate::families::diffusion::standard_values::StandardValues;
-use crate::markov::edges::Edges;
+use crate::model::FitError;
 use crate::model::covariances::Covariances;
-use crate::model::{Components, FitError, Likelihood, Process, Scored, StateProbabilities};
+use crate::numerics::finite;
 use crate::numerics::matrix::Matrix;
-use crate::numerics::simd::{LANES, Lanes};
-use crate::numerics::table::Table;
-use crate::numerics::{MAX_STATES, dot, finite};
+use crate::numerics::simd::Lanes;
 
 /// Rates per step are raised to this, so that every edge has some weight.
 const LOWEST_RATE: f64 = 1e-15;
 /// A rule that follows its values takes this share of the tolerance, since it also serves their neighbours.
 const ADAPTIVE_SHARE: f64 = 0.2;
-
-/// The tables over the observations, at the values last filtered.
-pub struct Filtered {
-    pub edges: Edges,
-    pub leaving: Table,
-    pub shifts: Vec<Block>,
-    pub offsets: Vec<Block>,
-    pub initial: Vec<f64>,
-}
-
-impl Filtered {
-    pub fn new(observations: &Observations, states: usize) -> Self {
-        let slots = observations.steps * LANES;
-        let blocks = vec![Block::default(); observations.blocks().len()];
-        Self {
-            edges: Edges::new(slots, states)
-                .restarting_at(&observations.panel.restarts, observations.rows),
-            leaving: Table::zeros(slots, states),
-            shifts: blocks.clone(),
-            offsets: blocks,
-            initial: vec![0.0; states],
-        }
-    }
-
-    /// Returns the log-likelihood under a mixture that has been set. `initial` must be set too.
-    pub fn run(
-        &mut self,
-        mixture: &mut Mixture,
-        observations: &Observations,
-        is_rough: bool,
-    ) -> f64 {
-        // Vector levels differ in what their maximum makes of NaN, so none may reach the kernel.
-        let numbers =
-            [&mixture.weights.entries, &mixture.normals.constants, &mixture.normals.coefficients];
-        if !numbers.into_iter().flatten().all(|number| number.abs() < 1e250) {
-            return f64::NAN;
-        }
-        let tables = [&mut self.shifts[..], &mut self.offsets];
-        let offset = mixture.fill(observations, is_rough, &mut self.edges.weights, tables);
-        let log_weight = self.edges.log_weight(&self.initial);
-        offset + log_weight + observations.log_constant
-    }
-
-    pub fn smooth(&mut self) -> Smoothed<'_> {
-        self.edges.look_ahead(&mut self.leaving);
-        Smoothed { edges: &self.edges, leaving: Some(&self.leaving), shifts: &self.shifts }
-    }
-
-    /// After smoothing, the probabilities of the very first state, summed over the sequences.
-    fn first_states(&self) -> [f64; MAX_STATES] {
-        let states = self.initial.len();
-        let mut sums = [0.0; MAX_STATES];
-        for slot in self.edges.restarts.first_slots() {
-            let mut first = [0.0; MAX_STATES];
-            for edge in 0..states * states {
-                let ahead = self.leaving[(slot, edge % states)];
-                first[edge / states] +=
-                    self.initial[edge / states] * self.edges.weights[(slot, edge)] * ahead;
-            }
-            let total: f64 = first.iter().sum();
-            (0..states).for_each(|k| sums[k] += first[k] / total);
-        }
-        sums
-    }
-}
 
 /// Room for the way back from the edges to the values, under one rule.
 struct Adjoint {
@@ -138,7 +69,7 @@ impl Adjoint {
 }
 
 pub struct ExactLikelihood<'a> {
-    model: &'a DiffusionModel,
+    pub(super) model: &'a DiffusionModel,
     pub(super) observations: Arc<Observations>,
     pub(super) mixture: Mixture,
     pub(super) filtered: Filtered,
@@ -230,7 +161,7 @@ impl<'a> ExactLikelihood<'a> {
         )
     }
 
-    fn evaluate(&mut self, values: &[f64], is_rough: bool) -> Option<f64> {
+    pub(super) fn evaluate(&mut self, values: &[f64], is_rough: bool) -> Option<f64> {
         self.load(values)?;
         if self.chosen_for.as_mut().is_some_and(|known| known.take_in(&self.parameters)) {
             self.refine(ADAPTIVE_SHARE * self.model.tolerance());
@@ -239,7 +170,7 @@ impl<'a> ExactLikelihood<'a> {
         finite(self.filtered.run(&mut self.mixture, &self.observations, is_rough))
     }
 
-    fn write_gradient(&mut self, values: &[f64], gradient: &mut [f64]) -> Option<()> {
+    pub(super) fn write_gradient(&mut self, values: &[f64], gradient: &mut [f64]) -> Option<()> {
         let Self { model, observations, mixture, filtered, parameters, adjoint, .. } = self;
         adjoint.collect(mixture, observations, filtered.smooth());
         let sums = NodeSums { complete: &adjoint.moments, incomplete: &adjoint.incomplete };
@@ -279,84 +210,5 @@ impl<'a> ExactLikelihood<'a> {
                 units.step * (adjoint.rates[(k, l)] + from_first(k, l) - from_first(k, k));
         }
         Some(())
-    }
-}
-
-impl Likelihood for ExactLikelihood<'_> {
-    fn log_likelihood(&mut self, values: &[f64]) -> f64 {
-        self.evaluate(values, self.is_rough).unwrap_or(f64::NAN)
-    }
-
-    fn state_probabilities(&mut self) -> StateProbabilities {
-        states::probabilities(self)
-    }
-
-    fn log_scores(&mut self) -> Vec<f64> {
-        let observations = &*self.observations;
-        let mut scores = observations.log_constants.clone();
-        for (t, score) in scores[..observations.rows].iter_mut().enumerate() {
-            let slot = observations.slot(t);
-            *score += libm::log(self.filtered.edges.scales[(slot, 0)])
-                + self.filtered.offsets[slot.step / BLOCK][slot.step % BLOCK].0[slot.lane];
-        }
-        scores
-    }
-
-    fn most_likely_path(&mut self) -> Option<Vec<usize>> {
-        Some(states::most_likely_path(self))
-    }
-}
-
-impl Scored for ExactLikelihood<'_> {
-    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64 {
-        gradient.fill(0.0);
-        let log_likelihood = self.evaluate(values, false);
-        log_likelihood
-            .filter(|_| self.write_gradient(values, gradient).is_some())
-            .unwrap_or(f64::NAN)
-    }
-
-    fn has_collapsed(&self) -> bool {
-        self.observations.panel.has_collapsed(&self.parameters)
-    }
-
-    fn occupations(&mut self) -> [f64; MAX_STATES] {
-        let Self { mixture, observations, filtered, .. } = self;
-        let smoothed = filtered.smooth();
-        let mut occupations = [0.0; MAX_STATES];
-        for block in observations.blocks() {
-            mixture.weigh(observations, smoothed, block, &mut []);
-            for (node, shares) in mixture.nodes.iter().zip(&mixture.weights.rule.shares) {
-                let mass: f64 = node.iter().map(|lanes| dot(&lanes.0, &[1.0; LANES])).sum();
-                occupations.iter_mut().zip(shares).for_each(|(sum, share)| *sum += mass * share);
-            }
-        }
-        occupations
-    }
-
-    fn quadrature_error(&mut self) -> Option<f64> {
-        let error = self.error();
-        // The check has used the tables, which must again be those of the rule itself.
-        self.filtered.run(&mut self.mixture, &self.observations, false);
-        Some(error)
-    }
-}
-
-impl Components for ExactLikelihood<'_> {
-    fn distinct(&self) -> usize {
-        self.rule().nodes() * self.model.shape.states
-    }
-
-    fn predicted(&mut self) -> Array2<f64> {
-        states::predicted_components(self)
-    }
-
-    fn smoothed(&mut self) -> Array2<f64> {
-        states::smoothed_components(self)
-    }
-
-    fn own_process(&self, values: &[f64]) -> Option<Result<Box<dyn Process>, FitError>> {
-        let process = ExactProcess::new(self.model, values, &self.mixture.weights);
-        Some(process.map(|process| Box::new(process) as Box<dyn Process>))
     }
 }

@@ -14,6 +14,8 @@
 mod adaptation;
 mod cml;
 mod demands;
+mod filtered;
+mod interface;
 mod kernel;
 mod likelihood;
 mod normals;

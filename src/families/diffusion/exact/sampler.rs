@@ -14,9 +14,7 @@ use crate::families::diffusion::prior::PriorChoice;
 use crate::families::diffusion::prior_density::DiffusionPrior;
 use crate::families::diffusion::shape::{DiffusionModel, TOLERANCE_KEY};
 use crate::families::diffusion::start::Start;
-use crate::model::{
-    Context, Estimator, Fit, FitError, Prior, PriorSettings, Specification, evenly_spaced,
-};
+use crate::model::{Context, Estimator, Fit, FitError, Prior, PriorSettings, evenly_spaced};
 use crate::numerics::mean;
 use crate::settings::Section;
 
@@ -122,7 +120,7 @@ impl Estimator for ExactSampler {
         self.chains.revision()
     }
 
-    fn own_model(&self) -> Option<Arc<dyn Specification>> {
-        Some(self.model.clone())
+    fn exact_tolerance(&self) -> Option<f64> {
+        Some(self.model.tolerance())
     }
 }
