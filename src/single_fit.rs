@@ -129,7 +129,7 @@ impl FitOptions {
     fn tree(&self) -> Result<Node> {
         let table = |entries: Vec<(&str, Node)>| {
             let entries = entries.into_iter().map(|(key, node)| (key.to_owned(), node));
-            Node::new(Value::Table(entries.collect()), "options")
+            Node::new(Value::table(entries), "options")
         };
         Ok(table(vec![
             ("model", Node::parse(&self.model, "model")?),

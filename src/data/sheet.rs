@@ -33,7 +33,7 @@ pub struct Sheet {
 impl Sheet {
     /// A file of which the user has said nothing more.
     pub fn of(file: &DataFile) -> Result<Self> {
-        Self::open(&Section::root(Node::new(Value::Table(Vec::new()), "")), file)
+        Self::open(&Section::root(Node::new(Value::table([]), "")), file)
     }
 
     pub fn read(path: &Path) -> Result<Self> {

@@ -52,7 +52,7 @@ pub fn set(tree: &mut Node, key: &str, levels: Option<Node>) -> Result<()> {
         (None, levels) => entries.extend(levels.map(|levels| (key.to_owned(), levels))),
     }
     let place = tree.get("grid").unwrap_or(tree).place().to_owned();
-    tree.set(&key_path("grid"), Node::new(Value::Table(entries), &place))
+    tree.set(&key_path("grid"), Node::new(Value::table(entries), &place))
 }
 
 impl Point {

@@ -78,7 +78,7 @@ impl NamedScenario {
     pub fn write(&self, tree: &mut Node) -> Result<()> {
         let path = ["scenarios".to_owned(), self.name.clone()];
         let place = tree.at_mut(&path).map(|table| table.place().to_owned());
-        let mut table = Node::new(Value::Table(Vec::new()), place.as_deref().unwrap_or("--set"));
+        let mut table = Node::new(Value::table([]), place.as_deref().unwrap_or("--set"));
         for change in &self.changes {
             // Only a quoted key changes a part of the truth.
             let is_part_of_truth = change.path.len() > 2 && change.path[..2] == TRUTH;

@@ -33,7 +33,7 @@ impl Resolved {
         if self.numbers.is_empty() {
             return Ok(());
         }
-        let table = Value::Table(self.numbers.into_iter().collect());
+        let table = Value::table(self.numbers);
         tree.set(&key_path("resolved"), Node::new(table, "resolved"))
     }
 }

@@ -64,8 +64,8 @@ pub fn read(table: &Section, shared: &mut Shared) -> Result<Node> {
         table.error("from", format!("the manifest in \"{name}\" does not describe that fit"))
     })?;
     let parts = [("model", model), ("estimates", numbers.collect())];
-    let parts = parts.map(|(key, entries)| (key.into(), Node::new(Value::Table(entries), place)));
-    Ok(shared.resolved.insert(origin, Node::new(Value::Table(parts.into()), place)))
+    let parts = parts.map(|(key, entries)| (key.into(), Node::new(Value::table(entries), place)));
+    Ok(shared.resolved.insert(origin, Node::new(Value::table(parts), place)))
 }
 
 /// The value that the table gives a key, which it may leave out if the folder has only one.

@@ -1,5 +1,7 @@
 //! The sentences under a scenario's tables: what a figure rests on, and why one is absent.
 
+use std::collections::BTreeMap;
+
 use super::kinds::Kind;
 use super::numbers::{counted, listed};
 use super::sheet::distinct;
@@ -17,23 +19,57 @@ pub fn example(whose: &str, example: &Example) -> String {
 /// Every remark but the fits' own messages.
 pub fn of(manifest: &Manifest, scenario: &ScenarioSummary) -> Vec<String> {
     let is_study = manifest.data_file.is_none();
+    let reference = scenario.method(&manifest.reference);
+    let field = Field::of(scenario);
     let mut lines = Vec::new();
     for method in &scenario.methods {
-        let rival =
-            scenario.method(&manifest.reference).filter(|rival| rival.label != method.label);
+        let rival = reference.filter(|rival| rival.label != method.label);
         let mut own = short_counts(method);
         if is_study {
             own.extend(without_truth(method));
             own.extend(without_adjustment(method));
-            own.extend(without_scores(method, scenario));
-            own.extend(without_choice(method, scenario));
-            own.extend(without_pairs(method, scenario, &manifest.reference));
+            own.extend(without_scores(method, &field));
+            own.extend(without_choice(method, &field));
+            own.extend(without_pairs(method, &manifest.reference, reference));
         } else {
             own.extend(rival.and_then(|rival| without_forecast_tests(method, rival)));
         }
         lines.extend(own.into_iter().map(|text| format!("{}: {text}", method.label)));
     }
     lines
+}
+
+/// What a scenario's methods have between them. It is gathered once, since there may be thousands.
+struct Field<'a> {
+    /// The kinds of score that some method reports.
+    kinds: Vec<Kind>,
+    /// How many sizes of model there are.
+    sizes: usize,
+    /// The methods that have criteria, by the number of terms in their likelihood.
+    by_terms: BTreeMap<Option<usize>, Vec<&'a MethodSummary>>,
+    /// Whether each criterion judged some method.
+    is_judge: [bool; CRITERIA.len()],
+}
+
+impl<'a> Field<'a> {
+    fn of(scenario: &'a ScenarioSummary) -> Self {
+        let methods = || scenario.methods.iter();
+        let is_reported = |kind: &Kind| methods().any(|method| reports(method, *kind));
+        let mut by_terms = BTreeMap::<_, Vec<_>>::new();
+        for method in methods().filter(|method| method.aic.is_some()) {
+            by_terms.entry(method.observations).or_default().push(method);
+        }
+        Self {
+            kinds: SCORES.iter().map(|score| score.0).filter(is_reported).collect(),
+            sizes: distinct(methods().filter_map(|method| method.free_parameters)).len(),
+            by_terms,
+            is_judge: std::array::from_fn(|at| methods().any(|one| one.choices[at].count > 0)),
+        }
+    }
+}
+
+fn reports(method: &MethodSummary, kind: Kind) -> bool {
+    method.statistics.iter().any(|row| Kind::of(row) == kind)
 }
 
 fn sound_fits(method: &MethodSummary) -> usize {
@@ -127,35 +163,33 @@ fn without_adjustment(method: &MethodSummary) -> Vec<String> {
     lines
 }
 
+/// Each kind of score, with its table and the usual reason to be absent from it.
+const SCORES: [(Kind, &str, &str); 3] = [
+    (Kind::States, "state recovery", "gives no states that can be set against the true ones"),
+    (Kind::Forecast, "forecast scores", "gives no forecasts"),
+    (Kind::Test, "rejection rates", "reports no tests"),
+];
+
 /// The tables that other methods are in, and this one is not.
-fn without_scores(method: &MethodSummary, scenario: &ScenarioSummary) -> Vec<String> {
-    let tables = [
-        (Kind::States, "state recovery", "gives no states that can be set against the true ones"),
-        (Kind::Forecast, "forecast scores", "gives no forecasts"),
-        (Kind::Test, "rejection rates", "reports no tests"),
-    ];
+fn without_scores(method: &MethodSummary, field: &Field) -> Vec<String> {
     let sentence = |(kind, table, reason)| {
-        let has =
-            |method: &MethodSummary| method.statistics.iter().any(|row| Kind::of(row) == kind);
-        (!has(method) && scenario.methods.iter().any(has))
+        (field.kinds.contains(&kind) && !reports(method, kind))
             .then(|| format!("no {table}, since it {}", absence(method).unwrap_or(reason)))
     };
-    tables.into_iter().filter_map(sentence).collect()
+    SCORES.into_iter().filter_map(sentence).collect()
 }
 
-fn without_choice(method: &MethodSummary, scenario: &ScenarioSummary) -> Option<String> {
-    let sizes = distinct(scenario.methods.iter().filter_map(|other| other.free_parameters));
-    if sizes.len() < 2 {
+fn without_choice(method: &MethodSummary, field: &Field) -> Option<String> {
+    if field.sizes < 2 {
         return None;
     }
     if let Some(reason) = lack_of_criteria(method) {
         return Some(format!("not among the criteria's choices, since it {reason}"));
     }
-    let others = scenario
-        .methods
-        .iter()
-        .filter(|other| other.aic.is_some() && other.free_parameters != method.free_parameters);
-    let apart = others.clone().filter(|other| other.observations != method.observations);
+    let others = field.by_terms.iter().filter(|(terms, _)| **terms != method.observations);
+    let apart = others
+        .flat_map(|(_, methods)| methods)
+        .filter(|other| other.free_parameters != method.free_parameters);
     let apart = Vec::from_iter(apart.map(|other| &other.label));
     if !apart.is_empty() {
         return Some(format!(
@@ -168,10 +202,7 @@ fn without_choice(method: &MethodSummary, scenario: &ScenarioSummary) -> Option<
         let reason = "no model of another size has a log-likelihood for the same data";
         return Some(format!("not among the criteria's choices, since {reason}"));
     }
-    let is_lacking = |&at: &usize| {
-        method.choices[at].count == 0
-            && scenario.methods.iter().any(|other| other.choices[at].count > 0)
-    };
+    let is_lacking = |&at: &usize| method.choices[at].count == 0 && field.is_judge[at];
     let lacking = Vec::from_iter((0..CRITERIA.len()).filter(is_lacking).map(|at| CRITERIA[at]));
     (!lacking.is_empty()).then(|| {
         format!("not among the choices of {}, which its fits lack", listed(&lacking, ", "))
@@ -181,14 +212,13 @@ fn without_choice(method: &MethodSummary, scenario: &ScenarioSummary) -> Option<
 /// What a method has, and cannot be compared on with the reference method.
 fn without_pairs(
     method: &MethodSummary,
-    scenario: &ScenarioSummary,
     reference: &str,
+    rival: Option<&MethodSummary>,
 ) -> Vec<String> {
     if method.label == reference || absence(method).is_some() {
         return Vec::new();
     }
-    if let Some(reason) = scenario.method(reference).map_or(Some("is not in the scenario"), absence)
-    {
+    if let Some(reason) = rival.map_or(Some("is not in the scenario"), absence) {
         return vec![format!("not compared with {reference}, which {reason}")];
     }
     let parameters = |is_paired: bool| {

@@ -17,8 +17,14 @@ pub enum Value {
     Float(f64),
     Text(String),
     Array(Vec<Node>),
-    /// Keys keep the order in which they were written.
-    Table(Vec<(String, Node)>),
+    /// Keys keep the order in which they were written. Copies share the entries until one changes.
+    Table(Arc<Vec<(String, Node)>>),
+}
+
+impl Value {
+    pub(crate) fn table(entries: impl IntoIterator<Item = (String, Node)>) -> Self {
+        Self::Table(Arc::new(Vec::from_iter(entries)))
+    }
 }
 
 /// A value and where it came from.
@@ -104,13 +110,13 @@ impl Node {
     pub(crate) fn at_mut(&mut self, path: &[impl AsRef<str>]) -> Option<&mut Node> {
         let Some((key, rest)) = path.split_first() else { return Some(self) };
         let Value::Table(entries) = &mut self.value else { return None };
-        entries.iter_mut().find(|(name, _)| name == key.as_ref())?.1.at_mut(rest)
+        Arc::make_mut(entries).iter_mut().find(|(name, _)| name == key.as_ref())?.1.at_mut(rest)
     }
 
     /// Keeps only some keys of a table.
     pub(crate) fn retain(&mut self, keep: impl Fn(&str) -> bool) {
         if let Value::Table(entries) = &mut self.value {
-            entries.retain(|(key, _)| keep(key));
+            Arc::make_mut(entries).retain(|(key, _)| keep(key));
         }
     }
 
@@ -137,8 +143,9 @@ impl Node {
         let Value::Table(entries) = &mut self.value else {
             return Err(node.error(format!("`{key}` cannot be set inside the value {self}")));
         };
+        let entries = Arc::make_mut(entries);
         let position = entries.iter().position(|(name, _)| name == key).unwrap_or_else(|| {
-            entries.push((key.clone(), Self::new(Value::Table(Vec::new()), &node.place)));
+            entries.push((key.clone(), Self::new(Value::table([]), &node.place)));
             entries.len() - 1
         });
         entries[position].1.set(rest, node)
@@ -209,5 +216,5 @@ fn convert_table(table: &DeTable, parent: &str, locate: &Locate) -> Result<Value
         let key = if parent.is_empty() { name.clone() } else { format!("{parent}.{name}") };
         Ok((name, convert(value, &key, locate)?))
     });
-    Ok(Value::Table(entries.collect::<Result<_>>()?))
+    Ok(Value::table(entries.collect::<Result<Vec<_>>>()?))
 }

@@ -147,10 +147,7 @@ impl Section {
     /// This table with only these of its keys.
     pub(crate) fn restricted_to(&self, keys: &[&str]) -> Self {
         let kept = self.node.entries().iter().filter(|(key, _)| keys.contains(&key.as_str()));
-        Self {
-            node: Node::new(Value::Table(kept.cloned().collect()), self.node.place()),
-            ..self.clone()
-        }
+        Self { node: Node::new(Value::table(kept.cloned()), self.node.place()), ..self.clone() }
     }
 
     /// This table with the keys of `other` added or replaced.
@@ -234,7 +231,7 @@ impl Section {
         let node = match self.node(key) {
             Some(node) if node.is_table() => node.clone(),
             Some(node) => return Err(node.expected("a table")),
-            None => Node::new(Value::Table(Vec::new()), &format!("{}, [{key}]", self.node.place())),
+            None => Node::new(Value::table([]), &format!("{}, [{key}]", self.node.place())),
         };
         let prefix = format!("{}{key}.", self.prefix);
         let record = self.record.clone();

@@ -83,6 +83,7 @@ fn summarise(
         for replication in 1..=scenario.planned() {
             let records = methods.iter().map(|method| index.read(&method.fingerprint, replication));
             let records: Vec<Option<Record>> = records.collect::<Result<_>>()?;
+            let contest = choice::Contest::among(records.iter().flatten());
             let mut first_column = 0;
             for &at in &order {
                 let record = records[at].as_ref();
@@ -100,9 +101,7 @@ fn summarise(
                             forecasts(&methods[other], theirs),
                         ));
                     }
-                    record.inspect(|record| {
-                        choice::add(&mut totals[at].summary.choices, record, &records)
-                    });
+                    record.inspect(|record| contest.judge(record, &mut totals[at].summary.choices));
                     if let Some((tables, record)) = tables.as_mut().zip(record) {
                         tables.push(
                             FitKey {

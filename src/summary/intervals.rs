@@ -1,5 +1,7 @@
 //! The 95% Monte Carlo intervals of shares and of paired differences.
 
+use std::sync::LazyLock;
+
 use super::running::Running;
 use crate::numerics::special::beta_distribution;
 use crate::numerics::{normal, square};
@@ -17,7 +19,8 @@ pub struct Interval {
 
 /// The normal quantile of a central 95% interval.
 pub fn z() -> f64 {
-    normal::quantile(0.975)
+    static QUANTILE: LazyLock<f64> = LazyLock::new(|| normal::quantile(0.975));
+    *QUANTILE
 }
 
 /// The probability that Student's t is further from zero than `t`.

@@ -8,7 +8,7 @@ pub mod choice;
 mod critical_value;
 pub mod diebold_mariano;
 mod gather;
-mod intervals;
+pub mod intervals;
 mod method;
 mod paired;
 mod performance;

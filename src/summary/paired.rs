@@ -1,7 +1,7 @@
 //! A method's RMSE over a reference method's, on the replications that both have.
 
 use super::running::Running;
-use crate::numerics::{finite, normal, square};
+use crate::numerics::{finite, square};
 
 /// A ratio and its 95% interval.
 #[derive(Clone, Copy, Debug, Default)]
@@ -36,7 +36,7 @@ impl Paired {
             let [va, vb, vd] =
                 [self.ours.error()?, self.theirs.error()?, self.difference.error()?].map(square);
             let variance = finite(va / (a * a) + vb / (b * b) - (va + vb - vd) / (a * b))?;
-            Some(libm::exp(normal::quantile(0.975) * 0.5 * variance.max(0.0).sqrt()))
+            Some(libm::exp(super::intervals::z() * 0.5 * variance.max(0.0).sqrt()))
         };
         let ends = value.zip(reach());
         Ratio {

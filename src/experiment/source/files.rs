@@ -39,7 +39,7 @@ fn data_table(columns: &[String], sequence: Option<&String>, place: &str) -> Sec
     entries.extend(
         sequence.map(|name| ("sequence".to_owned(), Node::new(Value::Text(name.clone()), place))),
     );
-    Section::root(Node::new(Value::Table(entries), place))
+    Section::root(Node::new(Value::table(entries), place))
 }
 
 fn list(simulate: &Section, shared: &mut Shared) -> Result<Arc<[(PathBuf, String)]>> {

@@ -3,9 +3,9 @@
 use plotters::style::Color;
 
 use super::chart::{Chart, Shape, colour};
-use crate::numerics::normal;
 use crate::report::sheet::distinct;
 use crate::store::varied;
+use crate::summary::intervals;
 use crate::summary::statistics::StatisticSummary;
 use crate::summary::{Figure, Interval, MethodSummary, Performance, ScenarioSummary};
 
@@ -22,7 +22,7 @@ pub fn bar(interval: Interval) -> Option<Bar> {
 
 pub fn symmetric(figure: Figure) -> Option<Bar> {
     let value = figure.value?;
-    let reach = normal::quantile(0.975) * figure.mcse.unwrap_or(f64::NAN);
+    let reach = intervals::z() * figure.mcse.unwrap_or(f64::NAN);
     Some([value, value - reach, value + reach])
 }
 

@@ -161,19 +161,21 @@ fn statistics(scenario: &ScenarioSummary) -> [Chart; 4] {
 /// Each RMSE is set against the best method's, so that parameters of any size can be averaged.
 fn efficiency(scenario: &ScenarioSummary) -> Chart {
     let names = judged([scenario], ROWS);
-    let error = |method: usize, name| {
+    let error = |method: usize, name: &str| {
         Some(libm::log(rmse(parameter(&scenario.methods[method], name)?)?[0]))
     };
-    let best = |name| {
+    let best = |name: &&str| {
         (0..scenario.methods.len()).filter_map(|method| error(method, name)).reduce(f64::min)
     };
+    let best = Vec::from_iter(names.iter().map(best));
     let x = Axis::logarithmic("median CPU seconds per fit, log scale");
     let y = Axis::linear("mean RMSE / the best");
     let mut chart = Chart::new("Efficiency against accuracy", x, y);
     chart.rule_at_y(1.0);
     for (at, method) in scenario.methods.iter().enumerate() {
         let excess =
-            Vec::from_iter(names.iter().filter_map(|name| Some(error(at, name)? - best(name)?)));
+            names.iter().zip(&best).filter_map(|(name, &best)| Some(error(at, name)? - best?));
+        let excess = Vec::from_iter(excess);
         if let Some(seconds) = method.seconds[0].filter(|_| !excess.is_empty()) {
             chart.add(Shape::Dots(5.0), colour(at), [(seconds, libm::exp(mean(&excess)))]);
             chart.name(colour(at), &method.label);
