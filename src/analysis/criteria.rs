@@ -3,7 +3,8 @@
 use ndarray::Array2;
 
 use crate::data::Dataset;
-use crate::estimate::labels::{self, Signature};
+use crate::estimate::clustering::kmeans;
+use crate::estimate::labels::Signature;
 use crate::model::{Context, Fit, FitError, Model, evenly_spaced};
 use crate::numerics::random::Stream;
 use crate::numerics::{finite, mean, quantile};
@@ -63,7 +64,7 @@ impl Sample {
         let mut all =
             [Array2::from_shape_fn((draws.len(), layout.len()), |(draw, at)| draws[draw][at])];
         if layout.states() > 1 && model.is_exchangeable() {
-            labels::kmeans(layout, &mut Signature::new(layout, data), &mut all);
+            kmeans(layout, &mut Signature::new(layout, data), &mut all);
         }
         let draws = Vec::from_iter(all[0].rows().into_iter().map(|row| row.to_vec()));
         Ok(Self { log_likelihoods: log_likelihoods(model, data, &draws, context)?, draws })

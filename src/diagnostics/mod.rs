@@ -7,17 +7,20 @@
 mod chains;
 mod effective_size;
 mod ranks;
+mod sorting;
 mod spectral;
+mod spread;
 #[cfg(test)]
 mod tests;
 
 use chains::Chains;
-use effective_size::effective_size;
+use effective_size::{effective_size, effective_size_of_event};
 pub use ranks::NormalScores;
-use ranks::Sorted;
 use serde::{Deserialize, Serialize};
+use sorting::Sorted;
+use spread::{Spread, halves};
 
-use crate::numerics::{complement, finite, mean, quantile, variance};
+use crate::numerics::{complement, finite, mean, quantile, variance_about};
 
 /// The probability that intervals hold.
 #[derive(Clone, Copy, Debug)]
@@ -92,50 +95,55 @@ impl Estimate {
         windows: Windows,
         level: Level,
     ) -> Self {
-        if !draws.iter().all(|draw| draw.is_finite()) {
+        let centre = mean(draws);
+        if !(centre.is_finite() || draws.iter().all(|draw| draw.is_finite())) {
             return Self::default();
         }
-        let sorted = Sorted::new(draws);
+        let mut sorted = Sorted::new(draws);
         let at = |probability| quantile(&sorted.values, probability);
         let (hpd_low, hpd_high) = shortest_interval(&sorted.values, level);
         let tail = complement(level.0) / 2.0;
         let constant = at(0.0) == at(1.0);
+        let median = at(0.5);
         let summary = Self {
-            estimate: finite(if constant { draws[0] } else { mean(draws) }),
-            se: if constant { Some(0.0) } else { finite(variance(draws).sqrt()) },
-            median: Some(at(0.5)),
+            estimate: finite(if constant { draws[0] } else { centre }),
+            se: if constant { Some(0.0) } else { finite(variance_about(centre, draws).sqrt()) },
+            median: Some(median),
             ci_low: Some(at(tail)),
             ci_high: Some(at(complement(tail))),
             hpd_low: Some(hpd_low),
             hpd_high: Some(hpd_high),
             ..Self::default()
         };
-        if constant || scores.length < 4 {
+        let length = scores.length;
+        if constant || length < 4 {
             return summary;
         }
 
-        let split = |values: &[f64]| Chains::split(values, scores.length);
-        let bulk = split(&sorted.normal_scores(scores));
-        let folded = split(&sorted.folded(at(0.5)).normal_scores(scores));
-        let below = |limit: f64| {
-            let indicators: Vec<f64> = draws.iter().map(|&x| f64::from(x <= limit)).collect();
-            effective_size(&split(&indicators))
-        };
-        let ess_mean = effective_size(&split(draws));
-        let whole = Chains::whole(draws, scores.length);
-        let lags = windows.bartlett_lags.unwrap_or(scores.length / 25);
+        let [low, high] = [0.05, 0.95].map(at);
+        let ess_low = effective_size_of_event(draws, length, |draw| draw <= low);
+        let ess_high = effective_size_of_event(draws, length, |draw| draw > high);
+        let ess_mean = effective_size(&Chains::split(draws, length));
+        let mut normalised = vec![0.0; draws.len()];
+        scores.keep_ranked(&mut sorted);
+        scores.write(&sorted, &mut normalised);
+        let bulk = Chains::split(&normalised, length);
+        scores.write(&sorted.folded(median), &mut normalised);
+        let folded = Spread::of(halves(&normalised, length));
+        let whole = || Chains::whole(draws, length);
+        let lags = windows.bartlett_lags.unwrap_or(length / 25);
         Self {
             mcse_mean: summary.se.zip(ess_mean).map(|(sd, size)| sd / size.sqrt()),
-            rhat: bulk.rhat().map(|bulk| bulk.max(folded.rhat().unwrap_or(bulk))),
-            gelman_rubin: whole.rhat(),
+            rhat: bulk.spread.rhat().map(|bulk| bulk.max(folded.rhat().unwrap_or(bulk))),
+            gelman_rubin: Spread::of(draws.chunks_exact(length)).rhat(),
             ess_bulk: effective_size(&bulk),
-            ess_tail: below(at(0.05)).zip(below(at(0.95))).map(|(low, high)| low.min(high)),
+            ess_tail: ess_low.zip(ess_high).map(|(low, high)| low.min(high)),
             inefficiency: ess_mean.map(|size| draws.len() as f64 / size),
             inefficiency_bartlett: windows
                 .bartlett
-                .then(|| spectral::bartlett(&whole, lags))
+                .then(|| spectral::bartlett(&whole(), lags))
                 .flatten(),
-            inefficiency_parzen: windows.parzen.then(|| spectral::parzen(&whole)).flatten(),
+            inefficiency_parzen: windows.parzen.then(|| spectral::parzen(&whole())).flatten(),
             ..summary
         }
     }
@@ -143,7 +151,7 @@ impl Estimate {
 
 /// The effective size of the mean of one series of draws.
 pub fn effective_size_of(draws: &[f64]) -> Option<f64> {
-    effective_size(&Chains::split(draws, draws.len()))
+    (draws.len() > 1).then(|| effective_size(&Chains::split(draws, draws.len())))?
 }
 
 /// The highest posterior density interval of a unimodal sample (Chen and Shao 1999).

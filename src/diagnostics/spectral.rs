@@ -10,7 +10,7 @@ const LARGEST_COEFFICIENT: f64 = 0.97;
 /// Autocovariances weighted by a window that falls from 1 at lag 0 to 0 at `bandwidth`.
 fn long_run_variance(chains: &Chains, bandwidth: f64, window: fn(f64) -> f64) -> f64 {
     let mut autocovariance = chains.autocovariances();
-    let lags = (1..chains.length).take_while(|&lag| (lag as f64) < bandwidth);
+    let lags = (1..chains.spread.length).take_while(|&lag| (lag as f64) < bandwidth);
     let sides: f64 = lags.map(|lag| window(lag as f64 / bandwidth) * autocovariance(lag)).sum();
     autocovariance(0) + 2.0 * sides
 }
@@ -43,6 +43,6 @@ fn prewhitened_long_run_variance(chain: &[f64]) -> f64 {
         true => 1.0 - 6.0 * x * x * (1.0 - x),
         false => 2.0 * (1.0 - x) * square(1.0 - x),
     };
-    let whitened = long_run_variance(&Chains::uncentred(residuals), bandwidth, window);
+    let whitened = long_run_variance(&Chains::uncentred(&residuals), bandwidth, window);
     whitened * count as f64 / chain.len() as f64 / square(1.0 - coefficient)
 }

@@ -1,5 +1,6 @@
 use super::*;
 use crate::numerics::random::Seed;
+use crate::numerics::variance;
 use crate::testing::{SIGMAS, assert_close};
 
 const ALL_WINDOWS: Windows = Windows { bartlett: true, bartlett_lags: None, parzen: true };
@@ -88,5 +89,48 @@ fn very_short_chains_have_a_mean_and_no_effective_size() {
         let draws = autoregression(0.5, 2 * length);
         let summary = summarise(&draws, 2);
         assert_eq!((summary.estimate, summary.ess_bulk), (Some(mean(&draws)), None));
+    }
+}
+
+/// The definition of Vehtari et al. (2021), one lag at a time.
+fn plain_effective_size(draws: &[f64], length: usize) -> f64 {
+    let chains = Vec::from_iter(halves(draws, length));
+    let half = length / 2;
+    let average = |of: &dyn Fn(&[f64]) -> f64| mean(&Vec::from_iter(chains.iter().map(|x| of(x))));
+    let within = average(&variance);
+    let between = variance(&Vec::from_iter(chains.iter().map(|chain| mean(chain))));
+    let correlation = |lag: usize| {
+        let autocovariance = average(&|x| {
+            let centre = mean(x);
+            (lag..half).map(|t| (x[t] - centre) * (x[t - lag] - centre)).sum::<f64>() / half as f64
+        });
+        let pooled = within * (half - 1) as f64 / half as f64 + between;
+        if lag == 0 { 1.0 } else { 1.0 - (within - autocovariance) / pooled }
+    };
+    let pair = |lag: usize| correlation(lag) + correlation(lag + 1);
+    let end = (0..).step_by(2).find(|&lag| lag + 5 >= half || pair(lag) <= 0.0).unwrap();
+    let mut smallest = f64::INFINITY;
+    let mut time =
+        -1.0 + if pair(end) < 0.0 { correlation(end).max(0.0) } else { correlation(end) };
+    for lag in (0..end).step_by(2) {
+        smallest = smallest.min(pair(lag));
+        time += 2.0 * smallest;
+    }
+    let count = (chains.len() * half) as f64;
+    count / time.max(1.0 / libm::log10(count))
+}
+
+#[test]
+fn effective_sizes_equal_the_definition_for_rare_and_common_events_and_at_long_lags() {
+    for (coefficient, length) in [(0.3, 13), (0.6, 101), (0.97, 700), (0.9999, 3001)] {
+        let draws = autoregression(coefficient, 3 * length);
+        let ours = effective_size(&Chains::split(&draws, length));
+        assert_close(ours.unwrap(), plain_effective_size(&draws, length), 1e-11);
+        for probability in [0.1, 0.6] {
+            let limit = quantile(&Sorted::new(&draws).values, probability);
+            let indicators = Vec::from_iter(draws.iter().map(|&draw| f64::from(draw < limit)));
+            let ours = effective_size_of_event(&draws, length, |draw| draw < limit);
+            assert_close(ours.unwrap(), plain_effective_size(&indicators, length), 1e-11);
+        }
     }
 }

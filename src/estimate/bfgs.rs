@@ -64,7 +64,7 @@ pub fn climb_on(
     let mut last_gain = f64::INFINITY;
     let ending = loop {
         context.check()?;
-        let direction: Vec<f64> = (0..size).map(|i| dot(inverse.row(i), &at.score)).collect();
+        let direction = product(inverse, &at.score);
         let predicted_gain = 0.5 * dot(&direction, &at.score);
         let resolution = limits.resolution(at.value);
         // The predicted gain is only as good as the curvature estimate, so the last gain must agree.
@@ -133,14 +133,26 @@ fn update(inverse: &mut Matrix, from: &Probe, to: &Probe) {
     if curvature <= 0.0 {
         return;
     }
-    let mapped: Vec<f64> = (0..step.len()).map(|i| dot(inverse.row(i), &change)).collect();
-    let weight = 1.0 + dot(&change, &mapped) / curvature;
+    let mut partner = product(inverse, &change);
+    let weight = 0.5 + 0.5 * dot(&change, &partner) / curvature;
+    partner.iter_mut().zip(&step).for_each(|(own, step)| *own = (weight * step - *own) / curvature);
+    // The update is the symmetric sum of two outer products, step partner' + partner step'.
     for i in 0..step.len() {
-        for j in 0..step.len() {
-            let cross = mapped[i] * step[j] + step[i] * mapped[j];
-            inverse[(i, j)] += (weight * step[i] * step[j] - cross) / curvature;
+        for ((entry, own_step), own_partner) in
+            inverse.row_mut(i).iter_mut().zip(&step).zip(&partner)
+        {
+            *entry += step[i] * own_partner + partner[i] * own_step;
         }
     }
+}
+
+/// A symmetric matrix times a vector. Adding up rows vectorises, where inner products would not.
+fn product(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
+    let mut sums = vec![0.0; vector.len()];
+    for (i, factor) in vector.iter().enumerate() {
+        sums.iter_mut().zip(matrix.row(i)).for_each(|(sum, entry)| *sum += factor * entry);
+    }
+    sums
 }
 
 #[cfg(test)]

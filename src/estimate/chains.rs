@@ -181,10 +181,12 @@ impl Chains {
         context: &Context,
         start: impl Fn(&mut Stream) -> Result<S, FitError> + Sync,
     ) -> Result<Fit, FitError> {
-        self.run_boxed(layout, data, context, &|_, stream| Ok(Box::new(start(stream)?)))
+        self.run_on_streams(layout, data, context, |stream| stream, &|_, stream| {
+            Ok(Box::new(start(stream)?))
+        })
     }
 
-    /// Like [`Self::run`], with the number of each chain.
+    /// Like [`Self::run`], with the number of each chain, and with faster normal draws.
     pub(crate) fn run_boxed<'a>(
         &self,
         layout: &Layout,
@@ -192,10 +194,21 @@ impl Chains {
         context: &Context,
         start: &(dyn Fn(usize, &mut Stream) -> Started<'a> + Sync),
     ) -> Result<Fit, FitError> {
+        self.run_on_streams(layout, data, context, Stream::for_sweeps, start)
+    }
+
+    fn run_on_streams<'a>(
+        &self,
+        layout: &Layout,
+        data: &Dataset,
+        context: &Context,
+        prepare: fn(Stream) -> Stream,
+        start: &(dyn Fn(usize, &mut Stream) -> Started<'a> + Sync),
+    ) -> Result<Fit, FitError> {
         let signature = Signature::new(layout, data);
         let run = self.stretched(context);
         let chains = context.parallel(self.chains, |index| {
-            let mut stream = context.stream(&format!("chain {}", index + 1));
+            let mut stream = prepare(context.stream(&format!("chain {}", index + 1)));
             let mut sampler = start(index, &mut stream)?;
             context
                 .estimating(|| run.run_one(&mut *sampler, layout, &signature, context, &mut stream))
@@ -255,10 +268,13 @@ impl Chains {
             }
             // Prior and sweep treat all labels alike, so permuting each draw as it is recorded
             // gives the same law as permuting the sampler's state.
+            let row = row.as_slice_mut().expect("rows are contiguous");
             if self.permute {
                 stream.shuffle(&mut labels);
+                layout.permute(&values, &labels, row);
+            } else {
+                row.copy_from_slice(&values);
             }
-            layout.permute(&values, &labels, row.as_slice_mut().expect("rows are contiguous"));
         }
         Ok(Chain {
             draws,

@@ -9,8 +9,6 @@ use crate::model::{Layout, StateProbabilities};
 use crate::numerics::matrix::Matrix;
 use crate::numerics::{pairs, square};
 
-const MAX_KMEANS_ROUNDS: usize = 50;
-
 /// The parameters that tell states apart, each with the weight that frees it of units.
 #[derive(Clone, Debug)]
 pub struct Signature {
@@ -36,6 +34,10 @@ impl Signature {
             cost: Matrix::zeros(layout.states()),
             symmetries: layout.symmetries.clone(),
         }
+    }
+
+    pub fn markers(&self) -> &[(SwitchingParameter, f64)] {
+        &self.markers
     }
 
     /// Keeps the markers that are defined in every state of these values. Returns whether any are.
@@ -89,52 +91,51 @@ impl Signature {
     }
 }
 
-/// Relabels each draw by the permutation that `choose` writes. Returns how many changed.
+/// Relabels each draw by the permutation that `choose` writes.
 pub fn relabel(
     layout: &Layout,
     chains: &mut [Array2<f64>],
     mut choose: impl FnMut(&[f64], &mut [usize]),
-) -> usize {
-    let mut origin = vec![0; layout.states()];
-    let mut old = vec![0.0; layout.len()];
-    let mut changed = 0;
-    for mut draw in chains.iter_mut().flat_map(|chain| chain.rows_mut()) {
-        let draw = draw.as_slice_mut().expect("rows are contiguous");
-        choose(draw, &mut origin);
-        if !origin.is_sorted() {
-            old.copy_from_slice(draw);
-            layout.permute(&old, &origin, draw);
-            changed += 1;
+) {
+    let places = Vec::from_iter((0..layout.len()).map(|at| at as f64));
+    let mut origin = Vec::from_iter(0..layout.states());
+    // Successive draws mostly need the same permutation, so the places that it reads are kept.
+    let mut last_origin = origin.clone();
+    let mut sources = Vec::from_iter(0..layout.len());
+    let mut spare = places.clone();
+    let only_moves_values = layout.only_moves_values();
+    for chain in chains {
+        for draw in chain.as_slice_mut().expect("rows are contiguous").chunks_mut(layout.len()) {
+            choose(draw, &mut origin);
+            if origin.is_sorted() {
+                continue;
+            }
+            if only_moves_values && !origin.iter().eq(&last_origin) {
+                layout.permute(&places, &origin, &mut spare);
+                sources.iter_mut().zip(&spare).for_each(|(source, &at)| *source = at as usize);
+                last_origin.copy_from_slice(&origin);
+            }
+            spare.copy_from_slice(draw);
+            match only_moves_values {
+                true => draw.iter_mut().zip(&sources).for_each(|(value, &at)| *value = spare[at]),
+                false => layout.permute(&spare, &origin, draw),
+            }
         }
     }
-    changed
+}
+
+/// Every draw of every chain.
+pub fn draws(chains: &[Array2<f64>]) -> impl Iterator<Item = &[f64]> {
+    chains.iter().flat_map(|chain| {
+        chain.as_slice().expect("rows are contiguous").chunks(chain.ncols().max(1))
+    })
 }
 
 pub fn mean_draw(chains: &[Array2<f64>]) -> Vec<f64> {
     let count: usize = chains.iter().map(Array2::nrows).sum();
-    let mut sums = ndarray::Array1::zeros(chains[0].ncols());
-    chains.iter().flat_map(|chain| chain.rows()).for_each(|draw| sums += &draw);
-    (sums / count as f64).to_vec()
-}
-
-/// Clusters the states of all draws by k-means (section 5.1 of Hahn et al.) and relabels each
-/// draw by its clusters. Where two of a draw's states are nearest to the same centre, it gets
-/// the cheapest permutation instead. Returns the share of such draws.
-pub fn kmeans(layout: &Layout, signature: &mut Signature, chains: &mut [Array2<f64>]) -> f64 {
-    let mut centres = chains[0].row(chains[0].nrows() - 1).to_vec();
-    signature.restrict_to(&centres);
-    let mut ambiguous = 0;
-    for round in 0..MAX_KMEANS_ROUNDS {
-        ambiguous = 0;
-        let changed = relabel(layout, chains, |draw, origin| {
-            ambiguous += usize::from(!signature.matching(draw, &centres, origin));
-        });
-        if changed == 0 && round > 0 {
-            break;
-        }
-        centres = mean_draw(chains);
-    }
-    ambiguous as f64 / (chains.len() * chains[0].nrows()) as f64
+    let mut sums = vec![0.0; chains[0].ncols()];
+    draws(chains).for_each(|draw| sums.iter_mut().zip(draw).for_each(|(sum, x)| *sum += x));
+    sums.into_iter().map(|sum| sum / count as f64).collect()
 }
 
 /// Averages a chain's state shares as it runs, matching each draw to the mean of those before.
@@ -171,37 +172,5 @@ impl RunningStates {
     /// The mean parameters and the mean shares, in one labelling.
     pub fn finish(self) -> Option<(Vec<f64>, StateProbabilities)> {
         self.means.map(|(_, centre, states)| (centre, states))
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::model::Block;
-    use crate::numerics::random::Seed;
-
-    #[test]
-    fn kmeans_undoes_random_permutations_that_no_single_order_could() {
-        let block = Block::new("drift", "").by_state(true).by_series(2).marks_states(1.0, 1.0);
-        let layout = Layout::new(4, vec![block], &[]);
-        let corners = [1.0, 1.0, 1.0, -1.0, -1.0, 1.0, -1.0, -1.0];
-        let mut stream = Seed::new(1).stream();
-        let mut chain =
-            || Array2::from_shape_fn((200, 8), |(_, i)| corners[i] + 0.1 * stream.normal());
-        let original = [chain(), chain()];
-
-        let mut chains = original.clone();
-        relabel(&layout, &mut chains, |_, origin| {
-            origin.copy_from_slice(&[0, 1, 2, 3]);
-            stream.shuffle(origin);
-        });
-        let mut signature =
-            Signature::new(&layout, &Dataset::new(ndarray::array![[0., 0.], [1., 1.]], 1.0));
-        assert_eq!(kmeans(&layout, &mut signature, &mut chains), 0.0);
-
-        let mut matched = [0; 4];
-        signature.matching(&mean_draw(&chains), &corners, &mut matched);
-        relabel(&layout, &mut chains, |_, origin| origin.copy_from_slice(&matched));
-        assert_eq!(chains, original);
     }
 }

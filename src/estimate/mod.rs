@@ -3,6 +3,7 @@
 pub mod bfgs;
 pub mod chains;
 pub mod climb;
+pub mod clustering;
 pub mod command;
 mod derived;
 pub mod em;

@@ -1,5 +1,7 @@
 //! From an estimator's raw fit to labelled estimates, with diagnostics and flags.
 
+use std::ops::Range;
+
 use ndarray::Array2;
 
 use super::estimands::{FittedEstimand, GivenTruth, truth_of};
@@ -14,6 +16,9 @@ use crate::estimate::standard_errors;
 use crate::model::{Context, Fit, FitError, Layout, LikelihoodKind, Model, Output};
 use crate::numerics::finite;
 use crate::settings::Section;
+
+/// Neighbouring parameters share cache lines, so their draws are copied out together.
+const COLUMNS_AT_ONCE: usize = 4;
 
 /// How one method's fits are labelled, summarised and judged.
 #[derive(Clone, Debug)]
@@ -137,14 +142,16 @@ impl Finishing {
                 Ok(points.map(|point| self.summarise(&point, None)).collect())
             }
             Output::Draws(chains) => {
-                let summaries = context.parallel(chains[0].ncols(), |parameter| {
-                    let mut draws = Vec::with_capacity(chains.len() * chains[0].nrows());
-                    for chain in chains.iter() {
-                        chain.column(parameter).for_each(|&draw| draws.push(draw));
-                    }
-                    context.check().map(|()| self.summarise(&Values::Draws(draws), scores))
+                let width = chains[0].ncols();
+                let summaries = context.parallel(width.div_ceil(COLUMNS_AT_ONCE), |group| {
+                    let first = group * COLUMNS_AT_ONCE;
+                    let columns = columns(chains, first..width.min(first + COLUMNS_AT_ONCE));
+                    let summarise = |draws| {
+                        context.check().map(|()| self.summarise(&Values::Draws(draws), scores))
+                    };
+                    Vec::from_iter(columns.into_iter().map(summarise))
                 });
-                summaries.into_iter().collect()
+                summaries.into_iter().flatten().collect()
             }
         }
     }
@@ -192,6 +199,22 @@ impl Finishing {
         }
         (worst_rhat.map(|worst| worst.0), worst_ess.map(|worst| worst.0))
     }
+}
+
+/// The draws of some parameters, each chain after chain.
+fn columns(chains: &[Array2<f64>], parameters: Range<usize>) -> Vec<Vec<f64>> {
+    /// So many rows stay in the fastest cache while each column is read.
+    const ROWS: usize = 128;
+    let width = chains[0].ncols();
+    let empty = |_| Vec::with_capacity(chains.len() * chains[0].nrows());
+    let mut columns = Vec::from_iter(parameters.clone().map(empty));
+    let cells = chains.iter().map(|chain| chain.as_slice().expect("rows are contiguous"));
+    for rows in cells.flat_map(|cells| cells.chunks(ROWS * width)) {
+        for (column, at) in columns.iter_mut().zip(parameters.clone()) {
+            column.extend(rows.chunks_exact(width).map(|row| row[at]));
+        }
+    }
+    columns
 }
 
 /// Estimators may be users' code, so their output is checked before it is indexed.

@@ -4,6 +4,7 @@ use super::known::FitTruth;
 use super::{scores, states};
 use crate::data::Dataset;
 use crate::error::Result;
+use crate::estimate::clustering::kmeans;
 use crate::estimate::labels::{self, Signature};
 use crate::model::order::Order;
 use crate::model::{Fit, Layout, Model, Output};
@@ -132,7 +133,7 @@ impl Labelling {
             Output::Draws(chains) => chains,
         };
         let ambiguous =
-            (self.relabel == Relabel::KMeans).then(|| labels::kmeans(layout, signature, chains));
+            (self.relabel == Relabel::KMeans).then(|| kmeans(layout, signature, chains));
         if let (Relabel::Order, Some(order)) = (self.relabel, &self.order) {
             labels::relabel(layout, chains, |draw, origin| order.sort(draw, origin));
         }
@@ -179,6 +180,7 @@ fn permute(fit: &mut Fit, layout: &Layout, origin: &[usize]) {
             }
             fit.error_factors.iter_mut().for_each(in_place);
         }
+        Output::Draws(_) if origin.is_sorted() => {}
         Output::Draws(chains) => {
             labels::relabel(layout, chains, |_, chosen| chosen.copy_from_slice(origin));
         }

@@ -1,10 +1,12 @@
 //! The vector kernels of the smoother and of backward sampling.
 
 use super::Filter;
-use super::forward::{Operator, States, replace};
-use super::restarts::{Restarts, Side};
+use super::forward::replace;
+use super::operator::{Operator, States};
+use super::restarts::Side;
+use crate::numerics::MAX_STATES;
 use crate::numerics::simd::*;
-use crate::numerics::table::Table;
+use crate::numerics::table::CHUNK;
 use crate::numerics::vector_random::LaneSeeds;
 
 /// Sets the weights to smoothed probabilities and the counts to expected numbers of transitions.
@@ -18,9 +20,13 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     // last observation, so its message is 1, which is also the guess for the other stretches.
     let mut message = [one; K];
     let mut future = [one; K];
-    'rounds: for round in 0..LANES {
+    let transfers = work.transfers.as_ref().filter(|_| K < MAX_STATES);
+    'rounds: for round in 0..if transfers.is_some() { 1 } else { LANES } {
         for k in 0..states {
             message[k] = message[k].shift_elements_left::<1>(1.0);
+        }
+        if let Some(transfers) = transfers {
+            message = transfers.last_messages(simd);
         }
         // The recursion forgets everything but the scale of its start. Over a long stretch rounding
         // moves that scale, and unless it is put right no round would ever merge with the last.
@@ -52,25 +58,7 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     }
 
     // One more pass counts the transitions and multiplies each message by its predicted probability.
-    let predict = Operator::<K>::new(&work.transition, true);
-    let mut pairs = Pairs::<S, K>::new(simd, &work.filtered, work.observations);
-    let mut predicted = future;
-    let is_first = Vector::from_fn(simd, |lane| lane as f64).simd_eq(0.0);
-    predict.apply(&pairs.before, &mut predicted);
-    for k in 0..states {
-        predicted[k] = is_first.select(splat(simd, work.initial[k]), predicted[k]);
-    }
-    for (step, (weights, filtered)) in work.weights.iter_mut().zip(work.filtered.iter()).enumerate()
-    {
-        work.restarts.begin(step, &mut predicted[..states], &work.initial);
-        pairs.part_at(&work.restarts, step, states);
-        pairs.add(&weights[..states], &filtered[..states]);
-        for (weight, &predicted) in weights[..states].iter_mut().zip(&predicted) {
-            weight.store(predicted * weight.load(simd));
-        }
-        predict.apply(&pairs.before, &mut predicted);
-    }
-    let pairs = pairs.totals(states);
+    let pairs = sum_pairs::<_, K, true>(simd, work);
     work.counts.fill_with(|k, l| work.transition[(k, l)] * pairs[k][l]);
 }
 
@@ -128,77 +116,79 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
         }
     }
 
-    let mut pairs = Pairs::<S, K>::new(simd, &work.weights, work.observations);
-    for (step, weights) in work.weights.iter().enumerate() {
-        pairs.part_at(&work.restarts, step, states);
-        pairs.add(&weights[..states], &weights[..states]);
-    }
-    let pairs = pairs.totals(states);
+    let pairs = sum_pairs::<_, K, false>(simd, work);
     work.counts.fill_with(|k, l| pairs[k][l]);
 }
 
-/// Sums `earlier[t - 1][k] * weights[t][l]` over the observations after the first, step by step.
-struct Pairs<S: Simd, const K: usize> {
-    sums: [States<S, K>; K],
-    /// The row of `earlier` that goes with the next step.
-    before: States<S, K>,
-    /// The steps to come before any stretch reaches its padding.
-    whole: usize,
-    /// The observations in each stretch after those steps.
-    left: Vector<S>,
-}
-
-impl<S: Simd, const K: usize> Pairs<S, K> {
-    #[inline(always)]
-    fn new(simd: S, earlier: &Table, observations: usize) -> Self {
-        let steps = earlier.steps();
-        let zero = splat(simd, 0.0);
-        let mut before = [zero; K];
-        for k in 0..size::<K>(earlier.width()) {
-            before[k] = earlier.step(steps - 1)[k].load(simd).shift_elements_right::<1>(0.0);
-        }
-        let whole = observations.saturating_sub((LANES - 1) * steps);
-        let left =
-            Vector::from_fn(simd, |lane| observations as f64 - (lane * steps + whole) as f64);
-        Self { sums: [[zero; K]; K], before, left, whole }
+/// Sums `earlier[t - 1][k] * weights[t][l]` over the observations that follow another in their sequence.
+///
+/// On a sampled path, `earlier` is the weights too. When `SMOOTHING`, it is the filtered probabilities,
+/// and the weights come as messages and leave as smoothed probabilities.
+#[inline(always)]
+fn sum_pairs<S: Simd, const K: usize, const SMOOTHING: bool>(
+    simd: S,
+    work: &mut Filter,
+) -> [[f64; K]; K] {
+    let states = size::<K>(work.states());
+    let steps = work.scales.steps();
+    let predict = Operator::<K>::new(&work.transition, true);
+    let Filter { filtered, weights, links, initial, .. } = work;
+    let mut carried = [Lanes::default(); K];
+    for k in 0..states {
+        let earlier = if SMOOTHING { &*filtered } else { &*weights };
+        carried[k].store(earlier.step(steps - 1)[k].load(simd).shift_elements_right::<1>(0.0));
     }
-
-    /// No transition leads to the first observation of a sequence.
-    #[inline(always)]
-    fn part_at(&mut self, restarts: &Restarts, step: usize, states: usize) {
-        restarts.fill(Side::After, step, &mut self.before[..states], 0.0);
-    }
-
-    #[inline(always)]
-    fn add(&mut self, weights: &[Lanes], earlier: &[Lanes]) {
-        let simd = self.left.simd;
-        let states = weights.len();
-        if self.whole > 0 {
-            self.whole -= 1;
-        } else {
+    let mut totals = [[Lanes::default(); K]; K];
+    for (chunk, (weights, filtered)) in
+        weights.chunks_mut(CHUNK).zip(filtered.chunks(CHUNK)).enumerate()
+    {
+        for part in Part::all(simd) {
+            let zero = part.splat(0.0);
+            let mut sums = [[zero; K]; K];
+            let mut before = [zero; K];
+            let mut predicted = before;
             for k in 0..states {
-                self.before[k] = self.left.simd_gt(0.0).select(self.before[k], splat(simd, 0.0));
+                before[k] = part.load(&carried[k]);
             }
-            self.left -= 1.0;
+            let rows = weights.chunks_exact_mut(states).zip(filtered.chunks_exact(states));
+            for (step, (weights, filtered)) in (chunk * CHUNK..).zip(rows) {
+                if SMOOTHING {
+                    predict.apply(&before, &mut predicted);
+                }
+                if let Some(links) = links.at(step) {
+                    let is_linked = part.load(links).simd_gt(0.0);
+                    for k in 0..states {
+                        before[k] = is_linked.select(before[k], zero);
+                        predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
+                    }
+                }
+                for l in 0..states {
+                    let weight = part.load(&weights[l]);
+                    for k in 0..states {
+                        sums[k][l] = fma(before[k], weight, sums[k][l]);
+                    }
+                    if SMOOTHING {
+                        part.store(&mut weights[l], predicted[l] * weight);
+                    }
+                }
+                for k in 0..states {
+                    before[k] = part.load(if SMOOTHING { &filtered[k] } else { &weights[k] });
+                }
+            }
+            for k in 0..states {
+                part.store(&mut carried[k], before[k]);
+                for l in 0..states {
+                    let total = part.load(&totals[k][l]) + sums[k][l];
+                    part.store(&mut totals[k][l], total);
+                }
+            }
         }
+    }
+    let mut out = [[0.0; K]; K];
+    for k in 0..states {
         for l in 0..states {
-            for k in 0..states {
-                self.sums[k][l] = fma(self.before[k], weights[l].load(simd), self.sums[k][l]);
-            }
-        }
-        for k in 0..states {
-            self.before[k] = earlier[k].load(simd);
+            out[k][l] = totals[k][l].load(simd).reduce_sum();
         }
     }
-
-    #[inline(always)]
-    fn totals(&self, states: usize) -> [[f64; K]; K] {
-        let mut totals = [[0.0; K]; K];
-        for k in 0..states {
-            for l in 0..states {
-                totals[k][l] = self.sums[k][l].reduce_sum();
-            }
-        }
-        totals
-    }
+    out
 }

@@ -1,7 +1,8 @@
 //! The likelihood, the smoother and the best path of a chain with weights on its edges.
 
 use super::edges::Edges;
-use super::forward::{States, replace};
+use super::forward::replace;
+use super::operator::States;
 use super::restarts::Side;
 use crate::numerics::MAX_STATES;
 use crate::numerics::elementary::ln;

@@ -3,7 +3,8 @@
 //! The states sit between the steps, and a sequence of them has the product of the weights of its
 //! edges. The eight stretches are joined as in [`super::Filter`].
 
-use super::forward::{States, replace};
+use super::forward::replace;
+use super::operator::States;
 use super::restarts::{Restarts, Side};
 use crate::numerics::MAX_STATES;
 use crate::numerics::random::Stream;

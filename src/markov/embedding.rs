@@ -33,11 +33,30 @@ impl Embedder {
     /// Whether the matrix is regular: its principal logarithm is real and has no negative entry
     /// off the diagonal. If so, `rate` is set to it.
     pub fn embed(&mut self, transition: &TransitionMatrix, rate: &mut RateMatrix) -> bool {
-        let regular = self.functions.logarithm(transition, &mut self.logarithm) && self.is_valid();
-        if regular {
+        self.functions.logarithm(transition, &mut self.logarithm) && self.accept(rate)
+    }
+
+    /// Like [`Self::embed`], by a formula where there is one. The last bits differ, so a truth, whose
+    /// data must never change, is not embedded this way.
+    pub fn embed_quickly(&mut self, transition: &TransitionMatrix, rate: &mut RateMatrix) -> bool {
+        let logarithm = match transition.size() {
+            2 => logarithm_by_eigenvalues::<2>(transition.entries(), self.logarithm.entries_mut()),
+            3 => logarithm_by_eigenvalues::<3>(transition.entries(), self.logarithm.entries_mut()),
+            _ => None,
+        };
+        match logarithm {
+            Some(exists) => exists && self.accept(rate),
+            None => self.embed(transition, rate),
+        }
+    }
+
+    /// Sets `rate` to the logarithm last found, if that is a rate matrix.
+    fn accept(&self, rate: &mut RateMatrix) -> bool {
+        let is_valid = self.is_valid();
+        if is_valid {
             rate.set(|k, l| self.logarithm[(k, l)]);
         }
-        regular
+        is_valid
     }
 
     /// The rate matrix nearest to the logarithm, row by row (Kreinin and Sidelnikova 2001).
@@ -60,6 +79,52 @@ impl Embedder {
     }
 }
 
+/// Writes the principal logarithm of a transition matrix I + G with two or three states, and tells
+/// whether there is one. `None` where the eigenvalues are too close for the formula to be accurate.
+///
+/// One eigenvalue of G is 0. By Cayley and Hamilton the logarithm is a G + b G^2, where a + b x equals
+/// ln(1 + x) / x at each other eigenvalue x.
+fn logarithm_by_eigenvalues<const K: usize>(transition: &[f64], out: &mut [f64]) -> Option<bool> {
+    let mut g = [[0.0; K]; K];
+    for k in 0..K {
+        for l in (0..K).filter(|&l| l != k) {
+            g[k][l] = transition[k * K + l];
+            g[k][k] -= g[k][l];
+        }
+    }
+    let trace: f64 = (0..K).map(|k| g[k][k]).sum();
+    let minor = |k: usize, l: usize| g[k][k] * g[l][l] - g[k][l] * g[l][k];
+    let product = if K == 3 { minor(0, 1) + minor(0, K - 1) + minor(1, K - 1) } else { 0.0 };
+    let middle = 0.5 * trace;
+    let discriminant = middle * middle - product;
+    let resolution = 1e-5 * trace * trace;
+    if discriminant.abs() <= resolution || (K == 3 && product <= resolution) {
+        return None;
+    }
+    let half_gap = discriminant.abs().sqrt();
+    let (a, b) = if discriminant > 0.0 {
+        let low = middle - half_gap;
+        if low <= -1.0 {
+            return Some(false);
+        }
+        let ratio = |x: f64| libm::log1p(x) / x;
+        let at_low = ratio(low);
+        let b = if K == 3 { (ratio(product / low) - at_low) / (2.0 * half_gap) } else { 0.0 };
+        (at_low - b * low, b)
+    } else {
+        let log_modulus = 0.5 * libm::log1p(trace + product);
+        let angle = libm::atan2(half_gap, 1.0 + middle);
+        let b = (angle * middle - log_modulus * half_gap) / (product * half_gap);
+        ((log_modulus * middle + angle * half_gap) / product - b * middle, b)
+    };
+    for k in 0..K {
+        for l in 0..K {
+            out[k * K + l] = a * g[k][l] + b * (0..K).map(|j| g[k][j] * g[j][l]).sum::<f64>();
+        }
+    }
+    Some(true)
+}
+
 /// The nearest valid row lowers every entry by one amount, stopping rates at zero. This is the
 /// amount that makes it sum to zero.
 fn projection_shift(row: &[f64], diagonal: usize) -> f64 {
@@ -77,7 +142,7 @@ fn projection_shift(row: &[f64], diagonal: usize) -> f64 {
 mod tests {
     use super::*;
     use crate::numerics::random::Seed;
-    use crate::testing::{SIGMAS, assert_close};
+    use crate::testing::{SIGMAS, assert_all_close, assert_close};
 
     /// The paper does not give its number of draws. Its figures are rounded to 0.1%, which
     /// suggests at least this many.
@@ -114,6 +179,27 @@ mod tests {
                 println!("c = {strength}: {:.2}% against {percent}%", 100.0 * ours);
                 assert_close(ours, paper, tolerance);
             }
+        }
+    }
+
+    #[test]
+    fn the_formula_for_two_and_three_states_agrees_with_the_series() {
+        let mut stream = Seed::new(1).stream();
+        for states in [2, 3] {
+            let mut embedder = Embedder::new(states);
+            let mut rates = [(); 2].map(|()| RateMatrix::with_staying(states, 0.9));
+            let mut regular = 0;
+            for draw in 0..6000 {
+                let [moving, staying] = [[0.2, 3.0], [3.0, 3.0], [5.0, 1e5], [1e9, 3e9]][draw % 4];
+                let transition = TransitionMatrix::from_weights(states, |k, l| {
+                    stream.gamma(if k == l { staying } else { moving })
+                });
+                let is_regular = embedder.embed(&transition, &mut rates[0]);
+                assert_eq!(embedder.embed_quickly(&transition, &mut rates[1]), is_regular);
+                assert_all_close(rates[1].entries(), rates[0].entries(), 1e-10);
+                regular += usize::from(is_regular);
+            }
+            assert!((3000..5900).contains(&regular), "{regular}");
         }
     }
 

@@ -5,7 +5,7 @@
 //! the neighbour's result, but only until it agrees with what is stored: the chain forgets its
 //! start, so from there on the stored values stand. If a stretch ends before that, the round is
 //! repeated, and after seven rounds the recursion is simply the sequential one. The cost is K^2
-//! a step, against K^3 for multiplying up each stretch's transfer matrix.
+//! a step, against K^3 for multiplying up each stretch's transfer matrix, which only short series do.
 
 use ndarray::Array2;
 
@@ -37,7 +37,7 @@ impl Filter {
 
     /// Like [`Self::run`], on another table of log densities if one is given. That table is left as it
     /// is, and reading it step by step costs less than a copy beforehand.
-    pub(super) fn run_on(
+    pub fn run_on(
         &mut self,
         source: Option<&Table>,
         transition: &TransitionMatrix,
@@ -93,11 +93,7 @@ impl Filter {
 
     /// Each state's weight, summed over the sequences' first observations, followed by zeros.
     pub fn first_weights(&self) -> [f64; MAX_STATES] {
-        let mut sums = [0.0; MAX_STATES];
-        for slot in self.restarts.first_slots() {
-            (0..self.states()).for_each(|k| sums[k] += self.weights[(slot, k)]);
-        }
-        sums
+        self.restarts.first_weights(&self.weights, self.states())
     }
 
     /// P(state at t | observations up to t), with a row per observation.

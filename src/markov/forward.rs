@@ -1,53 +1,20 @@
-//! The vector kernel of the forward filter, and the pieces that the backward kernels share.
+//! The vector kernel of the forward filter.
 
 use std::f64::consts::LN_2;
+use std::ops::Range;
 
 use super::Filter;
+use super::operator::{Operator, States, sum};
+use crate::numerics::MAX_STATES;
 use crate::numerics::elementary::{exp, ln, split_exponent};
-use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::*;
-use crate::numerics::table::Table;
+use crate::numerics::table::{CHUNK, Table};
 
 /// Densities are raised to e^-400 times the step's largest. That keeps every product a normal
 /// number, and changes no predicted probability by more than 1e-53 of itself.
 const LOWEST_LOG_RATIO: f64 = -400.0;
 /// Two runs of a recursion have merged when they differ by this share or less in every state.
 const MERGED: f64 = 1e-14;
-
-/// One vector for each state.
-pub(super) type States<S, const K: usize> = [Vector<S>; K];
-
-/// A matrix that multiplies the state vectors of all lanes.
-pub(super) struct Operator<const K: usize> {
-    pub entries: [[f64; K]; K],
-    states: usize,
-}
-
-impl<const K: usize> Operator<K> {
-    #[inline(always)]
-    pub fn new(matrix: &Matrix, transposed: bool) -> Self {
-        let mut entries = [[0.0; K]; K];
-        let states = size::<K>(matrix.size());
-        for k in 0..states {
-            for l in 0..states {
-                entries[k][l] = if transposed { matrix[(l, k)] } else { matrix[(k, l)] };
-            }
-        }
-        Self { entries, states }
-    }
-
-    #[inline(always)]
-    pub fn apply<S: Simd>(&self, input: &States<S, K>, out: &mut States<S, K>) {
-        let states = size::<K>(self.states);
-        for k in 0..states {
-            let mut sum = input[0] * self.entries[k][0];
-            for l in 1..states {
-                sum = fma(input[l], self.entries[k][l], sum);
-            }
-            out[k] = sum;
-        }
-    }
-}
 
 /// Stores one step, and tells whether it has merged with what was there in every lane.
 #[inline(always)]
@@ -74,10 +41,7 @@ fn advance<S: Simd, const K: usize>(
     for k in 0..states {
         filtered[k] = predicted[k] * densities[k].load(simd);
     }
-    let mut total = filtered[0];
-    for k in 1..states {
-        total += filtered[k];
-    }
+    let total = sum(&filtered[..states]);
     let inverse = splat(simd, 1.0) / total;
     predict.apply(filtered, predicted);
     for k in 0..states {
@@ -87,43 +51,41 @@ fn advance<S: Simd, const K: usize>(
     total
 }
 
-/// Replaces log densities by densities relative to the largest, whose logarithm is returned.
+/// Replaces the log densities of some steps, or those that `source` has, by densities relative to each
+/// step's largest. The logarithms of the largest are added to `shifts`.
 ///
 /// The largest becomes 1, so K - 1 exponentials suffice: each state in turn challenges the largest
 /// so far, the loser is exponentiated, and retracing the contests puts each result in its place.
 #[inline(always)]
-fn exponentiate<S: Simd>(densities: &mut [Lanes], holders: &mut [Vector<S>]) -> Vector<S> {
-    let simd = holders[0].simd;
-    let mut largest = densities[0].load(simd);
-    for k in 1..holders.len() {
-        holders[k] = largest;
-        largest = largest.max(densities[k].load(simd));
-    }
-    let mut winner = splat(simd, 1.0);
-    for k in (1..holders.len()).rev() {
-        let challenger = densities[k].load(simd);
-        let loser = exp((holders[k].min(challenger) - largest).max(LOWEST_LOG_RATIO));
-        let won = challenger.simd_gt(holders[k]);
-        densities[k].store(won.select(winner, loser));
-        winner = won.select(loser, winner);
-    }
-    densities[0].store(winner);
-    largest
-}
-
-/// One step's log densities, taken from `source` first if there is one.
-#[inline(always)]
-fn fetch<'a>(
-    own: &'a mut Table,
+fn exponentiate<S: Simd, const K: usize>(
+    simd: S,
+    densities: &mut Table,
     source: Option<&Table>,
-    step: usize,
-    states: usize,
-) -> &'a mut [Lanes] {
-    let cells = &mut own.step_mut(step)[..states];
-    if let Some(source) = source {
-        cells.copy_from_slice(&source.step(step)[..states]);
+    steps: Range<usize>,
+    shifts: &mut Vector<S>,
+) {
+    let states = size::<K>(densities.width());
+    let mut logs = [*shifts; K];
+    let mut holders = logs;
+    for step in steps.start..steps.end.min(densities.steps()) {
+        let given = &source.unwrap_or(densities).step(step)[..states];
+        let mut largest = given[0].load(simd);
+        for k in 1..states {
+            logs[k] = given[k].load(simd);
+            holders[k] = largest;
+            largest = largest.max(logs[k]);
+        }
+        let out = &mut densities.step_mut(step)[..states];
+        let mut winner = splat(simd, 1.0);
+        for k in (1..states).rev() {
+            let loser = exp((holders[k].min(logs[k]) - largest).max(LOWEST_LOG_RATIO));
+            let won = logs[k].simd_gt(holders[k]);
+            out[k].store(won.select(winner, loser));
+            winner = won.select(loser, winner);
+        }
+        out[0].store(winner);
+        *shifts += largest;
     }
-    cells
 }
 
 /// Fills the filtered probabilities and returns the log-likelihood.
@@ -133,45 +95,47 @@ pub(super) fn filter<S: Simd, const K: usize>(
     work: &mut Filter,
     source: Option<&Table>,
 ) -> f64 {
-    let states = size::<K>(work.states());
     let predict = Operator::<K>::new(&work.transition, true);
-    let zero = splat(simd, 0.0);
-    let mut predicted = [zero; K];
-    let mut filtered = [zero; K];
-
-    // The guess: every stretch begins like the first. The exponentials are taken in this pass, a
-    // little ahead, where they fill the time that the recursion spends waiting for itself.
-    const AHEAD: usize = 2;
+    let states = size::<K>(work.states());
+    let steps = work.scales.steps();
+    let mut shifts = splat(simd, 0.0);
+    let mut predicted = [shifts; K];
+    let mut filtered = predicted;
+    // The guess: every stretch begins like the first.
     for k in 0..states {
         predicted[k] = splat(simd, work.initial[k]);
     }
-    let mut shifts = zero;
-    let steps = work.scales.steps();
-    for step in 0..AHEAD.min(steps) {
-        shifts +=
-            exponentiate(fetch(&mut work.densities, source, step, states), &mut filtered[..states]);
+    // The exponentials are taken a batch ahead. With registers to spare the batches are tiny, and fill
+    // the time that the recursion spends waiting for itself.
+    let mut batch = if Register::<S>::LEN == LANES { 2 } else { CHUNK };
+    let mut rounds = LANES;
+    if K < MAX_STATES && work.transfers.is_some() {
+        (batch, rounds) = (steps, 1);
     }
-    for (step, (stored, scale)) in work.filtered.iter_mut().zip(work.scales.iter_mut()).enumerate()
-    {
-        work.restarts.begin(step, &mut predicted[..states], &work.initial);
-        scale[0].store(advance(
-            &predict,
-            &work.densities.step(step)[..states],
-            &mut predicted,
-            &mut filtered,
-        ));
-        for (stored, &filtered) in stored[..states].iter_mut().zip(&filtered) {
-            stored.store(filtered);
+    for first in (0..steps + batch).step_by(batch) {
+        exponentiate::<_, K>(simd, &mut work.densities, source, first..first + batch, &mut shifts);
+        if let Some(transfers) = work.transfers.as_mut().filter(|_| K < MAX_STATES && first == 0) {
+            transfers.fill(simd, &predict, &work.densities);
+            predicted = transfers.first_laws(simd, &work.initial);
         }
-        if step + AHEAD < steps {
-            shifts += exponentiate(
-                fetch(&mut work.densities, source, step + AHEAD, states),
-                &mut filtered[..states],
-            );
+        for step in first.saturating_sub(batch)..first.min(steps) {
+            work.restarts.begin(step, &mut predicted[..states], &work.initial);
+            let densities = &work.densities.step(step)[..states];
+            work.scales.step_mut(step)[0].store(advance(
+                &predict,
+                densities,
+                &mut predicted,
+                &mut filtered,
+            ));
+            for (stored, &filtered) in
+                work.filtered.step_mut(step)[..states].iter_mut().zip(&filtered)
+            {
+                stored.store(filtered);
+            }
         }
     }
 
-    'rounds: for _ in 1..LANES {
+    'rounds: for _ in 1..rounds {
         // `predicted` is each stretch's forecast for the first step of the next one.
         for k in 0..states {
             predicted[k] = predicted[k].shift_elements_right::<1>(work.initial[k]);
@@ -188,14 +152,14 @@ pub(super) fn filter<S: Simd, const K: usize>(
 
     // Four scales are at least 1e-240 together, so their product can wait to be renormalised.
     let mut product = splat(simd, 1.0);
-    let mut powers = zero;
-    for (step, scale) in work.scales.iter().enumerate() {
-        product *= scale[0].load(simd);
-        if step % 4 == 3 {
-            let (mantissa, exponent) = split_exponent(product);
-            product = mantissa;
-            powers += exponent;
+    let mut powers = splat(simd, 0.0);
+    for scales in work.scales.chunks(4) {
+        for scale in scales {
+            product *= scale.load(simd);
         }
+        let (mantissa, exponent) = split_exponent(product);
+        product = mantissa;
+        powers += exponent;
     }
     (fma(powers, LN_2, ln(product)) + shifts).reduce_sum()
 }

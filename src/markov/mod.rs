@@ -7,9 +7,11 @@ pub mod embedding;
 mod filter;
 mod forward;
 mod hidden_chain;
+mod links;
 mod log_space;
 mod matrices;
 pub mod occupation;
+mod operator;
 #[cfg(any(test, feature = "bench"))]
 pub mod oracle;
 pub mod path;
@@ -19,6 +21,7 @@ pub mod stationary;
 #[cfg(test)]
 mod tests;
 pub mod timeline;
+mod transfer;
 pub mod trellis;
 mod workspace;
 

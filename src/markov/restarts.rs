@@ -1,7 +1,8 @@
 //! Where a chain begins anew, because one independent sequence ends and the next begins.
 
 use crate::numerics::simd::*;
-use crate::numerics::table::Slot;
+use crate::numerics::table::{Slot, Table};
+use crate::numerics::{MAX_STATES, dot};
 
 /// The restarts among rows that are in stretches.
 #[derive(Clone, Debug, Default)]
@@ -53,6 +54,18 @@ impl Restarts {
         [Slot { step: 0, lane: 0 }].into_iter().chain(self.slots(Side::After))
     }
 
+    /// Each state's weight, summed over the sequences' first rows, followed by zeros. The columns of
+    /// the weights are expanded states.
+    pub fn first_weights(&self, weights: &Table, states: usize) -> [f64; MAX_STATES] {
+        let mut sums = [0.0; MAX_STATES];
+        self.first_slots().for_each(|slot| {
+            for cells in weights.step(slot.step).chunks(states) {
+                sums.iter_mut().zip(cells).for_each(|(sum, cell)| *sum += cell.0[slot.lane]);
+            }
+        });
+        sums
+    }
+
     /// 1 in the lanes of a step whose rows are on this side of a restart; `None` without restarts.
     #[inline(always)]
     pub fn marks(&self, side: Side, step: usize) -> Option<&Lanes> {
@@ -97,6 +110,11 @@ impl Restarts {
 /// The probability of the sequences' first states under a proposed law, over that under the current
 /// one. `firsts` counts the sequences that begin in each state.
 pub fn first_states_ratio(firsts: &[f64], proposed: &[f64], current: &[f64]) -> f64 {
-    let terms = firsts.iter().zip(proposed.iter().zip(current)).filter(|(count, _)| **count > 0.0);
+    let terms = firsts.iter().zip(proposed.iter().zip(current));
+    if terms.clone().map(|(count, _)| count).sum::<f64>() == 1.0 {
+        // One sequence needs no logarithm, since its counts pick out one state.
+        return dot(firsts, proposed) / dot(firsts, current);
+    }
+    let terms = terms.filter(|(count, _)| **count > 0.0);
     libm::exp(terms.map(|(count, (new, old))| count * libm::log(new / old)).sum())
 }

@@ -24,7 +24,12 @@ impl Initial {
     /// Writes the distribution for a chain given by its transition or its rate matrix.
     pub(crate) fn distribution(self, chain: &Matrix, out: &mut [f64]) -> Result<(), NotUnique> {
         match self {
-            Self::Stationary => stationary(chain, out),
+            Self::Stationary => match chain.size() {
+                2 => stationary::<2>(2, chain.entries(), out),
+                3 => stationary::<3>(3, chain.entries(), out),
+                4 => stationary::<4>(4, chain.entries(), out),
+                states => stationary::<MAX_STATES>(states, chain.entries(), out),
+            },
             Self::Uniform => {
                 out.fill(1.0 / out.len() as f64);
                 Ok(())
@@ -48,36 +53,57 @@ impl Initial {
         let states = chain.size();
         let mut derivatives = [0.0; MAX_STATES];
         if self == Self::Stationary {
-            // d(pi) = pi d(X) Z, with the fundamental matrix Z = (I - X + 1 pi)^-1. Only the entries
-            // off the diagonal are read, so that a slow chain keeps its digits.
-            let system = &mut [0.0; MAX_STATES * MAX_STATES][..states * states];
-            let right = &mut [0.0; MAX_STATES * MAX_STATES][..states * states];
-            for k in 0..states {
-                let leaving: f64 = (0..states).filter(|&l| l != k).map(|l| chain[(k, l)]).sum();
-                for l in 0..states {
-                    system[k * states + l] =
-                        initial[l] + if k == l { leaving } else { -chain[(k, l)] };
-                }
-                right[k * states] = if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
-            }
-            if solve_entries(states, system, right) != 0.0 {
-                let solution = right.iter().step_by(states);
-                let least = solution.clone().copied().fold(f64::INFINITY, f64::min);
-                derivatives.iter_mut().zip(solution).for_each(|(out, own)| *out = own - least);
+            match states {
+                ..=4 => fundamental_solution::<16>(chain, initial, first, &mut derivatives),
+                _ => fundamental_solution::<{ MAX_STATES * MAX_STATES }>(
+                    chain,
+                    initial,
+                    first,
+                    &mut derivatives,
+                ),
             }
         }
         move |k, l| initial[k] * derivatives[l]
     }
 }
 
+/// d(pi) = pi d(X) Z, with the fundamental matrix Z = (I - X + 1 pi)^-1. This writes Z times
+/// `first / initial`. Only the entries off the diagonal are read, so that a slow chain keeps its digits.
+fn fundamental_solution<const CELLS: usize>(
+    chain: &Matrix,
+    initial: &[f64],
+    first: &[f64],
+    derivatives: &mut [f64],
+) {
+    let states = chain.size();
+    let system = &mut [0.0; CELLS][..states * states];
+    let right = &mut [0.0; CELLS][..states * states];
+    for k in 0..states {
+        let leaving: f64 = (0..states).filter(|&l| l != k).map(|l| chain[(k, l)]).sum();
+        for l in 0..states {
+            system[k * states + l] = initial[l] + if k == l { leaving } else { -chain[(k, l)] };
+        }
+        right[k * states] = if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
+    }
+    if solve_entries(states, system, right) != 0.0 {
+        let solution = right.iter().step_by(states);
+        let least = solution.clone().copied().fold(f64::INFINITY, f64::min);
+        derivatives.iter_mut().zip(solution).for_each(|(out, own)| *out = own - least);
+    }
+}
+
 /// The state-reduction algorithm of Grassmann, Taksar and Heyman (1985). It reads only entries
 /// off the diagonal and never subtracts, so it is accurate however slowly the chain moves.
-fn stationary(chain: &Matrix, out: &mut [f64]) -> Result<(), NotUnique> {
-    let states = chain.size();
-    let mut flow = [[0.0; MAX_STATES]; MAX_STATES];
-    (0..states).for_each(|k| flow[k][..states].copy_from_slice(chain.row(k)));
-    let mut order: [usize; MAX_STATES] = std::array::from_fn(|k| k);
-    let mut exits = [0.0; MAX_STATES];
+#[inline(always)]
+fn stationary<const CAP: usize>(
+    states: usize,
+    chain: &[f64],
+    out: &mut [f64],
+) -> Result<(), NotUnique> {
+    let mut flow = [[0.0; CAP]; CAP];
+    (0..states).for_each(|k| flow[k][..states].copy_from_slice(&chain[k * states..][..states]));
+    let mut order: [usize; CAP] = std::array::from_fn(|k| k);
+    let mut exits = [0.0; CAP];
     for last in (1..states).rev() {
         // Removing the state that is left fastest never removes an absorbing one.
         let exit = |k: usize| order[..=last].iter().filter(|&&l| l != k).map(|&l| flow[k][l]).sum();

@@ -125,6 +125,18 @@ proptest! {
     }
 
     #[test]
+    fn transfer_matrices_equal_the_oracle_however_much_their_products_shrink(
+        length in 1..1100usize,
+        states in 2..=4usize,
+        signal in prop::sample::select(&[0.02, 30.0, 1e4][..]),
+        stickiness in prop::sample::select(&[10.0, 1e13, 1e20, 1e55][..]),
+        seed: u64,
+    ) {
+        let case = Case::random(length, states, signal, stickiness, &mut Seed::new(seed).stream());
+        assert_same(&case.kernel(), &case.oracle(), 1e-9);
+    }
+
+    #[test]
     fn impossible_moves_and_huge_outliers_equal_path_enumeration(length in 1..8usize, seed: u64) {
         let mut case = Case::random(length, 3, 5e5, 1.0, &mut Seed::new(seed).stream());
         case.transition = TransitionMatrix::from_weights(3, |k, l| f64::from(l == k || l == k + 1));

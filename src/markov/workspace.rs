@@ -1,6 +1,8 @@
 //! The tables on which the recursions of the filter work.
 
+use super::links::Links;
 use super::restarts::Restarts;
+use super::transfer::Transfers;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::LANES;
 use crate::numerics::table::{Slot, Table};
@@ -13,6 +15,7 @@ use crate::numerics::table::{Slot, Table};
 pub struct Filter {
     pub(super) observations: usize,
     pub(super) restarts: Restarts,
+    pub(super) links: Links,
     pub(super) transition: Matrix,
     pub(super) initial: Vec<f64>,
     /// Log densities on entry. The scaled recursion replaces them by relative densities.
@@ -21,6 +24,8 @@ pub struct Filter {
     pub(super) filtered: Table,
     /// What each step of the scaled filter was divided by.
     pub(super) scales: Table,
+    /// Only for a short series. With restarts the chain forgets at once, and has no need of them.
+    pub(super) transfers: Option<Transfers>,
     pub(super) weights: Table,
     pub(super) counts: Matrix,
     pub(super) in_log_space: bool,
@@ -33,11 +38,13 @@ impl Filter {
         Self {
             observations,
             restarts: Restarts::default(),
+            links: Links::new(observations, &Restarts::default()),
             transition: Matrix::zeros(states),
             initial: vec![0.0; states],
             densities: table(states),
             filtered: table(states),
             scales: table(1),
+            transfers: Transfers::if_cheaper(observations.div_ceil(LANES), states),
             weights: table(states),
             counts: Matrix::zeros(states),
             in_log_space: false,
@@ -47,7 +54,13 @@ impl Filter {
     /// Makes the chain begin anew at these observations.
     #[must_use]
     pub fn restarting_at(self, rows: &[usize]) -> Self {
-        Self { restarts: Restarts::new(rows, self.observations, self.scales.steps()), ..self }
+        let restarts = Restarts::new(rows, self.observations, self.scales.steps());
+        Self {
+            links: Links::new(self.observations, &restarts),
+            restarts,
+            transfers: self.transfers.filter(|_| rows.is_empty()),
+            ..self
+        }
     }
 
     #[inline(always)]

@@ -90,7 +90,7 @@ impl Density {
                 shape * log(rate * x) - lgamma(shape) - log(x) - rate * x
             }
             Kind::InverseGamma { shape, scale, ladder } if x > 0.0 => {
-                let log_kernel = ladder.given(shape, scale / x).log_kernel;
+                let log_kernel = ladder.given(shape, scale / x).log_kernel();
                 shape * log(scale / x) - lgamma(shape) - log(x) + log_kernel
             }
             _ => f64::NEG_INFINITY,

@@ -152,7 +152,7 @@ impl InvertedWishart {
             let Some(rungs) = self.load(values, state) else { return f64::NEG_INFINITY };
             let volatilities = values[self.places.volatility.own(state)].iter();
             let log_jacobian: f64 = volatilities.map(|&own| LN_2 + size as f64 * log(own)).sum();
-            total += log_jacobian + self.log_constant + rungs.log_kernel
+            total += log_jacobian + self.log_constant + rungs.log_kernel()
                 - 0.5 * self.count() * self.covariance.log_determinant();
         }
         total

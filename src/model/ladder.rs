@@ -6,14 +6,14 @@
 
 use std::f64::consts::LN_2;
 
-use libm::{exp, ldexp, log};
-
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
+use crate::numerics::elementary::exp;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
+use crate::numerics::simd::*;
 use crate::settings::Section;
 
 /// The key of `[prior]`.
@@ -21,8 +21,6 @@ pub const KEY: &str = "scale_steps";
 /// The lowest rung suits a standard deviation of 1/4,096 of the top one's.
 const MOST_STEPS: usize = 12;
 const LN_3: f64 = 1.098_612_288_668_109_8;
-/// A rung whose log weight is this far below the largest is lost in rounding.
-const NEGLIGIBLE: f64 = -36.0;
 
 /// How many times the scale may be quartered. The default is a fixed scale.
 #[derive(Clone, Copy, Debug, Default)]
@@ -30,14 +28,16 @@ pub struct Ladder(usize);
 
 /// The rungs given one covariance.
 pub struct Rungs {
-    /// In proportion to the probabilities.
-    weights: [f64; MOST_STEPS + 1],
-    /// The log of the mean over the prior of m^power exp(-m trace), for the scale's multiplier m.
-    pub log_kernel: f64,
+    steps: usize,
+    /// In proportion to the probabilities, and zero beyond the last rung.
+    weights: [[f64; LANES]; 2],
+    total: f64,
+    /// The log of the factor that was taken out of the weights.
+    log_factor: f64,
 }
 
 fn multiplier(rung: usize) -> f64 {
-    ldexp(1.0, -2 * rung as i32)
+    1.0 / f64::from(1u32 << (2 * rung))
 }
 
 impl Ladder {
@@ -68,17 +68,30 @@ impl Ladder {
     /// `power` is the prior's shape times the number of series, and `trace` that of the top scale
     /// times the inverse of the covariance.
     pub fn given(self, power: f64, trace: f64) -> Rungs {
-        let mut weights = [0.0; MOST_STEPS + 1];
-        let own = &mut weights[..=self.0];
-        for (rung, weight) in own.iter_mut().enumerate() {
-            *weight = -(rung as f64) * (LN_3 + 2.0 * LN_2 * power) - multiplier(rung) * trace;
+        let mut weights = [[0.0; LANES]; 2];
+        if self.0 == 0 {
+            weights[0][0] = 1.0;
+            return Rungs { steps: 0, weights, total: 1.0, log_factor: -trace };
         }
-        let largest = own.iter().copied().fold(f64::NEG_INFINITY, f64::max);
-        for weight in own.iter_mut() {
-            *weight = if *weight - largest > NEGLIGIBLE { exp(*weight - largest) } else { 0.0 };
-        }
-        let prior_total = (0..self.0).fold(1.0, |total, _| 1.0 + total / 3.0);
-        Rungs { log_kernel: largest + log(own.iter().sum::<f64>() / prior_total), weights }
+        let slope = LN_3 + 2.0 * LN_2 * power;
+        vectorized!(simd => {
+            let mut logs = [splat(simd, 0.0); 2];
+            for (part, log) in logs.iter_mut().enumerate() {
+                let rungs = Vector::from_fn(simd, |lane| (part * LANES + lane) as f64);
+                let multipliers = Vector::from_fn(simd, |lane| multiplier(part * LANES + lane));
+                let own = rungs * -slope - multipliers * trace;
+                *log = rungs.simd_le(self.0 as f64).select(own, splat(simd, f64::NEG_INFINITY));
+            }
+            let log_factor = logs[0].max(logs[1]).reduce_max();
+            let mut total = splat(simd, 0.0);
+            for (log, out) in logs.iter().zip(&mut weights) {
+                let relative = *log - log_factor;
+                let weight = relative.simd_gt(-700.0).select(exp(relative), splat(simd, 0.0));
+                weight.store_array(out);
+                total += weight;
+            }
+            Rungs { steps: self.0, weights, total: total.reduce_sum(), log_factor }
+        })
     }
 
     /// Draws the scale's multiplier given a covariance. A fixed scale takes no random number.
@@ -97,7 +110,13 @@ impl Ladder {
         if self.0 == 0 {
             return 1.0;
         }
-        multiplier(stream.categorical(&self.given(power, trace).weights[..=self.0]))
+        let rungs = self.given(power, trace);
+        let mut rest = stream.uniform() * rungs.total;
+        let is_passed = |weight: &&f64| {
+            rest -= *weight;
+            rest >= 0.0
+        };
+        multiplier(rungs.weights.as_flattened()[..self.0].iter().take_while(is_passed).count())
     }
 
     /// Draws the scale's multiplier from its prior.
@@ -109,7 +128,13 @@ impl Ladder {
 impl Rungs {
     /// The mean of the scale's multiplier.
     pub fn mean(&self) -> f64 {
-        let terms = self.weights.iter().enumerate().map(|(rung, weight)| weight * multiplier(rung));
-        terms.sum::<f64>() / self.weights.iter().sum::<f64>()
+        let weights = self.weights.as_flattened()[..=self.steps].iter().rev();
+        weights.fold(0.0, |sum, weight| 0.25 * sum + weight) / self.total
+    }
+
+    /// The log of the mean over the prior of m^power exp(-m trace), for the scale's multiplier m.
+    pub fn log_kernel(&self) -> f64 {
+        let prior_total = 1.5 - 0.5 / f64::from(3u32.pow(self.steps as u32));
+        self.log_factor + libm::log(self.total / prior_total)
     }
 }

@@ -198,6 +198,11 @@ impl Layout {
         self.parameters.len()
     }
 
+    /// Whether relabelling only moves values about. Logits are recomputed against the new last state.
+    pub(crate) fn only_moves_values(&self) -> bool {
+        self.blocks.iter().all(|(block, range)| !block.against_last || range.is_empty())
+    }
+
     /// Writes the values with state `origin[k]` renamed to `k`.
     pub(crate) fn permute(&self, values: &[f64], origin: &[usize], out: &mut [f64]) {
         for (block, range) in &self.blocks {

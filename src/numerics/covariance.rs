@@ -2,7 +2,8 @@
 
 use std::ops::Deref;
 
-use super::matrix::{Matrix, NotPositiveDefinite};
+use super::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
+use super::triangular;
 
 /// A covariance matrix. It is positive definite at all times.
 #[derive(Clone, Debug)]
@@ -28,17 +29,32 @@ impl Covariance {
 
     /// Takes a new value, or keeps the old one if the new one is not positive definite.
     pub fn set(&mut self, matrix: &Matrix) -> Result<(), NotPositiveDefinite> {
-        self.spare.copy_from(matrix);
-        self.spare.cholesky()?;
-        std::mem::swap(&mut self.root, &mut self.spare);
-        self.matrix.copy_from(matrix);
-        // Row i of the inverse's transpose solves L x = e_i.
-        self.spare.fill_with(|i, j| f64::from(i == j));
-        for i in 0..matrix.size() {
-            self.root.solve_lower(self.spare.row_mut(i));
+        with_constant_size!(size = matrix.size() => self.set_of_size(size, matrix.entries()); 1 2 3 4)
+    }
+
+    #[inline(always)]
+    fn set_of_size(&mut self, size: usize, entries: &[f64]) -> Result<(), NotPositiveDefinite> {
+        let cells = size * size;
+        let entries = &entries[..cells];
+        let spare = &mut self.spare.entries_mut()[..cells];
+        spare.copy_from_slice(entries);
+        if !triangular::factor(size, spare) {
+            return Err(NotPositiveDefinite);
         }
-        self.inverse_root.fill_with(|i, j| self.spare[(j, i)]);
-        self.precision.set_outer_square(&self.spare);
+        let root = &mut self.root.entries_mut()[..cells];
+        (0..cells).for_each(|at| root[at] = spare[at]);
+        self.matrix.entries_mut()[..cells].copy_from_slice(entries);
+        // Row i of the inverse's transpose solves L x = e_i.
+        for i in 0..size {
+            let row = &mut spare[i * size..][..size];
+            (0..size).for_each(|j| row[j] = f64::from(i == j));
+            triangular::solve(size, root, row);
+        }
+        let inverse_root = &mut self.inverse_root.entries_mut()[..cells];
+        for i in 0..size {
+            (0..size).for_each(|j| inverse_root[i * size + j] = spare[j * size + i]);
+        }
+        triangular::outer_square(size, spare, self.precision.entries_mut());
         Ok(())
     }
 
@@ -57,7 +73,9 @@ impl Covariance {
     }
 
     pub fn log_determinant(&self) -> f64 {
-        (0..self.size()).map(|i| 2.0 * libm::log(self.root[(i, i)])).sum()
+        // The product of two roots is always a number, and saves a logarithm.
+        let pivot = |i: usize| if i < self.size() { self.root[(i, i)] } else { 1.0 };
+        (0..self.size()).step_by(2).map(|i| 2.0 * libm::log(pivot(i) * pivot(i + 1))).sum()
     }
 
     pub fn volatility(&self, i: usize) -> f64 {

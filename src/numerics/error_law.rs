@@ -110,17 +110,6 @@ impl ErrorLaw {
         }
     }
 
-    /// [`Self::derivatives`] at one point.
-    pub fn derivatives_at(&self, q: f64, of_constants: (f64, f64)) -> (f64, f64) {
-        let mut out = [Lanes::default(); 2];
-        vectorized!(simd => {
-            let (weight, on_shape) = self.derivatives(splat(simd, q), of_constants);
-            out[0].store(weight);
-            out[1].store(on_shape);
-        });
-        (out[0].0[0], out[1].0[0])
-    }
-
     /// In one dimension, the integral of z times the density from x >= 0 upward.
     pub fn tail_mean(&self, x: f64) -> f64 {
         let density = libm::exp(self.log_density(x * x));

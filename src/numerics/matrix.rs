@@ -5,13 +5,13 @@
 
 use std::ops::{Index, IndexMut};
 
-use super::dot;
+use super::triangular;
 
 /// Evaluates a call with `$name` bound to the size, as a constant where it is small, so that loops
-/// unroll. The embedding check of every sweep is dozens of products and solutions.
+/// unroll. On a short series, small matrices take as much of a sweep as the filter does.
 macro_rules! with_constant_size {
     ($name:ident = $size:expr => $call:expr) => {
-        with_constant_size!($name = $size => $call; 2 3 4 5 6 7 8)
+        with_constant_size!($name = $size => $call; 1 2 3 4 5 6 7 8)
     };
     ($name:ident = $size:expr => $call:expr; $($small:literal)*) => {
         match $size {
@@ -23,6 +23,7 @@ macro_rules! with_constant_size {
         }
     };
 }
+pub(crate) use with_constant_size;
 
 /// The matrix has no Cholesky factor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -65,6 +66,11 @@ impl Matrix {
     }
 
     #[inline]
+    pub fn entries_mut(&mut self) -> &mut [f64] {
+        &mut self.entries
+    }
+
+    #[inline]
     pub fn row(&self, i: usize) -> &[f64] {
         &self.entries[i * self.size..][..self.size]
     }
@@ -75,7 +81,7 @@ impl Matrix {
     }
 
     pub fn fill(&mut self, value: f64) {
-        self.entries.fill(value);
+        with_constant_size!(size = self.size => self.entries[..size * size].fill(value); 1 2 3 4);
     }
 
     #[inline]
@@ -88,7 +94,8 @@ impl Matrix {
     }
 
     pub fn copy_from(&mut self, other: &Self) {
-        self.entries.copy_from_slice(&other.entries);
+        let entries = &mut self.entries;
+        with_constant_size!(size = other.size => entries[..size * size].copy_from_slice(&other.entries); 1 2 3 4);
     }
 
     pub fn scale(&mut self, factor: f64) {
@@ -135,44 +142,26 @@ impl Matrix {
 
     /// Sets this to `root * root'`.
     pub fn set_outer_square(&mut self, root: &Self) {
-        self.fill_with(|i, j| dot(root.row(i), root.row(j)));
+        triangular::outer_square(self.size, &root.entries, &mut self.entries);
     }
 
     /// Replaces a symmetric matrix, of which the lower triangle is read, by its Cholesky factor.
     pub fn cholesky(&mut self) -> Result<(), NotPositiveDefinite> {
-        for i in 0..self.size {
-            for j in 0..=i {
-                let rest = self[(i, j)] - dot(&self.row(i)[..j], &self.row(j)[..j]);
-                if i > j {
-                    self[(i, j)] = rest / self[(j, j)];
-                } else if rest > 0.0 && rest.is_finite() {
-                    self[(i, i)] = rest.sqrt();
-                } else {
-                    return Err(NotPositiveDefinite);
-                }
-            }
-            self.row_mut(i)[i + 1..].fill(0.0);
-        }
-        Ok(())
+        let entries = &mut self.entries;
+        let exists = with_constant_size!(size = self.size => triangular::factor(size, entries));
+        exists.then_some(()).ok_or(NotPositiveDefinite)
     }
 
     /// Solves `L x = b` in place, for this lower triangular `L` or its leading block.
-    #[inline]
     pub fn solve_lower(&self, vector: &mut [f64]) {
-        for i in 0..vector.len() {
-            vector[i] = (vector[i] - dot(&self.row(i)[..i], &vector[..i])) / self[(i, i)];
-        }
+        with_constant_size!(length = vector.len() => {
+            triangular::solve(self.size, &self.entries, &mut vector[..length])
+        });
     }
 
     /// Solves `L' x = b` in place, for this lower triangular `L`.
-    #[inline]
     pub fn solve_lower_transposed(&self, vector: &mut [f64]) {
-        for i in (0..self.size).rev() {
-            vector[i] /= self[(i, i)];
-            for j in 0..i {
-                vector[j] -= self[(i, j)] * vector[i];
-            }
-        }
+        with_constant_size!(size = self.size => triangular::solve_transposed(size, &self.entries, vector));
     }
 
     /// Replaces `right` by `self^-1 * right` and returns the determinant, destroying `self`.

@@ -12,9 +12,9 @@ pub mod lyapunov;
 pub mod marks;
 pub mod matrix;
 pub mod matrix_functions;
-
 pub mod normal;
 pub mod normal_equations;
+pub mod normal_rows;
 pub mod overrelaxation;
 pub mod random;
 pub mod recursion;
@@ -25,8 +25,10 @@ pub mod student;
 pub mod student_mixture;
 pub mod table;
 pub mod tabulated;
+mod triangular;
 pub mod vector_random;
 pub mod wishart;
+mod ziggurat;
 
 /// The most states that a model may have. Kernels size their stack arrays by it.
 pub const MAX_STATES: usize = 16;
@@ -47,7 +49,11 @@ pub fn mean(values: &[f64]) -> f64 {
 
 /// The sample variance, with divisor n - 1.
 pub fn variance(values: &[f64]) -> f64 {
-    let centre = mean(values);
+    variance_about(mean(values), values)
+}
+
+/// The same, for values whose mean has already been found.
+pub fn variance_about(centre: f64, values: &[f64]) -> f64 {
     values.iter().map(|x| square(x - centre)).sum::<f64>() / (values.len() as f64 - 1.0)
 }
 

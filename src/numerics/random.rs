@@ -7,6 +7,8 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use rand_xoshiro::rand_core::{RngCore, SeedableRng};
 use sha2::{Digest, Sha256};
 
+use super::ziggurat::{self, ZIGGURAT, Ziggurat};
+
 /// A path of names, hashed. Equal paths give equal streams on every machine and in every release.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Seed([u8; 32]);
@@ -24,7 +26,11 @@ impl Seed {
 
     /// The xoshiro256++ generator whose state is this hash.
     pub fn stream(&self) -> Stream {
-        Stream { generator: Xoshiro256PlusPlus::from_seed(self.0), spare_normal: None }
+        Stream {
+            generator: Xoshiro256PlusPlus::from_seed(self.0),
+            spare_normal: None,
+            ziggurat: None,
+        }
     }
 }
 
@@ -33,6 +39,7 @@ impl Seed {
 pub struct Stream {
     generator: Xoshiro256PlusPlus,
     spare_normal: Option<f64>,
+    ziggurat: Option<&'static Ziggurat>,
 }
 
 impl Stream {
@@ -40,6 +47,13 @@ impl Stream {
     /// its context.
     pub fn from_seed(seed: u64) -> Self {
         Seed::new(seed).stream()
+    }
+
+    /// The same stream with a faster way to normal and gamma draws, which gives other numbers. Data and
+    /// users' own samplers keep the first way, since their numbers must never change.
+    #[must_use]
+    pub(crate) fn for_sweeps(self) -> Self {
+        Self { ziggurat: Some(&ZIGGURAT), ..self }
     }
 
     /// 64 random bits.
@@ -51,7 +65,7 @@ impl Stream {
     /// Uniform on the open interval from 0 to 1.
     #[inline]
     pub fn uniform(&mut self) -> f64 {
-        ((self.bits() >> 12) as f64 + 0.5) * f64::EPSILON
+        ziggurat::uniform(self.bits())
     }
 
     /// Uniform on the integers from 0 to `bound - 1`, up to a bias of `bound` / 2^64.
@@ -64,8 +78,17 @@ impl Stream {
         -libm::log(self.uniform())
     }
 
-    /// Standard normal, by Marsaglia's polar method, which makes two at a time.
+    /// Standard normal.
+    #[inline]
     pub fn normal(&mut self) -> f64 {
+        match self.ziggurat {
+            Some(ziggurat) => ziggurat.draw(|| self.bits()),
+            None => self.polar_normal(),
+        }
+    }
+
+    /// Marsaglia's polar method, which makes two at a time.
+    fn polar_normal(&mut self) -> f64 {
         if let Some(spare) = self.spare_normal.take() {
             return spare;
         }
@@ -101,7 +124,9 @@ impl Stream {
             let cube = root * root * root;
             let z_squared = z * z;
             let u = self.uniform();
-            if u < 1.0 - 0.0331 * z_squared * z_squared
+            // The first bound follows from the series of ln(root), and is the closer for a large shape.
+            if 108.0 * centre * (1.0 - u) * root.min(1.0) > z_squared * z_squared
+                || u < 1.0 - 0.0331 * z_squared * z_squared
                 || libm::log(u) < 0.5 * z_squared + centre * (1.0 - cube + libm::log(cube))
             {
                 return centre * cube;
@@ -131,7 +156,8 @@ impl Stream {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::assert_mean;
+    use crate::numerics::{normal, square};
+    use crate::testing::{SIGMAS, assert_mean};
 
     #[test]
     fn a_seed_is_the_documented_hash() {
@@ -141,11 +167,35 @@ mod tests {
 
     #[test]
     fn gamma_draws_have_the_laplace_transform_of_their_shape() {
-        let mut stream = Seed::new(1).stream();
-        for shape in [0.05, 0.4, 1.0, 2.5, 300.0] {
-            let draws = (0..50_000).map(|_| libm::exp(-stream.gamma(shape) / shape));
-            assert_mean(draws, libm::pow(1.0 + 1.0 / shape, -shape), "gamma");
+        for mut stream in [Seed::new(1).stream(), Seed::new(1).stream().for_sweeps()] {
+            for shape in [0.05, 0.4, 1.0, 2.5, 300.0] {
+                let draws = (0..50_000).map(|_| libm::exp(-stream.gamma(shape) / shape));
+                assert_mean(draws, libm::pow(1.0 + 1.0 / shape, -shape), "gamma");
+            }
         }
+    }
+
+    #[test]
+    fn the_normal_draws_of_sweeps_fill_narrow_bins_as_they_should_far_into_the_tails() {
+        const DRAWS: usize = 8_000_000;
+        const BINS: usize = 176;
+        let mut stream = Seed::new(1).stream().for_sweeps();
+        let mut counts = [0.0; BINS];
+        for _ in 0..DRAWS {
+            counts[(((stream.normal() + 4.4) * 20.0) as usize).min(BINS - 1)] += 1.0;
+        }
+        let below = |bin: usize| match bin {
+            0 => 0.0,
+            BINS => 1.0,
+            _ => normal::distribution(bin as f64 / 20.0 - 4.4),
+        };
+        let pearson = |bin: usize| {
+            let expected = DRAWS as f64 * (below(bin + 1) - below(bin));
+            square(counts[bin] - expected) / expected
+        };
+        let statistic: f64 = (0..BINS).map(pearson).sum();
+        let freedom = (BINS - 1) as f64;
+        assert!((statistic - freedom).abs() < SIGMAS * (2.0 * freedom).sqrt(), "{statistic}");
     }
 
     #[test]

@@ -36,20 +36,61 @@ pub fn splat<S: Simd>(simd: S, value: f64) -> Vector<S> {
     Vector::splat(simd, value)
 }
 
+/// As many lanes as one register holds.
+pub type Register<S> = <S as Simd>::f64s;
+
+/// A vector of eight lanes, or a register.
+pub trait Floats<S: Simd>: SimdFloat<S, Element = f64> {}
+
+impl<S: Simd, V: SimdFloat<S, Element = f64>> Floats<S> for V {}
+
+/// The lanes of one register. With AVX2 a vector takes two of only sixteen registers, so a kernel with
+/// many sums does half of the lanes at a time. Lanes are independent, and the bits stay the same.
+#[derive(Clone, Copy)]
+pub struct Part<S> {
+    pub simd: S,
+    index: usize,
+}
+
+impl<S: Simd> Part<S> {
+    const COUNT: usize = LANES / Register::<S>::LEN;
+
+    #[inline(always)]
+    pub fn all(simd: S) -> impl Iterator<Item = Self> {
+        (0..Self::COUNT).map(move |index| Self { simd, index })
+    }
+
+    #[inline(always)]
+    fn first_lane(self) -> usize {
+        self.index % Self::COUNT * Register::<S>::LEN
+    }
+
+    #[inline(always)]
+    pub fn load(self, cell: &Lanes) -> Register<S> {
+        Register::<S>::from_slice(self.simd, &cell.0[self.first_lane()..][..Register::<S>::LEN])
+    }
+
+    #[inline(always)]
+    pub fn store(self, cell: &mut Lanes, value: Register<S>) {
+        value.store_slice(&mut cell.0[self.first_lane()..][..Register::<S>::LEN]);
+    }
+
+    #[inline(always)]
+    pub fn splat(self, value: f64) -> Register<S> {
+        Register::<S>::splat(self.simd, value)
+    }
+}
+
 /// `a * b + c` with one rounding, in software where the processor has no such instruction.
 #[inline(always)]
-pub fn fma<S: Simd>(
-    a: Vector<S>,
-    b: impl SimdInto<Vector<S>, S>,
-    c: impl SimdInto<Vector<S>, S>,
-) -> Vector<S> {
+pub fn fma<S: Simd, V: Floats<S>>(a: V, b: impl SimdInto<V, S>, c: impl SimdInto<V, S>) -> V {
     /// Out of line, since a copy at every use would take longer to compile than all the rest.
     #[inline(never)]
-    fn in_software<S: Simd>(a: Vector<S>, b: Vector<S>, c: Vector<S>) -> Vector<S> {
+    fn in_software<S: Simd, V: Floats<S>>(a: V, b: V, c: V) -> V {
         a.mul_add_precise(b, c)
     }
     if const { cfg!(target_arch = "x86_64") && S::f64s::LEN == 2 } {
-        in_software(a, b.simd_into(a.simd), c.simd_into(a.simd))
+        in_software(a, b.simd_into(a.token()), c.simd_into(a.token()))
     } else {
         a.mul_add_precise(b, c)
     }

@@ -153,19 +153,6 @@ impl SkewedLaw {
         }
     }
 
-    /// [`Self::derivatives`] at one error.
-    pub fn derivatives_at(&self, z: f64, constants: &ConstantDerivatives) -> Derivatives<f64> {
-        vectorized!(simd => {
-            let all = self.derivatives(splat(simd, z), constants);
-            Derivatives {
-                in_error: all.in_error[0],
-                in_shape: all.in_shape[0],
-                in_skew: all.in_skew[0],
-                weight: all.weight[0],
-            }
-        })
-    }
-
     /// The probabilities of a value below `z` and of a value above it.
     pub fn tails(&self, z: f64) -> [f64; 2] {
         let Some(skew) = self.skew.filter(|_| !z.is_nan()) else { return self.symmetric.tails(z) };

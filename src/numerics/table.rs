@@ -1,11 +1,15 @@
 //! A table with a row per observation, stored eight rows to a vector.
 
 use std::ops::{Index, IndexMut, Range};
-use std::slice::{Chunks, ChunksExact, ChunksExactMut};
+use std::slice::{Chunks, ChunksExact, ChunksExactMut, ChunksMut};
 
 use ndarray::Array2;
 
 use super::simd::{LANES, Lanes};
+
+/// A kernel that passes over a table several times takes this many steps at once, which then stay in
+/// the fastest cache.
+pub const CHUNK: usize = 32;
 
 /// Where one observation lives in a [`Table`].
 #[derive(Clone, Copy, Debug)]
@@ -136,6 +140,17 @@ impl Table {
     #[inline(always)]
     pub fn chunks(&self, steps: usize) -> Chunks<'_, Lanes> {
         self.cells.chunks(steps * self.width)
+    }
+
+    #[inline(always)]
+    pub fn chunks_mut(&mut self, steps: usize) -> ChunksMut<'_, Lanes> {
+        self.cells.chunks_mut(steps * self.width)
+    }
+
+    /// One cell of each step.
+    #[inline(always)]
+    pub fn column(&self, column: usize) -> impl Iterator<Item = &Lanes> + Clone {
+        self.cells[column..].iter().step_by(self.width)
     }
 
     #[inline(always)]

@@ -10,7 +10,9 @@ pub struct LaneSeeds([[u64; LANES]; 4]);
 
 impl LaneSeeds {
     pub fn from_stream(stream: &mut Stream) -> Self {
-        Self([(); 4].map(|()| [(); LANES].map(|()| stream.bits())))
+        let mut words = [[0; LANES]; 4];
+        words.as_flattened_mut().fill_with(|| stream.bits());
+        Self(words)
     }
 
     #[inline(always)]

@@ -5,8 +5,9 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
-use super::matrix::{Matrix, NotPositiveDefinite};
+use super::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
 use super::random::Stream;
+use super::triangular;
 
 /// Scratch space for draws of one size.
 #[derive(Clone, Debug)]
@@ -48,10 +49,13 @@ impl Wishart {
     ) -> Result<&Matrix, NotPositiveDefinite> {
         self.prepare(scale, shape, stream)?;
         // C = M M' with M = L A^-T, found row by row.
-        for i in 0..scale.size() {
-            self.bartlett.solve_lower(self.root.row_mut(i));
-        }
-        self.draw.set_outer_square(&self.root);
+        let root = self.root.entries_mut();
+        with_constant_size!(size = scale.size() => {
+            for i in 0..size {
+                triangular::solve(size, self.bartlett.entries(), &mut root[i * size..][..size]);
+            }
+            triangular::outer_square(size, root, self.draw.entries_mut());
+        }; 1 2 3 4);
         Ok(&self.draw)
     }
 
@@ -62,11 +66,11 @@ impl Wishart {
         shape: f64,
         stream: &mut Stream,
     ) -> Result<(), NotPositiveDefinite> {
-        self.bartlett.fill_with(|i, j| match j.cmp(&i) {
-            std::cmp::Ordering::Less => FRAC_1_SQRT_2 * stream.normal(),
-            std::cmp::Ordering::Equal => stream.gamma(shape - 0.5 * i as f64).sqrt(),
-            std::cmp::Ordering::Greater => 0.0,
-        });
+        for i in 0..scale.size() {
+            let row = self.bartlett.row_mut(i);
+            row[..i].fill_with(|| FRAC_1_SQRT_2 * stream.normal());
+            row[i] = stream.gamma(shape - 0.5 * i as f64).sqrt();
+        }
         self.root.copy_from(scale);
         self.root.cholesky()
     }

@@ -6,7 +6,7 @@ use super::Options;
 use super::fit::Job;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::fitting::new_pool;
+use crate::fitting::{EstimateRow, new_pool};
 use crate::model::Control;
 use crate::store::files::safe_name;
 use crate::store::tables::FitTables;
@@ -34,7 +34,10 @@ pub enum Agreement {
 
 impl Agreement {
     fn between(stored: &Record, replayed: &Record) -> Self {
-        if stored.estimates == replayed.estimates {
+        // The last bits of the diagnostics are no part of an algorithm, and have no revision.
+        let essence =
+            |row: &EstimateRow| (row.summary.estimate, row.summary.se, row.summary.median);
+        if stored.estimates.iter().map(essence).eq(replayed.estimates.iter().map(essence)) {
             Self::Equal
         } else if stored.revision != replayed.revision {
             Self::OtherRevision { stored: stored.revision }

@@ -8,6 +8,7 @@ use super::modes;
 use super::surrogate::{MOST_PARAMETERS, Surrogate};
 use super::target::{Density, Target};
 use crate::estimate::chains::Chains;
+use crate::estimate::clustering::kmeans;
 use crate::estimate::labels::{self, Signature};
 use crate::estimate::search::SAME_HILL;
 use crate::model::{Context, FitError, evenly_spaced};
@@ -115,7 +116,7 @@ impl<'a> Survey<'a> {
         draws.iter_mut().for_each(|draw| keep_free_values(&target, draw));
         let mut aligned =
             [Array2::from_shape_fn((draws.len(), layout.len()), |(i, at)| draws[i][at])];
-        labels::kmeans(layout, &mut Signature::new(layout, problem.data), &mut aligned);
+        kmeans(layout, &mut Signature::new(layout, problem.data), &mut aligned);
         let mut domain = Domain::new(problem, &labels::mean_draw(&aligned));
         let into_point = |mut draw: Vec<f64>| {
             domain.enter(&mut draw);

@@ -129,7 +129,7 @@ impl<'a> Dmcmc<'a> {
                     stream.gamma(prior.strength * prior.transition[(k, l)] + counts[(k, l)])
                 });
             }
-            let regular = self.embedder.embed(transition, rate);
+            let regular = self.embedder.embed_quickly(transition, rate);
             if whole { self.regular.count(regular) } else { regular }
         })?;
 

@@ -65,7 +65,7 @@ impl StateNormals {
         weights: &Table,
         mut stream: Option<&mut Stream>,
     ) -> Result<(), FitError> {
-        self.sums.fill(&panel.table, weights, &mut self.moments);
+        self.sums.fill(&panel.table, panel.is_even, weights, &mut self.moments);
         for pattern in &panel.patterns {
             for (k, moments) in self.moments.iter_mut().enumerate() {
                 self.split.factor(pattern, |i, j| parameters.covariance[k][(i, j)])?;

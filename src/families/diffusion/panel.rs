@@ -23,6 +23,8 @@ pub struct Panel {
     pub values: Array2<f64>,
     /// The length of each observation in steps.
     pub lengths: Vec<f64>,
+    /// Whether all those lengths are 1.
+    pub is_even: bool,
     /// The first row of each sequence but the first.
     pub restarts: Vec<usize>,
     /// The complete rows in stretches: the root, then the series. All other slots are zero.
@@ -95,7 +97,18 @@ impl Panel {
         let patterns =
             partial.into_iter().map(|(missing, times)| Pattern::new(&missing, times)).collect();
         let restarts = data.restarts();
-        Ok(Self { units, values, lengths, restarts, table, patterns, covariance, log_jacobian })
+        let is_even = lengths.iter().all(|&length| length == 1.0);
+        Ok(Self {
+            units,
+            values,
+            lengths,
+            is_even,
+            restarts,
+            table,
+            patterns,
+            covariance,
+            log_jacobian,
+        })
     }
 
     pub fn rows(&self) -> usize {

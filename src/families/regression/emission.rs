@@ -43,13 +43,7 @@ impl<'a> RegressionEmission<'a> {
         Ok(Self {
             model,
             presample: PresampleLaw::new(model),
-            kernel: Kernel::new(
-                rows.count,
-                model.states,
-                expanded,
-                model.series,
-                rows.table.width(),
-            ),
+            kernel: Kernel::new(model, &rows.table, expanded),
             logits: (!model.logit.is_empty()).then(|| Logits::new(model, data)),
             stacked: first.flat_map(|t| data.values().row(t).to_vec()).collect(),
             presample_in_covariances: vec![Matrix::zeros(model.series); model.states],
@@ -67,9 +61,12 @@ impl<'a> RegressionEmission<'a> {
                 residuals.noise.laws[k].log_constant - 0.5 * covariance.log_determinant();
             for i in 0..model.series {
                 let weights = &mut kernel.whitening[(k * model.series + i) * width..][..width];
-                for (column, weight) in weights.iter_mut().enumerate() {
-                    let term = |j| covariance.inverse_root()[(i, j)] * residuals.map(k, j)[column];
-                    *weight = (0..=i).map(term).sum();
+                weights.fill(0.0);
+                for (j, factor) in covariance.inverse_root().row(i)[..=i].iter().enumerate() {
+                    weights
+                        .iter_mut()
+                        .zip(residuals.map(k, j))
+                        .for_each(|(sum, x)| *sum += factor * x);
                 }
                 for expanded in (k..residuals.moments.sums.len()).step_by(model.states) {
                     kernel.shifts[expanded * model.series + i] =

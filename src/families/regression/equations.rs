@@ -45,6 +45,8 @@ pub struct Residuals<'a> {
     pub noise: Noise,
     /// By state and equation: the weights of a row's columns in the residual.
     maps: Vec<f64>,
+    /// By state, equation and input: where the values have its coefficient.
+    places: Vec<usize>,
     /// By expanded state: what is taken from a centred row.
     offsets: Vec<f64>,
     /// For each intercept, its slopes with the means that were taken from their inputs.
@@ -67,13 +69,21 @@ impl<'a> Residuals<'a> {
                 terms: model.centred_inputs().map(term).collect(),
             }
         };
+        let inputs = model.inputs();
+        let equations = (0..model.states).flat_map(|k| (0..model.series).map(move |i| (k, i)));
         Ok(Self {
             model,
             shifts: model.equations().map(shift).filter(|shift| !shift.terms.is_empty()).collect(),
             rows,
-            values: vec![0.0; model.layout().len()],
+            values: vec![f64::NAN; model.layout().len()],
             noise: Noise::new(model),
-            maps: vec![0.0; model.states * model.series * width],
+            maps: equations
+                .clone()
+                .flat_map(|(_, i)| (0..width).map(move |column| f64::from(column == inputs + i)))
+                .collect(),
+            places: equations
+                .flat_map(|(k, i)| (0..inputs).map(move |input| model.coefficient_at(k, i, input)))
+                .collect(),
             offsets: vec![0.0; expanded * width],
             moments: Moments::zeros(model.states, expanded, width),
             centred: vec![Matrix::zeros(width); model.states],
@@ -96,16 +106,32 @@ impl<'a> Residuals<'a> {
     /// Takes up new values. Returns false if a covariance is not positive definite.
     pub fn load(&mut self, values: &[f64]) -> bool {
         let model = self.model;
+        let linear = ..model.coefficient.all().end;
+        // A Gibbs sweep loads several times, and mostly leaves the means as they were.
+        if model.options.is_skewed || values[linear] != self.values[linear] {
+            self.load_means(values);
+        }
+        self.values.copy_from_slice(values);
+        if self.noise.load(model, values).is_err() {
+            return false;
+        }
+        // A skewed density falls away from its mode, so least squares takes the residuals about that.
+        let offsets = self.offsets.chunks_mut(self.rows.centre.len());
+        for (expanded, offset) in offsets.enumerate().filter(|_| model.options.is_skewed) {
+            let k = expanded % model.states;
+            offset[model.inputs()] +=
+                self.noise.covariances[k].volatility(0) * self.noise.laws[k].mode();
+        }
+        true
+    }
+
+    fn load_means(&mut self, values: &[f64]) {
+        let model = self.model;
         let width = self.width();
         let inputs = self.model.inputs();
-        self.values.copy_from_slice(values);
-        for (at, map) in self.maps.chunks_mut(width).enumerate() {
-            let state = at / model.series;
-            let equation = at % model.series;
-            (1..inputs).for_each(|input| {
-                map[input] = -values[model.coefficient_at(state, equation, input)]
-            });
-            map[inputs + equation] = 1.0;
+        for (map, places) in self.maps.chunks_exact_mut(width).zip(self.places.chunks_exact(inputs))
+        {
+            (1..inputs).for_each(|input| map[input] = -values[places[input]]);
         }
         for (expanded, offset) in self.offsets.chunks_mut(width).enumerate() {
             offset.iter_mut().zip(&self.rows.centre).for_each(|(offset, centre)| *offset = -centre);
@@ -122,17 +148,6 @@ impl<'a> Residuals<'a> {
                 offset[inputs + i] += shift.sum(values);
             }
         }
-        if self.noise.load(model, values).is_err() {
-            return false;
-        }
-        // A skewed density falls away from its mode, so least squares takes the residuals about that.
-        for (expanded, offset) in
-            self.offsets.chunks_mut(width).enumerate().filter(|_| model.options.is_skewed)
-        {
-            let k = expanded % model.states;
-            offset[inputs] += self.noise.covariances[k].volatility(0) * self.noise.laws[k].mode();
-        }
-        true
     }
 
     /// Centres the collected moments at the loaded values.
@@ -182,29 +197,31 @@ impl<'a> Residuals<'a> {
         let series = self.model.series;
         let width = self.width();
         let origin = block.places(model).start;
-        let mut residuals = [0.0; MAX_SERIES];
         if block == Linear::Slopes {
-            let inputs = usize::from(model.options.form != Form::Intercept)..model.inputs();
-            for (k, centred) in self.centred.iter().enumerate() {
+            let inputs = model.inputs();
+            let first = usize::from(model.options.form != Form::Intercept);
+            let by_state = self.centred.iter().zip(self.places.chunks_exact(series * inputs));
+            for (k, (centred, places)) in by_state.enumerate() {
                 let weights = self.noise.covariances[k].precision();
-                for input in inputs.clone() {
-                    (0..series)
-                        .for_each(|j| residuals[j] = dot(self.map(k, j), centred.row(input)));
-                    for i in 0..series {
-                        let at = model.coefficient_at(k, i, input) - origin;
-                        shift[at] += dot(weights.row(i), &residuals);
-                        let Some(precision) = &mut precision else { continue };
-                        for (j, other) in
-                            (0..series).flat_map(|j| inputs.clone().map(move |other| (j, other)))
-                        {
-                            precision[(at, model.coefficient_at(k, j, other) - origin)] +=
-                                weights[(i, j)] * centred[(input, other)];
+                for input in first..inputs {
+                    let products = centred.row(input);
+                    for (j, others) in places.chunks_exact(inputs).enumerate() {
+                        let residual = dot(self.map(k, j), products);
+                        for (i, weight) in weights.row(j).iter().enumerate() {
+                            let at = places[i * inputs + input] - origin;
+                            shift[at] += weight * residual;
+                            let Some(precision) = &mut precision else { continue };
+                            let row = precision.row_mut(at);
+                            for other in first..inputs {
+                                row[others[other] - origin] += weight * products[other];
+                            }
                         }
                     }
                 }
             }
             return;
         }
+        let mut residuals = [0.0; MAX_SERIES];
         for (s, sums) in self.moments.sums.iter().enumerate().filter(|(_, sums)| sums[0] > 0.0) {
             let k = s % model.states;
             let offset = &self.offsets[s * width..];

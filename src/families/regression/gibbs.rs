@@ -95,7 +95,8 @@ impl<'a> Gibbs<'a> {
         } else {
             f64::NEG_INFINITY
         };
-        let accepted = self.presample - proposed < stream.exponential();
+        let accepted =
+            proposed >= self.presample || self.presample - proposed < stream.exponential();
         if accepted {
             self.presample = proposed;
             self.values.copy_from_slice(&self.proposal);

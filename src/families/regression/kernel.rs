@@ -1,7 +1,9 @@
 //! The vector kernels: log densities, and weighted moments of the rows.
 
+use super::shape::Regression;
 use crate::numerics::error_law::Errors;
 use crate::numerics::matrix::Matrix;
+use crate::numerics::normal_rows::{NormalDensities, ProductSums, weighted_sums};
 use crate::numerics::simd::*;
 use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::Table;
@@ -21,6 +23,10 @@ pub struct Kernel {
     distances: Table,
     by_state: Table,
     residuals: Vec<Lanes>,
+    /// With normal errors and no memory, this does all the work of the densities, and the tables
+    /// above are empty.
+    plain: Option<NormalDensities>,
+    products: ProductSums,
 }
 
 /// Sums over the centred rows, under the states' weights times the errors' own.
@@ -51,7 +57,11 @@ impl Moments {
 }
 
 impl Kernel {
-    pub fn new(rows: usize, states: usize, expanded: usize, series: usize, width: usize) -> Self {
+    pub fn new(model: &Regression, rows: &Table, expanded: usize) -> Self {
+        let Regression { states, series, .. } = *model;
+        let width = rows.width();
+        let is_plain = model.options.has_normal_errors() && expanded == states;
+        let rows = if is_plain { 0 } else { rows.slots() };
         Self {
             states,
             series,
@@ -59,8 +69,10 @@ impl Kernel {
             shifts: vec![0.0; expanded * series],
             constants: vec![0.0; states],
             distances: Table::zeros(rows, expanded),
-            by_state: Table::zeros(rows, 1),
+            by_state: Table::zeros(rows, states),
             residuals: vec![Lanes::default(); series],
+            plain: is_plain.then(|| NormalDensities::new(states, width, series)),
+            products: ProductSums::new(states, width),
         }
     }
 
@@ -68,6 +80,15 @@ impl Kernel {
         let states = self.states;
         let series = self.series;
         let width = rows.width();
+        if let Some(plain) = &mut self.plain {
+            for (k, &constant) in self.constants.iter().enumerate() {
+                plain.set(k, constant, |i, column| match column {
+                    0 => -self.shifts[k * series + i],
+                    _ => self.whitening[(k * series + i) * width + column],
+                });
+            }
+            return plain.fill(rows, out);
+        }
         let law = &laws[0].symmetric;
         let is_skewed = laws[0].skew.is_some();
         vectorized!(simd => {
@@ -109,7 +130,25 @@ impl Kernel {
         weights: &Table,
         out: &mut Moments,
     ) {
-        let width = rows.width();
+        let products = &mut self.products;
+        if self.plain.is_some() {
+            products.fill(rows, weights);
+            for (k, sums) in out.sums.iter_mut().enumerate() {
+                sums.iter_mut().enumerate().for_each(|(i, sum)| *sum = products.get(k, i, 0));
+                out.counts[k] = sums[0];
+            }
+        } else {
+            self.weigh(laws, rows, weights, out);
+            self.products.fill(rows, &self.by_state);
+            weighted_sums(rows, &self.distances, &mut out.sums);
+        }
+        for (k, matrix) in out.products.iter_mut().enumerate() {
+            matrix.fill_with(|i, j| self.products.get(k, i, j));
+        }
+    }
+
+    /// Replaces the distances by the rows' weights in least squares, and adds those up by state.
+    fn weigh(&mut self, laws: &[SkewedLaw], rows: &Table, weights: &Table, out: &mut Moments) {
         vectorized!(simd => {
             let zero = splat(simd, 0.0);
             let mut shape_gradient = splat(simd, 0.0);
@@ -137,31 +176,12 @@ impl Kernel {
                         distances[s].store(weight);
                         sum += weight;
                     }
-                    total[0].store(sum);
+                    total[k].store(sum);
                 }
                 out.counts[k] = count.reduce_sum();
                 out.skew_gradients[k] = [in_skew.reduce_sum(), in_error.reduce_sum()];
-                for i in 0..width {
-                    for j in 0..=i {
-                        let mut sum = zero;
-                        for (row, weight) in rows.iter().zip(self.by_state.iter()) {
-                            sum = fma(weight[0].load(simd) * row[i].load(simd), row[j].load(simd), sum);
-                        }
-                        out.products[k][(i, j)] = sum.reduce_sum();
-                        out.products[k][(j, i)] = out.products[k][(i, j)];
-                    }
-                }
             }
             out.shape_gradient = shape_gradient.reduce_sum();
-            for (s, sums) in out.sums.iter_mut().enumerate() {
-                for (i, total) in sums.iter_mut().enumerate() {
-                    let mut sum = zero;
-                    for (row, weights) in rows.iter().zip(self.distances.iter()) {
-                        sum = fma(weights[s].load(simd), row[i].load(simd), sum);
-                    }
-                    *total = sum.reduce_sum();
-                }
-            }
         });
     }
 }

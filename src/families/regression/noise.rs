@@ -1,6 +1,8 @@
 //! The covariances and the errors' law that some values describe.
 
 use super::shape::Regression;
+use crate::model::Place;
+use crate::model::covariances::Covariances;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::error_law::{ErrorLaw, Errors};
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
@@ -12,6 +14,8 @@ pub struct Noise {
     pub covariances: Vec<Covariance>,
     pub laws: Vec<SkewedLaw>,
     spare: Matrix,
+    /// The values from which the covariances were last set. A Gibbs step changes few of them.
+    loaded: Vec<f64>,
 }
 
 impl Noise {
@@ -20,14 +24,21 @@ impl Noise {
             covariances: vec![Covariance::identity(model.series); model.states],
             laws: vec![ErrorLaw::new(Errors::Normal, 0.0, model.series).into(); model.states],
             spare: Matrix::zeros(model.series),
+            loaded: vec![f64::NAN; model.layout().len()],
         }
     }
 
     pub fn load(&mut self, model: &Regression, values: &[f64]) -> Result<(), NotPositiveDefinite> {
         for (state, covariance) in self.covariances.iter_mut().enumerate() {
-            model.covariances.fill(values, state, &mut self.spare);
-            covariance.set(&self.spare)?;
+            let Covariances { volatility, correlation } = model.covariances;
+            let is_loaded =
+                |place: Place| values[place.own(state)] == self.loaded[place.own(state)];
+            if !(is_loaded(volatility) && is_loaded(correlation)) {
+                model.covariances.fill(values, state, &mut self.spare);
+                covariance.set(&self.spare).inspect_err(|_| self.loaded.fill(f64::NAN))?;
+            }
         }
+        self.loaded.copy_from_slice(values);
         let errors = model.options.errors;
         let shape = values[model.shape.clone()].first().copied();
         if model.options.is_skewed {

@@ -1,8 +1,12 @@
 //! A data set as rows [1, lags, regressors, y], centred, in stretches.
 
+use ndarray::{ArrayView1, Axis};
+
 use super::shape::Regression;
 use crate::data::Dataset;
 use crate::numerics::matrix::Matrix;
+use crate::numerics::normal_rows::ProductSums;
+use crate::numerics::simd::LANES;
 use crate::numerics::square;
 use crate::numerics::table::{Slot, Table};
 
@@ -74,32 +78,46 @@ impl Rows {
 
         let mut table = Table::zeros(length - origin, width);
         let mut centre = vec![0.0; width];
-        let mut observed = Vec::new();
+        let mut observed = 0.0;
+        let values = data.values();
+        let lagged =
+            (1..=model.options.lags).flat_map(|lag| (0..model.series).map(move |i| (lag, i)));
+        let of_series = |(lag, i)| (Some(values.index_axis_move(Axis(1), i)), lag);
+        let regressors = model.options.regressors.iter();
+        // Each column after the first is a series at some lag.
+        let columns = Vec::from_iter(
+            (lagged.map(of_series))
+                .chain(regressors.map(|name| (data.regressor(name).map(ArrayView1::from), 0)))
+                .chain((0..model.series).map(|i| of_series((0, i)))),
+        );
         for t in data.rows_after(model.first).filter(|&t| data.has_value(t)) {
-            let slot = Slot::in_stretches(t - origin, table.steps());
-            for (column, value) in row(model, data, t).enumerate() {
+            let Slot { step, lane } = Slot::in_stretches(t - origin, table.steps());
+            let cells = table.step_mut(step);
+            cells[0].0[lane] = 1.0;
+            for (column, (series, lag)) in (1..).zip(&columns) {
+                let value = series.map_or(f64::NAN, |series| series[t - lag]);
                 if value.is_nan() {
                     return Err(gap(describe(model, data, column), t));
                 }
-                table[(slot, column)] = value;
+                cells[column].0[lane] = value;
                 centre[column] += value;
             }
-            observed.push(slot);
+            observed += 1.0;
         }
-        if observed.is_empty() {
+        if observed == 0.0 {
             return Err("no observation is left after the first lags".into());
         }
-        centre.iter_mut().for_each(|sum| *sum /= observed.len() as f64);
-        centre[0] = 0.0;
-        let mut products = Matrix::zeros(width);
-        for &slot in &observed {
-            for i in 0..width {
-                table[(slot, i)] -= centre[i];
-                (0..=i).for_each(|j| {
-                    products[(i, j)] += table[(slot, i)] * table[(slot, j)] / observed.len() as f64
-                });
+        centre.iter_mut().for_each(|sum| *sum /= observed);
+        for cells in table.iter_mut() {
+            let is_observed = cells[0].0;
+            for (cell, centre) in cells.iter_mut().zip(&centre) {
+                (0..LANES).for_each(|lane| cell.0[lane] -= is_observed[lane] * centre);
             }
         }
+        // The first column is 1 where a row is observed, and so serves as the weight.
+        let mut sums = ProductSums::new(1, width);
+        sums.fill(&table, &table);
+        let products = Matrix::from_fn(width, |i, j| sums.get(0, i, j) / observed);
 
         let factor = |size: usize| {
             let mut root = Matrix::from_fn(size, |i, j| products[(i, j)]);

@@ -34,13 +34,12 @@ fn on_partition(steps: &mut EmSteps, stream: &mut Stream) -> Option<Vec<f64>> {
     let rows = &steps.0.emission.residuals.rows;
     let slot = |t: usize| Slot::in_stretches(t, rows.table.steps());
     // Whitening a row leaves the standardised residuals of least squares in its last columns.
-    let whiten = |t: usize| {
-        let mut row =
-            Vec::from_iter((0..rows.root.size()).map(|column| rows.table[(slot(t), column)]));
-        rows.root.solve_lower(&mut row);
-        row
-    };
-    let whitened: Vec<f64> = (0..rows.count).flat_map(whiten).collect();
+    let mut whitened = vec![0.0; rows.count * rows.root.size()];
+    for (t, row) in whitened.chunks_exact_mut(rows.root.size()).enumerate() {
+        let slot = slot(t);
+        row.iter_mut().enumerate().for_each(|(column, x)| *x = rows.table[(slot, column)]);
+        rows.root.solve_lower(row);
+    }
     let sample = Sample {
         rows: rows.count,
         series: model.series,

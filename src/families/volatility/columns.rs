@@ -11,7 +11,7 @@ use crate::numerics::elementary::ln;
 use crate::numerics::recursion::recur;
 use crate::numerics::simd::*;
 use crate::numerics::skewed_law::SkewedLaw;
-use crate::numerics::table::{Slot, Table};
+use crate::numerics::table::Table;
 
 pub type Column = Vec<Lanes>;
 
@@ -27,7 +27,7 @@ pub struct Columns {
     pub ages: Column,
     has_sequences: bool,
     /// 1 where a row has a density. It has no lead.
-    counted: Column,
+    pub counted: Column,
 }
 
 /// 1 where a lag reaches back before the sample, and the residual at that lag where it does not.
@@ -80,11 +80,6 @@ impl Columns {
 
     fn recur(&self, column: &mut [Lanes], weights: &[f64], before: f64) {
         recur(column, weights, before, self.has_sequences.then_some(&self.ages));
-    }
-
-    /// The inputs of the mean at one row.
-    pub fn inputs_at(&self, slot: Slot) -> impl Iterator<Item = f64> + Clone + '_ {
-        self.inputs.iter().map(move |input| input[self.lead + slot.step].0[slot.lane])
     }
 
     pub fn residuals(&self, coefficients: impl Iterator<Item = f64>, out: &mut [Lanes]) {

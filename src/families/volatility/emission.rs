@@ -2,24 +2,19 @@
 
 use super::columns::{Column, Columns, inner};
 use super::equation::Equation;
-use super::gray::GrayFilter;
+use super::gray_columns::GrayColumns;
 use super::least_squares::{self, check_gaps};
 use super::options::{Before, EquationKind, Form};
 use super::scale_columns::ScaleColumns;
 use super::scale_equation::ScaleEquation;
 use super::shape::Volatility;
 use crate::data::Dataset;
-use crate::markov::TransitionMatrix;
 use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
-use crate::numerics::dual::Dual;
 use crate::numerics::error_law::Errors;
-use crate::numerics::simd::Lanes;
+use crate::numerics::simd::{LANES, Lanes};
 use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::{Slot, Table};
-use crate::numerics::{dot, square};
-
-/// How many derivatives one pass of Gray's filter carries.
-const DIRECTIONS: usize = 16;
+use crate::numerics::{MAX_STATES, dot, square};
 
 /// A volatility model with its filter, as the papers' samplers use it.
 pub type Filtering<'a> = HiddenModel<'a, VolatilityEmission<'a>>;
@@ -44,15 +39,11 @@ pub struct VolatilityEmission<'a> {
     /// If the equation is not of the variance itself.
     scales: Option<ScaleColumns>,
     /// Gray's variances depend on the chain, so that form filters for itself.
-    gray: GrayFilter<0>,
-    /// The same with derivatives, and room for them: in the values, and then in the first state's law.
-    gray_score: (GrayFilter<DIRECTIONS>, Vec<f64>),
+    gray: Option<GrayColumns>,
     /// Where the recursion starts, if that is taken from the data.
     sample_variance: Option<f64>,
     /// The positions of the values before the derived ones.
     own_places: Vec<usize>,
-    transition: TransitionMatrix,
-    initial: Vec<f64>,
     /// The derivatives of the weighted log densities in each variance and in each mean.
     derivatives: [Column; 2],
     tangent: Column,
@@ -72,7 +63,6 @@ impl<'a> VolatilityEmission<'a> {
             }
             Before::Stationary | Before::Zero => None,
         };
-        let directions = (model.layout().len() + states).next_multiple_of(DIRECTIONS);
         Ok(Self {
             model,
             data,
@@ -82,12 +72,10 @@ impl<'a> VolatilityEmission<'a> {
             variances: vec![blank(model.options.order[1]); states.pow(model.memory() as u32 + 1)],
             scales: (model.options.equation != EquationKind::Variance)
                 .then(|| ScaleColumns::new(states, columns.steps)),
-            gray: GrayFilter::new(model, sample_variance),
-            gray_score: (GrayFilter::new(model, sample_variance), vec![0.0; directions]),
+            gray: (model.options.form == Form::Gray)
+                .then(|| GrayColumns::new(model, columns.steps)),
             sample_variance,
             own_places: (0..model.own_values()).collect(),
-            transition: TransitionMatrix::with_staying(states, 1.0),
-            initial: vec![0.0; states],
             derivatives: [blank(0), blank(0)],
             tangent: blank(model.options.order[1]),
             floor: 1e-8 * square(data.location_and_scale(0).1),
@@ -115,16 +103,22 @@ impl<'a> VolatilityEmission<'a> {
             return scales.equations.iter().all(ScaleEquation::is_admissible)
                 && scales.run(columns, residuals, &mut self.variances);
         }
+        if let Some(gray) = &mut self.gray {
+            let is_possible = gray.load(model, values, *sample_variance);
+            if is_possible {
+                gray.forward(columns, &self.laws, residuals, &mut self.variances);
+            }
+            return is_possible;
+        }
         for (expanded, variances) in self.variances.iter_mut().enumerate() {
             let equation =
                 Equation::new(model, values, expanded, 0).starting_from(*sample_variance);
             if !equation.is_admissible() {
                 return false;
             }
-            // Gray's form needs this too, since it leaves the padding positive.
             columns.variances(&equation, &residuals[expanded % model.states], variances);
         }
-        model.options.form != Form::Gray || self.run_gray()
+        true
     }
 
     /// Adds the gradient of the weighted log densities under an equation on a scale.
@@ -153,61 +147,49 @@ impl<'a> VolatilityEmission<'a> {
         }
     }
 
-    /// Replaces the variances by Gray's. Returns false if the first state has no unique law.
-    fn run_gray(&mut self) -> bool {
-        let model = self.model;
-        model.chain().load(&self.values, &mut self.transition);
-        if model.chain().initial.distribution(&self.transition, &mut self.initial).is_err() {
-            return false;
-        }
-        self.gray.restart(model, &self.values, &self.transition, &self.initial, 0);
-        for rows in self.data.sequences() {
-            self.gray.rewind();
-            for t in rows.start + model.options.lags..rows.end {
-                let slot = self.slot(t);
-                self.gray.predict(self.columns.inputs_at(slot));
-                for (k, variances) in self.variances.iter_mut().enumerate() {
-                    variances[model.options.order[1] + slot.step].0[slot.lane] =
-                        self.gray.moments(k).1;
-                }
-                self.gray.observe(
-                    self.data.values()[(t, 0)],
-                    t >= rows.start + model.options.condition_on,
-                );
-            }
-        }
-        true
-    }
-
-    /// The score of Gray's form, by forward differentiation of its filter.
+    /// The whole score of Gray's form, by the adjoint of its filter.
     fn gray_score(&mut self, gradient: &mut [f64]) {
-        let model = self.model;
-        let lags = model.options.lags;
-        let (filter, derivatives) = &mut self.gray_score;
-        for (pass, derivatives) in derivatives.chunks_mut(DIRECTIONS).enumerate() {
-            filter.restart(model, &self.values, &self.transition, &self.initial, pass * DIRECTIONS);
-            let mut total = Dual::constant(0.0);
-            for rows in self.data.sequences() {
-                filter.rewind();
-                for t in rows.start + lags..rows.end {
-                    filter.predict(
-                        self.columns.inputs_at(Slot::in_stretches(t - lags, self.columns.steps)),
-                    );
-                    let is_counted = t >= rows.start + model.options.condition_on;
-                    total = total + filter.observe(self.data.values()[(t, 0)], is_counted);
-                }
+        let Self { model, values, columns, derivatives, gray: Some(gray), .. } = self else {
+            return;
+        };
+        let own = |k: usize| [&self.residuals[k][..], &self.variances[k][model.options.order[1]..]];
+        gray.on_densities.iter_mut().for_each(|cells| cells.fill(Lanes([1.0; LANES])));
+        for (k, law) in self.laws.iter().enumerate() {
+            columns.derivatives(law, own(k), &gray.on_densities, k, derivatives);
+            std::mem::swap(&mut gray.local_derivatives[k], &mut derivatives[0]);
+        }
+        gray.backward(columns, &self.residuals, &self.variances);
+
+        let on_equations: [_; MAX_STATES] =
+            std::array::from_fn(|k| (k < model.states).then(|| gray.on_equation(columns, k)));
+        let on_before: f64 = on_equations.iter().flatten().map(|on| on.before).sum();
+        for (k, on_equation) in on_equations.iter().flatten().enumerate() {
+            let on_law =
+                columns.derivatives(&self.laws[k], own(k), &gray.on_densities, k, derivatives);
+            for (place, derivative) in [model.shape, model.skew].iter().zip(on_law) {
+                place.own(k).for_each(|at| gradient[at] += derivative);
             }
-            derivatives.copy_from_slice(&total.derivatives);
+            for (at, input) in model.mean_places(k).zip(&columns.inputs) {
+                let input = &input[columns.lead..];
+                gradient[at] += inner(&derivatives[1], input) - inner(&gray.on_residuals[k], input);
+            }
+            let blocks = [
+                model.omega,
+                model.alpha,
+                model.leverage,
+                model.threshold,
+                model.beta,
+                model.shape,
+                model.skew,
+            ];
+            for at in blocks.iter().flat_map(|place| place.own(k)) {
+                let equation =
+                    Equation::new(model, values, k, at).starting_from(self.sample_variance);
+                let through_start = on_before * gray.initial[k] * equation.before.derivatives[0];
+                gradient[at] += on_equation.along(&equation) + through_start;
+            }
         }
-        let (in_values, in_initial) = derivatives.split_at_mut(gradient.len());
-        gradient.copy_from_slice(in_values);
-        in_initial.iter_mut().zip(&self.initial).for_each(|(derivative, p)| *derivative *= p);
-        let from_first =
-            model.chain().initial.gradient(&self.transition, &self.initial, in_initial);
-        for (entry, derivative) in gradient[model.chain().transition.clone()].iter_mut().enumerate()
-        {
-            *derivative += from_first(entry / model.states, entry % model.states);
-        }
+        gray.chain_score(columns, model.chain(), on_before, gradient);
     }
 
     /// Adds the gradient of the weighted log densities in some of the values. For a sampled path,
@@ -313,11 +295,8 @@ impl Emission for VolatilityEmission<'_> {
     }
 
     fn own_score(&mut self, _values: &[f64], gradient: &mut [f64]) -> bool {
-        let is_gray = self.model.options.form == Form::Gray;
-        if is_gray {
-            self.gray_score(gradient);
-        }
-        is_gray
+        self.gray_score(gradient);
+        self.gray.is_some()
     }
 
     fn has_collapsed(&self) -> bool {

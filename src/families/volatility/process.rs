@@ -26,8 +26,8 @@ enum Recursion {
         saved: Vec<f64>,
     },
     Gray {
-        filter: Box<GrayFilter<0>>,
-        saved: Box<GrayFilter<0>>,
+        filter: Box<GrayFilter>,
+        saved: Box<GrayFilter>,
     },
 }
 
@@ -51,8 +51,7 @@ impl<'a> VolatilityProcess<'a> {
             expanded.map(|state| Equation::new(model, values, state, 0)).collect();
         let recursion = if model.options.form == Form::Gray {
             let (transition, initial) = model.chain().matrix_and_initial(values)?;
-            let mut filter = Box::new(GrayFilter::new(model, None));
-            filter.restart(model, values, &transition, &initial, 0);
+            let filter = Box::new(GrayFilter::new(model, values, transition, &initial));
             Recursion::Gray { saved: filter.clone(), filter }
         } else if model.options.equation != EquationKind::Variance {
             let equations =
@@ -115,26 +114,26 @@ impl Process for VolatilityProcess<'_> {
             self.start_from_sample(data, rows);
         }
         self.inputs.iter_mut().zip(self.model.row(data, t)).for_each(|(input, x)| *input = x);
-        if let Recursion::Gray { filter, .. } = &mut self.recursion {
-            return filter.predict(self.inputs.iter().copied());
-        }
         for (mean, coefficients) in self.means.iter_mut().zip(&self.coefficients) {
             *mean = dot(coefficients, &self.inputs);
+        }
+        if let Recursion::Gray { filter, .. } = &mut self.recursion {
+            filter.predict(&self.means);
         }
     }
 
     fn moments(&self, state: usize, _series: usize) -> Moments {
         let current = state % self.model.states;
-        let (mean, variance) = match &self.recursion {
-            Recursion::Gray { filter, .. } => filter.moments(current),
+        let variance = match &self.recursion {
+            Recursion::Gray { filter, .. } => filter.variance(current),
             Recursion::OnScale { equations, scales, .. } => {
-                (self.means[current], equations[current].variance_of(scales[current]))
+                equations[current].variance_of(scales[current])
             }
             Recursion::ByState { pasts, .. } => {
-                (self.means[current], self.equations[state].variance(&pasts[current]).value)
+                self.equations[state].variance(&pasts[current]).value
             }
         };
-        Moments { mean, sd: variance.sqrt() }
+        Moments { mean: self.means[current], sd: variance.sqrt() }
     }
 
     fn law(&self, state: usize, _series: usize) -> Law {

@@ -288,6 +288,26 @@ proptest! {
     }
 }
 
+proptest! {
+    #![proptest_config(seeded(40))]
+
+    /// The enumerated series are too short for any stretch to merge.
+    #[test]
+    fn grays_stretches_merge_into_the_sequential_recursion(
+        keys in prop::sample::select(&["", "order = [3, 2]\nasymmetry = 'sign'", "asymmetry = 'threshold'\nthreshold_min = -1\nlags = 1\nconstant = true\nswitching = ['omega', 'alpha', 'beta', 'constant']"][..]),
+        states in 1..=5usize,
+        rows in 20..1500usize,
+        seed: u64,
+    ) {
+        let keys = format!("form = 'collapsed'\nstates = {states}\nerrors = 'student'\n{keys}");
+        let model = read(Garch, &keys, rows);
+        let (values, data) = drawn(Garch, &keys, rows, "omega_scale = 1\nconstant_mean = 0\nconstant_sd = 1\nstaying = 0.5\ndof_min = 3", &mut Seed::new(seed).stream());
+        prop_assume!(values[model.persistence.all()].iter().all(|&persistence| persistence < 0.98));
+        test_kit::assert_scores(&model, &values, &data);
+        test_kit::assert_process_agrees(&model, &values, &data);
+    }
+}
+
 #[test]
 fn persistence_is_the_largest_root_of_the_lag_polynomial() {
     let model = read(Arch, "states = 1\norder = 2\nleverage = true", 9);

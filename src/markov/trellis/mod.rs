@@ -84,11 +84,7 @@ impl Trellis {
 
     /// Each state's weight, summed over the sequences' first rows, followed by zeros.
     pub fn first_weights(&self) -> [f64; MAX_STATES] {
-        let mut sums = [0.0; MAX_STATES];
-        for slot in self.restarts.first_slots() {
-            (0..self.width()).for_each(|s| sums[s % self.states] += self.weights()[(slot, s)]);
-        }
-        sums
+        self.restarts.first_weights(self.weights(), self.states)
     }
 
     /// Each state's weight, summed over the rows that are not idle, followed by zeros.

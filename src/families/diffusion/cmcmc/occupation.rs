@@ -62,7 +62,7 @@ impl Occupation {
         self.timeline.fill_shares(path, &mut self.shares);
         self.draw_gaps(panel, parameters, stream)?;
         kernel::mark_pure(&self.shares, &mut self.pure);
-        self.sums.fill(&self.rows, &self.pure, &mut self.moments);
+        self.sums.fill(&self.rows, panel.is_even, &self.pure, &mut self.moments);
         self.mixed.gather(&self.rows, &self.shares);
         Ok(())
     }

@@ -1,0 +1,48 @@
+//! A transition matrix in the form that the vector kernels multiply by.
+
+use crate::numerics::matrix::Matrix;
+use crate::numerics::simd::*;
+
+/// One vector for each state.
+pub(super) type States<S, const K: usize> = [Vector<S>; K];
+
+#[inline(always)]
+pub(super) fn sum<S: Simd, V: Floats<S>>(states: &[V]) -> V {
+    let mut total = states[0];
+    for &state in &states[1..] {
+        total += state;
+    }
+    total
+}
+
+/// A matrix that multiplies the state vectors of all lanes.
+pub(super) struct Operator<const K: usize> {
+    pub entries: [[f64; K]; K],
+    pub states: usize,
+}
+
+impl<const K: usize> Operator<K> {
+    #[inline(always)]
+    pub fn new(matrix: &Matrix, transposed: bool) -> Self {
+        let mut entries = [[0.0; K]; K];
+        let states = size::<K>(matrix.size());
+        for k in 0..states {
+            for l in 0..states {
+                entries[k][l] = if transposed { matrix[(l, k)] } else { matrix[(k, l)] };
+            }
+        }
+        Self { entries, states }
+    }
+
+    #[inline(always)]
+    pub fn apply<S: Simd, V: Floats<S>>(&self, input: &[V; K], out: &mut [V; K]) {
+        let states = size::<K>(self.states);
+        for k in 0..states {
+            let mut sum = input[0] * self.entries[k][0];
+            for l in 1..states {
+                sum = fma(input[l], self.entries[k][l], sum);
+            }
+            out[k] = sum;
+        }
+    }
+}
