@@ -9,20 +9,20 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections import defaultdict
 from collections.abc import Callable
 from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
+import kernels
 import scaling
 from common import (
+    HAMILTON,
     ROOT,
     binary,
-    c_program,
     experiment,
     markdown,
-    per_iteration,
+    measured_on,
     publish,
     read,
     restricted,
@@ -32,24 +32,24 @@ from common import (
 
 ROUNDS = 5
 TABLE_3 = experiment("hahn-table-3")
-# Counted in the kernels' source, for three states and two series.
-MULTIPLICATIONS = {
-    "three densities": 3 * 7,
-    "two exponentials": 2 * 14,
-    "filter and likelihood": 3 + 9 + 6 + 1,
-    "backward draw and counts": 4 + 9,
-    "three states' moments": 3 * 9,
-}
 CHEAP_STUDY = """
 model = { family = "diffusion", states = 1 }
 simulate = { observations = 16, truth = { drift = 0, volatility = 1 } }
 methods.dem.starts = 1
 """
-HAMILTON = """
-model = { family = "regression", states = 2, lags = 4, form = "mean", switching = "constant" }
-data.columns = "growth"
-analysis.states = false
-methods.ml.starts = 1
+FORMS = """
+replications = 9
+model = { family = "garch", states = 2 }
+[simulate.truth]
+omega = [0.1, 2]
+alpha = [0.1, 0.1]
+beta = [0.7, 0.7]
+transition = [[0.98, 0.02], [0.03, 0.97]]
+[methods]
+haas-ml = { algorithm = "ml" }
+gray-ml = { algorithm = "ml", model.form = "collapsed" }
+haas-mcmc = { algorithm = "mcmc", chains = 1 }
+gray-mcmc = { algorithm = "mcmc", chains = 1, model.form = "collapsed" }
 """
 GJR = """
 model = { family = "garch", states = 2, asymmetry = "sign", errors = "student" }
@@ -59,35 +59,8 @@ methods.mcmc.chains = 4
 """
 
 
-def sweeps(scratch: Path) -> str:
-    """Alternates with the yardstick, since a shared machine's speed drifts within seconds."""
-    cases = [
-        ("`dmcmc` sweep", "dmcmc", 8, "", "estimation_seconds"),
-        ("`dmcmc` sweep with AVX2", "dmcmc", 8, "avx2", "estimation_seconds"),
-        ("`dmcmc` fit with diagnostics, per sweep", "dmcmc", 8, "", "cpu_seconds"),
-        ("`dem` iteration", "dem", 200, "", "estimation_seconds"),
-        ("`cmcmc` sweep", "cmcmc", 3, "", "estimation_seconds"),
-        ("`cmcmc-ffbs` sweep", "cmcmc-ffbs", 3, "", "estimation_seconds"),
-    ]
-    times, ratios, sticks = defaultdict(list), defaultdict(list), [yardstick(scratch)]
-    for turn in range(ROUNDS):
-        for at, (name, method, replications, simd, column) in enumerate(cases):
-            out = scratch / f"{turn}-{at}"
-            options = ["--method", method, "--set", f"replications={replications}", "--threads", 1]
-            switchlab("run", TABLE_3, "--out", out, *options, simd=simd)
-            times[name].append(per_iteration(out, column))
-        sticks.append(yardstick(scratch))
-        for name in times:
-            ratios[name].append(min(sticks[-2:]) / times[name][-1])
-    rows = [["baseline sweep", f"{median(sticks) * 1e6:.1f}", "1", ""]]
-    for name, each in ratios.items():
-        span = f"{min(each):.2f} to {max(each):.2f}"
-        rows.append([name, f"{median(times[name]) * 1e6:.1f}", f"{median(each):.2f}", span])
-    return markdown(["work", "µs", "speed against the baseline", f"over {ROUNDS} rounds"], rows)
-
-
 def families(scratch: Path) -> str:
-    """Against statsmodels 0.15, MSTest 0.1.9 and MSGARCH 2.51, timed in baseline sweeps."""
+    """Against MSTest 0.1.9 and MSGARCH 2.51, timed in baseline sweeps."""
     study = scratch / "families.toml"
     gnp = ROOT / "experiments" / "data" / "hamilton_gnp.csv"
 
@@ -107,11 +80,6 @@ def families(scratch: Path) -> str:
     ardia = ("methods.mcmc.algorithm=ardia", "methods.mcmc.draws=10000")
     hansen = f"analysis.hansen.staying={grid}"
     cases: list[tuple[str, float, Callable[[], float]]] = [
-        (
-            "Hamilton's model, one start with errors",
-            13_900,
-            lambda: run(HAMILTON, gnp, "replications=50")[0],
-        ),
         ("Hansen's test, 2,880 points", 515_000, lambda: run(HAMILTON, gnp, hansen)[0]),
         (
             "GARCH likelihood",
@@ -161,21 +129,20 @@ def equations(scratch: Path) -> str:
     return markdown(["equation", "errors", "µs", "times the first"], rows)
 
 
-def limit(scratch: Path) -> str:
-    """A `dmcmc` sweep against the time that its multiplications alone would take."""
-    bounds, times = [], []
-    for turn in range(ROUNDS):
-        out, options = scratch / str(turn), ["--set", "replications=8", "--threads", "1"]
-        switchlab("run", TABLE_3, "--out", out, "--method", "dmcmc", *options)
-        times.append(per_iteration(out))
-        operations = sum(MULTIPLICATIONS.values()) * read(out, "fits")[0]["observations"]
-        bounds.append(operations / c_program("peak", scratch)["per_second"])
-    rows = [*MULTIPLICATIONS.items(), ("all", sum(MULTIPLICATIONS.values()))]
-    return (
-        markdown(["part of a sweep", "multiplications per observation"], rows)
-        + f"\n\nAt the limit they take {min(bounds) * 1e6:.1f} µs. The whole sweep takes "
-        f"{min(times) * 1e6:.1f} µs, and so runs at {min(bounds) / min(times):.0%} of it."
-    )
+def forms(scratch: Path) -> str:
+    """Gray's and Haas's GARCH take turns on the same data sets."""
+    study, rows = scratch / "forms.toml", []
+    study.write_text(FORMS)
+    for length in (250, 2500):
+        out = scratch / str(length)
+        options = ["--set", f"simulate.observations={length}", "--threads", "1"]
+        switchlab("run", study, "--out", out, *options)
+        seconds = {row["method"]: row["median_seconds"] for row in read(out, "efficiency")}
+        for algorithm in ("ml", "mcmc"):
+            haas, gray = (seconds[f"{form}-{algorithm}"] for form in ("haas", "gray"))
+            figures = [f"{haas * 1e3:,.0f}", f"{gray * 1e3:,.0f}", f"{gray / haas:.1f}"]
+            rows.append([f"{length:,}", f"`{algorithm}`", *figures])
+    return markdown(["observations", "algorithm", "Haas, ms", "Gray, ms", "ratio"], rows)
 
 
 def exact(scratch: Path) -> str:
@@ -252,6 +219,22 @@ def many_fits(scratch: Path) -> str:
     return markdown(["fits", "run, s", "merge, s", "peak memory, MB", "disk, MB", "files"], cells)
 
 
+def methods(scratch: Path) -> str:
+    """The fits are so cheap that the time is that of reading, summarising and reporting."""
+    counts, head = (100, 1000), CHEAP_STUDY.replace("methods.dem.starts = 1", "replications = 5")
+
+    def run(count: int, turn: int) -> float:
+        study = scratch / f"{count}-{turn}.toml"
+        own = (f"methods.m{at} = {{ algorithm = 'dem', starts = 1 }}\n" for at in range(count))
+        study.write_text(head + "".join(own))
+        return switchlab("run", study, "--out", study.with_suffix(""), "--threads", 1).cpu_seconds
+
+    rounds = [[run(count, turn) for count in counts] for turn in range(ROUNDS)]
+    few, many = (median(own) for own in zip(*rounds, strict=True))
+    row = [f"{few:.2f} s", f"{many:.2f} s", f"{many / few:.1f}"]
+    return markdown([*(f"{count:,} methods" for count in counts), "ratio"], [row])
+
+
 def overhead(scratch: Path) -> str:
     out, fits = scratch / "out", 2000
     options = ["--method", "dem", "--set", "methods.dem.starts=2", "--threads", 1]
@@ -305,15 +288,17 @@ def large_files(scratch: Path) -> str:
 
 
 SECTIONS: dict[str, Callable[[Path], str]] = {
-    "sweeps": sweeps,
+    "sweeps": kernels.sweeps,
+    "forms": forms,
     "families": families,
     "equations": equations,
     "sequences": scaling.sequences,
-    "limit": limit,
+    "limit": kernels.limit,
     "exact": exact,
     "observations": scaling.observations,
     "states": scaling.states,
     "series": scaling.series,
+    "methods": methods,
     "threads": threads,
     "many-fits": many_fits,
     "overhead": overhead,
@@ -324,7 +309,8 @@ SECTIONS: dict[str, Callable[[Path], str]] = {
 def main() -> None:
     for name in sys.argv[1:] or SECTIONS:
         with tempfile.TemporaryDirectory() as scratch:
-            publish("performance.md", name, SECTIONS[name](Path(scratch)))
+            text = SECTIONS[name](Path(scratch))
+            publish("performance.md", name, f"{text}\n\n{measured_on()}")
 
 
 if __name__ == "__main__":

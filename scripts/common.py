@@ -16,6 +16,12 @@ import pyarrow.parquet as pq
 
 ROOT = Path(__file__).resolve().parent.parent
 Row = dict[str, Any]
+HAMILTON = """
+model = { family = "regression", states = 2, lags = 4, form = "mean", switching = "constant" }
+data.columns = "growth"
+analysis.states = false
+methods.ml.starts = 1
+"""
 
 
 @dataclass(frozen=True)
@@ -71,24 +77,29 @@ def per_iteration(folder: Path, column: str = "estimation_seconds") -> float:
     return float(median(timing[column] / fit["iterations"] for timing, fit in pairs))
 
 
-def c_program(name: str, scratch: Path, *arguments: Path) -> Row:
+def c_program(name: str, scratch: Path, *arguments: Path, length: int = 2500) -> Row:
     """Builds and runs a program of benches/, which prints one line of JSON."""
-    program = scratch / name
+    program = scratch / f"{name}-{length}"
     if not program.exists():
         source = ROOT / "benches" / f"{name}.c"
-        subprocess.run(["gcc", "-O3", "-march=native", source, "-lm", "-o", program], check=True)
+        flags = ["-O3", "-march=native", f"-DN={length}"]
+        subprocess.run(["gcc", *flags, source, "-lm", "-o", program], check=True)
     report: Row = json.loads(subprocess.check_output([program, *arguments]))
     return report
 
 
-def yardstick(scratch: Path) -> float:
+def yardstick(scratch: Path, length: int = 2500) -> float:
     """The seconds that one sweep of the scalar C sampler takes just now."""
-    return float(c_program("gibbs_baseline", scratch)["sweep_us"]) * 1e-6
+    return float(c_program("gibbs_baseline", scratch, length=length)["sweep_us"]) * 1e-6
 
 
-def processor() -> str:
-    name = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
-    return name[1] if name else "an unnamed processor"
+def measured_on() -> str:
+    """A virtual machine hides the model's name, so the family and model numbers are given too."""
+    fields = dict(re.findall(r"^(.+?)\s*: (.*)$", Path("/proc/cpuinfo").read_text(), re.MULTILINE))
+    flags = fields.get("flags", "").split()
+    vectors = "AVX-512" if "avx512f" in flags else "AVX2" if "avx2" in flags else "no AVX2"
+    numbers = f"family {fields.get('cpu family')}, model {fields.get('model')}"
+    return f"Measured on {fields.get('model name', 'a processor')} ({numbers}) with {vectors}."
 
 
 def markdown(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:

@@ -4,12 +4,13 @@ Each contest first checks that both sides give the same answer, and stops the sc
 """
 
 import logging
+import re
 import tempfile
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib.metadata import version
-from itertools import count
+from itertools import count, cycle
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -17,12 +18,16 @@ from typing import Any
 import arviz
 import jax
 import numpy as np
+import pandas as pd
 import pyarrow.parquet as pq
+import stan
 from common import (
+    HAMILTON,
+    ROOT,
     c_program,
     markdown,
+    measured_on,
     per_iteration,
-    processor,
     publish,
     read,
     switchlab,
@@ -31,6 +36,7 @@ from common import (
 from dynamax.hidden_markov_model import GaussianHMM as DynamaxHMM
 from hmmlearn.hmm import GaussianHMM
 from numpy.typing import NDArray
+from statsmodels.tsa.regime_switching.markov_autoregression import MarkovAutoregression
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 Array = NDArray[np.float64]
@@ -61,14 +67,14 @@ class Bench:
         self.baseline = c_program("gibbs_baseline", folder, folder / "data.csv")
         self.data: Array = np.loadtxt(folder / "data.csv", delimiter=",", skiprows=1)
 
-    def fit(self, method: str, keys: str, *settings: str, simd: str = "") -> Path:
+    def fit(self, method: str, keys: str, *settings: str) -> Path:
         file, out = self.folder / "fit.toml", self.folder / str(next(self.runs))
         file.write_text(
             "model = { family = 'diffusion', states = 3 }\ndata.file = 'data.csv'\n"
             f"analysis = {{ states = false, dic = false }}\n[methods.{method}]\n{keys}"
         )
         options = [word for setting in settings for word in ("--set", setting)]
-        switchlab("run", file, "--out", out, "--threads", 1, *options, simd=simd)
+        switchlab("run", file, "--out", out, "--threads", 1, *options)
         return out
 
 
@@ -105,16 +111,61 @@ def gibbs(bench: Bench) -> list[Contest]:
     theirs = np.array(bench.baseline["posterior_mean_mu1_mu2_sd1_sd2_rho_pkk"])
     same = within("means within {:.2f} sd", (theirs - figures("estimate")) / figures("se"), 0.5)
 
-    def contest(work: str, simd: str) -> Contest:
+    contest = Contest(
+        "`dmcmc` sweep",
+        "the baseline",
+        same,
+        lambda: yardstick(bench.folder),
+        lambda: per_iteration(bench.fit("dmcmc", keys, "replications=5")),
+    )
+    return [contest]
+
+
+def effective_draws(bench: Bench) -> list[Contest]:
+    """The seconds of one chain with its warm-up, over its least effective size."""
+    program = (ROOT / "benches" / "table_3.stan").read_text()
+    posterior = stan.build(program, {"N": len(bench.data), "y": bench.data})
+    start = {"mu": DRIFTS, "sigma": np.full((3, 2), 3.0), "rho": [0.3] * 3}
+    start["transition"] = 0.7 * np.eye(3) + 0.1
+    samples = []
+
+    def sample() -> float:
+        # Without a seed, since httpstan would answer a repeated one from its cache.
+        fit = posterior.sample(num_chains=1, init=[start])
+        samples.append(np.vstack([fit[name].reshape(-1, 1000) for name in start]))
+        timings = re.findall(rb"([\d.]+) seconds \((?:Warm-up|Sampling)\)", fit.stan_outputs[0])
+        size = min(float(arviz.ess(draws)) for draws in samples[-1])
+        return sum(map(float, timings)) / size
+
+    def contest(work: str, method: str, keys: str, *settings: str) -> Contest:
+        def fit() -> Path:
+            return bench.fit(method, f"chains = 1\n{keys}", *settings)
+
+        def ours() -> float:
+            out = fit()
+            return float(read(out, "timings")[0]["cpu_seconds"] / read(out, "fits")[0]["min_ess"])
+
+        out, means = fit(), "intercept" if settings else "drift"
+        names = [means, "volatility", "correlation", "transition"]
+        estimates, errors = (
+            np.concatenate([block(out, name, column).ravel() for name in names])
+            for column in ("estimate", "se")
+        )
+        gaps = (samples[0].mean(axis=1) - estimates) / errors
+        same = within("means within {:.2f} sd", gaps, 0.5)
         return Contest(
-            work,
-            "the baseline",
-            same,
-            lambda: yardstick(bench.folder),
-            lambda: per_iteration(bench.fit("dmcmc", keys, "replications=5", simd=simd)),
+            work, f"Stan, by pystan {version('pystan')}", same, lambda: next(theirs), ours
         )
 
-    return [contest("`dmcmc` sweep", ""), contest("`dmcmc` sweep with AVX2", "avx2")]
+    # Stan's runs take minutes, so each one serves both contests.
+    theirs = cycle([sample() for _ in range(3)])
+    as_regression = ["model.family=regression"]
+    return [
+        contest(
+            "effective draw of `marginal`", "marginal", "order = '-intercept[1]'", *as_regression
+        ),
+        contest("effective draw of `dmcmc`", "dmcmc", "order = '-drift[1]'"),
+    ]
 
 
 def em(bench: Bench) -> list[Contest]:
@@ -195,6 +246,30 @@ def maximum_likelihood(bench: Bench) -> list[Contest]:
     return [contest]
 
 
+def hamilton(bench: Bench) -> list[Contest]:
+    study, data = bench.folder / "hamilton.toml", ROOT / "experiments" / "data" / "hamilton_gnp.csv"
+    study.write_text(HAMILTON)
+    growth = pd.read_csv(data, comment="#")["growth"].dropna().to_numpy()
+
+    def ours() -> Path:
+        out, options = bench.folder / str(next(bench.runs)), ["--set", "replications=50"]
+        switchlab("run", study, "--data", data, "--out", out, "--threads", 1, *options)
+        return out
+
+    def theirs() -> float:
+        return float(MarkovAutoregression(growth, 2, order=4, switching_ar=False).fit().llf)
+
+    gap = theirs() - median(row["log_likelihood"] for row in read(ours(), "fits"))
+    contest = Contest(
+        "`ml` fit of Hamilton's model with standard errors, from one start",
+        f"statsmodels {version('statsmodels')}",
+        within("maximum {:.0e}", gap, 1e-4),
+        lambda: cpu_seconds(theirs),
+        lambda: float(median(row["cpu_seconds"] for row in read(ours(), "timings"))),
+    )
+    return [contest]
+
+
 def diagnostics(bench: Bench) -> list[Contest]:
     keys = f"chains = 4\nwarmup = 500\ndraws = 4500\nrelabel = 'none'\n{THREE_STATES}"
     fit = bench.fit("dmcmc", f"keep_draws = true\n{keys}")
@@ -231,17 +306,16 @@ def main() -> None:
     rows = []
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Path(folder))
-        for contest in gibbs(bench) + em(bench) + maximum_likelihood(bench) + diagnostics(bench):
+        kinds = [gibbs, em, maximum_likelihood, hamilton, diagnostics, effective_draws]
+        for contest in (contest for kind in kinds for contest in kind(bench)):
             # The sides take turns, since a shared machine's speed drifts within seconds.
             times = [(contest.theirs(), contest.ours()) for _ in range(ROUNDS)]
             ratios = [theirs / ours for theirs, ours in times]
             lead = f"{median(ratios):.1f} ({min(ratios):.1f} to {max(ratios):.1f})"
             sides = [duration(median(side)) for side in zip(*times, strict=True)]
             rows.append([contest.work, contest.peer, *sides, lead, contest.agreement])
-        simd = read(bench.fit("dem", "starts = 1"), "timings")[0]["simd"]
     header = ["work", "peer", "its time", "ours", "times as fast", "largest difference"]
-    machine = f"Measured on {processor()} with {simd}, and gcc {bench.baseline['gcc']}."
-    publish("performance.md", "peers", f"{markdown(header, rows)}\n\n{machine}")
+    publish("performance.md", "peers", f"{markdown(header, rows)}\n\n{measured_on()}")
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """The sections of benchmark.py on how cost grows with the size of a problem."""
 
 import json
+from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
 from statistics import median
@@ -8,8 +9,17 @@ from statistics import median
 from common import markdown, per_iteration, read, switchlab
 
 ROUNDS = 3
-SAMPLERS = ["cmcmc", "cmcmc-ffbs", "dmcmc"]
-ALGORITHMS = [*SAMPLERS, "cem", "dem", "dmlo"]
+ALGORITHMS = ["cmcmc", "cmcmc-ffbs", "dmcmc", "cem", "dem", "dmlo"]
+
+
+def is_sampler(algorithm: str) -> bool:
+    return "mcmc" in algorithm or algorithm == "ardia"
+
+
+def short_run(algorithm: str, sweeps: int) -> str:
+    if is_sampler(algorithm):
+        return f"chains = 1\nwarmup = {sweeps // 2}\ndraws = {sweeps // 2}"
+    return f"starts = 1\nmax_iterations = {min(sweeps, 30)}"
 
 
 def study(states: int, series: int, observations: int, sweeps: int) -> str:
@@ -26,9 +36,7 @@ def study(states: int, series: int, observations: int, sweeps: int) -> str:
     lines += [f"simulate.observations = {observations}"]
     lines += [f"simulate.truth.{name} = {json.dumps(values)}" for name, values in truth.items()]
     for name in ALGORITHMS:
-        sampler = f"chains = 1\nwarmup = {sweeps // 2}\ndraws = {sweeps // 2}"
-        lines += [f"[methods.{name}]", start]
-        lines += [sampler if name in SAMPLERS else "starts = 1\nmax_iterations = 30"]
+        lines += [f"[methods.{name}]", start, short_run(name, sweeps)]
         lines += ["model.switching = ['drift']"] if name == "cem" else []
     return "\n".join(lines)
 
@@ -45,17 +53,34 @@ def costs(scratch: Path, studies: list[str], algorithm: str) -> list[tuple[float
     return [(min(cost[0] for cost in own), min(cost[1] for cost in own)) for own in measured]
 
 
+def long_studies(sizes: dict[int, int]) -> Iterator[tuple[str, str, list[str]]]:
+    """For each algorithm: its family, its name, and a study of each size with so many sweeps."""
+    for name in ALGORITHMS:
+        yield "diffusion", name, [study(3, 2, count, sweeps) for count, sweeps in sizes.items()]
+    for family, (model, truth, algorithms) in PANELS.items():
+        for name in (name for name in algorithms if name not in [*ALGORITHMS, "cmcmc-marginal"]):
+            yield (
+                family,
+                name,
+                [
+                    f"[model]\nfamily = '{family}'\nstates = 2\n{model}\n"
+                    f"[simulate]\nobservations = {count}\ntruth = {{ {truth} }}\n[methods.{name}]\n"
+                    + short_run(name, sweeps)
+                    for count, sweeps in sizes.items()
+                ],
+            )
+
+
 def observations(scratch: Path) -> str:
     """The longest series tells a cost that grows too fast from a step where the cache ends."""
-    sizes, rows = {25_000: 60, 250_000: 60, 2_500_000: 20}, []
-    studies = [study(3, 2, count, sweeps) for count, sweeps in sizes.items()]
-    for algorithm in ALGORITHMS:
+    rows = []
+    for family, algorithm, studies in long_studies({25_000: 20, 250_000: 20, 2_500_000: 20}):
         measured = costs(scratch, studies, algorithm)
         cells = [f"{measured[0][0] * 1e3:.2f} ms, {measured[0][1]:.0f} MB"]
         cells += [f"{b[0] / a[0]:.1f}, {b[1] / a[1]:.1f}" for a, b in pairwise(measured)]
-        rows.append([f"`{algorithm}`", *cells])
+        rows.append([f"`{family}`", f"`{algorithm}`", *cells])
     header = ["at 25,000", "times the time and memory at 250,000", "and again at 2,500,000"]
-    return markdown(["algorithm", *header], rows)
+    return markdown(["family", "algorithm", *header], rows)
 
 
 def growth(scratch: Path, what: str, studies: dict[int, str]) -> str:
@@ -100,8 +125,7 @@ def sequences(scratch: Path) -> str:
     for family, (model, truth, algorithms) in PANELS.items():
         lengths = "chains = 1\nwarmup = 200\ndraws = 400\n"
         methods = "".join(
-            f"[methods.{name}]\n{lengths if 'mcmc' in name or name == 'ardia' else ''}"
-            for name in algorithms
+            f"[methods.{name}]\n{lengths if is_sampler(name) else ''}" for name in algorithms
         )
         timings = []
         for count in (1, 1000):

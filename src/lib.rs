@@ -25,6 +25,9 @@
 //!
 //! [`fit`] fits one model to an array in memory. [`declare`] adds a family, and [`extend`] an estimator.
 
+// What the benchmarks reach is no part of the API.
+#![cfg_attr(feature = "bench", allow(missing_docs))]
+
 // From the top layer down: a module uses only those listed after it.
 mod lab;
 
@@ -114,9 +117,7 @@ pub mod tables {
 /// What the benchmarks measure. It is no part of the API, and may change in any release.
 #[cfg(feature = "bench")]
 #[doc(hidden)]
-pub mod internals {
-    pub use crate::markov::{Filter, TransitionMatrix, oracle};
-}
+pub mod internals;
 
 pub use error::{Error, Result};
 pub use fitting::{Fitted, Status};
