@@ -85,7 +85,8 @@ fn finish(read: impl Fn(&Overrides) -> Result<Experiment>, out: &Path) -> Result
     if experiment.aligns_by_default()
         && let Ok(folder) = Folder::open(out)
     {
-        let with = |more: &[String]| read(&Overrides { set: more.to_vec(), data: None });
+        let with =
+            |more: &[String]| read(&Overrides { set: more.to_vec(), ..Overrides::default() });
         experiment = runner::unaligned_as_in(&folder, &experiment, with)?.unwrap_or(experiment);
     }
     let options = Options { out: out.to_owned(), ..Options::default() };

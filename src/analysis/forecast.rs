@@ -60,6 +60,18 @@ pub struct ForecastRow {
     pub states: Vec<f64>,
 }
 
+impl ForecastRow {
+    /// Makes it the forecast of the series plus a constant.
+    pub(crate) fn shift(&mut self, by: f64) {
+        let values = self.observed.iter_mut().chain([&mut self.mean]).chain(&mut self.quantiles);
+        values.for_each(|value| *value += by);
+        for [long, short] in [&mut self.value_at_risk, &mut self.expected_shortfall] {
+            *long -= by;
+            *short += by;
+        }
+    }
+}
+
 /// One series at one step of a simulated future.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]

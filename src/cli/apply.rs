@@ -24,7 +24,8 @@ pub fn apply(arguments: &Apply, catalogue: &Catalogue) -> Result<ExitCode> {
     };
     let stem = arguments.file.file_stem().unwrap_or_default().to_string_lossy();
     let text = fits.experiment(&format!("{}-on-{stem}", stored.name), &arguments.methods)?;
-    let overrides = Overrides { set: arguments.set.clone(), data: Some(arguments.file.clone()) };
+    let overrides =
+        Overrides { set: arguments.set.clone(), data: Some(arguments.file.clone()), opened: None };
     let experiment = Experiment::parse(&text, Path::new("switchlab apply"), &overrides, catalogue)?;
     announce(&experiment, arguments.place.quiet);
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);

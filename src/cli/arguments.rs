@@ -118,7 +118,7 @@ pub struct Place {
 
 #[derive(Debug, Args)]
 pub struct Fit {
-    /// A CSV, text, Excel or Parquet file with a column per series
+    /// A text, Excel, Parquet, Feather or Stata file, which may be compressed; - for standard input
     #[arg(value_name = "DATA")]
     pub file: PathBuf,
     /// The family of models
@@ -130,6 +130,12 @@ pub struct Fit {
     /// The columns to fit [default: the numeric ones; of daily quotes, the close]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub columns: Vec<String>,
+    /// The first time to use, like 1990, 1990Q1 or 1990-01-31
+    #[arg(long, value_name = "TIME")]
+    pub from: Option<String>,
+    /// The last time to use
+    #[arg(long, value_name = "TIME")]
+    pub to: Option<String>,
     /// none, difference, log-difference, percent-return or percent-log-return [default:
     /// percent-log-return for what looks like a price]
     #[arg(long, value_name = "NAME")]
@@ -143,6 +149,9 @@ pub struct Fit {
     /// Set any dotted key of an experiment; the value is TOML or a bare string (repeatable)
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
+    /// Show what would be read and fitted, and why, without fitting
+    #[arg(long)]
+    pub dry_run: bool,
     #[command(flatten)]
     pub place: Place,
 }

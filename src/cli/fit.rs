@@ -1,18 +1,17 @@
 //! The command `fit`: options to the experiment that they stand for.
 
-use std::collections::BTreeMap;
 use std::path::Path;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use super::arguments::{Fit, Work};
-use super::run;
 use super::setup::announce;
-use super::terminal::Terminal;
-use crate::data::DataFile;
+use super::terminal::{self, Terminal};
+use super::{preview, run};
+use crate::data::STANDARD_INPUT;
 use crate::error::{Error, Result, suggest};
 use crate::estimate::chains::FIT_MAX_THIN;
-use crate::experiment::{Catalogue, Experiment, Overrides};
-use crate::settings::text::read_bytes;
+use crate::experiment::{Catalogue, Experiment, Opened, Overrides};
 
 /// Dotted keys with their values, each with the option by which messages name it.
 struct Settings(Vec<(String, String)>);
@@ -20,63 +19,44 @@ struct Settings(Vec<(String, String)>);
 pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
     let terminal = Terminal::new(arguments.place.quiet, None)?;
     let mut settings = Settings::read(arguments, catalogue)?;
-    let mut notes = Vec::new();
     let is_set =
         |key: &str| arguments.set.iter().any(|setting| setting.trim_start().starts_with(key));
-    let file = DataFile { path: arguments.file.clone(), bytes: read_bytes(&arguments.file)? };
-    if arguments.columns.is_empty()
-        && !is_set("data.columns")
-        && let Some(column) = file.closing_price()
-    {
-        notes.push(format!(
-            "of the day's quotes, \"{column}\" is fitted; --columns chooses otherwise"
-        ));
-        settings.add("--columns", "data.columns", vec![column]);
-    }
-    let mut loaded = settings.load(arguments, catalogue, &[]);
     // A model with lags or regressors may well be meant for levels.
     let mut families = catalogue.families.iter();
-    if arguments.transform.is_none()
+    let wants_changes = arguments.transform.is_none()
         && families.any(|family| family.name() == arguments.family && family.takes_changes())
-        && !["data.transform", "model.lags", "model.regressors"].into_iter().any(is_set)
-    {
-        // A model may refuse the gaps that taking changes would drop.
-        let retried =
-            loaded.is_err().then(|| settings.load(arguments, catalogue, &["data.missing=drop"]));
-        let transforms =
-            retried.as_ref().unwrap_or(&loaded).as_ref().map(to_changes).unwrap_or_default();
-        if !transforms.is_empty() {
-            let listed = Vec::from_iter(
-                transforms.iter().map(|(name, kind)| format!("the {kind} of {name}")),
-            );
-            notes.push(format!(
-                "the data look like prices or levels, so this fits {}; --transform chooses otherwise",
-                listed.join(", ")
-            ));
-            settings.add("--transform", "data.transform", transforms);
-            loaded = settings.load(arguments, catalogue, &[]);
-        }
+        && !["data.transform", "model.lags", "model.regressors"].into_iter().any(is_set);
+    let opened = settings.overrides(arguments).open(wants_changes);
+    let opened = Arc::new(opened.map_err(|error| settings.as_typed(&error))?);
+    for (key, value) in opened.proposal.keys() {
+        settings.add(&format!("--{key}"), &format!("data.{key}"), value);
     }
-    let mut experiment = loaded?;
+    let mut experiment = settings.load(arguments, catalogue, &opened)?;
     if settings.let_samplers_run_on(&experiment) {
         // A sampler of another program may not know the key, and `thin` may be set above it.
-        experiment = settings.load(arguments, catalogue, &[]).unwrap_or(experiment);
+        experiment = settings.load(arguments, catalogue, &opened).unwrap_or(experiment);
     }
-    experiment.notes.extend(notes);
-    announce(&experiment, arguments.place.quiet);
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);
+    if arguments.dry_run {
+        return terminal::print(preview::of(&experiment, &opened, &options.out)?)
+            .map(|()| ExitCode::SUCCESS);
+    }
+    announce(&experiment, arguments.place.quiet);
     run::carry_out(experiment, &options, terminal)
 }
 
-/// The transform of each series that looks like levels.
-fn to_changes(experiment: &Experiment) -> BTreeMap<String, &'static str> {
-    let Some(data) = experiment.scenarios[0].observed_data() else { return BTreeMap::new() };
-    let whole = data.whole();
-    let transform = |series: usize| {
-        let is_price = whole.observed(series).iter().all(|&value| value > 0.0);
-        (data.names[series].clone(), if is_price { "percent-log-return" } else { "difference" })
-    };
-    (0..data.names.len()).filter(|&series| data.looks_like_levels(series)).map(transform).collect()
+/// The file's name without its ending, nor that of an archive around it.
+fn name_of(file: &Path) -> String {
+    if file.as_os_str() == STANDARD_INPUT || file.starts_with("/dev") {
+        return "stdin".into();
+    }
+    let is_packed = file
+        .extension()
+        .is_some_and(|ending| ["gz", "zip", "zst"].iter().any(|own| ending == *own));
+    let stem = Path::new(file.file_stem().unwrap_or_default());
+    (if is_packed { stem.file_stem().unwrap_or_default() } else { stem.as_os_str() })
+        .to_string_lossy()
+        .into_owned()
 }
 
 impl Settings {
@@ -100,19 +80,23 @@ impl Settings {
                 format!("there is no \"{family}\"; {}", suggest(family, &names)),
             ));
         };
-        settings.add(path, "name", &*file.file_stem().unwrap_or_default().to_string_lossy());
+        settings.add(path, "name", name_of(file));
         settings.0.extend(arguments.seed.map(|seed| ("--seed".into(), format!("seed={seed}"))));
         settings.add("--family", "model.family", names[at]);
         match &arguments.states.0[..] {
             [states] => settings.add("--states", "model.states", *states),
             several => settings.add("--states", "grid.model.states", several.to_vec()),
         }
-        settings.add(path, "data.file", path);
+        settings.add("DATA", "data.file", path);
         if !arguments.columns.is_empty() {
             settings.add("--columns", "data.columns", arguments.columns.clone());
         }
-        if let Some(transform) = &arguments.transform {
-            settings.add("--transform", "data.transform", transform.as_str());
+        for (key, value) in
+            [("transform", &arguments.transform), ("from", &arguments.from), ("to", &arguments.to)]
+        {
+            if let Some(value) = value {
+                settings.add(&format!("--{key}"), &format!("data.{key}"), value.as_str());
+            }
         }
         let asked: Vec<&str> = arguments.methods.iter().map(String::as_str).collect();
         for label in
@@ -139,14 +123,30 @@ impl Settings {
         self.0.push((option.into(), format!("{key}={}", value.into())));
     }
 
-    /// `--set` overrides the other options, and `last` overrides all.
-    fn load(&self, arguments: &Fit, catalogue: &Catalogue, last: &[&str]) -> Result<Experiment> {
+    /// `--set` overrides the other options.
+    fn overrides(&self, arguments: &Fit) -> Overrides {
         let given = self.0.iter().map(|(_, setting)| setting).chain(&arguments.set);
-        let set = given.cloned().chain(last.iter().map(|&setting| setting.into())).collect();
-        let as_typed = |text: String, (option, setting): &(String, String)| {
+        Overrides { set: given.cloned().collect(), ..Overrides::default() }
+    }
+
+    fn load(
+        &self,
+        arguments: &Fit,
+        catalogue: &Catalogue,
+        opened: &Arc<Opened>,
+    ) -> Result<Experiment> {
+        let overrides = Overrides { opened: Some(opened.clone()), ..self.overrides(arguments) };
+        Experiment::parse("", Path::new("switchlab fit"), &overrides, catalogue)
+            .map_err(|error| self.as_typed(&error))
+    }
+
+    /// An error that names each setting by the option that the user typed.
+    fn as_typed(&self, error: &Error) -> Error {
+        let rename = |text: String, (option, setting): &(String, String)| {
             text.replace(&format!("--set {setting}"), option)
         };
-        Experiment::parse("", Path::new("switchlab fit"), &Overrides { set, data: None }, catalogue)
-            .map_err(|error| Error::Input(self.0.iter().fold(error.to_string(), as_typed)))
+        let text = self.0.iter().fold(error.to_string(), rename);
+        // An error about the file names it anyway.
+        Error::Input(text.strip_prefix("DATA: ").unwrap_or(&text).to_owned())
     }
 }

@@ -6,6 +6,7 @@ mod conclusion;
 mod fit;
 mod folders;
 mod init;
+mod preview;
 mod run;
 mod setup;
 mod simulate;

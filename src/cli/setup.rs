@@ -19,7 +19,8 @@ pub fn announce(experiment: &Experiment, quiet: bool) {
 impl Source {
     /// The experiment, with more settings like those of `--set`.
     pub fn read(&self, more: &[String], catalogue: &Catalogue) -> Result<Experiment> {
-        let overrides = Overrides { set: [&self.set, more].concat(), data: self.data.clone() };
+        let overrides =
+            Overrides { set: [&self.set, more].concat(), data: self.data.clone(), opened: None };
         Experiment::load(&self.file, &overrides, catalogue)
     }
 

@@ -1,6 +1,7 @@
 //! What makes a data set unfit for any model, and what merely looks like a mistake.
 
 use super::Dataset;
+use super::levels::looks_like_levels;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::{dot, mean, square};
 
@@ -68,17 +69,10 @@ impl Dataset {
 
     /// For models of changes: a warning for each series that looks like a price.
     pub(crate) fn warnings_of_levels(&self) -> Vec<String> {
-        let levels = (0..self.names.len()).filter(|&i| self.looks_like_levels(i));
+        let levels = (0..self.names.len()).filter(|&i| looks_like_levels(&self.observed(i)));
         let advice = "this model describes changes, so try data.transform = \"percent-return\" or \"difference\"";
         levels
             .map(|i| format!("\"{}\" looks like prices or levels; {advice}", self.names[i]))
             .collect()
-    }
-
-    /// Whether a series wanders like a price: its changes are far smaller than its spread.
-    pub(crate) fn looks_like_levels(&self, series: usize) -> bool {
-        let observed = self.observed(series);
-        let changes: Vec<f64> = observed.windows(2).map(|pair| square(pair[1] - pair[0])).collect();
-        observed.len() >= 30 && mean(&changes) < 0.2 * square(self.location_and_scale(series).1)
     }
 }

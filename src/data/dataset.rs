@@ -21,6 +21,7 @@ pub struct Dataset {
     pub(crate) intervals: Option<Vec<f64>>,
     /// The labels of the rows in the user's file.
     pub(crate) times: Option<Vec<String>>,
+    pub(crate) time_identity: TimeIdentity,
     /// By the names that models give them.
     pub(crate) regressors: Vec<(String, Vec<f64>)>,
     /// What was subtracted from each series of a file; empty if nothing was.
@@ -29,6 +30,18 @@ pub struct Dataset {
     pub(crate) with_holdout: Option<Box<Dataset>>,
     pub(crate) sequences: Option<Sequences>,
     pub(super) split: Split,
+}
+
+/// What seeds and fingerprints know of the times.
+///
+/// The first release gave some files other labels, or none. Where it read their series rightly, they
+/// keep the identity that it gave them, so that their folders resume.
+#[derive(Clone, Debug)]
+pub enum TimeIdentity {
+    Labels,
+    Absent,
+    /// The hash of other labels.
+    Hash(String),
 }
 
 /// Each sequence as a data set of its own, made when it is first needed.
@@ -87,6 +100,7 @@ impl Dataset {
             names,
             intervals: None,
             times: None,
+            time_identity: TimeIdentity::Labels,
             regressors: Vec::new(),
             centres: Vec::new(),
             with_holdout: None,

@@ -2,7 +2,7 @@
 
 use super::covariates::column_and_lag;
 use super::dataset::Dataset;
-use super::names::plain;
+use super::reader::plain;
 
 /// The regressors that are lags of the series themselves, and so change when the series do.
 pub struct OwnLags(Vec<OwnLag>);

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::settings::Node;
 
 /// The keys of `[data]` that belong to the fitted file alone.
-const OF_THE_OLD_FILE: [&str; 4] = ["file", "holdout", "demean", "centre"];
+const OF_THE_OLD_FILE: [&str; 6] = ["file", "from", "to", "holdout", "demean", "centre"];
 
 /// Where the fits are stored.
 pub struct StoredFits<'a> {
@@ -28,7 +28,8 @@ impl StoredFits<'_> {
         data.retain(|key, _| !OF_THE_OLD_FILE.contains(&key));
         match self.scenario.observed_data() {
             Some(old) => {
-                data.insert("columns".into(), old.names.clone().into());
+                // In a long file, given columns may name the values and not the series.
+                data.entry("columns").or_insert_with(|| old.names.clone().into());
                 data.extend(
                     (!old.centres.is_empty())
                         .then(|| ("centre".into(), old.centres.clone().into())),

@@ -178,6 +178,10 @@ impl Method {
         let feeds_back = simulates && scenario.source.observed_data().is_some_and(has_own_lag);
         // Revision 1 ended the state probabilities where the holdout begins.
         let runs_on = keep_states && design.holdout > 0;
+        // Revision 1 left the forecasts of a demeaned series demeaned.
+        let is_centred =
+            scenario.source.observed_data().is_some_and(|data| !data.centres.is_empty());
+        let shifts = is_centred && (design.holdout > 0 || analysis.has("forecast"));
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());
         if keep_draws {
@@ -190,7 +194,11 @@ impl Method {
             label: label.to_owned(),
             revision: estimator.revision()
                 + u32::from(
-                    is_other_model || feeds_back || runs_on || analyses.is_revised(&*estimator),
+                    is_other_model
+                        || feeds_back
+                        || runs_on
+                        || shifts
+                        || analyses.is_revised(&*estimator),
                 ),
             algorithm,
             procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },

@@ -28,7 +28,7 @@ use resolved::Resolved;
 pub use scenario::Scenario;
 use serde::{Deserialize, Serialize};
 use shared::Shared;
-pub use source::{Generator, Replication};
+pub use source::{Generator, Opened, Replication};
 
 use crate::analysis::omissions;
 use crate::data::{DataFile, Dataset};
@@ -78,7 +78,7 @@ pub struct Experiment {
     pub(crate) null: Option<String>,
     pub(crate) grid_keys: Vec<String>,
     pub(crate) scenarios: Vec<Scenario>,
-    pub(crate) data_file: Option<DataFile>,
+    pub(crate) data_file: Option<Arc<DataFile>>,
     /// What was read, and what looks wrong without being an error.
     pub(crate) notes: Vec<String>,
     pub(crate) warnings: Vec<String>,
@@ -109,7 +109,10 @@ impl Experiment {
         let folder = path.parent().unwrap_or(Path::new(""));
         let data_file = match (root.has("simulate"), root.has("data")) {
             (true, false) => None,
-            (false, true) => Some(DataFile::open(&root.section("data")?, folder)?),
+            (false, true) => Some(match &overrides.opened {
+                Some(opened) => opened.file.clone(),
+                None => Arc::new(DataFile::open(&root.section("data")?, folder)?),
+            }),
             (true, true) => {
                 return Err(
                     root.error("data", "give [simulate] for a study or [data] for a fit, not both")
@@ -125,7 +128,8 @@ impl Experiment {
         );
         let directory = directory.map_err(|cause| root.error("directory", cause))?;
         let mut shared = Shared::new(seed, catalogue, directory.clone());
-        shared.file = data_file.as_ref();
+        shared.file = data_file.as_deref();
+        overrides.opened.iter().for_each(|opened| opened.lend_to(&mut shared));
         shared.resolved = Resolved::read(&root)?;
         let grid = grid::Grid::read(&tree)?;
         // Dotted keys in one table keep their order when the experiment is stored.

@@ -1,10 +1,13 @@
 //! `--set` and `--data`, laid over an experiment file.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use super::changes::Change;
 use super::grid;
 use super::named::NamedScenario;
+use super::source::Opened;
+use crate::data::STANDARD_INPUT;
 use crate::error::{Error, Result};
 use crate::settings::{Node, Value, key_path};
 
@@ -15,9 +18,18 @@ pub struct Overrides {
     pub set: Vec<String>,
     /// A data file, relative to the working directory.
     pub data: Option<PathBuf>,
+    /// The experiment's data, if they have been read already.
+    pub opened: Option<Arc<Opened>>,
 }
 
 impl Overrides {
+    /// Reads the data of the experiment that these settings make up alone.
+    pub fn open(&self, wants_changes: bool) -> Result<Opened> {
+        let mut tree = Node::new(Value::table([]), "switchlab fit");
+        self.apply(&mut tree)?;
+        Opened::read(tree, wants_changes)
+    }
+
     pub(super) fn apply(&self, tree: &mut Node) -> Result<()> {
         for setting in &self.set {
             let place = format!("--set {setting}");
@@ -38,8 +50,12 @@ impl Overrides {
             }
         }
         if let Some(file) = &self.data {
-            let absolute =
-                std::path::absolute(file).map_err(|cause| Error::input("--data", cause))?;
+            let absolute = if file.as_os_str() == STANDARD_INPUT {
+                Ok(file.clone())
+            } else {
+                std::path::absolute(file)
+            };
+            let absolute = absolute.map_err(|cause| Error::input("--data", cause))?;
             let text = absolute
                 .to_str()
                 .ok_or_else(|| Error::input("--data", "the path is not valid Unicode"))?;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::catalogue::Catalogue;
 use super::resolved::Resolved;
-use crate::data::{DataFile, Dataset};
+use crate::data::{DataFile, Dataset, Guess, Weight};
 use crate::estimate::command::Programs;
 use crate::settings::Canonical;
 
@@ -56,6 +56,17 @@ impl<'a> Shared<'a> {
     pub fn note(&mut self, text: String) {
         if !self.notes.contains(&text) {
             self.notes.push(text);
+        }
+    }
+
+    /// Passes on what the user should know of how a data file was read.
+    pub fn tell(&mut self, guesses: &[Guess]) {
+        for guess in guesses {
+            match guess.weight() {
+                Weight::Routine => {}
+                Weight::Note => self.note(guess.to_string()),
+                Weight::Warning => self.warn(guess.to_string()),
+            }
         }
     }
 

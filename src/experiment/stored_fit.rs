@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::shared::Shared;
-use crate::data::Sheet;
+use crate::data::{DataFile, Sheet};
 use crate::error::{Result, suggest};
 use crate::settings::{Node, Section, Value};
 
@@ -29,7 +29,11 @@ pub fn read(table: &Section, shared: &mut Shared) -> Result<Node> {
         );
         table.error("from", cause)
     })?;
-    let open = |name: &str| Sheet::read(&folder.join(name)).map_err(|e| table.error("from", e));
+    let open = |name: &str| {
+        DataFile::read(folder, name)
+            .and_then(|file| file.sheet())
+            .map_err(|e| table.error("from", e))
+    };
     let cell = |sheet: &Sheet, row: usize, column: &str| {
         sheet.find(column).map_or(String::new(), |column| sheet.cell(row, column).to_owned())
     };

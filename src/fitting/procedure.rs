@@ -68,6 +68,11 @@ impl Procedure {
             });
             let mut fitted = separate::join(fits.collect::<Result<_, _>>()?, &data.names);
             fitted.statistics.extend(weighted_errors(&fitted.statistics, data));
+            // The model saw the series less their centres, and forecasts are in the file's units.
+            if !data.centres.is_empty() {
+                fitted.forecasts.iter_mut().for_each(|row| row.shift(data.centres[row.series]));
+                fitted.simulations.iter_mut().for_each(|row| row.value += data.centres[row.series]);
+            }
             Ok(fitted)
         });
         match attempt {

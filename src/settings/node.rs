@@ -8,6 +8,7 @@ use std::sync::Arc;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
+use super::text::SINGLE_QUOTES;
 use crate::error::{Error, Result};
 
 #[derive(Clone, Debug)]
@@ -61,7 +62,16 @@ impl Node {
             format!("{name}, line {}", 1 + ends.partition_point(|&end| end < span.start))
         };
         let table = DeTable::parse(text).map_err(|error| {
-            Error::input(error.span().map_or(name.to_owned(), line), error.message())
+            let before = error.span().and_then(|span| text.get(..span.start)).unwrap_or_default();
+            let own_line = text[before.rfind('\n').map_or(0, |at| at + 1)..].lines().next();
+            let has_path = own_line
+                .and_then(|own| own.split_once('"'))
+                .is_some_and(|(_, quoted)| quoted.contains('\\'));
+            let advice = if has_path { format!("; {SINGLE_QUOTES}") } else { String::new() };
+            Error::input(
+                error.span().map_or(name.to_owned(), line),
+                format!("{}{advice}", error.message()),
+            )
         })?;
         Ok(Self::new(convert_table(table.get_ref(), "", &line)?, name))
     }

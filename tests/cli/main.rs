@@ -14,6 +14,7 @@ mod continuous;
 mod counts;
 mod criteria;
 mod declared;
+mod downloads;
 mod error_measures;
 mod estimands;
 mod experiments;

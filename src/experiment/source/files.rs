@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use super::replication::{Replication, read_path};
 use crate::data::{
-    self, DataFile, Dataset, Design, MAX_OBSERVATIONS, NO_HOLDOUT, Sheet, column_and_lag,
-    matching_files, sha256,
+    self, DataFile, Dataset, Design, MAX_OBSERVATIONS, NO_HOLDOUT, column_and_lag, matching_files,
+    sha256,
 };
 use crate::error::{Error, Result};
 use crate::experiment::model_keys::all_regressors;
@@ -39,6 +39,8 @@ fn data_table(columns: &[String], sequence: Option<&String>, place: &str) -> Sec
     entries.extend(
         sequence.map(|name| ("sequence".to_owned(), Node::new(Value::Text(name.clone()), place))),
     );
+    // Simulated values are what they are, however far out, and nobody would hear of a guess here.
+    entries.push(("missing_codes".to_owned(), Node::new(Value::Array(Vec::new()), place)));
     Section::root(Node::new(Value::table(entries), place))
 }
 
@@ -64,7 +66,7 @@ fn find_series(
     sequence: Option<&String>,
     place: &str,
 ) -> Result<Vec<String>> {
-    let sheet = Sheet::of(file)?;
+    let sheet = file.sheet()?;
     let numbered = (1..).map(|i| format!("series{i}")).take_while(|name| sheet.find(name).is_ok());
     let numbered = Vec::from_iter(numbered);
     if !numbered.is_empty() {
@@ -167,7 +169,7 @@ impl Files {
 
     fn parse(&self, file: &DataFile, regressors: &[String]) -> Result<Replication> {
         let place = file.path.display().to_string();
-        let sheet = Sheet::of(file)?;
+        let sheet = file.sheet()?;
         let has = |column: &&str| sheet.find(column).is_ok();
         let columns = regressors.iter().map(|name| column_and_lag(name).0).chain([STATE]);
         let mut others = Vec::from_iter(columns.filter(has).map(str::to_owned));

@@ -15,6 +15,7 @@ use std::sync::Arc;
 
 pub use generator::Generator;
 pub use named_truth::{NamedTruth, TruthNames};
+pub use observed::Opened;
 use outliers::Outliers;
 pub use replication::Replication;
 

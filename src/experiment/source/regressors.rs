@@ -12,7 +12,7 @@ use crate::numerics::random::{Seed, Stream};
 use crate::settings::{Node, Section, Setting, Value};
 
 /// The keys of `[data]` that a regressor's file takes too.
-const FILE_KEYS: [&str; 9] = [
+const FILE_KEYS: [&str; 15] = [
     "file",
     "sheet",
     "header",
@@ -22,6 +22,12 @@ const FILE_KEYS: [&str; 9] = [
     "missing",
     "decimal",
     "date_order",
+    "from",
+    "to",
+    "where",
+    "by",
+    "repeated",
+    "missing_codes",
 ];
 
 enum Column {
@@ -208,7 +214,9 @@ fn read_file(table: &Section, name: &str, shared: &mut Shared) -> Result<Node> {
     let keys = table.restricted_to(&FILE_KEYS);
     let keys = keys.replacing("columns", Node::new(Value::Text(column), place))?;
     let file = DataFile::open(&keys, &shared.directory)?;
-    let data = data::load(&keys, &file, &[], &mut shared.notes)?;
+    let mut guesses = Vec::new();
+    let data = data::load(&keys, &file, &[], &mut guesses)?;
+    shared.tell(&guesses);
     let known = data.values().into_iter().take_while(|value| !value.is_nan());
     let values = known.map(|&value| Node::new(Value::Float(value), place)).collect();
     Ok(shared.resolved.insert(origin, Node::new(Value::Array(values), place)))

@@ -135,7 +135,23 @@ impl Specification for Volatility {
     fn inspect(&self, data: &Dataset) -> Result<Vec<String>, String> {
         least_squares::on_all(self, data.whole())?;
         let describes_changes = self.options.lags == 0 && self.options.regressors.is_empty();
-        Ok(if describes_changes { data.warnings_of_levels() } else { Vec::new() })
+        let mut warnings = if describes_changes { data.warnings_of_levels() } else { Vec::new() };
+        // Daily returns have a mean of a twentieth of their spread or less, which does no harm.
+        let (mean, spread) = data.location_and_scale(0);
+        let bound = 0.2f64.max(4.0 / (data.observed(0).len() as f64).sqrt());
+        if describes_changes
+            && warnings.is_empty()
+            && !self.options.constant
+            && mean.abs() > bound * spread
+        {
+            warnings.push(format!(
+                "\"{}\" has a mean of {:.2} standard deviations, but the model's mean is 0; set \
+                 model.constant = true or data.demean = true",
+                data.names[0],
+                mean / spread
+            ));
+        }
+        Ok(warnings)
     }
 
     fn start(

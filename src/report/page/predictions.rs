@@ -114,8 +114,10 @@ pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> M
             own().filter(|row| row.horizon == 1 && (row.origin < last || row.observed.is_some())),
         );
         let ahead = Vec::from_iter(own().filter(|row| row.origin == last));
-        let known = whole
-            .map(|data| data.values().column(at).iter().take(last).copied().collect::<Vec<_>>());
+        let centre = data.and_then(|data| data.centres.get(at)).unwrap_or(&0.0);
+        let known = whole.map(|data| {
+            Vec::from_iter(data.values().column(at).iter().take(last).map(|y| y + centre))
+        });
         let has_fan = ahead.iter().any(|row| row.quantiles.iter().all(|end| end.is_finite()));
         let fan = has_fan.then(|| fan(&name, &ahead, &known.unwrap_or_default()));
         Some([through(&name, &held_out), fan])
