@@ -317,7 +317,7 @@ impl Forecaster {
                 origin: window.offset + window.data.position(origin.t),
                 horizon: ahead + 1,
                 series,
-                time: t.and_then(|t| Some(window.data.times.as_ref()?[t].clone())),
+                time: t.and_then(|t| Some(window.data.times.as_ref()?[t].to_owned())),
                 observed,
                 mean: mixture.mean,
                 volatility: mixture.sd,

@@ -18,7 +18,7 @@ pub fn rows(own: &OwnForecasts, data: &Dataset, risk_level: f64) -> Vec<Forecast
             origin,
             horizon: 1,
             series,
-            time: whole.times.as_ref().map(|times| times[origin].clone()),
+            time: whole.times.as_ref().map(|times| times[origin].to_owned()),
             observed,
             mean,
             volatility: own.volatility[(row, series)],

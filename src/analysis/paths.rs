@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::source::impossible;
-use crate::data::Dataset;
+use crate::data::{Dataset, Labels};
 use crate::model::{Components, Context, FitError, Law, Moments, Process, Specification};
 use crate::numerics::{finite, normal, pairs};
 
@@ -45,7 +45,7 @@ pub struct Paths {
     /// The observation of the first row, from 0.
     pub first: usize,
     /// The labels of the rows; empty if the data have none.
-    pub times: Vec<String>,
+    pub(crate) times: Labels,
     /// By series, then row. The first observations of a later sequence have rows of NaN.
     pub moments: Vec<Vec<Moment>>,
     /// By pair of series i < j, then row: predicted and smoothed.
@@ -122,6 +122,11 @@ fn walk(
 }
 
 impl Paths {
+    /// The label of a row, if the data have any.
+    pub fn time(&self, row: usize) -> Option<&str> {
+        self.times.get(row)
+    }
+
     pub(super) fn new(
         model: &dyn Specification,
         draws: &[Vec<f64>],
@@ -200,23 +205,24 @@ impl Paths {
             })?;
         }
 
-        let correlations = pairs(series).zip(&cross).map(|((i, j), products)| {
-            let at = |((a, b), product): ((&Sums, &Sums), &[f64; 2])| {
-                [0, 1].map(|kind| {
+        // The sums turn into the results where they lie, since a long series has no room for both.
+        drop(likelihood);
+        for ((i, j), products) in pairs(series).zip(&mut cross) {
+            for ((a, b), product) in own[i].iter().zip(&own[j]).zip(products) {
+                *product = [0, 1].map(|kind| {
                     (product[kind] - a.deviation[kind] * b.deviation[kind])
                         / (a.sd(kind) * b.sd(kind))
-                })
-            };
-            own[i].iter().zip(&own[j]).zip(products).map(at).collect()
-        });
-        let of_series = |(sums, centre): (&Vec<Sums>, f64)| {
-            sums.iter().map(|sums| sums.moment(centre)).collect()
+                });
+            }
+        }
+        let of_series = |(sums, centre): (Vec<Sums>, f64)| {
+            sums.into_iter().map(|sums| sums.moment(centre)).collect()
         };
         Ok(Self {
             first: span.first_law,
-            times: data.times.iter().flatten().skip(span.first_law).cloned().collect(),
-            correlations: correlations.collect(),
-            moments: own.iter().zip(centres).map(of_series).collect(),
+            times: data.times_from(span.first_law),
+            correlations: cross,
+            moments: own.into_iter().zip(centres).map(of_series).collect(),
         })
     }
 }

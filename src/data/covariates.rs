@@ -36,7 +36,7 @@ impl Dataset {
     /// A row as its user knows it.
     pub(crate) fn describe(&self, row: usize) -> String {
         let numbered = || format!("observation {}", self.position(row) + 1);
-        let when = self.times.as_ref().map_or_else(numbered, |times| times[row].clone());
+        let when = self.times.as_ref().map_or_else(numbered, |times| times[row].to_owned());
         match self.sequences.as_ref().and_then(|own| own.name(own.locate(row).0)) {
             Some(sequence) => format!("{when} of sequence \"{sequence}\""),
             None => when,
@@ -83,7 +83,7 @@ impl Dataset {
             part.sequences.clone_from(&self.sequences);
         }
         part.intervals = self.intervals.as_ref().map(|all| all[rows.clone()].to_vec());
-        part.times = self.times.as_ref().map(|all| all[rows.clone()].to_vec());
+        part.times = self.times.as_ref().map(|all| all.of_rows(rows.clone()));
         part.regressors = self
             .regressors
             .iter()

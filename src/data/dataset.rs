@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use ndarray::{Array2, ArrayView2};
 use sha2::{Digest, Sha256};
 
+use super::labels::Labels;
 use super::sequences::Sequences;
 use crate::numerics::{mean, variance};
 
@@ -20,7 +21,7 @@ pub struct Dataset {
     /// The time that each observation covers, where that is not always `step`.
     pub(crate) intervals: Option<Vec<f64>>,
     /// The labels of the rows in the user's file.
-    pub(crate) times: Option<Vec<String>>,
+    pub(crate) times: Option<Labels>,
     pub(crate) time_identity: TimeIdentity,
     /// By the names that models give them.
     pub(crate) regressors: Vec<(String, Vec<f64>)>,
@@ -142,6 +143,11 @@ impl Dataset {
     /// These rows and any that are held out.
     pub(crate) fn whole(&self) -> &Self {
         self.with_holdout.as_deref().unwrap_or(self)
+    }
+
+    /// The labels of the rows from one on; empty if the data have none.
+    pub(crate) fn times_from(&self, first: usize) -> Labels {
+        self.times.as_ref().map(|all| all.after(first)).unwrap_or_default()
     }
 
     /// One series without its gaps.

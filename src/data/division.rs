@@ -5,6 +5,7 @@ use std::ops::Range;
 use ndarray::Axis;
 
 use super::dataset::{Dataset, Split};
+use super::labels::Labels;
 use super::sequences::Sequences;
 
 impl Dataset {
@@ -80,10 +81,9 @@ impl Dataset {
             part.intervals
                 .iter()
                 .for_each(|own| whole.intervals.get_or_insert_default().extend(own));
-            part.times
-                .iter()
-                .for_each(|own| whole.times.get_or_insert_default().extend_from_slice(own));
         }
+        let times = || parts.iter().filter_map(|part| part.times.as_ref());
+        whole.times = times().next().map(|_| times().flat_map(Labels::iter).collect());
         whole.with_sequences(parts.iter().map(|part| part.values().nrows()))
     }
 

@@ -23,7 +23,10 @@ impl Dataset {
         let entry = |(t, i)| if t < rows { self.values()[(t, i)] } else { last[i] };
         *longer.values_mut() = ndarray::Array2::from_shape_fn((rows + extra, last.len()), entry);
         longer.intervals.iter_mut().for_each(|all| all.resize(rows + extra, self.step()));
-        longer.times.iter_mut().for_each(|all| all.resize(rows + extra, String::new()));
+        longer.times = self
+            .times
+            .as_ref()
+            .map(|all| all.iter().chain(std::iter::repeat_n("", extra)).collect());
         longer.regressors.iter_mut().for_each(|(_, all)| all.resize(rows + extra, f64::NAN));
         for (name, all) in &mut longer.regressors {
             let given = future.iter().filter(|(own, _)| own == name);

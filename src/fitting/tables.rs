@@ -3,7 +3,7 @@
 use ndarray::ArrayView2;
 use serde::{Deserialize, Serialize};
 
-use crate::data::Dataset;
+use crate::data::{Dataset, Labels};
 use crate::diagnostics::Estimate;
 use crate::model::StateProbabilities;
 
@@ -61,7 +61,7 @@ pub struct StateRows {
     pub(crate) first: usize,
     pub(crate) states: usize,
     /// The labels of the rows; empty if the data have none.
-    pub(crate) times: Vec<String>,
+    pub(crate) times: Labels,
     pub(crate) smoothed: Vec<f64>,
     /// Each of these is empty if the method does not give it.
     pub(crate) predicted: Vec<f64>,
@@ -78,7 +78,7 @@ pub struct StateRows {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
 pub struct HeldOutStates {
-    pub times: Vec<String>,
+    pub times: Labels,
     pub predicted: Vec<f64>,
     pub filtered: Vec<f64>,
     pub volatility: Vec<f64>,
@@ -89,7 +89,7 @@ impl StateRows {
         Self {
             first: states.first,
             states: states.smoothed.ncols(),
-            times: data.times.iter().flatten().skip(states.first).cloned().collect(),
+            times: data.times_from(states.first),
             smoothed: states.smoothed.iter().copied().collect(),
             predicted: states.predicted.iter().flatten().copied().collect(),
             filtered: states.filtered.iter().flatten().copied().collect(),
@@ -106,7 +106,7 @@ impl StateRows {
         let all = Self::new(states, whole);
         let later = |cells: Vec<f64>| cells.into_iter().skip(self.smoothed.len()).collect();
         self.held_out = HeldOutStates {
-            times: all.times.into_iter().skip(self.times.len()).collect(),
+            times: all.times.after(self.times.len()),
             predicted: later(all.predicted),
             filtered: later(all.filtered),
             volatility: later(all.volatility),

@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::fitting::new_pool;
 use crate::model::Control;
-use crate::store::{Folder, Frame, PartWriter, Status, files};
+use crate::store::{Folder, PartWriter, Status, Unsaved, files};
 
 /// How often the watcher is consulted.
 const TICK: Duration = Duration::from_millis(50);
@@ -30,7 +30,7 @@ struct Work {
 
 impl Work {
     /// Takes fits until there are none. A thread that returns then helps with others' chains.
-    fn serve(&self, results: &SyncSender<Result<Frame>>) {
+    fn serve(&self, results: &SyncSender<Result<Unsaved>>) {
         while let Some(task) = self.plan.tasks.get(self.next.fetch_add(1, Ordering::Relaxed)) {
             let scenario = &self.experiment.scenarios[task.scenario as usize];
             let method = &scenario.methods[task.method as usize];
@@ -43,7 +43,7 @@ impl Work {
     }
 
     /// Does one fit. There is no frame if the run is stopping.
-    fn fit(&self, job: Job) -> Result<Option<Frame>> {
+    fn fit(&self, job: Job) -> Result<Option<Unsaved>> {
         let draws_to = job.method.keep_draws.then_some(self.folder.as_path());
         let reply = job.reply(&self.folder, &self.control)?;
         let context = job.context(&self.control);
@@ -53,7 +53,7 @@ impl Work {
             // Any draws that are there belong to the fit that this one replaces.
             files::remove(&job.key().draws_file(&self.folder))?;
         }
-        Frame::new(&job.method.fingerprint, job.replication, &record).map(Some)
+        Unsaved::new(&job.method.fingerprint, job.replication, record).map(Some)
     }
 }
 
@@ -97,7 +97,7 @@ pub fn work(
 }
 
 fn collect(
-    results: &Receiver<Result<Frame>>,
+    results: &Receiver<Result<Unsaved>>,
     writer: &mut PartWriter,
     control: &Control,
     watcher: &mut dyn Watcher,
@@ -106,7 +106,7 @@ fn collect(
     let mut stopped: Option<Instant> = None;
     while stopped.is_none_or(|since| since.elapsed() < GRACE) {
         match results.recv_timeout(TICK) {
-            Ok(frame) => writer.push(&frame?)?,
+            Ok(fit) => writer.push(&fit?)?,
             Err(RecvTimeoutError::Timeout) => {}
             Err(RecvTimeoutError::Disconnected) => break,
         }

@@ -88,7 +88,7 @@ pub fn visit<'a>(
         }
         let t = ("t", (position + 1).into());
         let sequence = ("sequence", Cell::Text(name));
-        let time = ("time", Cell::Text(paths.times.get(row).map(String::as_str)));
+        let time = ("time", Cell::Text(paths.time(row)));
         for (series, moments) in paths.moments.iter().enumerate() {
             let Some(moment) = moments.get(row) else { continue };
             let cells = [

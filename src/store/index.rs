@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::encoding::Decoder;
-use super::parts::{self, Contents, Frame};
+use super::parts::{self, Contents};
 use super::{Folder, Manifest, MethodEntry, Record, Status, Tally};
 use crate::error::{Error, Result};
 
@@ -154,13 +154,11 @@ impl Index {
 
     pub fn read(&mut self, fingerprint: &str, replication: usize) -> Result<Option<Record>> {
         let Some(location) = self.location(fingerprint, replication) else { return Ok(None) };
-        let frame = self.read_frame(location);
-        let Batch { path, decoder, .. } = self.batch(location);
-        let frame = frame.map_err(|cause| Error::file("read", path, cause))?;
-        frame.record(decoder).map(Some).map_err(|cause| Error::file("read", path, cause))
+        let record = self.read_at(location);
+        record.map(Some).map_err(|cause| Error::file("read", &self.batch(location).path, cause))
     }
 
-    fn read_frame(&mut self, location: Location) -> io::Result<Frame> {
+    fn read_at(&mut self, location: Location) -> io::Result<Record> {
         if self.open.len() == OPEN_FILES && !self.open.contains_key(&location.batch) {
             self.open.clear();
         }
@@ -173,9 +171,10 @@ impl Index {
         };
         // A relative seek keeps the buffer, and most reads are close to the last.
         reader.seek_relative(i64::from(location.offset) - *position as i64)?;
-        let frame = Frame::read(reader)?;
-        *position = u64::from(location.offset) + frame.size() as u64;
-        Ok(frame)
+        let (record, size) =
+            parts::read_fit(reader, &self.batches[location.batch as usize].decoder)?;
+        *position = u64::from(location.offset) + size as u64;
+        Ok(record)
     }
 }
 

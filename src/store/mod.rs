@@ -3,6 +3,7 @@
 //! The parts are the record; every table is derived from them. Files appear by renaming, and
 //! each process names its own parts, so nothing needs a lock.
 
+mod checksummed;
 mod columns;
 mod encoding;
 pub mod files;
@@ -23,7 +24,7 @@ pub use columns::{Cell, Row, TableWriter};
 pub use folder::Folder;
 pub use index::Index;
 pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
-pub use parts::{Frame, PartWriter};
+pub use parts::{Frame, PartWriter, Unsaved};
 pub use record::Record;
 pub use revisions::OlderFits;
 pub use tally::Tally;

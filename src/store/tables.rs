@@ -102,7 +102,7 @@ fn state_row<'a>(fit: &'a Record, rows: &'a StateRows, t: usize, state: usize) -
     [
         ("t", (position + 1).into()),
         ("state", (state + 1).into()),
-        ("time", Cell::Text(time.map(String::as_str))),
+        ("time", Cell::Text(time)),
         ("filtered", cell(&rows.filtered, &later.filtered)),
         ("smoothed", cell(&rows.smoothed, &[])),
         ("predicted", cell(&rows.predicted, &later.predicted)),

@@ -161,10 +161,10 @@ fn forecasts_of_a_demeaned_series_are_those_of_a_model_with_that_constant() {
         ("mean", centre),
         ("volatility", 0.0),
         ("q05", centre),
-        ("var_long", -centre),
-        ("var_short", centre),
-        ("es_long", -centre),
-        ("es_short", centre),
+        ("value_at_risk", -centre),
+        ("value_at_risk_short", centre),
+        ("expected_shortfall", -centre),
+        ("expected_shortfall_short", centre),
     ] {
         assert_near(raw.0[3].number(column), centred.0[3].number(column) + shift, 1e-3);
     }

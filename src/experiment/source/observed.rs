@@ -68,7 +68,9 @@ fn identity(data: &Dataset) -> Canonical {
     let whole = data.whole();
     let mut identity = Canonical::from([("data".to_owned(), data.hash())]);
     let times = match &data.time_identity {
-        TimeIdentity::Labels => whole.times.as_ref().map(|times| sha256(times.join("\n"))),
+        TimeIdentity::Labels => {
+            whole.times.as_ref().map(|times| sha256(Vec::from_iter(times.iter()).join("\n")))
+        }
         TimeIdentity::Absent => None,
         TimeIdentity::Hash(hash) => Some(hash.clone()),
     };

@@ -152,7 +152,7 @@ fn add_bands(chart: &mut Chart, forecasts: &[((f64, f64), &ForecastRow)]) {
 }
 
 fn through(name: &str, rows: &[&ForecastRow]) -> Option<Chart> {
-    let times: Vec<String> = rows.iter().filter_map(|row| row.time.clone()).collect();
+    let times = rows.iter().filter_map(|row| row.time.as_ref()).collect();
     let timeline = Timeline::new(rows.len(), rows.first()?.origin, &times);
     let mut chart =
         timeline.chart(&format!("One step ahead, held out: {name}"), Axis::linear(name));

@@ -9,7 +9,7 @@ use super::axis::{Axis, Scale, round_step};
 use super::chart::{Chart, INK, Point, Shape, colour};
 use super::html::strips;
 use crate::analysis::paths::Paths;
-use crate::data::Dataset;
+use crate::data::{Dataset, Labels};
 use crate::numerics::pairs;
 use crate::store::StateRows;
 
@@ -30,15 +30,19 @@ pub fn name_of(data: Option<&Dataset>, series: usize) -> String {
 }
 
 /// The labels of an axis. Sequences lie end to end, and so are only counted.
-fn labels<'a>(times: &'a [String], data: Option<&Dataset>) -> &'a [String] {
-    if data.is_some_and(|data| data.sequences().nth(1).is_some()) { &[] } else { times }
+fn labels(times: &Labels, data: Option<&Dataset>) -> Labels {
+    if data.is_some_and(|data| data.sequences().nth(1).is_some()) {
+        Labels::default()
+    } else {
+        times.clone()
+    }
 }
 
 pub fn regimes(label: &str, states: &StateRows, data: Option<&Dataset>) -> Markup {
     let timeline = Timeline::new(
         states.smoothed.len() / states.states.max(1),
         states.first,
-        labels(&states.times, data),
+        &labels(&states.times, data),
     );
     let shares = timeline.shares(states);
     let columns = data
@@ -61,7 +65,7 @@ pub fn moments(label: &str, paths: &Paths, data: Option<&Dataset>) -> Markup {
     let timeline = Timeline::new(
         paths.moments.first().map_or(0, Vec::len),
         paths.first,
-        labels(&paths.times, data),
+        &labels(&paths.times, data),
     );
     let volatilities = paths.moments.iter().take(SERIES).enumerate().filter_map(|(at, moments)| {
         let values = Vec::from_iter(moments.iter().map(|moment| moment.smoothed_volatility));
@@ -91,13 +95,15 @@ fn ends(stretch: &Range<usize>) -> Point {
 
 impl Timeline {
     /// The rows begin at observation `first`, and `times` are their labels if they have any.
-    pub fn new(rows: usize, first: usize, times: &[String]) -> Self {
+    pub fn new(rows: usize, first: usize, times: &Labels) -> Self {
         let count = rows.min(STRETCHES);
-        let (label, ticks) = match times.get(..rows).filter(|times| !times.is_empty()) {
+        let (label, ticks) = match &(rows > 0 && times.len() >= rows)
+            .then(|| times.of_rows(0..rows))
+        {
             Some(times) => (
                 "time",
                 calendar_ticks(times)
-                    .unwrap_or_else(|| even_ticks(rows, 0, |row| times[row].clone())),
+                    .unwrap_or_else(|| even_ticks(rows, 0, |row| times[row].to_owned())),
             ),
             None => {
                 ("observation", even_ticks(rows, first + 1, |row| (row + first + 1).to_string()))
@@ -200,7 +206,7 @@ impl Timeline {
 }
 
 /// At the starts of years, or else of months or days, if the labels are dates.
-fn calendar_ticks(times: &[String]) -> Option<Vec<(f64, String)>> {
+fn calendar_ticks(times: &Labels) -> Option<Vec<(f64, String)>> {
     times[0].get(4..5).filter(|&dash| dash == "-")?;
     ["2024", "2024-01", "2024-01-31"].iter().find_map(|example| {
         let head = |row: usize| times[row].get(..example.len()).unwrap_or_default();
@@ -234,7 +240,7 @@ mod tests {
     fn a_long_series_is_thinned_without_losing_its_one_spike() {
         let mut values = vec![0.0; 100_000];
         values[54_321] = -9.0;
-        let outline = Timeline::new(values.len(), 0, &[]).outline(&values);
+        let outline = Timeline::new(values.len(), 0, &Labels::default()).outline(&values);
         assert!(outline.len() <= 2 * STRETCHES && outline.contains(&(54_321.0, -9.0)));
     }
 }

@@ -10,6 +10,7 @@ mod schema;
 #[cfg(test)]
 mod tests;
 
+use std::io::{Read, Write};
 use std::sync::LazyLock;
 
 use schema::Schema;
@@ -38,15 +39,25 @@ fn status_code(status: Status) -> u8 {
     }
 }
 
-/// Appends a fit to `bytes`.
-pub fn encode(
+/// Writes a fit.
+pub fn encode<W: Write>(
     fingerprint: &str,
     replication: usize,
     record: &Record,
-    bytes: Vec<u8>,
-) -> postcard::Result<Vec<u8>> {
+    out: W,
+) -> postcard::Result<W> {
     let key = (fingerprint, replication, status_code(record.status), record.revision);
-    postcard::to_extend(&(key, record), bytes)
+    postcard::to_io(&(key, record), out)
+}
+
+/// Reads a fit of this length that was written from today's types, without holding its bytes.
+pub fn decode(fit: impl Read, length: usize) -> Result<Record, &'static str> {
+    type Fit = ((String, usize, u8, u32), Record);
+    // Each text passes through here, and the pages beyond the longest are never touched.
+    let mut scratch = vec![0; length];
+    let (((.., revision), record), _) =
+        postcard::from_io::<Fit, _>((fit, &mut scratch)).map_err(|_| UNDECODABLE)?;
+    Ok(Record { revision, ..record })
 }
 
 /// The schema of the records that [`encode`] writes, as JSON.

@@ -154,7 +154,7 @@ fn read_transforms(data: &Section, frame: &Frame) -> Result<Vec<Transform>> {
 fn describe(dataset: &Dataset, file: &str) -> String {
     let span = match (&dataset.sequences, &dataset.times) {
         (Some(own), _) if own.names.len() > 1 => Some(format!(" in {} sequences", own.names.len())),
-        (_, Some(times)) => Some(format!(" from {} to {}", times[0], times[times.len() - 1])),
+        (_, Some(times)) => Some(format!(" from {} to {}", &times[0], &times[times.len() - 1])),
         (_, None) => None,
     };
     let gaps = dataset.values().iter().filter(|value| value.is_nan()).count();

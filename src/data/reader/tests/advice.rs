@@ -49,10 +49,10 @@ fn each_order_of_a_date_gives_the_day_that_the_message_promises() {
         [("month-first", "2003-01-02"), ("day-first", "2003-02-01"), ("year-first", "2001-02-03")]
     {
         assert!(message.contains(&format!("\"{order}\" for {day}")), "{message}");
-        assert_eq!(sound(text, &format!("date_order = '{order}'")).0.times.unwrap()[0], day);
+        assert_eq!(sound(text, &format!("date_order = '{order}'")).0.labels()[0], day);
     }
     assert_eq!(
-        sound("date,y\n01022003,1\n02022003,2\n", "date_order = 'day-first'").0.times.unwrap()[0],
+        sound("date,y\n01022003,1\n02022003,2\n", "date_order = 'day-first'").0.labels()[0],
         "2003-02-01"
     );
 }

@@ -139,8 +139,8 @@ fn any_form_gives_the_clean_numbers_or_an_error_with_its_place() {
                     "{keys}\n{text}"
                 );
                 assert_eq!(
-                    data.times,
-                    Some(Vec::from_iter(dates.iter().map(Date::to_string))),
+                    data.labels(),
+                    Vec::from_iter(dates.iter().map(Date::to_string)),
                     "{text}"
                 );
             }

@@ -19,7 +19,7 @@ fn assert_both(text: &str, keys: &str, names: [&str; 2]) -> String {
         [data.observed(0), data.observed(1)],
         [wavy, other].map(|of| Vec::from_iter((0..ROWS).map(of)))
     );
-    assert_eq!(data.times.unwrap(), Vec::from_iter((0..ROWS).map(month)));
+    assert_eq!(data.labels(), Vec::from_iter((0..ROWS).map(month)));
     said
 }
 
@@ -120,7 +120,7 @@ fn times_across_the_columns_make_a_series_of_each_row() {
             "where.Code = 'TCD'\nfrom = 1992",
         ] {
             let data = sound(&text, keys).0;
-            assert_eq!((data.observed(0)[0], data.times.unwrap()[0].as_str()), (other(2), "1992"));
+            assert_eq!((data.observed(0)[0], data.labels()[0].as_str()), (other(2), "1992"));
         }
     }
 }
@@ -133,7 +133,7 @@ fn a_row_for_each_year_and_a_column_for_each_month_is_one_series() {
     });
     let data = sound(&text, "").0;
     assert_eq!(data.observed(0), Vec::from_iter((0..36).map(wavy)));
-    assert_eq!(data.times.unwrap()[13], "2002-02-01");
+    assert_eq!(data.labels()[13], "2002-02-01");
     assert_eq!(sound(&text, "columns = 'Feb'").0.observed(0), [1, 13, 25].map(wavy));
 }
 

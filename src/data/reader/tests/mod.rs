@@ -14,6 +14,12 @@ use crate::testing::{assert_all_close, seeded};
 const CLEAN: &str =
     "date,a,b\n2020-01-13,1.5,4\n2020-01-14,2.25,3\n2020-01-17,-1,9\n2020-01-20,8,5\n";
 
+impl Dataset {
+    fn labels(&self) -> Vec<String> {
+        self.times_from(0).iter().map(str::to_owned).collect()
+    }
+}
+
 /// The data, and all that is said of them but the routine.
 fn read_aloud(text: impl AsRef<[u8]>, keys: &str) -> Result<(Dataset, String)> {
     let file = DataFile { path: "f.csv".into(), bytes: text.as_ref().to_vec() };
@@ -66,14 +72,14 @@ fn other_spellings_of_a_file_give_the_same_data() {
             data.values(),
             ndarray::array![[1.5, 4.0], [2.25, 3.0], [-1.0, 9.0], [8.0, 5.0]]
         );
-        assert_eq!(data.times.unwrap(), ["2020-01-13", "2020-01-14", "2020-01-17", "2020-01-20"]);
+        assert_eq!(data.labels(), ["2020-01-13", "2020-01-14", "2020-01-17", "2020-01-20"]);
     }
 }
 
 #[test]
 fn quarters_are_dates() {
     let data = read("q,y\n1951Q2,1\n1951Q3,2\n1951Q4,4\n", "").unwrap();
-    assert_eq!(data.times.unwrap(), ["1951-04-01", "1951-07-01", "1951-10-01"]);
+    assert_eq!(data.labels(), ["1951-04-01", "1951-07-01", "1951-10-01"]);
 }
 
 #[test]
@@ -89,7 +95,7 @@ fn text_in_a_numeric_column_is_reported_with_its_line() {
 fn what_is_ambiguous_names_the_key_that_settles_it() {
     let dates = "date,y\n01/02/2024,1\n02/02/2024,2\n03/02/2024,4\n";
     assert!(error(dates, "").contains("data.date_order"));
-    assert_eq!(read(dates, "date_order = 'day-first'").unwrap().times.unwrap()[2], "2024-02-03");
+    assert_eq!(read(dates, "date_order = 'day-first'").unwrap().labels()[2], "2024-02-03");
     let numbers = "y,z\n\"1,234\",1\n\"2,345\",0\n\"4,000\",3\n";
     assert!(error(numbers, "").contains("data.decimal"));
     assert_eq!(read(numbers, "decimal = ','").unwrap().observed(0), [1.234, 2.345, 4.0]);

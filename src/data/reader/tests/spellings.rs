@@ -14,7 +14,7 @@ fn first_series(text: &str, keys: &str) -> Vec<f64> {
 fn times(cells: [&str; 3]) -> Vec<String> {
     let [a, b, c] = cells;
     let text = format!("date;y\n{a};1\n{b};2\n{c};4\n");
-    read(&text, "").unwrap_or_else(|error| panic!("{error}")).times.unwrap()
+    read(&text, "").unwrap_or_else(|error| panic!("{error}")).labels()
 }
 
 #[test]
@@ -73,7 +73,7 @@ fn years_and_coded_dates_order_the_rows_under_any_name() {
     for (name, last, first) in [("Jahr", 2020, "2009"), ("", 20_200_131, "2020-01-20")] {
         let rows: String = (0..12).map(|t| format!("{},{}\n", last - t, t * t)).collect();
         let data = read(format!("{name},y\n{rows}"), "").unwrap();
-        assert_eq!((data.observed(0)[0], data.times.unwrap()[0].as_str()), (121.0, first));
+        assert_eq!((data.observed(0)[0], data.labels()[0].as_str()), (121.0, first));
     }
 }
 

@@ -9,7 +9,7 @@ fn assert_times(header: &str, cell: impl Fn(usize) -> String, expected: impl Fn(
     let (data, said) = sound(&text, "decimal = '.'");
     assert_eq!(data.names, ["y"], "{text}");
     assert_eq!(data.observed(0), Vec::from_iter((0..30).map(wavy)), "{text}");
-    assert_eq!(data.times.unwrap(), Vec::from_iter((0..30).map(expected)), "{text}");
+    assert_eq!(data.labels(), Vec::from_iter((0..30).map(expected)), "{text}");
     assert!(said.contains("reversed the rows"), "{said}");
 }
 
@@ -118,7 +118,7 @@ fn a_constant_column_is_not_the_time_and_no_counter_or_time_is_a_series() {
     });
     let (data, said) = sound(&text, "");
     assert_eq!(
-        (&data.names[..], data.times.unwrap()[29].as_str()),
+        (&data.names[..], data.labels()[29].as_str()),
         (&["y".to_owned()][..], "2003-06-01")
     );
     assert!(
@@ -135,11 +135,8 @@ fn instants_order_and_space_the_rows_when_the_clocks_change() {
         ["00:30:00-04:00", "01:30:00-04:00", "01:00:00-05:00", "01:30:00-05:00", "03:00:00-05:00"];
     let text = lines("time,y", 5, |t| format!("2023-11-05 {},{}", stamps[t], wavy(t)));
     let data = sound(&text, "spacing = 'time'\nunit = 'minute'\ntransform = 'difference'").0;
-    assert_eq!(data.intervals.unwrap(), [60.0, 30.0, 30.0, 90.0]);
-    assert_eq!(
-        data.times.unwrap()[..2],
-        ["2023-11-05T01:30:00-04:00", "2023-11-05T01:00:00-05:00"]
-    );
+    assert_eq!(data.intervals.clone().unwrap(), [60.0, 30.0, 30.0, 90.0]);
+    assert_eq!(data.labels()[..2], ["2023-11-05T01:30:00-04:00", "2023-11-05T01:00:00-05:00"]);
     // Days stay days, though one of them has 25 hours.
     let days = lines("date,y", 4, |t| {
         format!("2023-11-0{} 00:00:00-0{}:00,{}", t + 4, 4 + t / 2, wavy(t))
@@ -175,7 +172,7 @@ fn from_and_to_take_whole_periods() {
         ("from = 'Mar 2004'", 38, 39),
     ] {
         assert_eq!(
-            sound(&text, keys).0.times.unwrap(),
+            sound(&text, keys).0.labels(),
             Vec::from_iter((first..=last).map(month)),
             "{keys}"
         );
@@ -183,7 +180,7 @@ fn from_and_to_take_whole_periods() {
     assert!(error(&text, "from = 2030").contains("runs from 2001-01-01 to 2004-04-01"));
     assert!(error(&text, "to = '01/02/2003'").starts_with("a.toml, line 1, to: expected a time"));
     let years = lines("year,y", 12, |t| format!("{},{}", 1990 + t, wavy(t)));
-    assert_eq!(sound(&years, "from = 1999\nto = '2000-06-30'").0.times.unwrap(), ["1999", "2000"]);
+    assert_eq!(sound(&years, "from = 1999\nto = '2000-06-30'").0.labels(), ["1999", "2000"]);
 }
 
 #[test]
