@@ -281,7 +281,11 @@ def large_files(scratch: Path) -> str:
         ("observations", ["fit", data, "--method", "dem", "--set", "methods.dem.starts=2"]),
         ("fits", ["run", study, "--set", "replications=1000000"]),
     ]:
-        switchlab(*arguments, "--out", scratch / name)
+        usage = switchlab(*arguments, "--out", scratch / name)
+        if name == "observations":
+            alone = switchlab(*arguments, "--columns", "a", "--out", scratch / "alone").megabytes
+            peaks = f"{alone:.0f} MB, {usage.megabytes:.0f} MB"
+            rows.append(["peak memory of a fit of one series, and of both", peaks])
         size = (scratch / name / "report.html").stat().st_size / 1e6
         rows.append([f"`report.html` of a million {name}", f"{size:.2f} MB"])
     return markdown(["measure", "result"], rows)

@@ -41,10 +41,12 @@ def study(states: int, series: int, observations: int, sweeps: int) -> str:
     return "\n".join(lines)
 
 
-def costs(scratch: Path, studies: list[str], algorithm: str) -> list[tuple[float, float]]:
+def costs(
+    scratch: Path, studies: list[str], algorithm: str, rounds: int = ROUNDS
+) -> list[tuple[float, float]]:
     """Each study's least seconds per iteration, and least peak megabytes, over the rounds."""
     measured: list[list[tuple[float, float]]] = [[] for _ in studies]
-    for _ in range(ROUNDS):
+    for _ in range(rounds):
         for text, own in zip(studies, measured, strict=True):
             file, out = scratch / "study.toml", scratch / str(len(list(scratch.iterdir())))
             file.write_text(text)
@@ -75,7 +77,7 @@ def observations(scratch: Path) -> str:
     """The longest series tells a cost that grows too fast from a step where the cache ends."""
     rows = []
     for family, algorithm, studies in long_studies({25_000: 20, 250_000: 20, 2_500_000: 20}):
-        measured = costs(scratch, studies, algorithm)
+        measured = costs(scratch, studies, algorithm, rounds=1)
         cells = [f"{measured[0][0] * 1e3:.2f} ms, {measured[0][1]:.0f} MB"]
         cells += [f"{b[0] / a[0]:.1f}, {b[1] / a[1]:.1f}" for a, b in pairwise(measured)]
         rows.append([f"`{family}`", f"`{algorithm}`", *cells])

@@ -3,7 +3,7 @@
 //! Written here because a step may land where the likelihood does not exist, which the line
 //! searches of optimisation crates treat as an error.
 
-use crate::estimate::climb::{Climb, Ending, Limits};
+use crate::estimate::climb::{Climb, Ending, Limits, ROUNDING};
 use crate::model::{Context, FitError};
 use crate::numerics::dot;
 use crate::numerics::matrix::Matrix;
@@ -109,7 +109,11 @@ fn line_search(objective: &mut impl Objective, from: &Probe, direction: &[f64]) 
     let mut high = f64::INFINITY;
     let mut length = longest.recip().min(1.0);
     let mut gained = None;
-    for _ in 0..30 {
+    for trial in 0..30 {
+        // On a long series, halving further would only compare the rounding of two sums.
+        if trial > 0 && length * slope < ROUNDING * from.value.abs() {
+            break;
+        }
         let point = from.point.iter().zip(direction).map(|(x, d)| x + length * d).collect();
         match probe(objective, point).filter(|next| next.value > from.value + 1e-4 * length * slope)
         {

@@ -6,6 +6,9 @@ const REACHED: f64 = 0.004;
 /// A climb is abandoned if it gains less than this share of its distance from the rival in a step.
 const SLOWEST_PACE: f64 = 1e-4;
 
+/// The share of a log-likelihood that is lost to rounding.
+pub const ROUNDING: f64 = 1e-14;
+
 /// When one climb stops.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -23,7 +26,7 @@ impl Limits {
 
     /// The tolerance, or what rounding leaves of a log-likelihood of this size.
     pub fn resolution(&self, log_likelihood: f64) -> f64 {
-        self.tolerance.max(1e-14 * log_likelihood.abs())
+        self.tolerance.max(ROUNDING * log_likelihood.abs())
     }
 
     /// Whether a climb that gains this much a step has found the rival again, or will never pass it.

@@ -18,6 +18,7 @@ pub mod normal_rows;
 pub mod overrelaxation;
 pub mod random;
 pub mod recursion;
+pub mod room;
 pub mod simd;
 pub mod skewed_law;
 pub mod special;

@@ -5,6 +5,7 @@ use std::slice::{Chunks, ChunksExact, ChunksExactMut, ChunksMut};
 
 use ndarray::Array2;
 
+use super::room::with_room;
 use super::simd::{LANES, Lanes};
 
 /// A kernel that passes over a table several times takes this many steps at once, which then stay in
@@ -42,13 +43,14 @@ pub struct Table {
 
 impl Table {
     pub fn zeros(observations: usize, width: usize) -> Self {
-        let steps = observations.div_ceil(LANES);
-        Self { cells: vec![Lanes::default(); steps * width], steps, width }
+        let mut table = Self::with_capacity(observations, width);
+        table.reset(observations);
+        table
     }
 
     /// An empty table, which [`Self::reset`] can grow to this size without allocating.
     pub fn with_capacity(observations: usize, width: usize) -> Self {
-        Self { cells: Vec::with_capacity(observations.div_ceil(LANES) * width), steps: 0, width }
+        Self { cells: with_room(observations.div_ceil(LANES) * width), steps: 0, width }
     }
 
     #[inline]
@@ -63,7 +65,7 @@ impl Table {
 
     /// The first rows of a table in stretches, with a row per observation.
     pub fn by_time(&self, rows: usize) -> Array2<f64> {
-        let mut cells = Vec::with_capacity(rows * self.width);
+        let mut cells = with_room(rows * self.width);
         for lane in 0..LANES {
             let remaining = rows.saturating_sub(lane * self.steps);
             for step in self.iter().take(remaining) {

@@ -1,5 +1,6 @@
 //! Bytes to text, for every file that users write.
 
+use std::borrow::Cow;
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -38,24 +39,27 @@ pub fn read_toml(path: &Path) -> Result<String> {
 }
 
 /// Decodes UTF-16, UTF-8, Windows-1252 or a mixture of the last two.
-pub fn decode(bytes: &[u8]) -> String {
+pub fn decode(bytes: &[u8]) -> Cow<'_, str> {
     if let Some(encoding) = wide_encoding(bytes) {
-        return tidy(&encoding.decode(bytes).0);
+        return tidy(&encoding.decode(bytes).0).into_owned().into();
+    }
+    if let Ok(text) = std::str::from_utf8(bytes) {
+        return tidy(text);
     }
     let mut text = String::with_capacity(bytes.len());
     for chunk in bytes.utf8_chunks() {
         text.push_str(chunk.valid());
         text.push_str(&WINDOWS_1252.decode_without_bom_handling(chunk.invalid()).0);
     }
-    tidy(&text)
+    tidy(&text).into_owned().into()
 }
 
 /// Drops the marks at either end of a text, and ends every line with a line feed.
-pub fn tidy(text: &str) -> String {
+pub fn tidy(text: &str) -> Cow<'_, str> {
     let text = text.trim_start_matches('\u{feff}').trim_end_matches('\u{1a}');
     match text.contains('\r') {
-        true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n"),
-        false => text.to_owned(),
+        true => text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n").into(),
+        false => text.into(),
     }
 }
 
@@ -70,7 +74,7 @@ pub fn foreign_lines(bytes: &[u8]) -> impl Iterator<Item = (usize, String)> {
     };
     lines
         .filter(|(_, line)| std::str::from_utf8(line).is_err())
-        .map(|(number, line)| (number, decode(line)))
+        .map(|(number, line)| (number, decode(line).into_owned()))
         .filter(move |(_, text)| is_dense(text))
 }
 
@@ -109,7 +113,7 @@ mod tests {
     #[test]
     fn a_stray_western_byte_is_mended_and_another_script_is_noticed() {
         let mixed = ["ação, ".as_bytes(), b"caf\xe9"].concat();
-        assert_eq!((decode(&mixed).as_str(), foreign_lines(&mixed).count()), ("ação, café", 0));
+        assert_eq!((decode(&mixed).as_ref(), foreign_lines(&mixed).count()), ("ação, café", 0));
         // "Цена" in Windows-1251.
         assert_eq!(foreign_lines(b"a\n\xd6\xe5\xed\xe0\n").next().unwrap().0, 2);
     }

@@ -15,7 +15,7 @@ def modules():
     for file in (ROOT / "src").rglob("*.rs"):
         path = file.relative_to(ROOT / "src").with_suffix("").parts
         path = path[:-1] if path[-1] in ("mod", "lib") else path
-        if not {"tests", "testing", "test_kit", "main"} & set(path):
+        if not {"tests", "testing", "test_kit", "main", "internals"} & set(path):
             code = re.split(r"\n(?:pub )?mod tests \{", file.read_text())[0]
             found[path] = re.sub(r"//.*", "", code)
     return found

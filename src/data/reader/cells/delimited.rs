@@ -21,7 +21,7 @@ pub fn read(text: &str, guesses: &mut Vec<Guess>) -> Result<(Rows, u8), String> 
     let spaced = (delimiter == b' ').then(|| text.replace('\t', " "));
     let text = spaced.as_deref().unwrap_or(text);
     let mut records = Records::new(text, delimiter);
-    let mut rows = Rows::default();
+    let mut rows = Rows::with_room_for(text.len());
     while let Some((record, line)) = records.advance()? {
         for (at, cell) in record.iter().enumerate() {
             // NumPy writes the header as a comment.

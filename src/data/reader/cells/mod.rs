@@ -8,6 +8,7 @@ mod rows;
 mod stata;
 mod workbook;
 
+use std::borrow::Cow;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use encoding_rs::Encoding;
@@ -82,7 +83,7 @@ fn guarded<T>(read: impl FnOnce() -> Result<T, String>) -> Result<T, String> {
         .unwrap_or_else(|_| Err("the file is damaged; save it again".into()))
 }
 
-fn decode(data: &Section, bytes: &[u8], guesses: &mut Vec<Guess>) -> Result<String> {
+fn decode<'a>(data: &Section, bytes: &'a [u8], guesses: &mut Vec<Guess>) -> Result<Cow<'a, str>> {
     let Some(label) = data.optional::<String>("encoding")? else {
         guesses.extend(text::foreign_lines(bytes).next().map(|(line, _)| Guess::Encoding { line }));
         return Ok(text::decode(bytes));
@@ -93,5 +94,5 @@ fn decode(data: &Section, bytes: &[u8], guesses: &mut Vec<Guess>) -> Result<Stri
             "unknown encoding; try one like \"windows-1251\", \"gbk\" or \"shift_jis\"",
         )
     })?;
-    Ok(text::tidy(&encoding.decode(bytes).0))
+    Ok(text::tidy(&encoding.decode(bytes).0).into_owned().into())
 }

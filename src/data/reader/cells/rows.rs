@@ -2,6 +2,8 @@
 
 use std::fmt::{Display, Write};
 
+use crate::numerics::room::with_room;
+
 /// Rows of any length, each with its line number. Blank rows are left out.
 #[derive(Debug, Default)]
 pub struct Rows {
@@ -20,6 +22,13 @@ fn start(ends: &[usize], index: usize) -> usize {
 }
 
 impl Rows {
+    /// For the cells of a text of this length.
+    pub fn with_room_for(bytes: usize) -> Self {
+        let text = String::from_utf8(with_room(bytes)).unwrap_or_default();
+        let list = || with_room(bytes / 32);
+        Self { text, ends: list(), typed: Vec::new(), row_ends: list(), lines: list() }
+    }
+
     pub fn push_text(&mut self, cell: &str) {
         self.text.push_str(cell.trim());
         self.end_cell(false);

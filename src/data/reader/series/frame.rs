@@ -44,7 +44,7 @@ impl<'a> Frame<'a> {
             // An empty list says that the file has no codes.
             let is_settled = codes.is_given && codes.numbers.is_empty() && codes.words.is_empty();
             for value in
-                if is_settled { Vec::new() } else { sentinels::find(&values, sheet.name(column)) }
+                if is_settled { Vec::new() } else { sentinels::find(&values, &sheet.heads[column]) }
             {
                 let places = Vec::from_iter((0..rows.len()).filter(|&t| values[t] == value));
                 let (name, line) =

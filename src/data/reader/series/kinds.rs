@@ -2,6 +2,7 @@
 
 use crate::data::reader::spelling::languages::is_among;
 use crate::data::reader::spelling::names::words;
+use crate::data::reader::table::Head;
 
 const RATES: &str = "rate rates yield yields yld ytm interest treasury tbill bill bills libor euribor eonia estr \
     sofr sonia shibor fedfunds ffr effr dff funds spread prime repo swap ois inflation unemployment unrate percent \
@@ -11,8 +12,12 @@ const EXCHANGE: &str = "exchange fx usd eur price change cambio wechselkurs";
 const MATURITIES: &str = "m mo mon month months yr yrs year years wk week weeks j jahre ans dgs gs dtb tbms tym tyy \
     dfii mortgageus sveny tb";
 
-/// Whether the name is that of an interest rate or a like percentage.
-pub fn is_rate(name: &str) -> bool {
+/// Whether some row of the header calls a column an interest rate or a like percentage.
+pub fn is_rate(head: &Head) -> bool {
+    is_name_of_rate(&head.name) || head.aliases.iter().any(|alias| is_name_of_rate(alias))
+}
+
+fn is_name_of_rate(name: &str) -> bool {
     let words = words(name);
     let has = |list| words.iter().any(|word| is_among(word, list));
     let digits = String::from_iter(name.chars().filter(char::is_ascii_digit));

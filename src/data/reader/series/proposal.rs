@@ -8,7 +8,7 @@ use super::selection;
 use crate::data::levels::{looks_like_levels, wanders};
 use crate::data::reader::guesses::Guess;
 use crate::data::reader::spelling::numbers::{is_missing, parse_either};
-use crate::data::reader::table::{SAMPLE, Sheet};
+use crate::data::reader::table::{Head, SAMPLE, Sheet};
 use crate::data::reader::time::Timeline;
 use crate::error::Result;
 use crate::settings::{Node, Section};
@@ -27,7 +27,7 @@ pub struct Proposal {
 }
 
 impl Proposal {
-    pub(in crate::data::reader) fn of(
+    pub fn of(
         data: &Section,
         timeline: &Timeline,
         regressors: &[String],
@@ -163,16 +163,16 @@ struct Traits<'a> {
 }
 
 impl<'a> Traits<'a> {
-    fn of(name: &'a str, values: &[f64]) -> Self {
+    fn of(head: &'a Head, values: &[f64]) -> Self {
         let values = Vec::from_iter(values.iter().copied().filter(|value| !value.is_nan()));
         let size = values.iter().fold(0.0, |size: f64, value| size.max(value.abs()));
         let is_levels = looks_like_levels(&values);
         Self {
-            name,
+            name: &head.name,
             is_levels,
             is_persistent: is_levels || wanders(&values, 0.8),
             is_positive: values.iter().all(|&value| value > 0.0),
-            is_rate: is_rate(name) && size <= 100.0,
+            is_rate: is_rate(head) && size <= 100.0,
             size,
         }
     }
@@ -188,9 +188,10 @@ impl<'a> Traits<'a> {
 }
 
 fn transforms(frame: &Frame, guesses: &mut Vec<Guess>) -> BTreeMap<String, &'static str> {
-    let all = Vec::from_iter(
-        frame.values.iter().enumerate().map(|(at, values)| Traits::of(frame.name(at), values)),
-    );
+    let all =
+        Vec::from_iter(frame.values.iter().enumerate().map(|(at, values)| {
+            Traits::of(&frame.timeline.sheet.heads[frame.columns[at]], values)
+        }));
     let mut series = Vec::new();
     for own in &all {
         let kin = || all.iter().filter(|other| own.is_like(other));

@@ -2,6 +2,7 @@
 
 use super::kinds::is_rate;
 use crate::data::levels::looks_like_levels;
+use crate::data::reader::table::Head;
 use crate::numerics::{mean, variance};
 
 /// With fewer other values than this, nothing is known of what is far from them.
@@ -51,7 +52,7 @@ fn oddity(value: f64) -> Option<Oddity> {
 }
 
 /// The values of a series, in the order of time, that look like codes.
-pub fn find(values: &[f64], name: &str) -> Vec<f64> {
+pub fn find(values: &[f64], head: &Head) -> Vec<f64> {
     let (mut odd, rest): (Vec<f64>, Vec<f64>) =
         values.iter().filter(|value| !value.is_nan()).partition(|&&value| oddity(value).is_some());
     if rest.len() < FEWEST {
@@ -73,7 +74,7 @@ pub fn find(values: &[f64], name: &str) -> Vec<f64> {
                 && beyond
                     > if oddity(value) == Some(Oddity::Plain) { 0.0 } else { 2.0 * (high - low) })
     });
-    if low == 0.0 && !is_rate(name) {
+    if low == 0.0 && !is_rate(head) {
         let known = Vec::from_iter(
             values.iter().copied().filter(|value| !value.is_nan() && !odd.contains(value)),
         );

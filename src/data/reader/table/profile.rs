@@ -91,10 +91,11 @@ impl<'a> Profile<'a> {
         !self.cells(row).any(is_value) && (self.is_short(row) || !self.cells(row).all(is_missing))
     }
 
-    /// Whether a row has a word in place of its time, like FRED-MD's row of transformation codes.
+    /// Whether a row has a word or nothing in place of its time, like FRED-MD's transformation codes.
     pub fn is_labelled(&self, row: usize) -> bool {
         let is_word = |cell: &str| !is_missing(cell) && !cell.contains(char::is_numeric);
         self.times.is_some_and(|column| is_word(self.rows.cell(row, column)))
+            || (self.times.is_some() && self.cells(row).all(is_missing))
             || self.cells(row).any(|cell| is_word(cell) && cell.ends_with(':'))
     }
 

@@ -7,7 +7,7 @@ use super::*;
 use crate::numerics::random::{Seed, Stream};
 
 /// By spelling: the names of its columns, and a `strftime` format with `|` between them.
-const DAYS: [(&str, &str); 16] = [
+const DAYS: [(&str, &str); 18] = [
     ("date", "%Y-%m-%d"),
     ("", "%Y%m%d"),
     ("caldt", "%Y%m%d"),
@@ -18,6 +18,8 @@ const DAYS: [(&str, &str); 16] = [
     ("Date", "%-m/%-d/%y"),
     ("when", "%-d %b %Y"),
     ("日付", "%Y年%-m月%-d日"),
+    ("date", "%d%m%y"),
+    ("date", "%y%m%d"),
     ("unix", "%s"),
     ("when", "%s000"),
     ("year|month|day", "%Y|%-m|%-d"),

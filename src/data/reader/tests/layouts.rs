@@ -32,6 +32,7 @@ fn stacked_headers_and_rows_of_codes_name_the_series() {
     for (header, names) in [
         ("date,a,b\nfactors,1,0\ntransform,5,2", ["a", "b"]),
         ("Price,Close,Close\nTicker,A,B\nDate,,", ["A", "B"]),
+        ("date,a,b\n-,-,-", ["a", "b"]),
         (",Prices,\ndate,a,b", ["a", "b"]),
         ("date,Prices,\n,a,b", ["a", "b"]),
         ("Title,Output,Prices\nUnits,Index,Percent\nSeries ID,a,b", ["a", "b"]),

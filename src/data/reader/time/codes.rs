@@ -41,7 +41,7 @@ const fn code(
 }
 
 /// The likelier comes first.
-pub const CODES: [Code; 13] = [
+pub const CODES: [Code; 15] = [
     code("yyyymmdd", Evidence::Validity, |cells| each(cells, year_first)),
     Code {
         order: Some(DateOrder::MonthFirst),
@@ -76,7 +76,18 @@ pub const CODES: [Code; 13] = [
     }),
     code(EPOCHS, Evidence::Clockwork, epochs),
     code("a spreadsheet's count of days", Evidence::CalendarSteps, serial_days),
-    code("yymmdd", Evidence::CalendarSteps, |cells| each(cells, short_year_first)),
+    Code {
+        order: Some(DateOrder::YearFirst),
+        ..code("yymmdd", Evidence::CalendarSteps, |cells| short(cells, [0, 1, 2]))
+    },
+    Code {
+        order: Some(DateOrder::MonthFirst),
+        ..code("mmddyy", Evidence::CalendarSteps, |cells| short(cells, [2, 0, 1]))
+    },
+    Code {
+        order: Some(DateOrder::DayFirst),
+        ..code("ddmmyy", Evidence::CalendarSteps, |cells| short(cells, [2, 1, 0]))
+    },
 ];
 
 /// What the name of a column says of it.
@@ -97,7 +108,12 @@ impl Code {
             return Some(dates);
         }
         let instants = Vec::from_iter(dates.iter().copied().map(seconds));
-        let steps = || instants.windows(2).map(|pair| (pair[1] - pair[0]).abs() / DAY);
+        let steps = || {
+            instants
+                .windows(2)
+                .map(|pair| (pair[1] - pair[0]).abs() / DAY)
+                .filter(|&days| days > 0.0)
+        };
         let is_believed = match self.evidence {
             Evidence::Validity => {
                 run_one_way(&instants) || HashSet::<&DateTime>::from_iter(&dates).len() > 31
@@ -148,9 +164,16 @@ fn year_first(digits: i64) -> Option<DateTime> {
     day(digits / 10_000, digits / 100 % 100, digits % 100)
 }
 
-fn short_year_first(digits: i64) -> Option<DateTime> {
-    let century = if digits < 500_000 { 20_000_000 } else { 19_000_000 };
-    (0..1_000_000).contains(&digits).then(|| year_first(century + digits))?
+/// Three pairs of digits, given the places of the year, the month and the day. Most such numbers are
+/// valid in another order too, so they count only if they keep the order of the rows.
+fn short(cells: &[&str], places: [u32; 3]) -> Option<Vec<DateTime>> {
+    let date = |cell: &&str| {
+        let digits = whole(cell).filter(|digits| (0..1_000_000).contains(digits))?;
+        let [year, month, own] = places.map(|place| digits / 100_i64.pow(2 - place) % 100);
+        day(year + if year < 50 { 2000 } else { 1900 }, month, own)
+    };
+    let dates = cells.iter().map(date).collect::<Option<Vec<_>>>()?;
+    (dates.is_sorted() || dates.iter().rev().is_sorted()).then_some(dates)
 }
 
 /// A date followed by its hour, and perhaps the minute and the second.

@@ -193,6 +193,8 @@ fn cycles(sheet: &Sheet, years: usize, column: usize) -> bool {
             periods::parse(sheet.cell(row, column))?;
         Some(100.0 * number(sheet.cell(row, years))? + f64::from(period))
     };
-    let instants: Option<Vec<f64>> = (0..sheet.rows().min(SAMPLE)).map(instant).collect();
-    instants.is_some_and(|instants| run_one_way(&instants))
+    // A few cells that are no periods, like the M13 of an annual mean, are reported later.
+    let rows = sheet.rows().min(SAMPLE);
+    let instants = Vec::from_iter((0..rows).filter_map(instant));
+    4 * instants.len() >= 3 * rows && run_one_way(&instants)
 }

@@ -1,0 +1,12 @@
+//! Long vectors whose memory goes back to the system when they are dropped.
+
+/// glibc maps an allocation apart only above 32 MB, and keeps a smaller one in its heap once it is freed.
+const MAPPED_APART: usize = 33 << 20;
+const LONG: usize = 4 << 20;
+
+/// An empty vector for about this many items. The spare room of a long one costs no memory, since it is
+/// never touched.
+pub fn with_room<T>(items: usize) -> Vec<T> {
+    let is_long = items.saturating_mul(size_of::<T>()) >= LONG;
+    Vec::with_capacity(if is_long { items.max(MAPPED_APART / size_of::<T>()) } else { items })
+}
