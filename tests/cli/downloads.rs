@@ -201,3 +201,30 @@ fn a_dry_run_shows_the_data_and_the_reasons_and_writes_nothing() {
         .prints("[methods.dem]");
     assert!(!scratch.path("unix-ohlc-newest.csv").exists());
 }
+
+#[test]
+fn series_of_other_sizes_are_no_quotes() {
+    let macrodata = project_file("experiments/data/us_macrodata.csv").replace(' ', "~");
+    Scratch::new()
+        .ok(&format!("fit {macrodata} --dry-run"))
+        .prints("columns realgdp, realcons, realinv, realgovt, realdpi, cpi, m1, tbilrate,")
+        .prints(
+            "the percent-log-return of m1, the difference of tbilrate, the difference of unemp",
+        );
+}
+
+/// The fingerprints are from before the reader knew these spellings of the time.
+#[test]
+fn a_file_whose_series_was_read_rightly_keeps_its_fingerprint() {
+    let scratch = Scratch::new();
+    for (file, column, fingerprint) in [
+        ("crsp-caldt.csv", "vwretd", "1533ee80f711d56ecb094ae00909f0df"),
+        ("jahr-monat.csv", "VPI", "3104fa67406cef2785443bafc8b5d691"),
+        ("timestamp.csv", "y", "b92149f3b21be14e72c3e9b9393cc6e9"),
+        ("pd-tz-New_York.parquet", "y", "1fe3531b42105a0e9133aabcf1863832"),
+        ("dst-spring.csv", "y", "9fc430bf31f619b3495d290092d8fde6"),
+    ] {
+        fit(&scratch, file, &format!("--columns {column}")).expect(0);
+        assert!(scratch.read(&format!("{file}/manifest.json")).contains(fingerprint), "{file}");
+    }
+}

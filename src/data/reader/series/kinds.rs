@@ -5,9 +5,10 @@ use crate::data::reader::spelling::names::words;
 use crate::data::reader::table::Head;
 
 const RATES: &str = "rate rates yield yields yld ytm interest treasury tbill bill bills libor euribor eonia estr \
-    sofr sonia shibor fedfunds ffr effr dff funds spread prime repo swap ois inflation unemployment unrate percent \
+    sofr sonia shibor fedfunds ffr effr dff funds spread prime repo swap ois inflation unemployment unemp unrate percent \
     pct zins zinsen zinssatz rendite leitzins taux tasa tasso taxa juros selic rente";
-const EXCHANGE: &str = "exchange fx usd eur price change cambio wechselkurs";
+const EXCHANGE: &str =
+    "exchange exchangerate exrate xrate fxrate fx usd eur price change cambio wechselkurs";
 /// What stands beside a number in a maturity, like `10 Yr` or `3M`, or in a code like `DGS10`.
 const MATURITIES: &str = "m mo mon month months yr yrs year years wk week weeks j jahre ans dgs gs dtb tbms tym tyy \
     dfii mortgageus sveny tb";
@@ -28,7 +29,9 @@ fn is_name_of_rate(name: &str) -> bool {
     let is_money = letters == "m" && !name.starts_with(char::is_numeric);
     let is_maturity =
         !digits.is_empty() && !is_money && (is_in_years || is_among(&letters, MATURITIES));
-    (has(RATES) || name.contains('%') || is_maturity) && !has(EXCHANGE)
+    let ends_in_rate = |word: &String| word.ends_with("rate") && word != "corporate";
+    (has(RATES) || words.iter().any(ends_in_rate) || name.contains('%') || is_maturity)
+        && !has(EXCHANGE)
 }
 
 /// A name without its numbers, which like columns share.

@@ -123,13 +123,16 @@ fn closes(sheet: &Sheet, columns: &[usize]) -> Option<Vec<usize>> {
     }
 }
 
-/// The last of four columns that wander, and of which the second is the highest and the third the lowest.
+/// The last of four columns that wander, and of which the second is the highest and the third, not far
+/// below it, the lowest.
 fn close_by_values(sheet: &Sheet, columns: &[usize]) -> Option<usize> {
     let are_quotes = |four: &&[usize]| {
         let of_row =
             |row| four.iter().map(|&column| parse_either(sheet.cell(row, column))).collect();
         let rows: Vec<Vec<f64>> = (0..sheet.rows().min(SAMPLE)).filter_map(of_row).collect();
-        let is_bar = |row: &&Vec<f64>| row[1] >= row[0].max(row[3]) && row[2] <= row[0].min(row[3]);
+        let is_bar = |row: &&Vec<f64>| {
+            row[1] >= row[0].max(row[3]) && row[2] <= row[0].min(row[3]) && row[1] < 1.25 * row[2]
+        };
         20 * rows.iter().filter(is_bar).count() >= 19 * rows.len()
             && wanders(&Vec::from_iter(rows.iter().map(|row| row[3])), 0.8)
     };

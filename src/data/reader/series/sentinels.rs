@@ -100,7 +100,8 @@ fn are_zeros_among_prices(values: &[f64]) -> bool {
     };
     // A short or calm price need not wander, but it stays far from zero.
     let is_aloof = || mean(&prices) > DEVIATIONS * variance(&prices).sqrt();
-    prices.len() >= FEWEST
+    // Zeros that fill much of the sample are a regime.
+    prices.len() >= FEWEST.max(values.len() * 4 / 5)
         && 2 * moving >= prices.len()
         && (looks_like_levels(&prices) || is_aloof())
         && values.chunk_by(|a, b| (*a == 0.0) == (*b == 0.0)).all(is_abrupt)

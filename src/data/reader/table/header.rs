@@ -109,7 +109,9 @@ pub fn heads(rows: &Rows, header: &[usize], above: &[usize], body: &Range<usize>
     let Some(&last) = header.last() else {
         let filled = |row| rows.cells(row).enumerate().filter(|(_, cell)| !cell.is_empty()).last();
         let width = body.clone().filter_map(filled).map(|(at, _)| at + 1).max().unwrap_or(0);
-        return (1..=width).map(|column| Head::named(format!("column{column}"))).collect();
+        return (1..=width.min(rows.width(body.start)))
+            .map(|column| Head::named(format!("column{column}")))
+            .collect();
     };
     let head = |column: usize| {
         let cells = above.iter().map(|&row| rows.cell(row, column)).filter(|cell| !cell.is_empty());

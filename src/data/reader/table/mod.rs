@@ -56,7 +56,7 @@ fn read_header(data: &Section, rows: &Rows) -> Result<Header> {
 }
 
 /// Some writers leave out the empty cells at the end of a row. A single short row is more likely cut
-/// off, and between blanks nothing tells which of its cells is absent.
+/// off, and between blanks or without a header nothing tells which of its cells is absent.
 fn check_widths(
     cells: &Cells,
     heads: &[Head],
@@ -70,7 +70,8 @@ fn check_widths(
     let mut alike = HashMap::new();
     short().for_each(|row| *alike.entry(rows.width(row)).or_insert(0) += 1);
     let is_habit = |row: usize| {
-        cells.kind != (Kind::Text { delimiter: b' ' })
+        !outline.header.is_empty()
+            && cells.kind != (Kind::Text { delimiter: b' ' })
             && (alike[&rows.width(row)] > 1 && rows.width(row) > 1)
     };
     let is_long = |&row: &usize| (width..rows.width(row)).any(|at| !rows.cell(row, at).is_empty());

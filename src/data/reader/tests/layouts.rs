@@ -208,3 +208,12 @@ fn an_archive_that_grows_out_of_proportion_is_refused() {
             .starts_with("f.csv: it would expand to more than 128 MB")
     );
 }
+
+#[test]
+fn without_a_header_rows_of_two_lengths_are_refused() {
+    for first in [0, 1] {
+        let price = |t: usize| if t % 2 == first { "1,034.5" } else { "987.5" };
+        let text = lines("", ROWS, |t| format!("{},{}", month(t), price(t)));
+        assert!(error(&text, "").starts_with("f.csv, line 3: the row has"));
+    }
+}
