@@ -14,6 +14,7 @@ use super::{TransitionMatrix, backward, forward, log_space};
 use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
+use crate::numerics::room::matrix_with_room;
 use crate::numerics::simd::*;
 use crate::numerics::table::Table;
 use crate::numerics::vector_random::LaneSeeds;
@@ -105,7 +106,7 @@ impl Filter {
     /// P(state at t | observations before t), with a row per observation.
     pub fn predicted_probabilities(&self) -> Array2<f64> {
         let filtered = self.filtered_probabilities();
-        Array2::from_shape_fn(filtered.dim(), |(t, l)| match self.restarts.begins(t) {
+        matrix_with_room(filtered.dim(), |(t, l)| match self.restarts.begins(t) {
             true => self.initial[l],
             false => {
                 (0..self.states()).map(|k| filtered[(t - 1, k)] * self.transition[(k, l)]).sum()

@@ -1,5 +1,7 @@
 //! Long vectors whose memory goes back to the system when they are dropped.
 
+use ndarray::Array2;
+
 /// glibc maps an allocation apart only above 32 MB, and keeps a smaller one in its heap once it is freed.
 const MAPPED_APART: usize = 33 << 20;
 const LONG: usize = 4 << 20;
@@ -9,4 +11,14 @@ const LONG: usize = 4 << 20;
 pub fn with_room<T>(items: usize) -> Vec<T> {
     let is_long = items.saturating_mul(size_of::<T>()) >= LONG;
     Vec::with_capacity(if is_long { items.max(MAPPED_APART / size_of::<T>()) } else { items })
+}
+
+/// A matrix with such room, filled row by row.
+pub fn matrix_with_room(
+    shape: (usize, usize),
+    entry: impl Fn((usize, usize)) -> f64,
+) -> Array2<f64> {
+    let mut cells = with_room(shape.0 * shape.1);
+    (0..shape.0).for_each(|row| cells.extend((0..shape.1).map(|column| entry((row, column)))));
+    Array2::from_shape_vec(shape, cells).expect("every cell is filled")
 }

@@ -58,7 +58,8 @@ fn each_layout_gives_the_numbers_of_its_clean_series() {
         ("error-in-first-cell.csv", [-0.1443, 0.9449], "columns ret; 1 gap"),
         ("fred-md.csv", B, "skipped line 2"),
         ("newest-first-repeat.csv", B, "dropped line 63"),
-        ("long-format.csv", B, "columns A, B;"),
+        // This file rounds the same prices to two decimals.
+        ("long-format.csv", [0.3031, 1.7800], "columns A, B;"),
         ("prefixed-ohlc.csv", B, "columns VIX Close;"),
         ("mt4-hourly.csv", B, "from 2024-01-02T01:00:00"),
         ("mt5.csv", B, "columns <CLOSE>;"),

@@ -10,6 +10,7 @@ mod sequential;
 mod workspace;
 
 use ndarray::Array2;
+
 pub use workspace::{MAX_EXPANDED, Trellis};
 
 use super::stationary::NotUnique;
@@ -17,6 +18,7 @@ use super::{Filter, Initial};
 use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
+use crate::numerics::room::matrix_with_room;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
 
@@ -160,11 +162,11 @@ impl Trellis {
     /// Sums the columns of expanded states into columns of states.
     pub fn collapse(&self, expanded: &Array2<f64>) -> Array2<f64> {
         if self.width() == self.states {
-            return expanded.mapv(|probability| probability.min(1.0));
+            return matrix_with_room(expanded.dim(), |cell| expanded[cell].min(1.0));
         }
         let sum = |(t, k)| {
             (k..self.width()).step_by(self.states).map(|s| expanded[(t, s)]).sum::<f64>().min(1.0)
         };
-        Array2::from_shape_fn((expanded.nrows(), self.states), sum)
+        matrix_with_room((expanded.nrows(), self.states), sum)
     }
 }

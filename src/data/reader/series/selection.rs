@@ -70,15 +70,18 @@ const CONSTANT: &str = "constant";
 fn objection(timeline: &Timeline, column: usize) -> Option<&'static str> {
     let Timeline { sheet, rows, .. } = timeline;
     let (lagged, lag) = column_and_lag(sheet.name(column));
+    // A constant with decimals is a measurement that went wrong, and is refused as a series.
+    let is_identifier = || {
+        let first = sheet.cell(rows[0], column);
+        parse_either(first).is_none_or(|number| number.fract() == 0.0)
+            && rows.len() > 1
+            && rows.iter().all(|&row| sheet.cell(row, column) == first)
+    };
     match () {
         _ if !sheet.mostly(column, is_numeric) => Some("mostly text"),
         _ if holds_times(sheet, column) => Some("a time"),
         _ if sheet.is_index(column) || counts(timeline, column) => Some("a counter"),
-        _ if rows.len() > 1
-            && rows.iter().all(|&row| sheet.cell(row, column) == sheet.cell(rows[0], column)) =>
-        {
-            Some(CONSTANT)
-        }
+        _ if is_identifier() => Some(CONSTANT),
         // `simulate` writes a lagged regressor beside its column.
         _ if lag > 0 && sheet.find(lagged).is_ok() => Some("a lag"),
         _ => None,

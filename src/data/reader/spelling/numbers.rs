@@ -4,7 +4,7 @@ use super::dates::is_date;
 use super::languages::to_ascii;
 
 /// The words of statistical offices and programs for a missing value.
-const MISSING: [&str; 40] = [
+const MISSING: [&str; 39] = [
     "",
     ".",
     "..",
@@ -21,7 +21,6 @@ const MISSING: [&str; 40] = [
     "na",
     "n/a",
     "n.a.",
-    "n.a",
     "n. a.",
     "(na)",
     "<na>",

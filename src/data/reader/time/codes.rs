@@ -75,7 +75,6 @@ pub const CODES: [Code; 15] = [
             .filter(|dates| is_steady(dates))
     }),
     code(EPOCHS, Evidence::Clockwork, epochs),
-    code("a spreadsheet's count of days", Evidence::CalendarSteps, serial_days),
     Code {
         order: Some(DateOrder::YearFirst),
         ..code("yymmdd", Evidence::CalendarSteps, |cells| short(cells, [0, 1, 2]))
@@ -88,6 +87,7 @@ pub const CODES: [Code; 15] = [
         order: Some(DateOrder::DayFirst),
         ..code("ddmmyy", Evidence::CalendarSteps, |cells| short(cells, [2, 1, 0]))
     },
+    code("a spreadsheet's count of days", Evidence::CalendarSteps, serial_days),
 ];
 
 /// What the name of a column says of it.
@@ -173,7 +173,9 @@ fn short(cells: &[&str], places: [u32; 3]) -> Option<Vec<DateTime>> {
         day(year + if year < 50 { 2000 } else { 1900 }, month, own)
     };
     let dates = cells.iter().map(date).collect::<Option<Vec<_>>>()?;
-    (dates.is_sorted() || dates.iter().rev().is_sorted()).then_some(dates)
+    // A few numbers of five digits are more likely a spreadsheet's days.
+    let is_likely = cells.len() >= 50 || cells.iter().any(|cell| cell.len() == 6);
+    (is_likely && (dates.is_sorted() || dates.iter().rev().is_sorted())).then_some(dates)
 }
 
 /// A date followed by its hour, and perhaps the minute and the second.
