@@ -106,14 +106,18 @@ const FAMILIES: [(&str, &str, &str); 6] = [
     (
         "Student regression",
         "family = 'regression', errors = 'student'",
-        "intercept = [0, 1], volatility = [1, 3], nu = 6",
+        "intercept = [0, 1], volatility = [1, 3], dof = 6",
     ),
     (
         "Hamilton",
         "family = 'regression', lags = 2, form = 'mean'",
         "mean = [0, 1], ar = [0.2, 0.1], volatility = [1, 3]",
     ),
-    ("Hamilton and Susmel", "family = 'arch', form = 'scale'", "omega = [0.1, 2], alpha = 0.3"),
+    (
+        "Hamilton and Susmel",
+        "family = 'arch', form = 'scale'",
+        "intercept = 0, omega = [0.1, 2], alpha = 0.3",
+    ),
     ("Haas", "family = 'garch'", GARCH),
     ("Gray", "family = 'garch', form = 'collapsed'", GARCH),
     ("counts", "family = 'counts'", "mean = [2, 6]"),
