@@ -1,10 +1,12 @@
 //! Means, volatilities, correlations and P-scores through the sample, averaged over draws.
 
+use std::cell::LazyCell;
+
 use serde::{Deserialize, Serialize};
 
 use super::source::impossible;
 use crate::data::{Dataset, Labels};
-use crate::model::{Components, Context, FitError, Law, Moments, Process, Specification};
+use crate::model::{Context, FitError, Law, Moments, Process, Span, Specification};
 use crate::numerics::{finite, normal, pairs};
 
 /// Fewer draws are used where this many terms would be exceeded.
@@ -99,17 +101,15 @@ fn tails(law: &Law, moments: Moments, y: f64, share: impl Fn() -> f64) -> [f64; 
     [0, 1].map(|side| before[side] + share() * (at[side] - before[side]))
 }
 
-/// Visits each observation that has a law, with a process that predicts it.
-fn walk(
-    model: &dyn Specification,
-    likelihood: &dyn Components,
-    values: &[f64],
+/// Visits each observation that has a law, with a process that predicts it. There is a process for
+/// each sequence.
+fn walk<'a>(
+    span: Span,
+    processes: Vec<Box<dyn Process + 'a>>,
     data: &Dataset,
     mut visit: impl FnMut(usize, &dyn Process),
-) -> Result<(), FitError> {
-    let span = model.span();
-    for (offset, sequence) in data.each_sequence() {
-        let mut process = model.process_of(likelihood, values)?;
+) {
+    for ((offset, sequence), mut process) in data.each_sequence().zip(processes) {
         for t in span.first_state..sequence.values().nrows() {
             process.predict(sequence, t);
             if t >= span.first_law {
@@ -118,7 +118,6 @@ fn walk(
             process.observe(sequence, t);
         }
     }
-    Ok(())
 }
 
 impl Paths {
@@ -146,7 +145,7 @@ impl Paths {
         let kept_pairs = if pair_count * rows <= MAX_CORRELATIONS { pair_count } else { 0 };
         // Squares about the means keep their digits, whatever the series' level.
         let centres: Vec<f64> = (0..series).map(|i| data.location_and_scale(i).0).collect();
-        let shares = std::cell::LazyCell::new(|| {
+        let shares = LazyCell::new(|| {
             let mut stream = context.stream("p-scores");
             y.map(|_| stream.uniform())
         });
@@ -154,21 +153,32 @@ impl Paths {
             true => Sums { deviation: [f64::NAN; 2], square: [f64::NAN; 2], tails: [f64::NAN; 2] },
             false => Sums::default(),
         };
-        let mut own = vec![Vec::from_iter((span.first_law..y.nrows()).map(blank)); series];
-        let mut cross = vec![vec![[0.0; 2]; rows]; kept_pairs];
+        let mut own: Vec<Vec<Sums>> = Vec::new();
+        let mut cross = Vec::new();
         let mut centred = vec![Moments { mean: 0.0, sd: 0.0 }; series];
 
-        for values in &used {
+        let mut spare = Some(likelihood);
+        for (draw, values) in used.iter().enumerate() {
             context.check()?;
+            let mut likelihood = spare.take().expect("it is kept until the last draw");
             finite(likelihood.log_likelihood(values)).ok_or_else(impossible)?;
             let probabilities = [likelihood.predicted(), likelihood.smoothed()];
-            let process = model.process_of(&*likelihood, values)?;
+            let distinct = likelihood.distinct();
+            let processes = data.each_sequence().map(|_| model.process_of(&*likelihood, values));
+            let processes = processes.collect::<Result<Vec<_>, _>>()?;
+            // At a point estimate, the filter's tables and the sums are thus never held together.
+            spare = (draw + 1 < used.len()).then_some(likelihood);
+            if draw == 0 {
+                own = vec![Vec::from_iter((span.first_law..y.nrows()).map(blank)); series];
+                cross = vec![vec![[0.0; 2]; rows]; kept_pairs];
+            }
+            let process = &processes[0];
             let laws: Vec<Law> =
                 (0..states * series).map(|at| process.law(at / series, at % series)).collect();
-            walk(model, &*likelihood, values, data, |t, process| {
+            walk(span, processes, data, |t, process| {
                 for expanded in 0..probabilities[0].ncols() {
                     let row = t - span.first_law;
-                    let state = expanded % likelihood.distinct();
+                    let state = expanded % distinct;
                     let weight =
                         |kind: usize| probabilities[kind][(t - span.first_state, expanded)];
                     let weights = [0, 1].map(|kind| weight(kind) / used.len() as f64);
@@ -202,11 +212,10 @@ impl Paths {
                         );
                     }
                 }
-            })?;
+            });
         }
 
         // The sums turn into the results where they lie, since a long series has no room for both.
-        drop(likelihood);
         for ((i, j), products) in pairs(series).zip(&mut cross) {
             for ((a, b), product) in own[i].iter().zip(&own[j]).zip(products) {
                 *product = [0, 1].map(|kind| {

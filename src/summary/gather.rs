@@ -81,8 +81,19 @@ fn summarise(
     let reference = methods.iter().position(|method| method.label == manifest.reference);
     for pass in 0..passes {
         for replication in 1..=scenario.planned() {
-            let records = methods.iter().map(|method| index.read(&method.fingerprint, replication));
-            let records: Vec<Option<Record>> = records.collect::<Result<_>>()?;
+            let mut records = Vec::from_iter(methods.iter().map(|_| None));
+            for &at in &order {
+                records[at] = index.read(&methods[at].fingerprint, replication)?;
+                let Some(record) = &mut records[at] else { continue };
+                if let Some(tables) = tables.as_mut().filter(|_| pass == 0) {
+                    let method = &methods[at].label;
+                    tables
+                        .push(FitKey { scenario: &scenario.name, replication, method }, record)?;
+                }
+                // No summary needs these, and on a long series only one method's fit in memory.
+                record.states = None;
+                record.paths = None;
+            }
             let contest = choice::Contest::among(records.iter().flatten());
             let mut first_column = 0;
             for &at in &order {
@@ -102,16 +113,6 @@ fn summarise(
                         ));
                     }
                     record.inspect(|record| contest.judge(record, &mut totals[at].summary.choices));
-                    if let Some((tables, record)) = tables.as_mut().zip(record) {
-                        tables.push(
-                            FitKey {
-                                scenario: &scenario.name,
-                                replication,
-                                method: &methods[at].label,
-                            },
-                            record,
-                        )?;
-                    }
                 }
                 if let Some(record) = record {
                     totals[at].keep_errors(record, |parameter| {

@@ -180,3 +180,24 @@ fn prices_get_a_warning() {
     let model = "[model]\nfamily = 'garch'\nstates = 1\n[methods.ml]";
     Scratch::new().fit("out", &[prices], model).says("looks like prices or levels");
 }
+
+#[test]
+fn both_remedies_for_a_mean_that_the_model_lacks_give_the_variance_about_that_mean() {
+    let series = Vec::from_iter(noise(2000, 3).iter().map(|z| 2.0 + z));
+    let variance_with = |remedy: &str| {
+        let scratch = Scratch::new();
+        let experiment =
+            format!("{remedy}\nmodel.family = 'garch'\nmodel.states = 1\n[methods.ml]");
+        let said = scratch.fit_columns(std::slice::from_ref(&series), &experiment).expect(0).stderr;
+        let volatilities = scratch.table("out/moments").numbers("volatility");
+        (mean(&Vec::from_iter(volatilities.iter().map(|sd| sd * sd))), said)
+    };
+    let (about_zero, said) = variance_with("");
+    assert!(said.contains("set model.constant = true or data.demean = true"), "{said}");
+    assert_near(about_zero, 5.0, 0.5);
+    for remedy in ["model.constant = true", "data.demean = true"] {
+        let (variance, said) = variance_with(remedy);
+        assert!(!said.contains("has a mean of"), "{said}");
+        assert_within_monte_carlo_error(variance, 1.0, (2.0f64 / 2000.0).sqrt());
+    }
+}

@@ -81,6 +81,15 @@ pub enum Guess {
         count: usize,
         line: usize,
     },
+    /// Rows that a later one of the same time replaces.
+    Superseded {
+        count: usize,
+        line: usize,
+    },
+    /// `data.repeated` makes one series of rows that these columns tell apart.
+    MixedLabels {
+        names: Vec<String>,
+    },
     Long {
         name: String,
         series: usize,
@@ -152,6 +161,7 @@ impl Guess {
             | UnreadTime { .. }
             | Backwards { .. }
             | Sorted { .. }
+            | MixedLabels { .. }
             | Code { .. }
             | Hole { .. }
             | Jump { .. } => Weight::Warning,
@@ -237,6 +247,16 @@ impl Display for Guess {
             Copies { count, line } => {
                 format!("dropped line {line}{}, which repeats an earlier line cell for cell", and_more(*count))
             }
+            Superseded { count, line } => format!(
+                "dropped line {line}{} for a later row of the same time, as data.repeated asks",
+                and_more(*count)
+            ),
+            MixedLabels { names } => format!(
+                "rows of the same time differ in {}, and data.repeated takes them as one series; \
+                 if they are several, set data.by = {} or keep one with data.where",
+                quoted(names),
+                toml::Value::from(names[0].as_str())
+            ),
             Long { name, series } => format!(
                 "each time has a row for each \"{name}\", so its {series} values are the series; data.where \
                  keeps one, and data.sequence takes them as sequences of one series"

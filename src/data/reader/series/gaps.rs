@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::frame::Frame;
 use crate::data::reader::guesses::Guess;
+use crate::data::reader::spelling::dates::is_year;
 use crate::data::reader::time::DAY;
 use crate::error::Result;
 use crate::settings::Section;
@@ -78,7 +79,7 @@ pub fn treat(
 /// The time from each observation's predecessor to it, in days.
 fn steps(frame: &Frame) -> Vec<(usize, f64)> {
     let Some(times) = frame.timeline.times.as_ref() else { return Vec::new() };
-    let are_years = times.instants.iter().all(|year| (1500.0..2200.0).contains(year));
+    let are_years = times.instants.iter().all(|&year| is_year(year));
     let days = match (times.are_dates(), are_years) {
         (true, _) => 1.0 / DAY,
         (false, true) => 365.0,

@@ -124,8 +124,15 @@ pub fn year(cell: &str) -> Option<i16> {
         .iter()
         .filter_map(|prefix| bare.strip_prefix(prefix));
     let digits = digits.chain([bare]).find(|digits| digits.len() == 4)?;
-    digits.parse().ok().filter(|year| (1500..2200).contains(year))
+    digits.parse::<i16>().ok().filter(|&year| is_year(year))
 }
+
+/// Whether a number can be a year of an economic series.
+pub fn is_year(number: impl Into<f64>) -> bool {
+    (f64::from(FIRST_YEAR)..2200.0).contains(&number.into())
+}
+
+pub const FIRST_YEAR: u32 = 1500;
 
 /// Like `+09:00`.
 pub fn offset_text(seconds: i32) -> String {

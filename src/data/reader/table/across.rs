@@ -6,7 +6,7 @@ use super::outline::Header;
 use super::sheet::{Head, Sheet};
 use crate::data::reader::cells::Rows;
 use crate::data::reader::guesses::Guess;
-use crate::data::reader::spelling::dates::{is_date, year};
+use crate::data::reader::spelling::dates::{is_date, is_year, year};
 use crate::data::reader::spelling::names::plain;
 use crate::data::reader::spelling::numbers::{is_missing, is_numeric};
 use crate::data::reader::spelling::periods::{self, Period};
@@ -19,9 +19,9 @@ const FEWEST_TIMES: usize = 4;
 
 fn is_month_code(cell: &str) -> bool {
     cell.len() == 6
-        && cell.parse::<u32>().is_ok_and(|code| {
-            (1500..2200).contains(&(code / 100)) && (1..=12).contains(&(code % 100))
-        })
+        && cell
+            .parse::<u32>()
+            .is_ok_and(|code| is_year(code / 100) && (1..=12).contains(&(code % 100)))
 }
 
 fn is_time(cell: &str) -> bool {

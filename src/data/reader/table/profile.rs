@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use crate::data::reader::cells::Rows;
+use crate::data::reader::spelling::dates::FIRST_YEAR;
 use crate::data::reader::spelling::dates::is_date;
 use crate::data::reader::spelling::is_value;
 use crate::data::reader::spelling::numbers::{is_missing, is_numeric};
@@ -40,7 +41,7 @@ impl<'a> Profile<'a> {
             values.iter().copied().find(|&column| 2 * count(column, is_date) > sample.len());
         let is_coded = |&column: &usize| {
             let codes = sample.iter().filter_map(|&row| rows.cell(row, column).parse::<u64>().ok());
-            let codes = Vec::from_iter(codes.filter(|&code| code >= 1500));
+            let codes = Vec::from_iter(codes.filter(|&code| code >= FIRST_YEAR.into()));
             2 * codes.len() > sample.len().max(10)
                 && codes.is_sorted() != codes.iter().rev().is_sorted()
         };

@@ -139,3 +139,60 @@ fn a_windows_path_in_double_quotes() {
         r"C:\Users\a.csv"
     );
 }
+
+#[test]
+fn repeated_times_are_never_dropped_or_mixed_in_silence() {
+    let text = "date,y\n2020-01-01,1\n2020-01-02,2\n2020-01-02,3\n2020-01-03,5\n";
+    assert!(sound(text, "repeated = 'last'").1.contains("dropped line 3 for a later row"));
+
+    let row = |at: usize| format!("{},{},{}", ["DE", "FR"][at % 2], month(at / 2), wavy(at));
+    let long = lines("geo,date,v", 2 * ROWS, row);
+    let revised = format!("{long}FR,{},9.5\n", month(ROWS - 1));
+    for text in [&long, &revised] {
+        let said = sound(text, "repeated = 'last'").1;
+        assert!(said.contains("differ in \"geo\""), "{said}");
+        let data = sound(text, &format!("repeated = 'last'\n{}", remedies(&said)[0])).0;
+        assert_eq!(data.observed(0), Vec::from_iter((0..ROWS).map(|t| wavy(2 * t))));
+    }
+    assert_eq!(sound(&revised, "repeated = 'last'\nby = 'geo'").0.observed(1)[ROWS - 1], 9.5);
+    assert_eq!(sound(&long, "repeated = 'error'").0.names, ["DE", "FR"]);
+}
+
+#[test]
+fn a_row_with_too_many_or_too_few_cells() {
+    let with = |row: &str| {
+        lines("date,name,y,z", ROWS, |t| match t {
+            5 => format!("{},{row}", month(t)),
+            _ => format!("{},plain,{},{}", month(t), wavy(t), wavy(t + 3)),
+        })
+    };
+    let all = Vec::from_iter((0..ROWS).map(wavy));
+    let message = error(&with(&format!("a, b,{},1", wavy(5))), "");
+    assert!(message.contains("line 7") && message.contains("quote cells"), "{message}");
+    assert_eq!(sound(&with(&format!("\"a, b\",{},1", wavy(5))), "").0.observed(0), all);
+
+    let message = error(&with(&format!("plain,{}", wavy(5))), "");
+    assert!(message.contains("line 7") && message.contains("write NA"), "{message}");
+    assert_eq!(sound(&with(&format!("plain,{},NA", wavy(5))), "").0.observed(0), all);
+}
+
+#[test]
+fn a_jump_in_the_dates() {
+    let is_present = |t: &usize| !(ROWS..3 * ROWS).contains(t);
+    let row = |t: usize| format!("{},{}\n", month(t), wavy(t));
+    let text = format!("date,y\n{}", String::from_iter((0..4 * ROWS).filter(is_present).map(row)));
+    let said = sound(&text, "").1;
+    let (last, next) = (month(ROWS - 1), month(3 * ROWS));
+    assert!(said.contains(&format!("no rows between {last} and {next}")), "{said}");
+    for (key, rows) in
+        [(format!("to = '{last}'"), 0..ROWS), (format!("from = '{next}'"), 3 * ROWS..4 * ROWS)]
+    {
+        assert_eq!(sound(&text, &key).0.observed(0), Vec::from_iter(rows.map(wavy)));
+    }
+
+    let or_empty = |t: usize| if is_present(&t) { row(t) } else { format!("{},\n", month(t)) };
+    let filled = format!("date,y\n{}", String::from_iter((0..4 * ROWS).map(or_empty)));
+    let within = |t: usize| is_present(&t) && is_present(&(t + 1));
+    let changes = (0..4 * ROWS - 1).filter(|&t| within(t)).map(|t| wavy(t + 1) - wavy(t));
+    assert_eq!(sound(&filled, "transform = 'difference'").0.observed(0), Vec::from_iter(changes));
+}

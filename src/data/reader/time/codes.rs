@@ -5,11 +5,9 @@ use std::collections::HashSet;
 use jiff::SignedDuration;
 use jiff::civil::{Date, DateTime};
 
-use super::times::{DAY, run_one_way, seconds, steady_step};
-use crate::data::reader::spelling::dates::{DateOrder, EPOCH};
+use super::times::{DAY, KnownCode, run_one_way, seconds, steady_step};
+use crate::data::reader::spelling::dates::{DateOrder, EPOCH, is_year};
 use crate::data::reader::spelling::numbers::parse_either;
-
-pub const EPOCHS: &str = "the time since 1970";
 
 /// What it takes to believe in a code, when the column's name says nothing.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -28,6 +26,7 @@ pub struct Code {
     pub spelling: &'static str,
     /// Where it has the day, if another code has it elsewhere.
     pub order: Option<DateOrder>,
+    pub known: Option<KnownCode>,
     evidence: Evidence,
     decode: fn(&[&str]) -> Option<Vec<DateTime>>,
 }
@@ -37,12 +36,15 @@ const fn code(
     evidence: Evidence,
     decode: fn(&[&str]) -> Option<Vec<DateTime>>,
 ) -> Code {
-    Code { spelling, order: None, evidence, decode }
+    Code { spelling, order: None, known: None, evidence, decode }
 }
 
 /// The likelier comes first.
 pub const CODES: [Code; 15] = [
-    code("yyyymmdd", Evidence::Validity, |cells| each(cells, year_first)),
+    Code {
+        known: Some(KnownCode::Compact),
+        ..code("yyyymmdd", Evidence::Validity, |cells| each(cells, year_first))
+    },
     Code {
         order: Some(DateOrder::MonthFirst),
         ..code("mmddyyyy", Evidence::Validity, |cells| {
@@ -55,9 +57,12 @@ pub const CODES: [Code; 15] = [
             each(cells, |n| day(n % 10_000, n / 10_000 % 100, n / 1_000_000))
         })
     },
-    code("yyyymm", Evidence::Validity, |cells| {
-        periods(cells, |cell| whole(cell).map(|n| (n / 100, n % 100)))
-    }),
+    Code {
+        known: Some(KnownCode::Compact),
+        ..code("yyyymm", Evidence::Validity, |cells| {
+            periods(cells, |cell| whole(cell).map(|n| (n / 100, n % 100)))
+        })
+    },
     code("yyyymmddhhmm", Evidence::Validity, |cells| each(cells, with_clock)),
     code("mm.yyyy", Evidence::SteadySteps, |cells| {
         periods(cells, |cell| decimals(cell, 1e4).map(|(month, year)| (year, month)))
@@ -74,7 +79,10 @@ pub const CODES: [Code; 15] = [
         periods(cells, |cell| whole(cell).map(|n| (n / 10, n % 10)))
             .filter(|dates| is_steady(dates))
     }),
-    code(EPOCHS, Evidence::Clockwork, epochs),
+    Code {
+        known: Some(KnownCode::Epochs),
+        ..code("the time since 1970", Evidence::Clockwork, epochs)
+    },
     Code {
         order: Some(DateOrder::YearFirst),
         ..code("yymmdd", Evidence::CalendarSteps, |cells| short(cells, [0, 1, 2]))
@@ -87,7 +95,10 @@ pub const CODES: [Code; 15] = [
         order: Some(DateOrder::DayFirst),
         ..code("ddmmyy", Evidence::CalendarSteps, |cells| short(cells, [2, 1, 0]))
     },
-    code("a spreadsheet's count of days", Evidence::CalendarSteps, serial_days),
+    Code {
+        known: Some(KnownCode::SerialDays),
+        ..code("a spreadsheet's count of days", Evidence::CalendarSteps, serial_days)
+    },
 ];
 
 /// What the name of a column says of it.
@@ -156,7 +167,7 @@ fn each(cells: &[&str], decode: fn(i64) -> Option<DateTime>) -> Option<Vec<DateT
 }
 
 fn day(year: i64, month: i64, day: i64) -> Option<DateTime> {
-    let year = Some(year).filter(|year| (1500..2200).contains(year))? as i16;
+    let year = i16::try_from(year).ok().filter(|&year| is_year(year))?;
     Date::new(year, month.try_into().ok()?, day.try_into().ok()?).ok().map(DateTime::from)
 }
 
@@ -180,10 +191,8 @@ fn short(cells: &[&str], places: [u32; 3]) -> Option<Vec<DateTime>> {
 
 /// A date followed by its hour, and perhaps the minute and the second.
 fn with_clock(digits: i64) -> Option<DateTime> {
-    let scale = [10_000, 100, 1].into_iter().find(|scale| {
-        digits.saturating_mul(*scale) / 1_000_000 >= 15_000_000
-            && digits.saturating_mul(*scale) / 1_000_000 < 22_000_000
-    })?;
+    let has_year = |scale: &i64| is_year((digits.saturating_mul(*scale) / 10_000_000_000) as f64);
+    let scale = [10_000, 100, 1].into_iter().find(has_year)?;
     let digits = digits * scale;
     let [hour, minute, second] = [10_000, 100, 1].map(|place| (digits / place % 100) as i8);
     year_first(digits / 1_000_000)?.with().hour(hour).minute(minute).second(second).build().ok()

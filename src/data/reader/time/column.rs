@@ -6,7 +6,7 @@ use super::codes::{CODES, Named};
 use super::spelt::{self, not_a_time};
 use super::times::{Times, steady_step};
 use crate::data::reader::spelling::clocks;
-use crate::data::reader::spelling::dates::{DateOrder, is_date, year};
+use crate::data::reader::spelling::dates::{DateOrder, is_date, is_year, year};
 use crate::data::reader::spelling::names::{mentions_date, mentions_time};
 use crate::data::reader::spelling::numbers::parse_either;
 use crate::data::reader::table::{SAMPLE, Sheet};
@@ -38,7 +38,7 @@ pub fn is_coded(sheet: &Sheet, column: usize, named: Named) -> bool {
 
 /// Whether numbers count years, whole or with fractions.
 pub fn are_years(numbers: &[f64]) -> bool {
-    numbers.iter().all(|year| (1500.0..2200.0).contains(year))
+    numbers.iter().all(|&year| is_year(year))
         && steady_step(numbers).is_some_and(|step| step <= 10.0)
 }
 
@@ -69,7 +69,9 @@ pub fn read(sheet: &Sheet, column: usize, order: Option<DateOrder>) -> Result<Ti
                 spelt::settle(sheet, column, [(order, dates)].into_iter().chain(others).collect())?
             }
         };
-        return Ok(Times::of_dates(dates, Vec::new(), code.spelling));
+        let mut times = Times::of_dates(dates, Vec::new(), code.spelling);
+        times.code = code.known;
+        return Ok(times);
     }
     if !sheet.mostly(column, |cell| number(cell).is_some()) {
         return Err(not_a_time(sheet, 0, column, false));

@@ -1,7 +1,6 @@
 //! How the first release labelled a file's rows, which the fingerprints of its folders include.
 
-use super::codes::EPOCHS;
-use super::times::Times;
+use super::times::{KnownCode, Times};
 use crate::data::reader::cells::Kind;
 use crate::data::reader::spelling::dates::{is_plain_date, year};
 use crate::data::reader::spelling::names::{is_plain_time_name, plain};
@@ -31,7 +30,7 @@ impl FirstRelease {
             && sheet.rows() >= 10
             && sheet.mostly(column, |cell| cell.len() == 4 && year(cell).is_some())
             && times.instants.windows(2).all(|pair| (pair[1] - pair[0]).abs() == 1.0);
-        let is_compact = name.is_empty() && ["yyyymmdd", "yyyymm"].contains(&times.spelling);
+        let is_compact = name.is_empty() && times.code == Some(KnownCode::Compact);
         let is_seen = data.has("time")
             || is_spelt
             || is_plain_time_name(name)
@@ -57,8 +56,11 @@ impl FirstRelease {
             {
                 Self::Same
             }
-            _ if is_decoded && ["yyyymmdd", "yyyymm"].contains(&times.spelling) => Self::Same,
-            _ if is_decoded && times.spelling.contains("spreadsheet") => Self::Same,
+            _ if is_decoded
+                && matches!(times.code, Some(KnownCode::Compact | KnownCode::SerialDays)) =>
+            {
+                Self::Same
+            }
             _ => Self::Numbers(column),
         }
     }
@@ -66,7 +68,8 @@ impl FirstRelease {
     /// The numbers in which it measured true gaps between epochs, for which it asked no unit.
     pub fn raw_instants(self, sheet: &Sheet, times: &Times) -> Option<Vec<f64>> {
         let Self::Numbers(column) = self else { return None };
-        (times.spelling == EPOCHS).then(|| sheet.column(column).map(parse_either).collect())?
+        (times.code == Some(KnownCode::Epochs))
+            .then(|| sheet.column(column).map(parse_either).collect())?
     }
 
     pub fn identity(

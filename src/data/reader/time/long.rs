@@ -16,8 +16,9 @@ const MOST_GUESSED: usize = 8;
 /// The most cells that a long file may be spread over, beyond a few for each of its rows.
 const MOST_CELLS: usize = 20_000_000;
 
-/// The columns of labels that tell the rows of one time apart; none if no labels do.
-fn labels(order: &Order, runs: &[Vec<usize>]) -> Vec<usize> {
+/// The columns of labels that tell the rows of one time apart; none if no labels do. Where the
+/// user allows repeats, labels need only tell most rows apart.
+fn labels(order: &Order, runs: &[Vec<usize>], allows_repeats: bool) -> Vec<usize> {
     let sheet = order.sheet;
     let repeated = Vec::from_iter(runs.iter().flatten().copied());
     let is_label = |&column: &usize| {
@@ -45,6 +46,7 @@ fn labels(order: &Order, runs: &[Vec<usize>]) -> Vec<usize> {
         let gain = |column: usize| told_apart(&[&chosen[..], &[column]].concat());
         match candidates.iter().copied().rev().max_by_key(|&column| gain(column)) {
             Some(column) if gain(column) > told_apart(&chosen) => chosen.push(column),
+            _ if allows_repeats && 2 * told_apart(&chosen) > repeated.len() + runs.len() => break,
             _ => return Vec::new(),
         }
     }
@@ -54,24 +56,21 @@ fn labels(order: &Order, runs: &[Vec<usize>]) -> Vec<usize> {
 /// The column whose values are the series, if the times repeat and that is clearly why.
 pub fn guess(
     order: &Order,
-    rows: &[usize],
+    runs: &[Vec<usize>],
     guesses: &mut Vec<Guess>,
 ) -> Result<Option<Membership>> {
-    let (sheet, instants) = (order.sheet, &order.times.instants);
-    let is_strict = |rises: bool| {
-        rows.windows(2).all(|pair| {
-            (instants[pair[0]] < instants[pair[1]]) == rises
-                && instants[pair[0]] != instants[pair[1]]
-        })
-    };
-    if is_strict(true) || is_strict(false) || order.data.has("repeated") {
+    if runs.is_empty() {
         return Ok(None);
     }
-    let mut rows = rows.to_vec();
-    order.drop_copies(&mut rows, &mut Vec::new());
-    let runs = order.runs(&rows);
-    let labels = labels(order, &runs);
+    let sheet = order.sheet;
+    let allows_repeats = order.allows_repeats()?;
+    let labels = labels(order, runs, allows_repeats);
     let Some((&by, others)) = labels.split_first() else { return Ok(None) };
+    if allows_repeats {
+        let names = labels.iter().map(|&column| sheet.name(column).to_owned());
+        guesses.push(Guess::MixedLabels { names: names.collect() });
+        return Ok(None);
+    }
     let groups = Membership::by(sheet, by, "series")?;
     let name = sheet.name(by);
     let chosen = order.data.optional::<Vec<String>>("columns")?.unwrap_or_default();
@@ -153,12 +152,9 @@ pub fn widen(order: &Order, by: &Membership, rows: &[usize]) -> Result<Wide> {
     let values = chosen
         .unwrap_or_else(|| measured(sheet, by, rows, &[&leading, by.column.as_slice()].concat()));
 
-    let key = |row: usize| (order.membership.numbers[row], order.times.instants[row]);
-    let compare =
-        |a: &usize, b: &usize| key(*a).0.cmp(&key(*b).0).then(key(*a).1.total_cmp(&key(*b).1));
     let mut first_rows = rows.to_vec();
-    first_rows.sort_by(compare);
-    first_rows.dedup_by_key(|row| key(*row));
+    first_rows.sort_by(|&a, &b| order.compare(a, b));
+    first_rows.dedup_by(|a, b| order.compare(*a, *b).is_eq());
     let mut groups = Vec::from_iter(rows.iter().map(|&row| by.numbers[row]));
     groups.sort_unstable();
     groups.dedup();
@@ -187,7 +183,7 @@ pub fn widen(order: &Order, by: &Membership, rows: &[usize]) -> Result<Wide> {
         }
         for row in rows {
             let group = groups.partition_point(|&group| group < by.numbers[*row]);
-            let time = first_rows.partition_point(|first| compare(first, row).is_lt());
+            let time = first_rows.partition_point(|&first| order.compare(first, *row).is_lt());
             columns[start + group].1[time] = sheet.place(*row, column);
         }
     }

@@ -62,7 +62,7 @@ pub fn arrange(data: &Section, sheet: Sheet, guesses: &mut Vec<Guess>) -> Result
         });
     };
     let first_release = FirstRelease::of(data, &sheet, &time_columns, &times);
-    let within = window::rows(data, &sheet, &times)?;
+    let mut within = window::rows(data, &sheet, &times)?;
     let order = Order {
         data,
         sheet: &sheet,
@@ -70,7 +70,8 @@ pub fn arrange(data: &Section, sheet: Sheet, guesses: &mut Vec<Guess>) -> Result
         times: &times,
         membership: &membership,
     };
-    let by = by.map_or_else(|| long::guess(&order, &within, guesses), |by| Ok(Some(by)))?;
+    let repeats = order.repeats(&mut within, guesses)?;
+    let by = by.map_or_else(|| long::guess(&order, &repeats, guesses), |by| Ok(Some(by)))?;
     let rows = order.of(within, by.as_ref(), guesses)?;
     let Some(by) = by else {
         let times = Some(times);

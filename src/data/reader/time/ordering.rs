@@ -1,5 +1,6 @@
 //! The order of a sheet's rows: by sequence, by the series of a long file, and then by time.
 
+use std::cmp::Ordering;
 use std::collections::{HashMap, HashSet};
 
 use super::membership::Membership;
@@ -37,6 +38,24 @@ struct Course {
 }
 
 impl Order<'_> {
+    /// Whether `data.repeated` says what to do with rows of the same time.
+    pub fn allows_repeats(&self) -> Result<bool> {
+        Ok(self.repeated()? != Repeated::Error)
+    }
+
+    fn repeated(&self) -> Result<Repeated> {
+        let choices =
+            [("error", Repeated::Error), ("last", Repeated::Last), ("keep", Repeated::Keep)];
+        self.data.choice("repeated", &choices)
+    }
+
+    /// Orders two rows by sequence, and then by time.
+    pub fn compare(&self, a: usize, b: usize) -> Ordering {
+        let (sequences, instants) = (&self.membership.numbers, &self.times.instants);
+        sequences[a].cmp(&sequences[b]).then(instants[a].total_cmp(&instants[b]))
+    }
+
+    /// Sorts the rows, and settles those of the same time.
     pub fn of(
         &self,
         mut rows: Vec<usize>,
@@ -45,9 +64,7 @@ impl Order<'_> {
     ) -> Result<Vec<usize>> {
         let group = |row: usize| (self.membership.numbers[row], by.map_or(0, |by| by.numbers[row]));
         let instants = &self.times.instants;
-        let choices =
-            [("error", Repeated::Error), ("last", Repeated::Last), ("keep", Repeated::Keep)];
-        let repeated = self.data.choice("repeated", &choices)?;
+        let repeated = self.repeated()?;
         if repeated == Repeated::Keep && by.is_some() {
             return Err(self.data.error(
                 "repeated",
@@ -59,9 +76,6 @@ impl Order<'_> {
         };
         if rows.windows(2).all(has_order) {
             return Ok(rows);
-        }
-        if repeated != Repeated::Keep {
-            self.drop_copies(&mut rows, guesses);
         }
         let mut courses: HashMap<_, Course> = HashMap::new();
         for &row in &rows {
@@ -94,7 +108,12 @@ impl Order<'_> {
                 None => "remove one, or set data.repeated to \"last\" for the later row or to \"keep\" for both; if \
                          the file has several sequences, name their column in data.sequence",
             })),
-            (Repeated::Last, _) => Ok(runs.map(|run| run[run.len() - 1]).collect()),
+            (Repeated::Last, Some(run)) => {
+                let kept = Vec::from_iter(runs.map(|run| run[run.len() - 1]));
+                let line = self.sheet.line(run[0], self.columns[0]);
+                guesses.push(Guess::Superseded { count: rows.len() - kept.len(), line });
+                Ok(kept)
+            }
             _ => Ok(rows),
         }
     }
@@ -110,20 +129,34 @@ impl Order<'_> {
         )
     }
 
-    /// The rows by sequence and time, in runs of the same time.
-    pub fn runs(&self, rows: &[usize]) -> Vec<Vec<usize>> {
-        let key = |row: usize| (self.membership.numbers[row], self.times.instants[row]);
-        let mut sorted = rows.to_vec();
-        sorted.sort_by(|&a, &b| key(a).0.cmp(&key(b).0).then(key(a).1.total_cmp(&key(b).1)));
-        sorted
-            .chunk_by(|&a, &b| key(a) == key(b))
-            .filter(|run| run.len() > 1)
-            .map(<[usize]>::to_vec)
-            .collect()
+    /// The runs of rows that share a sequence and a time. Rows that are mere copies are dropped
+    /// first, since downloads that are pasted together overlap by a row or two.
+    pub fn repeats(
+        &self,
+        rows: &mut Vec<usize>,
+        guesses: &mut Vec<Guess>,
+    ) -> Result<Vec<Vec<usize>>> {
+        let is_strict =
+            |way: Ordering| rows.windows(2).all(|pair| self.compare(pair[0], pair[1]) == way);
+        if is_strict(Ordering::Less) || is_strict(Ordering::Greater) {
+            return Ok(Vec::new());
+        }
+        let mut sorted = rows.clone();
+        sorted.sort_by(|&a, &b| self.compare(a, b));
+        let runs = sorted.chunk_by(|&a, &b| self.compare(a, b).is_eq()).filter(|run| run.len() > 1);
+        let mut runs = Vec::from_iter(runs.map(<[usize]>::to_vec));
+        if self.repeated()? != Repeated::Keep {
+            self.drop_copies(rows, &mut runs, guesses);
+        }
+        Ok(runs)
     }
 
-    /// Downloads that are pasted together overlap by a row or two.
-    pub fn drop_copies(&self, rows: &mut Vec<usize>, guesses: &mut Vec<Guess>) {
+    fn drop_copies(
+        &self,
+        rows: &mut Vec<usize>,
+        runs: &mut Vec<Vec<usize>>,
+        guesses: &mut Vec<Guess>,
+    ) {
         let sheet = self.sheet;
         let cells = |row: usize| {
             Vec::from_iter(
@@ -134,10 +167,11 @@ impl Order<'_> {
             )
         };
         let mut copies = Vec::new();
-        for run in self.runs(rows) {
+        for run in runs.iter_mut() {
             let mut seen = HashSet::new();
-            copies.extend(run.into_iter().filter(|&row| !seen.insert(cells(row))));
+            copies.extend(run.extract_if(.., |row| !seen.insert(cells(*row))));
         }
+        runs.retain(|run| run.len() > 1);
         copies.sort_unstable();
         rows.retain(|row| copies.binary_search(row).is_err());
         guesses.extend(copies.first().map(|&row| Guess::Copies {

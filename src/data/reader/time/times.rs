@@ -18,8 +18,18 @@ pub struct Times {
     style: Style,
     /// How the file spells them.
     pub spelling: &'static str,
+    pub code: Option<KnownCode>,
     /// Whether the times are beyond doubt, so that they may overrule the order of the rows.
     pub are_certain: bool,
+}
+
+/// The codes for dates that the first release treated in a way of its own, which fingerprints keep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum KnownCode {
+    /// Like 20240131 or 202401.
+    Compact,
+    SerialDays,
+    Epochs,
 }
 
 /// What a label shows.
@@ -45,6 +55,7 @@ impl Times {
             offsets: Vec::new(),
             style: Style::Number,
             spelling: "plain numbers",
+            code: None,
             are_certain,
         }
     }
@@ -81,7 +92,7 @@ impl Times {
                 style = Style::WithOffset;
             }
         }
-        Self { instants, local, offsets, style, spelling, are_certain: true }
+        Self { instants, local, offsets, style, spelling, code: None, are_certain: true }
     }
 
     pub fn are_dates(&self) -> bool {

@@ -7,7 +7,7 @@ use jiff::{SignedDuration, Span};
 
 use super::times::{Times, seconds};
 use crate::data::reader::spelling::clocks;
-use crate::data::reader::spelling::dates::{self, DateOrder, EPOCH, ORDERS};
+use crate::data::reader::spelling::dates::{self, DateOrder, EPOCH, ORDERS, is_year};
 use crate::data::reader::table::Sheet;
 use crate::error::Result;
 use crate::settings::{Node, Section, Value};
@@ -49,7 +49,7 @@ pub fn rows(data: &Section, sheet: &Sheet, times: &Times) -> Result<Vec<usize>> 
 
 /// Among years, a whole number includes its fractions, and a date stands for its year.
 fn numbers(text: &str, times: &Times) -> Option<Range<f64>> {
-    let are_years = times.instants.iter().all(|year| (1500.0..2200.0).contains(year));
+    let are_years = times.instants.iter().all(|&year| is_year(year));
     let year =
         || Some(dates::parse(text, DateOrder::DayFirst).filter(|_| are_years)?.year().into());
     let number: f64 = text.parse().ok().filter(|number: &f64| number.is_finite()).or_else(year)?;
