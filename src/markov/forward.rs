@@ -12,7 +12,7 @@ use crate::numerics::table::{CHUNK, Table};
 
 /// Densities are raised to e^-400 times the step's largest. That keeps every product a normal
 /// number, and changes no predicted probability by more than 1e-53 of itself.
-const LOWEST_LOG_RATIO: f64 = -400.0;
+pub const LOWEST_LOG_RATIO: f64 = -400.0;
 /// Two runs of a recursion have merged when they differ by this share or less in every state.
 const MERGED: f64 = 1e-14;
 

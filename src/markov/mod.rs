@@ -25,6 +25,7 @@ mod transfer;
 pub mod trellis;
 mod workspace;
 
+pub use forward::LOWEST_LOG_RATIO;
 pub use hidden_chain::HiddenChain;
 pub use matrices::{RateMatrix, TransitionMatrix};
 pub use stationary::Initial;

@@ -11,6 +11,7 @@ mod affordable;
 mod autoregression;
 mod block;
 mod chain;
+mod chain_prior;
 mod context;
 mod coordinates;
 pub mod covariances;

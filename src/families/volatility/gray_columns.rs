@@ -1,4 +1,4 @@
-//! Gray's variances on a whole data set, and the score, eight stretches at once.
+//! Gray's variances on a whole data set, eight stretches at once.
 //!
 //! With predicted probabilities p and residuals e by state, the next variances depend on
 //!
@@ -8,16 +8,13 @@
 //! ```
 //!
 //! So the variances and the filter are one recursion. Like the filter alone it forgets its start, and
-//! each stretch runs again from its neighbour's result until it merges with what is stored. The score
-//! comes from the adjoint of that recursion, which runs backward in the same way. A name that begins
-//! with `on_` is the derivative of the log-likelihood in that quantity.
+//! each stretch runs again from its neighbour's result until it merges with what is stored.
 
 use super::columns::{Column, Columns};
 use super::equation::Equation;
 use super::options::MAX_SHOCKS;
 use super::shape::Volatility;
-use crate::markov::TransitionMatrix;
-use crate::model::Chain;
+use crate::markov::{LOWEST_LOG_RATIO, TransitionMatrix};
 use crate::numerics::MAX_STATES;
 use crate::numerics::elementary::exp;
 use crate::numerics::recursion::MAX_ORDER;
@@ -25,69 +22,36 @@ use crate::numerics::simd::*;
 use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::Table;
 
-/// As in the filter, densities are raised to e^-400 times the largest.
-const LOWEST_LOG_RATIO: f64 = -400.0;
 /// Two runs have merged when they differ by this share or less.
 const MERGED: f64 = 1e-13;
-const MAX_LAGS: usize = if MAX_SHOCKS > MAX_ORDER { MAX_SHOCKS } else { MAX_ORDER };
+pub(super) const MAX_LAGS: usize = if MAX_SHOCKS > MAX_ORDER { MAX_SHOCKS } else { MAX_ORDER };
 
 pub struct GrayColumns {
     /// By state.
-    equations: Vec<Equation<0>>,
-    transition: TransitionMatrix,
+    pub(super) equations: Vec<Equation<0>>,
+    pub(super) transition: TransitionMatrix,
     pub initial: Vec<f64>,
-    order: [usize; 2],
+    pub(super) order: [usize; 2],
     /// The longest lag, by which the two pooled columns lead.
-    lead: usize,
-    pooled_residuals: Column,
-    pooled_variances: Column,
-    predicted: Table,
+    pub(super) lead: usize,
+    pub(super) pooled_residuals: Column,
+    pub(super) pooled_variances: Column,
+    pub(super) predicted: Table,
     /// Each state's density over the density of the observation.
-    ratios: Table,
+    pub(super) ratios: Table,
     /// The derivatives in each state's log density, which the caller may also use as scratch space.
     pub on_densities: Table,
     /// By state, the derivative of the log density in the variance, which [`Self::backward`] needs.
     pub local_derivatives: Vec<Column>,
-    on_predicted: Table,
-    on_variances: Table,
+    pub(super) on_predicted: Table,
+    pub(super) on_variances: Table,
     /// By state, through the pooled residual and variance alone.
     pub on_residuals: Vec<Column>,
 }
 
-/// The derivatives in the numbers that make up one state's equation.
-#[derive(Default)]
-pub struct OnEquation {
-    omega: f64,
-    alpha: [f64; MAX_SHOCKS],
-    beta: [f64; MAX_ORDER],
-    leverage: f64,
-    threshold: f64,
-    below: f64,
-    /// In the pooled variance before the sample, through this equation alone.
-    pub before: f64,
-}
-
-impl OnEquation {
-    /// The derivative in the value that `equation` varies, but for what it does before the sample.
-    pub fn along(&self, equation: &Equation<1>) -> f64 {
-        let single = [
-            (self.omega, equation.omega),
-            (self.leverage, equation.leverage),
-            (self.threshold, equation.threshold),
-            (self.below, equation.below),
-        ];
-        let lagged = self
-            .alpha
-            .into_iter()
-            .zip(equation.alpha)
-            .chain(self.beta.into_iter().zip(equation.beta));
-        single.into_iter().chain(lagged).map(|(on, number)| on * number.derivatives[0]).sum()
-    }
-}
-
 /// Stores a value, and tells whether it was there already in every lane, to within a share of `size`.
 #[inline(always)]
-fn replace<S: Simd>(cell: &mut Lanes, value: Vector<S>, size: Vector<S>) -> bool {
+pub(super) fn replace<S: Simd>(cell: &mut Lanes, value: Vector<S>, size: Vector<S>) -> bool {
     let difference = (cell.load(value.simd) - value).abs();
     cell.store(value);
     difference.simd_le(size * MERGED).all_true()
@@ -133,7 +97,7 @@ impl GrayColumns {
     }
 
     /// The pooled variance and squared residual before the sample.
-    fn before(&self) -> f64 {
+    pub(super) fn before(&self) -> f64 {
         self.equations.iter().zip(&self.initial).map(|(own, p)| p * own.before.value).sum()
     }
 
@@ -272,192 +236,6 @@ impl GrayColumns {
                     return;
                 }
             }
-        }
-    }
-
-    /// After [`Self::forward`], finds the derivatives in the log densities, and those in the residuals
-    /// through the pooled ones.
-    pub fn backward(&mut self, columns: &Columns, residuals: &[Column], variances: &[Column]) {
-        vectorized!(simd, K = self.initial.len(), up to MAX_STATES => {
-            self.backward_kernel::<_, K>(simd, columns, residuals, variances)
-        });
-    }
-
-    #[inline(always)]
-    fn backward_kernel<S: Simd, const K: usize>(
-        &mut self,
-        simd: S,
-        columns: &Columns,
-        residuals: &[Column],
-        variances: &[Column],
-    ) {
-        let states = size::<K>(self.initial.len());
-        let [shocks, memory] = self.order;
-        let lead = self.lead;
-        let zero = splat(simd, 0.0);
-        let mut on_next = [zero; K];
-        let mut on_filtered = [zero; K];
-        let mut on_variances = [zero; K];
-        // What later rows have added to the derivatives in U and in H, of this row and those before it.
-        let mut on_pooled = [[zero; 2]; MAX_LAGS + 1];
-        for round in 0..LANES {
-            for carried in on_next[..states].iter_mut().chain(on_pooled[..lead].as_flattened_mut())
-            {
-                *carried = carried.shift_elements_left::<1>(0.0);
-            }
-            let mut merged_steps = 0;
-            for step in (0..columns.steps).rev() {
-                let age = columns.ages[step].load(simd);
-                let predicted = &self.predicted.step(step)[..states];
-                let ratios = &self.ratios.step(step)[..states];
-                let pooled_residual = self.pooled_residuals[lead + step].load(simd);
-                let [on_residual, on_variance] = on_pooled[0];
-                let mut mean = zero;
-                for k in 0..states {
-                    on_filtered[k] = zero;
-                    for l in 0..states {
-                        on_filtered[k] = fma(on_next[l], self.transition[(k, l)], on_filtered[k]);
-                    }
-                    mean =
-                        fma(predicted[k].load(simd) * ratios[k].load(simd), on_filtered[k], mean);
-                }
-                let mut has_merged = round > 0;
-                for k in 0..states {
-                    let probability = predicted[k].load(simd);
-                    let residual = residuals[k][columns.lead + step].load(simd);
-                    let variance = variances[k][memory + step].load(simd);
-                    let apart = residual - pooled_residual;
-                    let through_filter = ratios[k].load(simd) * (on_filtered[k] - mean + 1.0);
-                    let on_density = probability * through_filter;
-                    let through_pooling =
-                        fma(on_residual, residual, on_variance * fma(apart, apart, variance));
-                    let on_probability = through_filter + through_pooling;
-                    on_variances[k] = fma(
-                        on_density,
-                        self.local_derivatives[k][step].load(simd),
-                        on_variance * probability,
-                    );
-                    on_next[k] = age.simd_lt(1.0).select(zero, on_probability);
-                    self.on_densities.step_mut(step)[k].store(on_density);
-                    self.on_residuals[k][step]
-                        .store(probability * fma(on_variance * 2.0, apart, on_residual));
-                    has_merged &= replace(
-                        &mut self.on_predicted.step_mut(step)[k],
-                        on_probability,
-                        on_probability.abs() + 1.0,
-                    );
-                    let size = on_variances[k].abs() + splat(simd, 1.0) / variance;
-                    has_merged &=
-                        replace(&mut self.on_variances.step_mut(step)[k], on_variances[k], size);
-                }
-                merged_steps = if has_merged { merged_steps + 1 } else { 0 };
-                if merged_steps == lead {
-                    return;
-                }
-
-                for lag in 1..=lead {
-                    let earlier = self.pooled_residuals[lead + step - lag].load(simd);
-                    let mut added = [zero; 2];
-                    for (equation, &on_own) in self.equations[..states].iter().zip(&on_variances) {
-                        if lag <= shocks {
-                            added[0] = fma(
-                                on_own,
-                                earlier * (2.0 * equation.alpha[lag - 1].value),
-                                added[0],
-                            );
-                        }
-                        if lag == 1 {
-                            let below = (earlier - equation.threshold.value).min(0.0);
-                            added[0] =
-                                fma(on_own, below * (2.0 * equation.leverage.value), added[0]);
-                        }
-                        if lag <= memory {
-                            added[1] = fma(on_own, equation.beta[lag - 1].value, added[1]);
-                        }
-                    }
-                    for part in 0..2 {
-                        on_pooled[lag - 1][part] = on_pooled[lag][part]
-                            + age.simd_lt(lag as f64).select(zero, added[part]);
-                    }
-                }
-            }
-        }
-    }
-
-    /// After [`Self::backward`], the derivatives in one state's equation.
-    pub fn on_equation(&self, columns: &Columns, state: usize) -> OnEquation {
-        let equation = &self.equations[state];
-        let before = self.before();
-        let mut on = OnEquation::default();
-        vectorized!(simd => for lag in 1..=self.lead {
-            let zero = splat(simd, 0.0);
-            let [mut early, mut late, mut squares, mut variances, mut below, mut below_squared] = [zero; 6];
-            for (step, on_variance) in self.on_variances.column(state).enumerate() {
-                let is_early = columns.ages[step].load(simd).simd_lt(lag as f64);
-                let residual = self.pooled_residuals[self.lead + step - lag].load(simd);
-                let excess = (residual - equation.threshold.value).min(0.0);
-                let weight = is_early.select(zero, on_variance.load(simd));
-                early += on_variance.load(simd) - weight;
-                late += weight;
-                squares = fma(weight * residual, residual, squares);
-                variances = fma(weight, self.pooled_variances[self.lead + step - lag].load(simd), variances);
-                below = fma(weight, excess, below);
-                below_squared = fma(weight * excess, excess, below_squared);
-            }
-            let early = early.reduce_sum();
-            if lag <= self.order[0] {
-                on.alpha[lag - 1] = squares.reduce_sum() + early * before;
-                on.before += early * equation.alpha[lag - 1].value;
-            }
-            if lag <= self.order[1] {
-                on.beta[lag - 1] = variances.reduce_sum() + early * before;
-                on.before += early * equation.beta[lag - 1].value;
-            }
-            if lag == 1 {
-                let leverage = equation.leverage.value;
-                on.omega = early + late.reduce_sum();
-                on.leverage = below_squared.reduce_sum() + early * before * equation.below.value;
-                on.threshold = -2.0 * leverage * below.reduce_sum();
-                on.below = early * before * leverage;
-                on.before += early * leverage * equation.below.value;
-            }
-        });
-        on
-    }
-
-    /// After [`Self::backward`], writes the gradient in the transitions, up to a constant in each row.
-    pub fn chain_score(
-        &self,
-        columns: &Columns,
-        chain: &Chain,
-        on_before: f64,
-        gradient: &mut [f64],
-    ) {
-        let states = self.initial.len();
-        let on_transition = &mut gradient[chain.transition.clone()];
-        let mut on_log_initial = [0.0; MAX_STATES];
-        vectorized!(simd => for (entry, on_entry) in on_transition.iter_mut().enumerate() {
-            let k = entry / states;
-            let l = entry % states;
-            let zero = splat(simd, 0.0);
-            let last = columns.steps - 1;
-            let at_end = self.predicted.step(last)[k].load(simd) * self.ratios.step(last)[k].load(simd);
-            let mut filtered = at_end.shift_elements_right::<1>(0.0);
-            let mut moves = zero;
-            let mut firsts = zero;
-            for (step, on_predicted) in self.on_predicted.column(l).enumerate() {
-                let age = columns.ages[step].load(simd);
-                moves = fma(age.simd_lt(1.0).select(zero, filtered), on_predicted.load(simd), moves);
-                firsts += age.simd_eq(0.0).select(on_predicted.load(simd), zero);
-                filtered = self.predicted.step(step)[k].load(simd) * self.ratios.step(step)[k].load(simd);
-            }
-            *on_entry = moves.reduce_sum();
-            let on_initial = firsts.reduce_sum() + on_before * self.equations[l].before.value;
-            on_log_initial[l] = on_initial * self.initial[l];
-        });
-        let from_first = chain.initial.gradient(&self.transition, &self.initial, &on_log_initial);
-        for (entry, on_entry) in on_transition.iter_mut().enumerate() {
-            *on_entry += from_first(entry / states, entry % states);
         }
     }
 }

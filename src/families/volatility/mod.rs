@@ -12,6 +12,7 @@ mod declarations;
 mod emission;
 mod equation;
 mod gray;
+mod gray_adjoint;
 mod gray_columns;
 mod least_squares;
 mod long_run;

@@ -1,11 +1,10 @@
 //! The scaled recursions over the expanded state, in stretches that merge as in the plain filter.
 
 use super::Trellis;
+use crate::markov::LOWEST_LOG_RATIO;
 use crate::markov::restarts::Side;
 use crate::numerics::elementary::{exp, ln};
 use crate::numerics::simd::*;
-
-const LOWEST_LOG_RATIO: f64 = -400.0;
 const MERGED: f64 = 1e-14;
 
 /// Stores a value, and returns how far it was from merging with what was there.
