@@ -2,7 +2,6 @@
 
 use std::path::Path;
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use crate::data::Dataset;
 use crate::error::{Error, Result};
@@ -12,7 +11,6 @@ use crate::model::{Estimator, Family, Request};
 use crate::report::{Report, page};
 use crate::runner::{self, Ending, Options, Watcher};
 use crate::single_fit::{FitOptions, fit_with};
-use crate::store::Folder;
 
 /// The families and algorithms that experiments may name, and the means to run them.
 #[derive(Default)]
@@ -54,6 +52,7 @@ impl Lab {
     /// Runs an experiment file, or what the folder `out` lacks of it, on all available threads.
     pub fn run_file(&self, file: impl AsRef<Path>, out: impl AsRef<Path>) -> Result<Report> {
         finish(
+            &self.catalogue,
             |overrides| Experiment::load(file.as_ref(), overrides, &self.catalogue),
             out.as_ref(),
         )
@@ -64,6 +63,7 @@ impl Lab {
     pub fn run(&self, experiment: &str, out: impl AsRef<Path>) -> Result<Report> {
         let name = Path::new("experiment");
         finish(
+            &self.catalogue,
             |overrides| Experiment::parse(experiment, name, overrides, &self.catalogue),
             out.as_ref(),
         )
@@ -80,20 +80,21 @@ impl Lab {
     }
 }
 
-fn finish(read: impl Fn(&Overrides) -> Result<Experiment>, out: &Path) -> Result<Report> {
+fn finish(
+    catalogue: &Catalogue,
+    read: impl Fn(&Overrides) -> Result<Experiment>,
+    out: &Path,
+) -> Result<Report> {
     let mut experiment = read(&Overrides::default())?;
-    if experiment.aligns_by_default()
-        && let Ok(folder) = Folder::open(out)
-    {
+    if let Some(folder) = runner::reopen(out, catalogue, &mut drop)? {
         let with =
             |more: &[String]| read(&Overrides { set: more.to_vec(), ..Overrides::default() });
         experiment = runner::unaligned_as_in(&folder, &experiment, with)?.unwrap_or(experiment);
     }
     let options = Options { out: out.to_owned(), ..Options::default() };
-    let experiment = Arc::new(experiment);
-    match runner::run(&experiment, &options, &mut Unwatched)? {
-        Ending::Finished(summary) => {
-            page::write(out, &summary, Some(&experiment)).map(|_| Report::of(&summary))
+    match runner::run(experiment, &options, &mut Unwatched)? {
+        Ending::Finished(mut results, experiment) => {
+            page::write(out, &mut results, Some(&experiment)).map(|_| Report::of(&results.summary))
         }
         _ => Err(Error::Incomplete("an estimator stopped the run".into())),
     }

@@ -65,6 +65,8 @@ mod markov;
 
 mod numerics;
 
+mod machine;
+
 mod error;
 
 #[cfg(test)]

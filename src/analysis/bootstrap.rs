@@ -60,15 +60,11 @@ impl Bootstrap {
     ) -> Result<(), FitError> {
         let observed =
             self.ratio(data, &mut context.stream("bootstrap"), context)?.unwrap_or(f64::NAN);
-        let simulated = context.parallel(self.draws, |draw| {
+        let simulated = context.try_parallel(self.draws, |draw| {
             let mut stream = context.stream(&format!("bootstrap {}", draw + 1));
-            self.ratio(
-                &resimulate(&*self.models[0], values, data, &mut stream).ok()?,
-                &mut stream,
-                context,
-            )
-            .ok()?
-        });
+            let sample = resimulate(&*self.models[0], values, data, &mut stream).ok();
+            Ok(sample.and_then(|sample| self.ratio(&sample, &mut stream, context).ok()?))
+        })?;
         context.check()?;
         let simulated: Vec<f64> = simulated.into_iter().flatten().collect();
         if simulated.len() < self.draws {

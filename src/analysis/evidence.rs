@@ -6,7 +6,7 @@ use super::criteria::{Sample, log_likelihoods};
 use super::source::FitSource;
 use crate::diagnostics::effective_size_of;
 use crate::model::order::{MAX_PERMUTED, relabellings};
-use crate::model::{Context, Coordinates, FitError, Layout, Prior};
+use crate::model::{Context, Coordinates, FitError, Layout, Model, Prior};
 use crate::numerics::random::Stream;
 use crate::numerics::special::log_sum_exp;
 use crate::numerics::student::Student;
@@ -14,6 +14,12 @@ use crate::numerics::{finite, mean, square, variance};
 
 /// The number of draws from the importance density.
 const DRAWS: usize = 4000;
+
+/// Why the evidence of a model cannot be had, whatever the draws.
+pub fn obstacle(model: &dyn Model) -> Option<String> {
+    (model.is_exchangeable() && model.layout().states() > MAX_PERMUTED)
+        .then(|| format!("it sums over all relabellings, for at most {MAX_PERMUTED} states"))
+}
 
 /// The log evidence and its standard error (Meng and Wong 1996; Frühwirth-Schnatter 2004).
 pub fn evidence(
@@ -26,10 +32,8 @@ pub fn evidence(
     let failure = |cause: &str| FitError::Failed(cause.into());
     let layout = model.layout();
     let mut stream = context.stream("evidence");
-    if model.is_exchangeable() && layout.states() > MAX_PERMUTED {
-        return Err(FitError::Failed(format!(
-            "it sums over all relabellings, for at most {MAX_PERMUTED} states"
-        )));
+    if let Some(cause) = obstacle(model) {
+        return Err(FitError::Failed(cause));
     }
     // The draws that shape the importance density would bias the estimate, so blocks take turns.
     let block = sample.draws.len().div_ceil(16);

@@ -114,6 +114,12 @@ impl Hansen {
         })
     }
 
+    /// How many numbers the test holds: its multipliers, and the maxima over its grid.
+    pub fn numbers_held(&self, rows: usize) -> f64 {
+        let maxima = self.staying.len().pow(2) * (self.bandwidth + 1);
+        self.draws as f64 * (rows + self.bandwidth + maxima) as f64
+    }
+
     pub fn test(&self, data: &Dataset, fit: &mut Fit, context: &Context) -> Result<(), FitError> {
         let mut stream = context.stream("hansen");
         let null = ml::best_of(&*self.null, data, 3, LIMITS, &mut stream, context)?;
@@ -123,13 +129,15 @@ impl Hansen {
         let mut one_state = self.null.bind(data)?;
         one_state.log_likelihood(&null);
         let null_scores = one_state.log_scores();
-        let multipliers =
-            |_| Vec::from_iter((0..null_scores.len() + self.bandwidth).map(|_| stream.normal()));
-        let multipliers: Vec<Vec<f64>> = (0..self.draws).map(multipliers).collect();
+        let multipliers = |_| {
+            context.check()?;
+            Ok(Vec::from_iter((0..null_scores.len() + self.bandwidth).map(|_| stream.normal())))
+        };
+        let multipliers = (0..self.draws).map(multipliers).collect::<Result<Vec<_>, FitError>>()?;
 
         // For each draw and bandwidth, the largest of the simulated process; the statistic's too.
         let count = self.staying.len();
-        let largest = context.parallel(count * count, |pair| {
+        let largest = context.try_parallel(count * count, |pair| {
             let mut statistic = f64::NEG_INFINITY;
             let mut simulated = vec![f64::NEG_INFINITY; self.draws * (self.bandwidth + 1)];
             self.along_differences(
@@ -158,9 +166,8 @@ impl Hansen {
                     }
                 },
             )?;
-            Ok::<_, FitError>((statistic, simulated))
-        });
-        let largest: Vec<(f64, Vec<f64>)> = largest.into_iter().collect::<Result<_, _>>()?;
+            Ok((statistic, simulated))
+        })?;
         let statistic = largest.iter().map(|pair| pair.0).fold(f64::NEG_INFINITY, f64::max);
         for bandwidth in 0..=self.bandwidth {
             let limit = statistic * (1.0 + bandwidth as f64).sqrt();

@@ -168,11 +168,17 @@ impl Holdout {
         if end == length && self.wants_future {
             fit.note(format!("no forecast beyond the data, which {LACKING}"));
         }
-        let stretches = context.parallel((end - sample).div_ceil(self.refit_every), |index| {
-            let first = sample + index * self.refit_every;
-            self.stretch(fit, source, extended, first..end.min(first + self.refit_every), context)
-        });
-        let stretches: Vec<Stretch> = stretches.into_iter().collect::<Result<_, FitError>>()?;
+        let stretches =
+            context.try_parallel((end - sample).div_ceil(self.refit_every), |index| {
+                let first = sample + index * self.refit_every;
+                self.stretch(
+                    fit,
+                    source,
+                    extended,
+                    first..end.min(first + self.refit_every),
+                    context,
+                )
+            })?;
 
         let flagged = stretches.iter().filter(|stretch| stretch.is_flagged).count();
         if flagged > 0 {

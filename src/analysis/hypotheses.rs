@@ -116,6 +116,11 @@ impl Hypotheses {
         Ok(if runs_tests { analysis } else { Self::default() })
     }
 
+    /// How many numbers the tests hold at once, where that can be many.
+    pub fn numbers_held(&self, rows: usize) -> f64 {
+        self.hansen.as_ref().map_or(0.0, |hansen| hansen.numbers_held(rows))
+    }
+
     pub fn apply(
         &self,
         fit: &mut Fit,

@@ -159,6 +159,22 @@ impl Analysis {
             || self.holdout.as_ref().is_some_and(Holdout::is_revised)
     }
 
+    /// What is asked for that would fail only after each fit has been paid for, with the remedy.
+    pub fn impossibility(&self, model: &dyn Model, estimator: &dyn Estimator) -> Option<String> {
+        let cause =
+            evidence::obstacle(model).filter(|_| self.evidence && estimator.kept_draws() > 0)?;
+        Some(format!(
+            "the evidence of {} states cannot be computed, since {cause}; use fewer states, or set \
+             analysis.evidence = false and compare by DIC or BIC",
+            model.layout().states()
+        ))
+    }
+
+    /// How many numbers the analyses hold at once, where that can be many.
+    pub fn numbers_held(&self, rows: usize) -> f64 {
+        self.hypotheses.numbers_held(rows)
+    }
+
     /// Says why a fit has no state probabilities, if they were asked for.
     pub fn excuse_states(&self, fit: &mut Fit) {
         if self.wants_states {

@@ -5,15 +5,15 @@ use std::process::ExitCode;
 
 use super::arguments::{Apply, Source, Work};
 use super::run;
-use super::setup::announce;
-use super::terminal::Terminal;
+use super::setup::{announce, open_folder};
+use super::terminal::{Terminal, warn};
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides, StoredFits};
-use crate::store::Folder;
+use crate::runner::reopen;
 
 pub fn apply(arguments: &Apply, catalogue: &Catalogue) -> Result<ExitCode> {
     let terminal = Terminal::new(arguments.place.quiet, None)?;
-    let folder = Folder::open(&arguments.folder)?;
+    let folder = open_folder(&arguments.folder, catalogue)?;
     let source = Source { file: folder.experiment_file(), set: Vec::new(), data: None };
     let stored = source.aligned_as_in(&folder, source.read(&[], catalogue)?, catalogue)?;
     let not_text = || Error::input(folder.path.display(), "the path is not valid Unicode");
@@ -29,5 +29,6 @@ pub fn apply(arguments: &Apply, catalogue: &Catalogue) -> Result<ExitCode> {
     let experiment = Experiment::parse(&text, Path::new("switchlab apply"), &overrides, catalogue)?;
     announce(&experiment, arguments.place.quiet);
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);
+    reopen(&options.out, catalogue, &mut warn)?;
     run::carry_out(experiment, &options, terminal)
 }

@@ -111,6 +111,9 @@ pub struct Place {
     /// Fit again whatever a changed setting, data file or algorithm revision concerns
     #[arg(long)]
     pub redo: bool,
+    /// Fit again the fits that are stored as failed
+    #[arg(long)]
+    pub retry_failed: bool,
     /// Show no progress and no notes; tables, warnings and errors remain
     #[arg(long, short)]
     pub quiet: bool,
@@ -200,6 +203,9 @@ pub struct Run {
     /// Stop after this long with finished fits saved: seconds, or like 90m, 1h30m or 1:30:00
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pub time_limit: Option<Duration>,
+    /// The replications of each scenario, as `submit` has planned them toward a precision target
+    #[arg(long, hide = true, value_delimiter = ',', requires = "shard")]
+    pub planned: Vec<usize>,
 }
 
 #[derive(Debug, Args)]
@@ -230,7 +236,7 @@ pub struct Simulate {
     /// Add the column `state`, with the true states
     #[arg(long)]
     pub states: bool,
-    /// The file to write [default: standard output]
+    /// The file to write, which may replace only an earlier output of this command [default: standard output]
     #[arg(long, value_name = "FILE.csv")]
     pub out: Option<PathBuf>,
 }
@@ -304,6 +310,9 @@ pub struct Submit {
     /// How many tasks to divide the fits among
     #[arg(long, value_name = "N", value_parser = up_to(MAX_SHARDS))]
     pub shards: usize,
+    /// The most tasks that run at once [default: as many as Slurm allows]
+    #[arg(long, value_name = "N", value_parser = up_to(MAX_SHARDS))]
+    pub max_running: Option<usize>,
     /// Wait for the jobs, then print the tables
     #[arg(long, conflicts_with = "dry_run")]
     pub wait: bool,

@@ -12,6 +12,7 @@ use crate::data::STANDARD_INPUT;
 use crate::error::{Error, Result, suggest};
 use crate::estimate::chains::FIT_MAX_THIN;
 use crate::experiment::{Catalogue, Experiment, Opened, Overrides};
+use crate::runner::reopen;
 
 /// Dotted keys with their values, each with the option by which messages name it.
 struct Settings(Vec<(String, String)>);
@@ -41,7 +42,9 @@ pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
         return terminal::print(preview::of(&experiment, &opened, &options.out)?)
             .map(|()| ExitCode::SUCCESS);
     }
+    drop(opened);
     announce(&experiment, arguments.place.quiet);
+    reopen(&options.out, catalogue, &mut terminal::warn)?;
     run::carry_out(experiment, &options, terminal)
 }
 

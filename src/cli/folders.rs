@@ -4,17 +4,18 @@ use std::path::Path;
 
 use super::arguments::{self, Merge, Replay, ReportFormat, Source, StatusFormat};
 use super::conclusion::conclude;
+use super::setup::open_folder;
 use super::terminal::{print, tell, warn};
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides};
 use crate::report::status::Status;
 use crate::report::{Report, formats, one_fit, page};
-use crate::runner::{self, Agreement, slurm};
-use crate::store::{Folder, MethodEntry, ScenarioEntry};
+use crate::runner::{self, Agreement, Results, slurm};
+use crate::store::{Folder, MethodEntry, ScenarioEntry, paths};
 use crate::summary::{Summary, survey};
 
 pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
-    let folder = Folder::open(&arguments.folder)?;
+    let folder = open_folder(&arguments.folder, catalogue)?;
     let which = &arguments.which;
     let source = Source { file: folder.experiment_file(), set: Vec::new(), data: None };
     let experiment = source.aligned_as_in(&folder, source.read(&[], catalogue)?, catalogue)?;
@@ -24,6 +25,7 @@ pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
         which.scenario.as_deref(),
         &arguments.method,
         which.replication,
+        &mut |command| tell(format!("Running the command {command}")),
     )?;
     let is_replayed = |(scenario, method): &(&ScenarioEntry, &MethodEntry)| {
         method.label == arguments.method
@@ -53,12 +55,12 @@ pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
     Ok(())
 }
 
-pub fn status(arguments: &arguments::Status) -> Result<()> {
-    let mut folder = Folder::open(&arguments.folder)?;
+pub fn status(arguments: &arguments::Status, catalogue: &Catalogue) -> Result<()> {
+    let mut folder = open_folder(&arguments.folder, catalogue)?;
     // Away from the cluster there is no queue to ask, and the folder tells all the rest.
     let queue = slurm::queue(&folder.path).unwrap_or_default();
     let index = survey(&mut folder)?;
-    let status = Status::new(&folder, &index, queue);
+    let status = Status::new(&folder, &index, queue)?;
     match arguments.format {
         StatusFormat::Text => print(status.report()),
         StatusFormat::Json => print(format!("{:#}\n", serde_json::json!(status))),
@@ -66,9 +68,10 @@ pub fn status(arguments: &arguments::Status) -> Result<()> {
 }
 
 pub fn report(arguments: &arguments::Report, catalogue: &Catalogue) -> Result<()> {
-    let summary = summarise(&arguments.folder)?;
+    let mut results = summarise(open_folder(&arguments.folder, catalogue)?)?;
     // The tables of a folder that is not ours to write are still worth printing.
-    write_page(&arguments.folder, &summary, catalogue).unwrap_or_else(warn);
+    write_page(&arguments.folder, &mut results, catalogue).unwrap_or_else(warn);
+    let summary = results.summary;
     let report = match arguments.format {
         ReportFormat::Csv | ReportFormat::Json => Report::by_scenario(&summary),
         _ if arguments.detail => Report::in_detail(&summary),
@@ -84,20 +87,19 @@ pub fn report(arguments: &arguments::Report, catalogue: &Catalogue) -> Result<()
 }
 
 /// The page of a fit shows its series, which the folder's copy of the experiment reads.
-fn write_page(path: &Path, summary: &Summary, catalogue: &Catalogue) -> Result<()> {
-    let file = Folder::open(path)?.experiment_file();
-    let experiment = summary.manifest.data_file.as_ref().and_then(|_| {
+fn write_page(path: &Path, results: &mut Results, catalogue: &Catalogue) -> Result<()> {
+    let file = paths::experiment(path);
+    let experiment = results.summary.manifest.data_file.as_ref().and_then(|_| {
         let loaded = Experiment::load(&file, &Overrides::default(), catalogue);
         loaded.map_err(|cause| warn(format!("report.html lacks the series: {cause}"))).ok()
     });
-    page::write(path, summary, experiment.as_ref()).map(drop)
+    page::write(path, results, experiment.as_ref()).map(drop)
 }
 
-pub fn summarise(path: &Path) -> Result<Summary> {
-    let mut folder = Folder::open(path)?;
+pub fn summarise(mut folder: Folder) -> Result<Results> {
     let mut index = survey(&mut folder)?;
     index.damage().for_each(warn);
-    Summary::read(&folder, &mut index)
+    Ok(Results { summary: Summary::read(&folder, &mut index)?, index })
 }
 
 pub fn merge(arguments: &Merge, catalogue: &Catalogue) -> Result<()> {
@@ -109,7 +111,10 @@ pub fn merge(arguments: &Merge, catalogue: &Catalogue) -> Result<()> {
             ));
         }
     };
-    let summary = runner::merge(&arguments.folders, out, &mut warn)?;
-    write_page(out, &summary, catalogue)?;
-    conclude(&summary, &[])
+    for path in arguments.folders.iter().chain([out]) {
+        runner::reopen(path, catalogue, &mut warn)?;
+    }
+    let mut results = runner::merge(&arguments.folders, out, &mut warn)?;
+    write_page(out, &mut results, catalogue)?;
+    conclude(&results.summary, &[])
 }

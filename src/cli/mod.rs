@@ -44,7 +44,7 @@ fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
         Command::Check(arguments) => run::check(&arguments, catalogue),
         Command::Simulate(arguments) => simulate::simulate(&arguments, catalogue),
         Command::Replay(arguments) => folders::replay(&arguments, catalogue),
-        Command::Status(arguments) => folders::status(&arguments),
+        Command::Status(arguments) => folders::status(&arguments, catalogue),
         Command::Report(arguments) => folders::report(&arguments, catalogue),
         Command::Merge(arguments) => folders::merge(&arguments, catalogue),
         Command::Submit(arguments) => submit::submit(&arguments, catalogue),

@@ -1,7 +1,6 @@
 //! The commands that start from an experiment file: `run` and `check`.
 
 use std::process::ExitCode;
-use std::sync::Arc;
 
 use super::arguments::{Check, Run};
 use super::conclusion::require_some_success;
@@ -11,11 +10,12 @@ use crate::experiment::{Catalogue, Experiment};
 use crate::report::numbers::counted;
 use crate::report::{self, Report};
 use crate::runner::{self, Ending, Options};
+use crate::store::names::default_folder;
 
 pub fn run(arguments: &Run, catalogue: &Catalogue) -> Result<ExitCode> {
     let terminal = Terminal::new(arguments.work.place.quiet, arguments.time_limit)?;
-    let (experiment, options) = arguments.work.load(&arguments.source, catalogue)?;
-    let options = Options { shard: arguments.shard, ..options };
+    let (experiment, options) = arguments.work.load(&arguments.source, false, catalogue)?;
+    let options = Options { shard: arguments.shard, planned: arguments.planned.clone(), ..options };
     carry_out(experiment, &options, terminal)
 }
 
@@ -25,17 +25,16 @@ pub fn carry_out(
     options: &Options,
     mut terminal: Terminal,
 ) -> Result<ExitCode> {
-    let experiment = Arc::new(experiment);
     let folder = options.out.display();
-    match runner::run(&experiment, options, &mut terminal)? {
-        Ending::Finished(summary) => {
-            let page = report::page::write(&options.out, &summary, Some(&experiment));
-            print(Report::of(&summary))?;
+    match runner::run(experiment, options, &mut terminal)? {
+        Ending::Finished(mut results, experiment) => {
+            let page = report::page::write(&options.out, &mut results, Some(&experiment));
+            print(Report::of(&results.summary))?;
             terminal.note(format!(
                 "The results are in {folder}, and the charts in {}",
                 page?.display()
             ));
-            require_some_success(&summary.hopeless_methods, &options.methods)?;
+            require_some_success(&results.summary.hopeless_methods, &options.methods)?;
         }
         Ending::ShardFinished { fits, hopeless_methods } => {
             let fits = counted(fits, "new fit");
@@ -61,7 +60,11 @@ pub fn carry_out(
 
 pub fn check(arguments: &Check, catalogue: &Catalogue) -> Result<()> {
     let experiment = arguments.source.load(catalogue, false)?;
-    let options = Options { threads: arguments.threads, ..Options::default() };
+    let options = Options {
+        out: default_folder(&experiment.name),
+        threads: arguments.threads,
+        ..Options::default()
+    };
     runner::check(&experiment, &options)?;
     print(report::check::report(
         &experiment,

@@ -6,14 +6,19 @@ use super::arguments::{Source, Work};
 use super::terminal;
 use crate::error::Result;
 use crate::experiment::{Catalogue, Experiment, Overrides};
-use crate::runner::{Options, unaligned_as_in};
+use crate::runner::{Options, reopen, unaligned_as_in};
 use crate::store::Folder;
-use crate::store::files::safe_name;
+use crate::store::names::default_folder;
 
 /// Tells what was read and what looks wrong.
 pub fn announce(experiment: &Experiment, quiet: bool) {
     experiment.notes.iter().filter(|_| !quiet).for_each(terminal::tell);
     experiment.warnings.iter().for_each(terminal::warn);
+}
+
+/// The results folder that a command is about, which must exist.
+pub fn open_folder(path: &Path, catalogue: &Catalogue) -> Result<Folder> {
+    reopen(path, catalogue, &mut terminal::warn)?.map_or_else(|| Folder::open(path), Ok)
 }
 
 impl Source {
@@ -51,30 +56,34 @@ impl Source {
 }
 
 impl Work {
-    /// The experiment that is to fill a results folder, and the options of its run.
-    pub fn load(&self, source: &Source, catalogue: &Catalogue) -> Result<(Experiment, Options)> {
+    /// The experiment that is to fill a results folder, and the options of its run. A dry run
+    /// mends nothing.
+    pub fn load(
+        &self,
+        source: &Source,
+        is_dry: bool,
+        catalogue: &Catalogue,
+    ) -> Result<(Experiment, Options)> {
         let mut experiment = source.load(catalogue, self.place.quiet)?;
         let options = self.options(&experiment);
-        if experiment.aligns_by_default()
-            && !options.redo
-            && let Ok(folder) = Folder::open(&options.out)
-        {
+        let folder = match is_dry {
+            true => Folder::open(&options.out).ok(),
+            false => reopen(&options.out, catalogue, &mut terminal::warn)?,
+        };
+        if let Some(folder) = folder.filter(|_| !options.redo) {
             experiment = source.aligned_as_in(&folder, experiment, catalogue)?;
         }
         Ok((experiment, options))
     }
 
     pub fn options(&self, experiment: &Experiment) -> Options {
-        // Capitals are kept here, since the manifest tells experiments apart by their exact names.
-        let name = &experiment.name;
-        let lower = name.to_ascii_lowercase();
-        let default = if safe_name(&lower) == lower { name.clone() } else { safe_name(name) };
         Options {
-            out: self.place.out.clone().unwrap_or_else(|| Path::new("results").join(default)),
+            out: self.place.out.clone().unwrap_or_else(|| default_folder(&experiment.name)),
             threads: self.place.threads,
             methods: self.methods.clone(),
-            shard: None,
             redo: self.place.redo,
+            retry_failed: self.place.retry_failed,
+            ..Options::default()
         }
     }
 }

@@ -5,6 +5,7 @@ use super::terminal::print;
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Replication};
 use crate::model::Control;
+use crate::store::authorship::OutputFile;
 
 pub fn simulate(arguments: &Simulate, catalogue: &Catalogue) -> Result<()> {
     let experiment = arguments.source.load(catalogue, false)?;
@@ -12,6 +13,7 @@ pub fn simulate(arguments: &Simulate, catalogue: &Catalogue) -> Result<()> {
         return Err(Error::input(arguments.source.file.display(), "there is no [simulate] table"));
     }
     let scenario = experiment.scenario(arguments.which.scenario.as_deref())?;
+    let out = arguments.out.as_deref().map(OutputFile::look_at).transpose()?;
     let number = arguments.which.replication;
     let regressors = scenario.methods.iter().flat_map(|method| method.regressors.clone());
     let reply = scenario.generator().and_then(|own| own.ask(number, &Control::default()));
@@ -21,8 +23,8 @@ pub fn simulate(arguments: &Simulate, catalogue: &Catalogue) -> Result<()> {
         return Err(Error::input("--states", "these data come without their true states"));
     }
     let text = as_csv(&replication, arguments.states);
-    match &arguments.out {
-        Some(path) => std::fs::write(path, text).map_err(|cause| Error::file("write", path, cause)),
+    match out {
+        Some(file) => file.write(text.as_bytes()),
         None => print(text),
     }
 }

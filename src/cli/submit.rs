@@ -1,5 +1,6 @@
 //! The command `submit`.
 
+use std::collections::HashSet;
 use std::path::Path;
 use std::time::Duration;
 
@@ -10,25 +11,26 @@ use super::terminal::{Terminal, print, warn};
 use crate::error::Result;
 use crate::experiment::Catalogue;
 use crate::report::numbers::counted;
-use crate::runner::slurm::{self, Submission};
+use crate::runner::slurm::{self, Request, Submission, listing};
+use crate::store::Folder;
 
 pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
     let terminal = Terminal::new(arguments.work.place.quiet, None)?;
-    let (experiment, options) = arguments.work.load(&arguments.source, catalogue)?;
-    let submission = Submission::plan(
-        &experiment,
-        &options,
-        arguments.shards,
-        &arguments.sbatch,
-        arguments.dry_run,
-        &mut warn,
-    )?;
+    let (experiment, options) =
+        arguments.work.load(&arguments.source, arguments.dry_run, catalogue)?;
+    let request = Request {
+        shards: arguments.shards,
+        max_running: arguments.max_running,
+        arguments: arguments.sbatch.clone(),
+    };
+    let submission =
+        Submission::plan(&experiment, &options, request, arguments.dry_run, &mut warn)?;
     if arguments.dry_run {
         return print(submission.describe());
     }
     let shards = counted(submission.shards.len(), "shard");
     let is_complete = submission.is_complete;
-    terminal.note(match submission.submit()? {
+    terminal.note(match submission.submit(&mut warn)? {
         (Some(array), Some(merge)) => format!(
             "Submitted {shards} of {} as job {array}, and the merge as job {merge}.",
             arguments.shards
@@ -43,19 +45,28 @@ pub fn submit(arguments: &Submit, catalogue: &Catalogue) -> Result<()> {
         terminal.note(format!("Follow it with: switchlab status {}", options.out.display()));
         return Ok(());
     }
-    wait(&options.out)?;
-    conclude(&summarise(&options.out)?, &options.methods)
+    wait(&options.out, &terminal)?;
+    conclude(&summarise(Folder::open(&options.out)?)?.summary, &options.methods)
 }
 
-/// Polls the queue, quickly at first and then gently, until the folder's jobs have left it.
-fn wait(folder: &Path) -> Result<()> {
+/// Polls the queue, quickly at first and then gently, until the folder's jobs have left it. Each
+/// reason why a job is pending is told once.
+fn wait(folder: &Path, terminal: &Terminal) -> Result<()> {
     const TOLERATED_FAILURES: usize = 5;
     let mut pause = Duration::from_millis(250);
     let mut failures = 0;
+    let mut told = HashSet::new();
     loop {
         match slurm::queue(folder) {
             Ok(tasks) if tasks.is_empty() => return Ok(()),
-            Ok(_) => failures = 0,
+            Ok(mut tasks) => {
+                failures = 0;
+                tasks.retain(|task| {
+                    task.reason.is_some() && !told.contains(&(task.job, task.reason.clone()))
+                });
+                listing::lines(&tasks).into_iter().for_each(|line| terminal.note(line));
+                told.extend(tasks.into_iter().map(|task| (task.job, task.reason)));
+            }
             // A busy controller times out now and then.
             Err(_) if failures < TOLERATED_FAILURES => failures += 1,
             Err(error) => return Err(error),

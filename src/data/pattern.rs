@@ -18,7 +18,7 @@ pub fn matching_files(folder: &Path, pattern: &str) -> Vec<PathBuf> {
         let wanted = entries.filter(|entry| is_wanted(&entry.file_name().to_string_lossy()));
         paths = wanted.map(|entry| entry.path()).collect();
     }
-    paths.retain(|path| path.is_file());
+    paths.retain(|path| crate::machine::retry::is_file(path));
     paths.sort();
     paths
 }

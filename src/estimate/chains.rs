@@ -5,7 +5,7 @@ use ndarray::Array2;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::labels::{RunningStates, Signature};
-use crate::model::{Context, Fit, FitError, Layout};
+use crate::model::{Context, Fit, FitError, Footprint, Layout};
 use crate::numerics::random::Stream;
 use crate::numerics::{finite, mean};
 use crate::settings::Section;
@@ -135,6 +135,12 @@ impl Chains {
         self.chains * self.draws
     }
 
+    /// A general sampler finds the curvature at its modes, and each chain adapts a covariance.
+    pub(crate) fn footprint(&self, is_general: bool) -> Footprint {
+        let matrices = if is_general { 2 } else { 0 };
+        Footprint { pieces: self.chains, matrices, has_hessian: is_general, has_scores: false }
+    }
+
     /// Refuses random permutations of states that the model tells apart.
     pub fn check_permutation(&self, layout: &Layout, method: &Section) -> Result<()> {
         if self.permute && layout.symmetries.is_some() {
@@ -207,13 +213,13 @@ impl Chains {
     ) -> Result<Fit, FitError> {
         let signature = Signature::new(layout, data);
         let run = self.stretched(context);
-        let chains = context.parallel(self.chains, |index| {
+        let chains = context.try_parallel(self.chains, |index| {
             let mut stream = prepare(context.stream(&format!("chain {}", index + 1)));
             let mut sampler = start(index, &mut stream)?;
             context
                 .estimating(|| run.run_one(&mut *sampler, layout, &signature, context, &mut stream))
         });
-        let mut fit = run.combine(chains.into_iter().collect::<Result<_, _>>()?);
+        let mut fit = run.combine(chains?);
         fit.can_run_on = run.thin < self.max_thin;
         if self.max_thin > self.thin {
             fit.add_statistic("thin", run.thin as f64, None);

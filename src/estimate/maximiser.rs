@@ -9,7 +9,7 @@ use super::standard_errors::{self, Information, Reported};
 use super::starts::Starts;
 use super::surface::Surface;
 use crate::error::Result;
-use crate::model::{Context, Fit, FitError, Output, Specification};
+use crate::model::{Context, Fit, FitError, Footprint, Output, Specification};
 use crate::settings::Section;
 
 /// A logit's coordinate has diverged if it is beyond this, or its standard error is. At a coordinate
@@ -50,6 +50,12 @@ impl Maximiser {
     /// default, and only this tells a stored fit of ten starts from one of as many as it needed.
     pub fn revision(&self) -> u32 {
         1 + u32::from(self.starts.is_open_ended())
+    }
+
+    /// Each climb by BFGS holds an inverse Hessian, and the one to which it may fall back.
+    pub fn footprint(&self) -> Footprint {
+        let has_scores = self.information != Information::Hessian;
+        Footprint { pieces: self.starts.most(), matrices: 2, has_hessian: true, has_scores }
     }
 
     /// The fit at the best climb, with standard errors and an account of the boundary.

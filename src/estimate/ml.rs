@@ -9,7 +9,7 @@ use super::starts::Attempt;
 use super::surface;
 use crate::data::Dataset;
 use crate::error::Result;
-use crate::model::{Context, Estimator, Fit, FitError, Specification};
+use crate::model::{Context, Estimator, Fit, FitError, Footprint, Specification};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -74,5 +74,9 @@ impl Estimator for MaximumLikelihood {
 
     fn runs_tests(&self) -> bool {
         true
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.maximiser.footprint()
     }
 }

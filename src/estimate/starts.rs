@@ -87,6 +87,7 @@ impl Starts {
             let best = search.ranked.first().filter(|best| best.merit().is_finite());
             let rival = best.map_or(f64::NEG_INFINITY, Judged::merit);
             let results = context.parallel(self.end_of_round(done) - done, |offset| {
+                context.check()?;
                 let index = done + offset;
                 let is_local = index >= FIRST_LOCAL && index.is_multiple_of(3);
                 let mut attempt = Attempt {
@@ -116,6 +117,11 @@ impl Starts {
             Some(cause) if search.ranked.is_empty() => Err(cause),
             _ => Ok(search),
         }
+    }
+
+    /// The most climbs that run at once.
+    pub fn most(&self) -> usize {
+        self.most
     }
 
     /// The first round is small, so that most climbs have a rival to give up against.

@@ -111,13 +111,22 @@ impl Grid {
         self.axes.iter().map(|(key, _)| key.clone()).collect()
     }
 
+    /// The number of scenarios.
+    pub fn size(&self) -> usize {
+        self.combinations() * self.named.len().max(1)
+    }
+
+    fn combinations(&self) -> usize {
+        self.axes.iter().map(|(_, levels)| levels.len()).product()
+    }
+
     /// Every combination in every named scenario, the last key varying fastest. With neither there
     /// is one point, `base`.
     pub fn points(&self, tree: &Node) -> impl Iterator<Item = Result<Point>> {
-        let size: usize = self.axes.iter().map(|(_, levels)| levels.len()).product();
+        let size = self.combinations();
         let mut base = tree.clone();
         base.retain(|key| !["grid", "scenarios", "resolved"].contains(&key));
-        (0..size * self.named.len().max(1)).map(move |index| {
+        (0..self.size()).map(move |index| {
             let scenario = self.named.get(index / size);
             let mut point = Point::base(base.clone());
             point.own_name = scenario.map(|scenario| scenario.name.clone());

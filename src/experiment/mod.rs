@@ -17,7 +17,7 @@ mod stored_fit;
 mod stored_values;
 
 use std::collections::{HashMap, HashSet};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use applied::StoredFits;
@@ -33,11 +33,15 @@ pub use source::{Generator, Opened, Replication};
 use crate::analysis::omissions;
 use crate::data::{DataFile, Dataset};
 use crate::error::{Error, Result};
+use crate::machine::memory;
 use crate::settings::text::read_toml;
 use crate::settings::{Node, Section, Value, key_path};
 
 /// The most fits that one experiment may have.
 pub const MAX_FITS: usize = 100_000_000;
+
+/// Reading a scenario takes this share of its bookkeeping, and the summaries take the rest.
+const SHARE_READ: f64 = 0.5;
 
 /// The `[precision]` table: replicate until every RMSE is known well enough.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -82,13 +86,17 @@ pub struct Experiment {
     /// What was read, and what looks wrong without being an error.
     pub(crate) notes: Vec<String>,
     pub(crate) warnings: Vec<String>,
+    /// The file that it was read from, if nothing overrides that.
+    pub(crate) verbatim_from: Option<PathBuf>,
     /// The file with all overrides applied.
     resolved: Node,
 }
 
 impl Experiment {
     pub(crate) fn load(path: &Path, overrides: &Overrides, catalogue: &Catalogue) -> Result<Self> {
-        Self::parse(&read_toml(path)?, path, overrides, catalogue)
+        let experiment = Self::parse(&read_toml(path)?, path, overrides, catalogue)?;
+        let is_verbatim = overrides.set.is_empty() && overrides.data.is_none();
+        Ok(Self { verbatim_from: is_verbatim.then(|| path.to_owned()), ..experiment })
     }
 
     /// `path` names the text in messages, and its folder is where other files are looked for.
@@ -135,7 +143,24 @@ impl Experiment {
         // Dotted keys in one table keep their order when the experiment is stored.
         grid::set(&mut tree, "", None)?;
         let read = |shared: &mut Shared| -> Result<Vec<Scenario>> {
-            grid.points(&tree).map(|point| read_scenario(point?, shared)).collect()
+            let mut scenarios = Vec::new();
+            let mut held = 0.0;
+            for point in grid.points(&tree) {
+                let scenario = read_scenario(point?, shared)?;
+                held += scenario.bookkeeping();
+                scenarios.push(scenario);
+                // The first scenarios tell whether the rest can be read at all.
+                let least = held.max(scenarios[0].bookkeeping() * grid.size() as f64);
+                if let Some(shortage) = memory::shortage(SHARE_READ * least, 0) {
+                    let cause = format!(
+                        "{} scenarios need about {}, and {shortage}; divide them among experiments",
+                        grid.size(),
+                        memory::gigabytes(least)
+                    );
+                    return Err(root.error("grid", cause));
+                }
+            }
+            Ok(scenarios)
         };
         let mut scenarios = read(&mut shared)?;
         shared.alignment = alignment(&scenarios);
@@ -197,6 +222,7 @@ impl Experiment {
             data_file,
             notes,
             warnings,
+            verbatim_from: None,
             resolved: tree,
         })
     }
@@ -226,6 +252,7 @@ impl Experiment {
             data_file: None,
             notes: shared.notes,
             warnings: shared.warnings,
+            verbatim_from: None,
             resolved: tree,
         })
     }
@@ -250,7 +277,7 @@ impl Experiment {
         if let Some(name) = self.data_copy_name() {
             tree.set(&key_path("data.file"), Node::new(Value::Text(name), "data.file"))?;
         }
-        toml::to_string(&tree.to_toml()).map_err(|cause| Error::Incomplete(cause.to_string()))
+        Ok(tree.to_document())
     }
 
     /// The scenario of this name. With no name, there must be only one.

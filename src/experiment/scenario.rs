@@ -205,6 +205,17 @@ impl Scenario {
         }
     }
 
+    /// About how many bytes its settings, summaries and report take, as measured on large grids.
+    pub fn bookkeeping(&self) -> f64 {
+        let of_method = |method: &Method| 25e3 + 1.5e3 * method.procedure.quantities() as f64;
+        25e3 + self.methods.iter().map(of_method).sum::<f64>()
+    }
+
+    /// How a message names one of its methods.
+    pub fn place_of(&self, method: &Method) -> String {
+        format!("method \"{}\" in scenario {}", method.label, self.name)
+    }
+
     pub fn method(&self, label: &str) -> Result<&Method> {
         self.methods.iter().find(|method| method.label == label).ok_or_else(|| {
             let labels: Vec<&str> =

@@ -102,7 +102,7 @@ fn regressors(
     label: &str,
     place: &str,
 ) -> Option<Vec<(String, Node)>> {
-    let manifest = std::fs::read(folder.join("manifest.json")).ok()?;
+    let manifest = crate::machine::retry::read(&folder.join("manifest.json")).ok()?;
     let manifest: serde_json::Value = serde_json::from_slice(&manifest).ok()?;
     let scenarios = manifest["scenarios"].as_array()?;
     let scenario = scenarios.iter().find(|entry| entry["name"] == scenario)?;

@@ -16,12 +16,12 @@ use crate::analysis::checks::weighted_errors;
 use crate::analysis::{Analysis, FitSource};
 use crate::data::Dataset;
 use crate::error::{Error, Result};
+use crate::machine::memory::STACK;
 use crate::model::{Context, Earlier, Estimator, FitError, Model, Output, StateProbabilities};
 
 /// Threads on which fits can run.
 pub fn new_pool(threads: usize) -> Result<ThreadPool> {
-    // The kernels for many series keep their matrices on the stack.
-    let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(16 << 20);
+    let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK);
     builder
         .build()
         .map_err(|cause| Error::Incomplete(format!("cannot start {threads} threads: {cause}")))

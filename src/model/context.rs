@@ -1,14 +1,15 @@
 //! What a running fit gets from outside: seeds, threads, a stop signal and a stopwatch.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicI64, AtomicU64};
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use cpu_time::ThreadTime;
 use ndarray::Array2;
 use rayon::prelude::*;
 
 use super::fit::FitError;
+use crate::machine::clock::{Stopwatch, cpu_timed};
 use crate::numerics::random::{Seed, Stream};
 
 /// Progress is counted in these parts of a fit.
@@ -52,12 +53,26 @@ pub struct Earlier {
     pub chains: Vec<Array2<f64>>,
 }
 
+#[derive(Debug)]
+struct TimeLimit {
+    watch: Stopwatch,
+    allowed: Duration,
+    /// The nanoseconds that do not count, though this process was not suspended.
+    excused: AtomicU64,
+}
+
+impl TimeLimit {
+    fn is_exceeded(&self) -> bool {
+        self.watch.exceeds(self.allowed + Duration::from_nanos(self.excused.load(Relaxed)))
+    }
+}
+
 /// The surroundings of one fit.
 #[derive(Debug)]
 pub struct Context<'a> {
     seed: Seed,
     control: &'a Control,
-    limit: Option<(Instant, Duration)>,
+    limit: Option<Arc<TimeLimit>>,
     pub(crate) wants_states: bool,
     pub(crate) earlier: Option<&'a Earlier>,
     progress: AtomicU64,
@@ -67,8 +82,8 @@ pub struct Context<'a> {
 }
 
 fn timed<T>(work: impl FnOnce() -> T) -> (T, i64) {
-    let start = ThreadTime::now();
-    (work(), start.elapsed().as_nanos() as i64)
+    let (result, time) = cpu_timed(work);
+    (result, time.as_nanos() as i64)
 }
 
 impl<'a> Context<'a> {
@@ -76,7 +91,13 @@ impl<'a> Context<'a> {
         Self {
             seed,
             control,
-            limit: limit.map(|limit| (Instant::now(), limit)),
+            limit: limit.map(|allowed| {
+                Arc::new(TimeLimit {
+                    watch: Stopwatch::start(),
+                    allowed,
+                    excused: AtomicU64::new(0),
+                })
+            }),
             wants_states: false,
             earlier: None,
             progress: AtomicU64::new(0),
@@ -88,7 +109,7 @@ impl<'a> Context<'a> {
     /// Runs a fit within this one, with streams of its own. Its time counts, but not as estimation.
     pub(crate) fn nested<T>(&self, name: &str, fit: impl FnOnce(&Self) -> T) -> T {
         let inner = Self {
-            limit: self.limit,
+            limit: self.limit.clone(),
             progress: AtomicU64::new(PARTS),
             ..Self::new(self.seed.child(name), self.control, None)
         };
@@ -100,7 +121,7 @@ impl<'a> Context<'a> {
     /// Lets this fit run on from earlier draws, with streams of its own.
     pub(crate) fn running_on<T>(&self, earlier: &Earlier, fit: impl FnOnce(&Context) -> T) -> T {
         let inner = Context {
-            limit: self.limit,
+            limit: self.limit.clone(),
             wants_states: self.wants_states,
             earlier: Some(earlier),
             progress: AtomicU64::new(PARTS),
@@ -123,10 +144,11 @@ impl<'a> Context<'a> {
 
     /// Fails once the run is stopping or the fit is out of time. Call it in every long loop.
     pub fn check(&self) -> Result<(), FitError> {
-        match self.limit {
+        match &self.limit {
             _ if self.control.is_stopped() => Err(FitError::Stopped),
-            Some((start, limit)) if start.elapsed() > limit => Err(FitError::Failed(format!(
-                "no result within the method's time_limit of {limit:?}"
+            Some(limit) if limit.is_exceeded() => Err(FitError::Failed(format!(
+                "no result within the method's time_limit of {:?}",
+                limit.allowed
             ))),
             _ => Ok(()),
         }
@@ -147,6 +169,22 @@ impl<'a> Context<'a> {
         // While it waits, this thread may work for other fits; the pieces have timed themselves.
         self.elsewhere.fetch_sub(own, Relaxed);
         results
+    }
+
+    /// Like [`Self::parallel`], but begins no further piece once the fit must end.
+    pub(crate) fn try_parallel<T: Send>(
+        &self,
+        count: usize,
+        work: impl Fn(usize) -> Result<T, FitError> + Sync,
+    ) -> Result<Vec<T>, FitError> {
+        self.parallel(count, |index| self.check().and_then(|()| work(index))).into_iter().collect()
+    }
+
+    /// Adds to the time limit, for as long as another process that works for this fit was suspended.
+    pub(crate) fn excuse(&self, time: Duration) {
+        if let Some(limit) = &self.limit {
+            limit.excused.fetch_add(time.as_nanos() as u64, Relaxed);
+        }
     }
 
     /// Counts the work's CPU time as `estimation_seconds`. It must stay on one thread.

@@ -5,6 +5,19 @@ use super::fit::{Fit, FitError};
 use super::prior::Prior;
 use crate::data::Dataset;
 
+/// What a fit holds in memory besides its data and its draws.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Footprint {
+    /// How many chains or starts may run at once, each with a filter of its own.
+    pub pieces: usize,
+    /// How many matrices with a row and a column for each parameter each of those holds.
+    pub matrices: usize,
+    /// Whether the fit takes the Hessian of the log-likelihood.
+    pub has_hessian: bool,
+    /// Whether it also takes the gradient of each observation's term.
+    pub has_scores: bool,
+}
+
 /// Turns a data set into a fit.
 pub trait Estimator: Send + Sync {
     /// Fits the data, taking all randomness from the context. The states may come in any order.
@@ -37,6 +50,18 @@ pub trait Estimator: Send + Sync {
     /// If the fits rest on the exact likelihood in continuous time, the error that it may have.
     #[doc(hidden)]
     fn exact_tolerance(&self) -> Option<f64> {
+        None
+    }
+
+    /// What the estimate of a run's memory counts for one fit.
+    #[doc(hidden)]
+    fn footprint(&self) -> Footprint {
+        Footprint::default()
+    }
+
+    /// The user's program that a fit runs, in words.
+    #[doc(hidden)]
+    fn command(&self) -> Option<String> {
         None
     }
 

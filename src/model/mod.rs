@@ -57,7 +57,7 @@ pub use declaration::{Declaration, Entry, PriorKey};
 pub use density::Density;
 pub use emission::{Emission, LogDensities, Span, Weights};
 pub use error_places::{ErrorPlaces, LawMoment};
-pub use estimator::Estimator;
+pub use estimator::{Estimator, Footprint};
 pub use fit::{
     Fit, FitError, LikelihoodKind, Output, OwnEstimands, OwnForecasts, Statistic, evenly_spaced,
     spaced_positions,

@@ -1,12 +1,11 @@
 //! What `switchlab status` prints.
 
-use std::collections::BTreeMap;
-
 use serde::Serialize;
 
 use super::table::Table;
 use super::{Block, Report, precision};
-use crate::runner::slurm::QueuedTask;
+use crate::error::Result;
+use crate::runner::slurm::{QueuedTask, listing};
 use crate::store::{Folder, Index, OlderFits, Tally};
 
 /// The progress of a folder. This is also the schema of `--format json`.
@@ -39,7 +38,7 @@ struct MethodStatus {
 }
 
 impl Status {
-    pub fn new(folder: &Folder, index: &Index, slurm: Vec<QueuedTask>) -> Self {
+    pub fn new(folder: &Folder, index: &Index, slurm: Vec<QueuedTask>) -> Result<Self> {
         let manifest = &folder.manifest;
         let methods = Vec::from_iter(manifest.cells().map(|(scenario, method)| {
             let tally = index.tally(method, scenario.planned());
@@ -51,19 +50,19 @@ impl Status {
             }
         }));
         let tally = Tally::sum(methods.iter().map(|method| method.tally));
-        Self {
+        Ok(Self {
             name: manifest.name.clone(),
             complete: tally.missing == 0,
-            merged: manifest.complete,
+            merged: folder.has_whole_tables(),
             total: manifest.fits(),
             done: tally.done(),
             tally,
             methods,
             older_fits: OlderFits::find(manifest, index),
             precision: precision::lines(manifest),
-            damaged: index.damage().collect(),
+            damaged: index.damage().chain(folder.damaged_draws()?).collect(),
             slurm,
-        }
+        })
     }
 
     pub fn report(&self) -> Report {
@@ -77,11 +76,12 @@ impl Status {
         }
         lines.extend(self.older_fits.iter().map(ToString::to_string));
         lines.extend(self.precision.iter().chain(&self.damaged).cloned());
-        let mut states = BTreeMap::<(u64, &str), usize>::new();
-        self.slurm.iter().for_each(|task| *states.entry((task.job, &task.state)).or_default() += 1);
-        lines.extend(states.iter().map(|((job, state), tasks)| {
-            format!("Slurm job {job}: {tasks} {}", state.to_lowercase())
-        }));
+        if failed > 0 {
+            lines.push(
+                "To do the failed fits again, pass --retry-failed to `run` or `submit`.".into(),
+            );
+        }
+        lines.extend(listing::lines(&self.slurm));
 
         let mut table = Table::new("Fits");
         table.text_column("scenario", self.methods.iter().map(|row| row.scenario.clone()));

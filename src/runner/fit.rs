@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::generated;
+use super::generated::Replies;
 use crate::error::Result;
 use crate::experiment::{Method, Scenario};
 use crate::fitting::{Fitted, Known, catching_panics};
@@ -38,13 +38,16 @@ impl<'a> Job<'a> {
 
     /// What a user's generator has made for this replication, if there is one. It comes before the
     /// context, so that it takes none of the method's time.
-    pub fn reply(&self, folder: &Path, control: &Control) -> Result<Option<String>> {
+    pub fn reply(&self, replies: &Replies, control: &Control) -> Result<Option<String>> {
         let Some(generator) = self.scenario.generator() else { return Ok(None) };
-        generated::reply(generator, self.replication, folder, control)
+        replies.get(generator, self.replication, control)
     }
 
     /// Makes the replication's data and fits them. `None` means that the run is stopping.
     pub fn fit(&self, reply: Option<&str>, context: &Context) -> Option<(Fitted, Timing)> {
+        if reply.is_none() && self.scenario.generator().is_some() {
+            return None;
+        }
         let make = || self.scenario.replication(self.replication, &self.method.regressors, reply);
         let replication = match catching_panics(make) {
             Ok(replication) => replication,

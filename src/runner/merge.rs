@@ -2,17 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use super::Results;
 use crate::error::{Error, Result};
 use crate::store::{Folder, merging};
 use crate::summary::{Summary, survey};
 
 /// Copies the fits of the sources into `out`, which may be one of them, and writes its tables.
 /// The source that plans the most fits says what the experiment is.
-pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> Result<Summary> {
+pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> Result<Results> {
     let mut folders: Vec<Folder> =
         sources.iter().map(|path| Folder::open(path)).collect::<Result<_>>()?;
     folders.extend(Folder::open(out).ok());
-    let widest = folders.iter().max_by_key(|folder| folder.manifest.fits());
+    let widest = folders.iter().max_by_key(|folder| (folder.manifest.fits(), folder.has_copies()));
     let widest = widest.ok_or_else(|| Error::Input("name at least one folder to merge".into()))?;
     let known = widest.manifest.by_name();
     for folder in &folders {
@@ -40,10 +41,10 @@ pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> R
 
     let mut manifest = widest.manifest.clone();
     folders.iter().for_each(|folder| manifest.absorb(&folder.manifest));
-    let (mut merged, _) = Folder::plan(out, manifest, false)?;
-    merged.adopt(widest)?;
+    let (mut merged, old) = Folder::plan(out, manifest, false)?;
+    merged.adopt(widest, old.as_ref(), warn)?;
     merging::absorb(&merged, &folders, warn)?;
     let mut index = survey(&mut merged)?;
-    index.damage().for_each(warn);
-    Summary::tabulate(&mut merged, &mut index)
+    index.damage().chain(merged.damaged_draws()?).for_each(warn);
+    Ok(Results { summary: Summary::tabulate(&mut merged, &mut index)?, index })
 }

@@ -18,6 +18,11 @@ pub struct Options {
     pub shard: Option<Shard>,
     /// Whether to fit again what a changed setting concerns, and the fits of older revisions.
     pub redo: bool,
+    /// Whether to fit again the fits that are stored as failed.
+    pub retry_failed: bool,
+    /// Under a precision target, how far `submit` has planned each scenario. A shard that is told
+    /// need not read every fit to find that out.
+    pub planned: Vec<usize>,
 }
 
 impl Options {

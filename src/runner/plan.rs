@@ -6,10 +6,10 @@ use std::path::Path;
 use super::{Options, Shard};
 use crate::experiment::{Experiment, Method};
 use crate::store::tables::FitKey;
-use crate::store::{Folder, Index, ScenarioEntry, Status};
+use crate::store::{Folder, Index, ScenarioEntry, Status, files};
 
 /// One fit. Scenario and method count from 0, the replication from 1.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Task {
     pub scenario: u32,
     pub method: u32,
@@ -81,14 +81,18 @@ impl Plan {
                     let key =
                         FitKey { scenario: &scenario.name, replication, method: &method.label };
                     let stored = index.revision(&method.fingerprint, replication);
+                    let is_retried = options.retry_failed
+                        && index.status(&method.fingerprint, replication) == Some(Status::Failed);
                     let is_wanted = match stored.map(|stored| stored.cmp(&method.revision)) {
                         None => true,
                         Some(Ordering::Less) => {
                             replaces_older_fits |= options.redo;
-                            options.redo
+                            options.redo || is_retried
                         }
                         // Only the revision that made a fit can repeat it for its draws.
-                        Some(Ordering::Equal) => lacks_draws(method, key, index, &folder.path),
+                        Some(Ordering::Equal) => {
+                            is_retried || lacks_draws(method, key, index, &folder.path)
+                        }
                         Some(Ordering::Greater) => false,
                     };
                     if is_wanted {
@@ -113,10 +117,10 @@ impl Plan {
     }
 }
 
-/// Whether a stored fit was made before `keep_draws` was set, or has lost its draws since.
+/// Whether a stored fit was made before `keep_draws` was set, or has lost all or some of its draws.
 fn lacks_draws(method: &Method, key: FitKey, index: &Index, folder: &Path) -> bool {
     method.keep_draws
         && method.procedure.estimator.kept_draws() > 0
         && index.status(&method.fingerprint, key.replication) != Some(Status::Failed)
-        && !key.draws_file(folder).exists()
+        && !files::is_whole_parquet(&key.draws_file(folder))
 }

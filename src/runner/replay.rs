@@ -4,11 +4,12 @@ use std::path::PathBuf;
 
 use super::Options;
 use super::fit::Job;
+use super::generated::Replies;
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
 use crate::fitting::{EstimateRow, new_pool};
 use crate::model::Control;
-use crate::store::files::safe_name;
+use crate::store::names::within;
 use crate::store::tables::FitTables;
 use crate::store::{Folder, Index, Record};
 
@@ -49,12 +50,14 @@ impl Agreement {
 
 /// The draws go where `keep_draws` would have put them. The fit's rows, with its state
 /// probabilities, go to tables of their own under `replay/`, so the study's tables never change.
+/// A folder may come from someone else, so `announce` is told of each program before it is started.
 pub fn replay(
     folder: &Folder,
     experiment: &Experiment,
     scenario: Option<&str>,
     label: &str,
     replication: usize,
+    announce: &mut dyn FnMut(String),
 ) -> Result<Replay> {
     let scenario = experiment.scenario(scenario)?;
     let job = Job { scenario, method: scenario.method(label)?, replication };
@@ -76,11 +79,7 @@ pub fn replay(
         ));
     }
 
-    let path = folder
-        .path
-        .join("replay")
-        .join(safe_name(&scenario.name))
-        .join(safe_name(label))
+    let path = within(&within(&folder.path.join("replay"), &scenario.name), label)
         .join(replication.to_string());
     let stored = Index::scan(folder)?.read(&job.method.fingerprint, replication)?;
     // The draws of another revision must not pass for those of the stored fit, or overwrite them.
@@ -89,7 +88,14 @@ pub fn replay(
     let draws_to = if is_other_revision { &path } else { &folder.path };
 
     let control = Control::default();
-    let reply = job.reply(&folder.path, &control)?;
+    let replies = Replies::new(&folder.path, false);
+    if let Some(generator) = scenario.generator()
+        && replies.stored(generator, replication)?.is_none()
+    {
+        announce(generator.program.to_string());
+    }
+    let reply = job.reply(&replies, &control)?;
+    job.method.procedure.estimator.command().into_iter().for_each(announce);
     let mut context = job.context(&control);
     context.wants_states = true;
     let record = new_pool(Options::default().threads())?

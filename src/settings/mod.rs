@@ -1,5 +1,6 @@
 //! The values of an experiment file, each knowing where it was written.
 
+mod document;
 mod node;
 mod section;
 pub mod text;

@@ -6,12 +6,13 @@ use std::path::Path;
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use crate::error::{Error, Result};
+use crate::machine::retry;
 
 /// For a text in double quotes that holds a backslash.
 pub const SINGLE_QUOTES: &str = r"in double quotes a backslash begins an escape, so write a Windows path in single ones, like 'C:\data\prices.csv'";
 
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    std::fs::read(path).map_err(|cause| {
+    retry::read(path).map_err(|cause| {
         // In double quotes, C:\temp\new.csv has a tab and a line feed.
         let name = path.display().to_string();
         match name.contains(char::is_control) {

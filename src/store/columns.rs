@@ -1,6 +1,5 @@
 //! Writing one Parquet table, row by row, in bounded memory.
 
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 
@@ -13,6 +12,7 @@ use parquet::file::properties::WriterProperties;
 
 use super::files::Pending;
 use crate::error::Result;
+use crate::machine::retry::Patient;
 use crate::numerics::finite;
 
 /// Cells are handed to the encoder, and row groups closed, in these amounts.
@@ -103,7 +103,7 @@ impl Column {
 /// A table being written. Its bytes depend on nothing but its rows.
 pub struct TableWriter {
     pending: Pending,
-    writer: ArrowWriter<File>,
+    writer: ArrowWriter<Patient>,
     schema: SchemaRef,
     columns: Vec<Column>,
     cells: usize,

@@ -1,14 +1,15 @@
-//! Files that appear whole or not at all, and names that are safe on any file system.
+//! Files that appear whole or not at all, in spite of passing errors.
 
 use std::fs::{self, File};
-use std::io::Write;
+use std::io::{self, ErrorKind, Read, Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
 use std::sync::LazyLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::{Duration, SystemTime};
 
-use crate::data::sha256;
+use super::names::safe_name;
 use crate::error::{Error, Result};
+use crate::machine::retry::{self, Patient, retrying};
 
 /// The names of files that are being written start with this. Such files are no part of the results.
 pub const UNFINISHED: &str = ".unfinished-";
@@ -27,20 +28,6 @@ pub fn unique_name() -> String {
     format!("{now:x}-{}-{}-{count}", safe_name(host()), std::process::id())
 }
 
-/// Users' text as one path component. Plain lower-case names stay as they are; any other is
-/// simplified and given a hash, so that different texts never share a name.
-pub fn safe_name(text: &str) -> String {
-    let is_plain = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || "-_.".contains(c);
-    let simplified: String =
-        text.to_lowercase().chars().take(64).map(|c| if is_plain(c) { c } else { '_' }).collect();
-    let trimmed = simplified.trim_matches(['.', '-']);
-    if trimmed == text && !text.is_empty() {
-        simplified
-    } else {
-        format!("{trimmed}_{}", &sha256(text)[..8])
-    }
-}
-
 /// A file that takes its final name only when finished, and is removed if dropped before.
 #[derive(Debug)]
 pub struct Pending {
@@ -49,23 +36,57 @@ pub struct Pending {
 }
 
 impl Pending {
-    pub fn create(path: &Path) -> Result<(Self, File)> {
+    pub fn create(path: &Path) -> Result<(Self, Patient)> {
+        let (pending, file) = retrying(|| Self::begin(path)).map_err(cannot("write", path))?;
+        Ok((pending, Patient(file)))
+    }
+
+    fn begin(path: &Path) -> io::Result<(Self, File)> {
         let temporary = path.with_file_name(format!("{UNFINISHED}{}", unique_name()));
         let pending = Self { temporary, path: path.to_owned() };
-        fs::create_dir_all(path.parent().unwrap_or(Path::new("")))
-            .map_err(|cause| pending.error(cause))?;
-        let file = File::create_new(&pending.temporary).map_err(|cause| pending.error(cause))?;
+        // This says that the folder exists if it fails to look at it. The next step tells the truth.
+        match fs::create_dir_all(path.parent().unwrap_or(Path::new(""))) {
+            Err(cause) if cause.kind() != ErrorKind::AlreadyExists => return Err(cause),
+            _ => {}
+        }
+        let file = File::create_new(&pending.temporary)?;
         Ok((pending, file))
+    }
+
+    /// After a failed sync the content is in doubt, so each attempt writes a file of its own.
+    fn holding(path: &Path, bytes: &[u8]) -> Result<Self> {
+        let attempt = || {
+            let (pending, mut file) = Self::begin(path)?;
+            file.write_all(bytes).and_then(|()| retry::sync(&file)).map(|()| pending)
+        };
+        retrying(attempt).map_err(cannot("write", path))
     }
 
     pub fn error(&self, cause: impl std::fmt::Display) -> Error {
         Error::file("write", &self.path, cause)
     }
 
-    pub fn finish(self, file: File) -> Result<()> {
-        file.sync_all().map_err(|cause| self.error(cause))?;
+    pub fn finish(self, file: Patient) -> Result<()> {
+        retrying(|| retry::sync(&file.0)).map_err(|cause| self.error(cause))?;
         drop(file);
-        fs::rename(&self.temporary, &self.path).map_err(|cause| self.error(cause))
+        self.rename()
+    }
+
+    fn rename(self) -> Result<()> {
+        let mut is_repeat = false;
+        let attempt = || match fs::rename(&self.temporary, &self.path) {
+            // A server may have done what it failed to confirm.
+            Err(cause)
+                if is_repeat && cause.kind() == ErrorKind::NotFound && self.path.exists() =>
+            {
+                Ok(())
+            }
+            outcome => {
+                is_repeat = true;
+                outcome
+            }
+        };
+        retrying(attempt).map_err(|cause| self.error(cause))
     }
 }
 
@@ -75,20 +96,57 @@ impl Drop for Pending {
     }
 }
 
-pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
-    let (pending, mut file) = Pending::create(path)?;
-    file.write_all(bytes).map_err(|cause| pending.error(cause))?;
-    pending.finish(file)
+fn cannot(action: &str, path: &Path) -> impl FnOnce(io::Error) -> Error {
+    move |cause| Error::file(action, path, cause)
 }
 
-/// Writes a file unless it exists, even if another process makes it at the same moment.
-pub fn write_once(path: &Path, bytes: &[u8]) -> Result<()> {
-    let (pending, mut file) = Pending::create(path)?;
-    file.write_all(bytes).and_then(|()| file.sync_all()).map_err(|cause| pending.error(cause))?;
+/// What an operation gives, or `None` if its file is absent.
+fn if_present<T>(outcome: io::Result<T>) -> io::Result<Option<T>> {
+    match outcome {
+        Err(cause) if cause.kind() == ErrorKind::NotFound => Ok(None),
+        outcome => outcome.map(Some),
+    }
+}
+
+/// The content of a file, if there is one.
+pub fn read(path: &Path) -> Result<Option<Vec<u8>>> {
+    if_present(retry::read(path)).map_err(cannot("read", path))
+}
+
+pub fn metadata(path: &Path) -> Result<Option<fs::Metadata>> {
+    if_present(retrying(|| fs::metadata(path))).map_err(cannot("read", path))
+}
+
+/// Whether two paths lead to one file or folder.
+pub fn are_same(one: &Path, other: &Path) -> bool {
+    let resolved = |path: &Path| retrying(|| fs::canonicalize(path)).ok();
+    resolved(one).is_some_and(|one| Some(one) == resolved(other))
+}
+
+/// Whether a Parquet file is there, and has not been cut short.
+pub fn is_whole_parquet(path: &Path) -> bool {
+    let ending = || {
+        let mut file = File::open(path)?;
+        let mut magic = [0; 4];
+        let length = file.seek(SeekFrom::End(-4))?;
+        file.read_exact(&mut magic).map(|()| length >= 8 && magic == *b"PAR1")
+    };
+    retrying(ending).unwrap_or(false)
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    Pending::holding(path, bytes)?.rename()
+}
+
+/// Writes a file unless it exists, even if another process makes it at the same moment. Tells whether
+/// these are the bytes that it now holds.
+pub fn write_once(path: &Path, bytes: &[u8]) -> Result<bool> {
+    let pending = Pending::holding(path, bytes)?;
     // A link, unlike a renaming, never replaces a file. Not every file system has links.
     match fs::hard_link(&pending.temporary, path) {
-        Err(_) if !path.exists() => pending.finish(file),
-        _ => Ok(()),
+        Ok(()) => Ok(true),
+        Err(_) if metadata(path)?.is_some() => Ok(false),
+        Err(_) => pending.rename().map(|()| true),
     }
 }
 
@@ -103,28 +161,35 @@ pub fn write_if_changed(path: &Path, bytes: &[u8]) -> Result<()> {
 }
 
 pub fn copy(from: &Path, to: &Path) -> Result<()> {
-    write_if_changed(to, &fs::read(from).map_err(|cause| Error::file("read", from, cause))?)
+    write_if_changed(to, &retry::read(from).map_err(cannot("read", from))?)
 }
 
 /// Removes a file, if there is one.
 pub fn remove(path: &Path) -> Result<()> {
-    match fs::remove_file(path) {
-        Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
-            Err(Error::file("remove", path, cause))
-        }
-        _ => Ok(()),
-    }
+    if_present(retrying(|| fs::remove_file(path))).map(drop).map_err(cannot("remove", path))
 }
 
-/// A folder's entries in the order of their names. An absent folder has none.
+/// Removes a folder with all that it holds, if there is one.
+pub fn remove_folder(path: &Path) -> Result<()> {
+    if_present(retrying(|| fs::remove_dir_all(path))).map(drop).map_err(cannot("remove", path))
+}
+
+/// A folder's entries in the order of their names, but for what the system leaves there. An absent
+/// folder has none.
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
-    let entries = match fs::read_dir(folder) {
-        Err(cause) if cause.kind() == std::io::ErrorKind::NotFound => return Ok(Vec::new()),
-        entries => entries.and_then(|entries| entries.map(|entry| Ok(entry?.path())).collect()),
-    };
-    let mut paths: Vec<PathBuf> = entries.map_err(|cause| Error::file("read", folder, cause))?;
+    let entries = || fs::read_dir(folder)?.map(|entry| Ok(entry?.path())).collect();
+    let listed = if_present(retrying(entries)).map_err(cannot("read", folder))?;
+    let mut paths: Vec<PathBuf> = listed.unwrap_or_default();
+    paths.retain(|path| !is_litter(path));
     paths.sort();
     Ok(paths)
+}
+
+/// Whether a file manager or a network file system has made a file for its own ends.
+fn is_litter(path: &Path) -> bool {
+    let name = path.file_name().unwrap_or_default().to_string_lossy().to_lowercase();
+    [".ds_store", "thumbs.db", "desktop.ini", ".directory"].contains(&name.as_str())
+        || ["._", ".nfs", ".smbdelete"].iter().any(|start| name.starts_with(start))
 }
 
 pub fn is_unfinished(path: &Path) -> bool {
@@ -140,23 +205,4 @@ pub fn sweep(folder: &Path) -> Result<()> {
         }
     }
     Ok(())
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn names_stay_inside_their_folder_and_apart() {
-        assert_eq!(safe_name("too-few_states.2"), "too-few_states.2");
-        let names = ["..", ".", "", "../x", "a/b", "a b", "a_b", "A_B", "-rf", &"x".repeat(300)]
-            .map(safe_name);
-        for (at, name) in names.iter().enumerate() {
-            assert!(
-                !name.contains('/') && !name.starts_with(['.', '-']) && name.len() < 80,
-                "{name}"
-            );
-            assert!(!names[..at].contains(name));
-        }
-    }
 }

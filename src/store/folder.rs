@@ -1,15 +1,14 @@
 //! Opening a results folder, and making one ready for an experiment.
 
 use std::collections::HashSet;
-use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Manifest, MethodEntry, files, paths};
+use super::{Manifest, MethodEntry, authorship, copies, files, parts, paths};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
+use crate::machine::retry;
 
 const MANIFEST: &str = "manifest.json";
-const EXPERIMENT: &str = "experiment.toml";
 
 /// A results folder and its manifest.
 #[derive(Debug)]
@@ -18,34 +17,82 @@ pub struct Folder {
     pub manifest: Manifest,
 }
 
+/// What is at the path of a results folder.
+enum Found {
+    Nothing,
+    /// Results whose manifest is lost or cannot be read.
+    Damaged,
+    Results(Box<Manifest>),
+}
+
 impl Folder {
     pub fn open(path: &Path) -> Result<Self> {
-        match Self::look(path)? {
-            Some(manifest) => Ok(Self { path: path.to_owned(), manifest }),
-            None => Err(Error::input(path.display(), "there is no results folder here")),
-        }
+        let cause = match Self::look(path)? {
+            Found::Results(manifest) => {
+                return Ok(Self { path: path.to_owned(), manifest: *manifest });
+            }
+            Found::Nothing => "there is no results folder here",
+            Found::Damaged => {
+                "the manifest is damaged; run the experiment into this folder again, which keeps its fits"
+            }
+        };
+        Err(Error::input(path.display(), cause))
     }
 
-    /// The manifest, or `None` if the folder is absent or empty. A folder of other files is an error.
-    fn look(path: &Path) -> Result<Option<Manifest>> {
-        if path.exists() && !path.is_dir() {
+    /// The results folder at `path`, if there is one. A damaged manifest is first rebuilt from the
+    /// folder's copy of the experiment, if `load` can read that.
+    pub fn mended(
+        path: &Path,
+        load: impl FnOnce(&Path) -> Result<Experiment>,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<Option<Self>> {
+        let manifest = match Self::look(path)? {
+            Found::Results(manifest) => {
+                return Ok(Some(Self { path: path.into(), manifest: *manifest }));
+            }
+            Found::Nothing => return Ok(None),
+            Found::Damaged => load(&paths::experiment(path)).map(|own| Manifest::of(&own)),
+        };
+        let Ok(manifest) = manifest else { return Ok(None) };
+        let folder = Self { path: path.to_owned(), manifest };
+        folder.write_manifest()?;
+        warn(format!(
+            "{} was damaged, and is rebuilt from the folder's experiment.toml",
+            path.join(MANIFEST).display()
+        ));
+        Ok(Some(folder))
+    }
+
+    /// A folder of other files is an error.
+    fn look(path: &Path) -> Result<Found> {
+        if files::metadata(path).is_ok_and(|found| found.is_some_and(|entry| !entry.is_dir())) {
             return Err(Error::input(path.display(), "this is a file, not a results folder"));
         }
         // The manifest is written first, so listing before reading cannot mistake a folder that
         // another process is just making for a foreign one.
         let is_empty = files::list(path)?.iter().all(|entry| files::is_unfinished(entry));
         let file = path.join(MANIFEST);
-        match fs::read(&file) {
-            Ok(bytes) => Manifest::parse(&bytes, file.display()).map(Some),
-            Err(cause) if cause.kind() != std::io::ErrorKind::NotFound => {
-                Err(Error::file("read", &file, cause))
-            }
-            Err(_) if is_empty => Ok(None),
-            Err(_) => Err(Error::input(
+        let bytes = files::read(&file)?;
+        let refusal = match &bytes {
+            None if is_empty => return Ok(Found::Nothing),
+            None => Error::input(
                 path.display(),
                 "this folder holds other files and no results; choose another",
-            )),
-        }
+            ),
+            Some(bytes) => match Manifest::parse(bytes, file.display()) {
+                Ok(manifest) => return Ok(Found::Results(Box::new(manifest))),
+                Err(refusal) if Manifest::is_foreign(bytes) => return Err(refusal),
+                Err(refusal) => refusal,
+            },
+        };
+        // A copy of experiment.toml alone, in a user's own folder, does not make that one ours.
+        let has_stamp = || {
+            files::read(&paths::experiment(path))
+                .is_ok_and(|own| own.is_some_and(|own| authorship::has_stamp(&own)))
+        };
+        let is_ours = bytes.is_some_and(|bytes| Manifest::begins_like_ours(&bytes) || has_stamp())
+            || parts::are_in(&paths::parts(path));
+        if is_ours { Ok(Found::Damaged) } else { Err(refusal) }
     }
 
     /// The folder that `path` would be with this manifest, and the manifest that it has now. This
@@ -55,7 +102,10 @@ impl Folder {
         mut manifest: Manifest,
         redo: bool,
     ) -> Result<(Self, Option<Manifest>)> {
-        let old = Self::look(path)?;
+        let old = match Self::look(path)? {
+            Found::Results(old) => Some(*old),
+            Found::Nothing | Found::Damaged => None,
+        };
         if let Some(old) = &old {
             if old.name != manifest.name {
                 let cause = format!(
@@ -90,15 +140,31 @@ impl Folder {
         warn: &mut dyn FnMut(String),
     ) -> Result<Self> {
         let (folder, old) = Self::plan(path, Manifest::of(experiment), redo)?;
-        if let Some(old) = &old {
-            folder.retire(old, warn)?;
+        match &old {
+            Some(old) => folder.retire(old, warn)?,
+            None if matches!(Self::look(path)?, Found::Damaged) => {
+                warn(format!(
+                    "the manifest of {} was damaged, and is written anew",
+                    path.display()
+                ));
+                // Nothing tells any more which fits these came from.
+                folder.remove_tables()?;
+                files::remove_folder(&paths::draws(path))?;
+            }
+            None => {}
         }
-        folder.write_manifest()?;
-        files::write_if_changed(&folder.experiment_file(), experiment.to_toml()?.as_bytes())?;
+        if old.as_ref() != Some(&folder.manifest) {
+            folder.write_manifest()?;
+        }
+        let own = experiment.verbatim_from.as_deref();
+        if !own.is_some_and(|own| files::are_same(own, &folder.experiment_file())) {
+            let text = authorship::stamped(&experiment.to_toml()?);
+            copies::put_experiment(path, text.as_bytes(), warn)?;
+        }
         if let Some((name, file)) =
             folder.manifest.data_file.as_ref().zip(experiment.data_file.as_ref())
         {
-            files::write_if_changed(&path.join(name), &file.bytes)?;
+            copies::put_data(&path.join(name), &file.bytes, old.as_ref(), warn)?;
         }
         [path, &folder.parts()].into_iter().try_for_each(files::sweep)?;
         Ok(folder)
@@ -120,10 +186,8 @@ impl Folder {
         let now = self.manifest.by_name();
         for (key @ (scenario, label), method) in &now {
             let draws = paths::draws_folder(&self.path, scenario, label);
-            if before.get(key).is_none_or(|old| old.fingerprint != method.fingerprint)
-                && draws.exists()
-            {
-                fs::remove_dir_all(&draws).map_err(|cause| Error::file("remove", &draws, cause))?;
+            if before.get(key).is_none_or(|old| old.fingerprint != method.fingerprint) {
+                files::remove_folder(&draws)?;
             }
         }
         let most = |manifest: &Manifest| {
@@ -139,13 +203,60 @@ impl Folder {
         Ok(())
     }
 
-    /// Takes the experiment file and the data of another folder.
-    pub fn adopt(&self, other: &Self) -> Result<()> {
+    /// Whether the copies of the experiment and its data are there. A kill may have come before them.
+    pub fn has_copies(&self) -> bool {
+        let data = self.manifest.data_file.as_ref().map(|name| self.path.join(name));
+        data.into_iter().chain([self.experiment_file()]).all(|copy| retry::is_file(&copy))
+    }
+
+    /// Takes the experiment file and the data of another folder. `old` is the manifest until now.
+    pub fn adopt(
+        &self,
+        other: &Self,
+        old: Option<&Manifest>,
+        warn: &mut dyn FnMut(String),
+    ) -> Result<()> {
         self.write_manifest()?;
-        let names = [EXPERIMENT].into_iter().chain(other.manifest.data_file.as_deref());
-        names
-            .into_iter()
-            .try_for_each(|name| files::copy(&other.path.join(name), &self.path.join(name)))
+        if files::are_same(&self.path, &other.path) {
+            return Ok(());
+        }
+        if let Some(text) = files::read(&other.experiment_file())? {
+            copies::put_experiment(&self.path, &text, warn)?;
+        }
+        if let Some(name) = &other.manifest.data_file
+            && let Some(bytes) = files::read(&other.path.join(name))?
+        {
+            copies::put_data(&self.path.join(name), &bytes, old, warn)?;
+        }
+        Ok(())
+    }
+
+    /// Whether the tables hold every fit, and none is lost or cut short.
+    pub fn has_whole_tables(&self) -> bool {
+        let is_sound = |name: &&str| {
+            let table = paths::table(&self.path, name);
+            files::is_whole_parquet(&table) || (*name != "fits" && !table.exists())
+        };
+        self.manifest.complete && paths::TABLES.iter().all(is_sound)
+    }
+
+    /// A message for each file of draws that is cut short.
+    pub fn damaged_draws(&self) -> Result<Vec<String>> {
+        let mut messages = Vec::new();
+        for scenario in files::list(&paths::draws(&self.path))?.iter().filter(|own| own.is_dir()) {
+            for method in files::list(scenario)?.iter().filter(|own| own.is_dir()) {
+                let draws = files::list(method)?
+                    .into_iter()
+                    .filter(|file| paths::replication_of(file).is_some());
+                messages.extend(draws.filter(|file| !files::is_whole_parquet(file)).map(|file| {
+                    format!(
+                        "{} is damaged (it is cut short); `run` repeats its fit under keep_draws, and so does `replay`",
+                        file.display()
+                    )
+                }));
+            }
+        }
+        Ok(messages)
     }
 
     /// Records whether the tables hold every fit.
@@ -170,7 +281,7 @@ impl Folder {
     }
 
     pub fn experiment_file(&self) -> PathBuf {
-        self.path.join(EXPERIMENT)
+        paths::experiment(&self.path)
     }
 
     pub fn page(&self) -> PathBuf {
@@ -178,6 +289,6 @@ impl Folder {
     }
 
     pub fn parts(&self) -> PathBuf {
-        self.path.join("parts")
+        paths::parts(&self.path)
     }
 }

@@ -6,7 +6,7 @@ use std::iter::zip;
 
 use serde::{Deserialize, Serialize};
 
-use super::files::safe_name;
+use super::names::safe_name;
 use crate::data::sha256;
 use crate::error::{Error, Result};
 use crate::experiment::{Experiment, MAX_FITS, Precision};
@@ -210,6 +210,19 @@ impl Manifest {
         Ok(manifest)
     }
 
+    /// Whether some bytes that [`Self::parse`] refuses are the manifest of another program or of a
+    /// later release, and so no damage.
+    pub fn is_foreign(bytes: &[u8]) -> bool {
+        serde_json::from_slice::<serde_json::Value>(bytes).is_ok_and(|json| {
+            json["program"] != PROGRAM || json["format_version"].as_u64() > Some(FORMAT.into())
+        })
+    }
+
+    /// Whether these bytes begin as a manifest of ours does.
+    pub fn begins_like_ours(bytes: &[u8]) -> bool {
+        bytes.starts_with(format!("{{\n  \"program\": \"{PROGRAM}\"").as_bytes())
+    }
+
     fn is_sound(&self) -> bool {
         let is_sound = |scenario: &ScenarioEntry| {
             scenario.levels.len() == self.grid.len() && scenario.replications <= MAX_FITS
@@ -302,7 +315,19 @@ impl Manifest {
                 }
             }
         }
+        // Where no method is in both, only this keeps other data from replacing the folder's own.
+        if changes.is_empty()
+            && self.data_sha256 != old.data_sha256
+            && self.data_hashes().is_disjoint(&old.data_hashes())
+        {
+            changes.insert(describe("data", None, None));
+        }
         changes.into_iter().collect()
+    }
+
+    /// The hashes of the numbers that are fitted, which a file may keep through an edit.
+    fn data_hashes(&self) -> BTreeSet<&String> {
+        self.cells().filter_map(|(_, method)| method.settings.get("data")).collect()
     }
 }
 

@@ -2,17 +2,16 @@
 //!
 //! Parts are copied byte for byte, so they keep the fields that this release does not know.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use super::parts::{self, Contents};
 use super::{Folder, Index, files, paths};
 use crate::error::{Error, Result};
+use crate::experiment::Generator;
 
 /// Copies into `target` the parts and the draws of the sources, which may include `target` itself.
 pub fn absorb(target: &Folder, sources: &[Folder], warn: &mut dyn FnMut(String)) -> Result<()> {
-    let own_path = fs::canonicalize(&target.path).ok();
-    let is_other = |source: &&Folder| fs::canonicalize(&source.path).ok() != own_path;
+    let is_other = |source: &&Folder| !files::are_same(&source.path, &target.path);
     let others: Vec<&Folder> = sources.iter().filter(is_other).collect();
     if others.is_empty() {
         return Ok(());
@@ -29,11 +28,16 @@ pub fn absorb(target: &Folder, sources: &[Folder], warn: &mut dyn FnMut(String))
     }
     let merged = Index::scan(target)?;
     for draws in own_draws.iter().filter(|draws| draws.is_superseded(&merged)) {
-        files::remove(&target.path.join(&draws.file))?;
+        files::remove(&draws.file(target))?;
     }
     for (source, listed) in others.iter().zip(&their_draws) {
         for draws in listed.iter().filter(|draws| !draws.is_superseded(&merged)) {
-            files::copy(&source.path.join(&draws.file), &target.path.join(&draws.file))?;
+            let file = draws.file(source);
+            if files::is_whole_parquet(&file) {
+                files::copy(&file, &draws.file(target))?;
+            } else {
+                warn(format!("{} is damaged (it is cut short), and is left out", file.display()));
+            }
         }
     }
     Ok(())
@@ -44,16 +48,18 @@ fn copy_generated(source: &Folder, target: &Folder) -> Result<()> {
     for design in files::list(&paths::generated(&source.path))? {
         let within = paths::generated(&target.path).join(design.file_name().unwrap_or_default());
         for file in files::list(&design)?.iter().filter(|file| !files::is_unfinished(file)) {
-            let reply = fs::read(file).map_err(|cause| Error::file("read", file, cause))?;
+            let whole = |bytes: &Vec<u8>| Generator::is_whole(bytes);
+            let Some(reply) = files::read(file)?.filter(whole) else { continue };
             let copy = within.join(file.file_name().unwrap_or_default());
-            match fs::read(&copy) {
-                Ok(held) if held == reply => {}
-                Ok(_) => {
+            match files::read(&copy)?.filter(whole) {
+                // Data outrank a failure, which may have been retried.
+                Some(held) if held == reply || Generator::is_failure(&reply) => {}
+                Some(held) if !Generator::is_failure(&held) => {
                     let cause = "the generator made other data for this replication in another \
                                  folder; it must take all its random numbers from `seed`";
                     return Err(Error::input(file.display(), cause));
                 }
-                Err(_) => files::write(&copy, &reply)?,
+                _ => files::write(&copy, &reply)?,
             }
         }
     }
@@ -63,7 +69,7 @@ fn copy_generated(source: &Folder, target: &Folder) -> Result<()> {
 fn copy_parts(source: &Folder, target: &Folder, warn: &mut dyn FnMut(String)) -> Result<()> {
     let count_fits = |bytes: &[u8]| Contents::of(bytes).map(|contents| contents.fits.len());
     for part in parts::list(&source.parts())? {
-        let bytes = fs::read(&part).map_err(|cause| Error::file("read", &part, cause))?;
+        let Some(bytes) = files::read(&part)? else { continue };
         let count = match count_fits(&bytes) {
             Ok(count) => count,
             Err(cause) => {
@@ -73,7 +79,7 @@ fn copy_parts(source: &Folder, target: &Folder, warn: &mut dyn FnMut(String)) ->
         };
         // A part only ever grows, so of two copies the longer holds the other.
         let copy = target.parts().join(part.file_name().unwrap_or_default());
-        let held = fs::read(&copy).ok().and_then(|held| count_fits(&held).ok());
+        let held = files::read(&copy)?.and_then(|held| count_fits(&held).ok());
         if held < Some(count) {
             files::write(&copy, &bytes)?;
         }
@@ -83,8 +89,8 @@ fn copy_parts(source: &Folder, target: &Folder, warn: &mut dyn FnMut(String)) ->
 
 /// The draws of one fit in one folder.
 struct Draws<'a> {
-    /// The path within the folder.
-    file: PathBuf,
+    scenario: &'a str,
+    label: &'a str,
     fingerprint: &'a str,
     replication: usize,
     revision: u32,
@@ -94,11 +100,12 @@ impl<'a> Draws<'a> {
     fn list(folder: &'a Folder) -> Result<Vec<Self>> {
         let mut found = Vec::new();
         for (scenario, method) in folder.manifest.cells() {
-            let within = paths::draws_folder(Path::new(""), &scenario.name, &method.label);
-            let listed = files::list(&folder.path.join(&within))?;
+            let listed =
+                files::list(&paths::draws_folder(&folder.path, &scenario.name, &method.label))?;
             let replications = listed.iter().filter_map(|file| paths::replication_of(file));
             found.extend(replications.map(|replication| Self {
-                file: paths::draws_file(&within, replication),
+                scenario: &scenario.name,
+                label: &method.label,
                 fingerprint: &method.fingerprint,
                 replication,
                 // Draws without a stored fit are from the program that last ran in the folder.
@@ -113,6 +120,13 @@ impl<'a> Draws<'a> {
             }
         }
         Ok(found)
+    }
+
+    fn file(&self, folder: &Folder) -> PathBuf {
+        paths::draws_file(
+            &paths::draws_folder(&folder.path, self.scenario, self.label),
+            self.replication,
+        )
     }
 
     /// Whether the fit that counts is of another revision than these draws.

@@ -3,15 +3,20 @@
 //! The parts are the record; every table is derived from them. Files appear by renaming, and
 //! each process names its own parts, so nothing needs a lock.
 
+pub mod authorship;
 mod checksummed;
 mod columns;
+mod copies;
 mod encoding;
 pub mod files;
 mod folder;
 mod forecasts;
 mod index;
+mod inventory;
 mod manifest;
 pub mod merging;
+pub mod names;
+mod part_writer;
 mod parts;
 pub mod paths;
 mod record;
@@ -23,8 +28,10 @@ mod traces;
 pub use columns::{Cell, Row, TableWriter};
 pub use folder::Folder;
 pub use index::Index;
+pub use inventory::Dealing;
 pub use manifest::{Extent, Manifest, MethodEntry, ScenarioEntry};
-pub use parts::{Frame, PartWriter, Unsaved};
+pub use part_writer::{PartWriter, Unsaved};
+pub use parts::Frame;
 pub use record::Record;
 pub use revisions::OlderFits;
 pub use tally::Tally;

@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::files::safe_name;
+use super::names::within;
 
 /// Every table that is derived from the parts.
 pub const TABLES: [&str; 19] = [
@@ -36,9 +36,27 @@ pub fn generated(folder: &Path) -> PathBuf {
     folder.join("generated")
 }
 
+pub fn experiment(folder: &Path) -> PathBuf {
+    folder.join("experiment.toml")
+}
+
+pub fn parts(folder: &Path) -> PathBuf {
+    folder.join("parts")
+}
+
+/// What shards know of the parts that they do not read.
+pub fn inventory(folder: &Path) -> PathBuf {
+    folder.join("inventory.json")
+}
+
+/// The folder of all draws.
+pub fn draws(folder: &Path) -> PathBuf {
+    folder.join("draws")
+}
+
 /// The folder that holds the draws of one method in one scenario.
 pub fn draws_folder(folder: &Path, scenario: &str, label: &str) -> PathBuf {
-    folder.join("draws").join(safe_name(scenario)).join(safe_name(label))
+    within(&within(&draws(folder), scenario), label)
 }
 
 pub fn draws_file(draws_folder: &Path, replication: usize) -> PathBuf {

@@ -6,7 +6,9 @@ use super::{MethodSummary, ScenarioSummary, Summary, choice, size_adjustment, ta
 use crate::error::Result;
 use crate::numerics::finite;
 use crate::store::tables::{FitKey, FitTables, write_scenarios};
-use crate::store::{Folder, Index, Manifest, MethodEntry, OlderFits, Record, ScenarioEntry};
+use crate::store::{
+    Folder, Index, Manifest, MethodEntry, OlderFits, Record, ScenarioEntry, files, paths,
+};
 
 /// Medians need every error at once. Beyond this many, the fits are read in several passes.
 const ERRORS_IN_MEMORY: usize = 16_000_000;
@@ -24,6 +26,8 @@ impl Summary {
         fit_tables.finish()?;
         write_scenarios(&folder.path, &folder.manifest)?;
         tables::write(&folder.path, &summary)?;
+        // It could hide damage that has been found since it was taken.
+        files::remove(&paths::inventory(&folder.path))?;
         folder.set_complete(summary.tally().missing == 0)?;
         Ok(summary)
     }
@@ -47,7 +51,7 @@ impl Summary {
         let mut scenarios = Vec::from_iter(scenarios.into_iter().map(|(_, scenario)| scenario));
         size_adjustment::add(&manifest, &mut scenarios, index)?;
         Ok(Self {
-            hopeless_methods: index.hopeless_methods(&manifest),
+            hopeless_methods: index.hopeless_methods(&manifest).into_keys().collect(),
             older_fits: OlderFits::find(&manifest, index),
             manifest,
             scenarios,

@@ -1,15 +1,20 @@
 //! The algorithm `command`: a user's own program, spoken to in lines of JSON.
 
-mod cpu_time;
 mod forecasts;
+mod input;
+mod locate;
+mod output;
+mod pipe;
 mod process;
 mod program;
 mod reply;
 mod request;
 mod states;
+mod usage;
 
 use std::sync::Arc;
 
+pub use output::quote;
 pub use program::{Program, Programs};
 pub use request::Briefing;
 use serde_json::{Value, json};
@@ -60,6 +65,10 @@ impl Estimator for External {
         self.program.exchange(&request, context, |line| {
             reply::read(line, &*self.model, &self.briefing.estimands, data)
         })
+    }
+
+    fn command(&self) -> Option<String> {
+        Some(self.program.to_string())
     }
 
     fn is_external(&self) -> bool {

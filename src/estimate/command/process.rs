@@ -1,37 +1,62 @@
 //! One running copy of a user's program.
+//!
+//! Requests carry no number, so a second line of output could pass for the next reply. After each
+//! reply the program is therefore sent the opening brace of the next request, and nothing more. Once
+//! it has read that, it has said all that it will of the last request.
 
 use std::collections::VecDeque;
-use std::io::{self, BufRead, BufReader, Read, Write};
+use std::io::{self, Read};
 use std::path::Path;
-use std::process::{Child, Command, Stdio};
-use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::sync::{Arc, Mutex, PoisonError};
-use std::thread::{JoinHandle, sleep, spawn};
-use std::time::{Duration, Instant};
+use std::thread::{JoinHandle, sleep};
+use std::time::Duration;
 
-use super::cpu_time;
+use super::input::Input;
+use super::output::Output;
+use super::{pipe, usage};
+use crate::machine::clock::Stopwatch;
 use crate::model::{Context, FitError};
 
 const POLL: Duration = Duration::from_millis(20);
 /// How long a process that is ending gets to finish its last words.
 const LAST_WORDS: Duration = Duration::from_millis(500);
+/// A wrapper such as `ssh` reads ahead of its program. So after its first reply, a process must also
+/// stay silent for this long.
+const FIRST_SILENCE: Duration = Duration::from_millis(50);
+/// Slurm suspends the program two seconds before us. One that stays stopped on its own, as when it
+/// asks for a terminal, must still run out of time.
+const LONGEST_EXCUSE: Duration = Duration::from_secs(60);
 /// How many bytes of standard error a failure quotes.
 const TAIL: usize = 1000;
-const LONGEST_REPLY: u64 = 1 << 30;
+const OPENING: &str = "{";
 
 pub enum Trouble {
-    /// It closed its output without replying.
+    /// It closed its output.
     Ended,
+    /// It wrote what is no reply, for this reason.
+    Garbled(String),
     /// It ran out of time, or the run is stopping.
     Halted(FitError),
+}
+
+/// Where a process is between one request and the next.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    New,
+    Replied,
+    /// It has been sent the opening of the next request.
+    Prompted,
 }
 
 /// Dropping it kills the process and all that it started.
 pub struct Process {
     child: Child,
     guard: Option<Child>,
-    requests: Sender<String>,
-    replies: Receiver<String>,
+    input: Input,
+    output: Arc<Output>,
+    stage: Stage,
+    replies: usize,
     tail: Arc<Mutex<VecDeque<u8>>>,
     listener: JoinHandle<()>,
     cpu_seconds: f64,
@@ -57,44 +82,26 @@ fn guard(_: &mut Command) -> io::Result<Option<Child>> {
 
 impl Process {
     pub fn start(program: &Path, arguments: &[String], directory: &Path) -> io::Result<Self> {
+        let (their_input, our_input) = io::pipe()?;
+        let (our_output, their_output) = io::pipe()?;
+        let (mut errors, their_errors) = io::pipe()?;
         let mut command = Command::new(program);
         command
             .args(arguments)
             .current_dir(directory)
-            .stdin(Stdio::piped())
-            .stdout(Stdio::piped())
-            .stderr(Stdio::piped());
+            .stdin(Stdio::from(their_input.try_clone()?))
+            .stdout(their_output)
+            .stderr(their_errors);
         // There is a process per thread already, and Python would hold its replies in a buffer.
         for variable in
             ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "PYTHONUNBUFFERED"]
         {
             command.env(variable, std::env::var_os(variable).unwrap_or_else(|| "1".into()));
         }
-        let mut guard = guard(&mut command)?;
-        let mut child = command.spawn().inspect_err(|_| drop(guard.as_mut().map(Child::wait)))?;
-        let pipes = child.stdin.take().zip(child.stdout.take()).zip(child.stderr.take());
-        let ((mut input, output), mut errors) = pipes.expect("all three are piped");
-
-        // Each pipe has a thread, so that a program that stops reading or writing blocks no fit.
-        let (requests, unsent) = channel::<String>();
-        let (received, replies) = channel();
-        spawn(move || unsent.iter().try_for_each(|request| input.write_all(request.as_bytes())));
-        spawn(move || {
-            let mut output = BufReader::new(output);
-            let mut line = Vec::new();
-            while (&mut output)
-                .take(LONGEST_REPLY)
-                .read_until(b'\n', &mut line)
-                .is_ok_and(|length| length > 0)
-            {
-                let text = String::from_utf8_lossy(&std::mem::take(&mut line)).into_owned();
-                if !text.trim().is_empty() && received.send(text).is_err() {
-                    break;
-                }
-            }
-        });
+        let input = Input::new(their_input, our_input)?;
+        let output = Output::listen(our_output)?;
         let tail = Arc::new(Mutex::new(VecDeque::new()));
-        let listener = spawn({
+        let listener = pipe::attend({
             let tail = tail.clone();
             let mut buffer = [0; 4096];
             move || {
@@ -105,44 +112,115 @@ impl Process {
                     tail.drain(..excess);
                 }
             }
-        });
-        Ok(Self { child, guard, requests, replies, tail, listener, cpu_seconds: 0.0 })
+        })?;
+        let mut guard = guard(&mut command)?;
+        let child = command.spawn().inspect_err(|_| drop(guard.as_mut().map(Child::wait)))?;
+        let stage = Stage::New;
+        Ok(Self {
+            child,
+            guard,
+            input,
+            output,
+            stage,
+            replies: 0,
+            tail,
+            listener,
+            cpu_seconds: 0.0,
+        })
     }
 
     /// Sends one line and waits for one. The CPU time in between is charged to the fit.
     pub fn ask(&mut self, request: &str, context: &Context) -> Result<String, Trouble> {
-        let start = Instant::now();
-        self.tail.lock().unwrap_or_else(PoisonError::into_inner).clear();
-        self.requests.send(request.to_owned()).map_err(|_| Trouble::Ended)?;
-        let reply = loop {
-            match self.replies.recv_timeout(POLL) {
-                Ok(reply) => break Ok(reply),
-                Err(RecvTimeoutError::Disconnected) => break Err(Trouble::Ended),
-                // A child of the program may keep the pipe open after the program has died.
-                Err(RecvTimeoutError::Timeout) if !matches!(self.child.try_wait(), Ok(None)) => {
-                    break self.replies.recv_timeout(LAST_WORDS).map_err(|_| Trouble::Ended);
-                }
-                Err(RecvTimeoutError::Timeout) => {}
-            }
-            if let Err(error) = context.check() {
-                break Err(Trouble::Halted(error));
-            }
-        };
-        let total = cpu_time::of_tree(self.child.id())
-            .unwrap_or(self.cpu_seconds + start.elapsed().as_secs_f64());
+        let watch = Stopwatch::start();
+        if self.stage == Stage::New {
+            self.input.send(request);
+        } else {
+            self.settle(Duration::MAX, context)?;
+            self.tail.lock().unwrap_or_else(PoisonError::into_inner).clear();
+            self.output.expect_reply();
+            self.input.send(request.strip_prefix(OPENING).expect("a request is an object"));
+        }
+        let reply = self.await_reply(context);
+        self.stage = Stage::Replied;
+        self.replies += 1;
+        let total = usage::cpu_seconds(self.child.id())
+            .unwrap_or(self.cpu_seconds + watch.elapsed().as_secs_f64());
         context.charge((total - self.cpu_seconds).max(0.0));
         self.cpu_seconds = total;
         reply
     }
 
+    fn await_reply(&mut self, context: &Context) -> Result<String, Trouble> {
+        let mut excused = Duration::ZERO;
+        loop {
+            let watch = Stopwatch::start();
+            // A child of the program may keep the pipe open after the program has died.
+            let has_exited = self.status().is_some();
+            let mut heard = self.output.wait(if has_exited { LAST_WORDS } else { POLL });
+            match heard.reply.take() {
+                Some(Ok(line)) => return Ok(String::from_utf8_lossy(&line).into_owned()),
+                Some(Err(cause)) => return Err(Trouble::Garbled(cause)),
+                None if heard.has_ended || has_exited => return Err(Trouble::Ended),
+                None => drop(heard),
+            }
+            if excused < LONGEST_EXCUSE && usage::is_stopped(self.child.id()) {
+                excused += watch.elapsed();
+                context.excuse(watch.elapsed());
+            }
+            context.check().map_err(Trouble::Halted)?;
+        }
+    }
+
+    /// Waits, with this much patience, until the process is reading its next request. It is an error
+    /// if the process writes more before that.
+    pub fn settle(&mut self, patience: Duration, context: &Context) -> Result<(), Trouble> {
+        let watch = Stopwatch::start();
+        let is_first = self.replies == 1 && self.stage == Stage::Replied;
+        loop {
+            let is_listening = self.input.is_read();
+            let has_exited = self.status().is_some();
+            let is_up_to_date = self.output.is_up_to_date();
+            let heard = self.output.heard();
+            if let Some(line) = &heard.surplus {
+                return Err(Trouble::Garbled(format!(
+                    "the program wrote more than one line for one request, the second being {line}; \
+                     print one reply, and all else to standard error"
+                )));
+            }
+            if heard.has_ended || (has_exited && is_up_to_date) {
+                return Err(Trouble::Ended);
+            }
+            drop(heard);
+            let waited = watch.elapsed();
+            if is_listening && self.stage == Stage::Replied {
+                self.input.send(OPENING);
+                self.stage = Stage::Prompted;
+            } else if waited > patience
+                || (is_listening && is_up_to_date && !(is_first && waited < FIRST_SILENCE))
+            {
+                return Ok(());
+            }
+            context.check().map_err(Trouble::Halted)?;
+            sleep((waited / 8).clamp(Duration::from_micros(20), POLL));
+        }
+    }
+
+    fn status(&mut self) -> Option<ExitStatus> {
+        self.child.try_wait().ok().flatten()
+    }
+
+    /// Whether a process that has closed its output was ended from outside.
+    pub fn was_signalled(&mut self) -> bool {
+        wait_for(|| self.status()).is_some_and(is_interruption)
+    }
+
     /// Ends the process, and quotes the end of its standard error after the cause. Without a
     /// cause, it is that the process ended.
     pub fn failure(mut self, cause: Option<String>) -> FitError {
-        let cause =
-            cause.unwrap_or_else(|| match wait_for(|| self.child.try_wait().ok().flatten()) {
-                Some(status) => format!("the program ended without a reply ({status})"),
-                None => "the program closed its output without a reply".into(),
-            });
+        let cause = cause.unwrap_or_else(|| match wait_for(|| self.status()) {
+            Some(status) => format!("the program ended without a reply ({status})"),
+            None => "the program closed its output without a reply".into(),
+        });
         self.kill();
         wait_for(|| self.listener.is_finished().then_some(()));
         let bytes =
@@ -167,8 +245,24 @@ impl Drop for Process {
     }
 }
 
+#[cfg(unix)]
+fn is_interruption(status: ExitStatus) -> bool {
+    use std::os::unix::process::ExitStatusExt;
+
+    use signal_hook::consts::{SIGHUP, SIGINT, SIGKILL, SIGTERM, SIGUSR1};
+    // A shell passes on the signal that ended its child as 128 plus the number.
+    let signal = status.signal().or(status.code().map(|code| code - 128));
+    signal.is_some_and(|signal| [SIGHUP, SIGINT, SIGKILL, SIGTERM, SIGUSR1].contains(&signal))
+}
+
+#[cfg(not(unix))]
+fn is_interruption(status: ExitStatus) -> bool {
+    const CONTROL_C_EXIT: u32 = 0xC000_013A;
+    status.code() == Some(CONTROL_C_EXIT as i32)
+}
+
 fn wait_for<T>(mut event: impl FnMut() -> Option<T>) -> Option<T> {
-    let start = Instant::now();
+    let start = Stopwatch::start();
     loop {
         match event() {
             None if start.elapsed() < LAST_WORDS => sleep(Duration::from_millis(2)),

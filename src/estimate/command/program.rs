@@ -1,14 +1,23 @@
 //! A user's program: finding it, and keeping its processes between requests.
 
 use std::collections::HashMap;
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
+use std::time::Duration;
 
+use super::locate::locate;
 use super::process::{Process, Trouble};
 use crate::data::sha256;
 use crate::error::Result;
+use crate::machine::clock::Stopwatch;
+use crate::machine::retry;
 use crate::model::{Context, FitError};
 use crate::settings::Section;
+
+/// How long a reply waits for its program to turn to the next request. One that takes longer is
+/// waited for when that request comes.
+const PATIENCE: Duration = Duration::from_secs(2);
 
 /// A program and its idle processes. There are never more processes than fits running at once.
 pub struct Program {
@@ -66,11 +75,18 @@ impl Programs {
             return Err(format!("there is no file \"{script}\" in {}", self.directory.display()));
         }
         let files =
-            words.iter().map(|word| self.directory.join(word)).filter(|file| file.is_file());
+            words.iter().map(|word| self.directory.join(word)).filter(|file| retry::is_file(file));
         // An interpreter named by its full path differs between machines, and is no part of the method.
         let own = files.filter(|file| !(Path::new(name).is_absolute() && *file == path));
-        let hashes: Vec<String> =
-            own.filter_map(|file| std::fs::read(file).ok()).map(sha256).collect();
+        let mut hashes = Vec::new();
+        for file in own {
+            match retry::read(&file) {
+                Ok(bytes) => hashes.push(sha256(bytes)),
+                // A program may be executable and not readable.
+                Err(cause) if cause.kind() == std::io::ErrorKind::PermissionDenied => {}
+                Err(cause) => return Err(format!("cannot read {}: {cause}", file.display())),
+            }
+        }
         let program = Program {
             path,
             arguments: arguments.to_vec(),
@@ -81,27 +97,12 @@ impl Programs {
     }
 }
 
-/// A name with a slash is relative to `directory`, and any other is looked for on the PATH.
-fn locate(name: &str, directory: &Path) -> Option<PathBuf> {
-    let folders = match name.contains(std::path::is_separator) {
-        true => vec![PathBuf::new()],
-        false => std::env::split_paths(&std::env::var_os("PATH")?).collect(),
-    };
-    let names = [name.to_owned(), format!("{name}{}", std::env::consts::EXE_SUFFIX)];
-    folders
-        .iter()
-        .flat_map(|folder| names.iter().map(|name| directory.join(&*folder).join(name)))
-        .find(|path| is_executable(path))
-}
-
-fn is_executable(path: &Path) -> bool {
-    #[cfg(unix)]
-    let allowed = path.metadata().is_ok_and(|file| {
-        std::os::unix::fs::PermissionsExt::mode(&file.permissions()) & 0o111 != 0
-    });
-    #[cfg(not(unix))]
-    let allowed = true;
-    allowed && path.is_file()
+impl fmt::Display for Program {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        // This spelling escapes control characters, so no word can hide another on a terminal.
+        let words = [&[self.path.display().to_string()], &self.arguments[..]].concat();
+        write!(out, "{words:?} in {:?}", self.directory)
+    }
 }
 
 impl Program {
@@ -117,20 +118,27 @@ impl Program {
         context: &Context,
         read: impl FnOnce(&str) -> Result<Result<T, String>, String>,
     ) -> Result<T, FitError> {
-        let (reply, process) = self.ask(request, context)?;
-        match read(&reply) {
-            Ok(result) => {
-                self.idle().push(process);
-                result.map_err(FitError::Failed)
-            }
+        let (reply, mut process) = self.ask(request, context)?;
+        let result = match read(&reply) {
+            Ok(result) => result,
             // After a bad reply, the next line of its output could belong to anything.
-            Err(cause) => Err(process.failure(Some(cause))),
+            Err(cause) => return Err(process.failure(Some(cause))),
+        };
+        let watch = Stopwatch::start();
+        let settled = process.settle(PATIENCE, context);
+        context.excuse(watch.elapsed());
+        match settled {
+            Ok(()) | Err(Trouble::Halted(_)) => self.idle().push(process),
+            Err(Trouble::Ended) => {}
+            Err(Trouble::Garbled(cause)) => return Err(process.failure(Some(cause))),
         }
+        result.map_err(FitError::Failed)
     }
 
     /// Sends a request, and returns the reply with the process that gave it.
     fn ask(&self, request: &str, context: &Context) -> Result<(String, Process), FitError> {
         let mut waiting = self.idle().pop();
+        let mut was_signalled = false;
         loop {
             let is_fresh = waiting.is_none();
             let mut process = match waiting.take() {
@@ -143,10 +151,15 @@ impl Program {
             };
             match process.ask(request, context) {
                 Ok(reply) => return Ok((reply, process)),
-                // It may have died of an earlier fit, which this one must not depend on.
-                Err(Trouble::Ended) if !is_fresh => {}
+                // The cause may lie in an earlier fit, which this one must not depend on.
+                Err(Trouble::Ended | Trouble::Garbled(_)) if !is_fresh => context.check()?,
+                // A signal from outside says nothing of the fit, unless it comes again.
+                Err(Trouble::Ended) if !was_signalled && process.was_signalled() => {
+                    was_signalled = true;
+                    context.check()?;
+                }
                 Err(Trouble::Ended) => return Err(process.failure(None)),
-                Err(Trouble::Halted(FitError::Failed(cause))) => {
+                Err(Trouble::Garbled(cause) | Trouble::Halted(FitError::Failed(cause))) => {
                     return Err(process.failure(Some(cause)));
                 }
                 Err(Trouble::Halted(stopped)) => return Err(stopped),

@@ -6,13 +6,11 @@ use ndarray::{Array2, Axis};
 use serde::Deserialize;
 
 use super::forecasts::Forecasts;
+use super::output::quote;
 use super::states::{self, Rows};
 use crate::data::Dataset;
 use crate::error::suggest;
 use crate::model::{Fit, Layout, Model, Output, OwnEstimands, Statistic};
-
-/// How much of a line that is no reply is quoted.
-const QUOTED: usize = 120;
 
 type ByName<T> = BTreeMap<String, T>;
 
@@ -46,10 +44,8 @@ pub fn read(
     estimands: &[String],
     data: &Dataset,
 ) -> Result<Result<Fit, String>, String> {
-    let mut reply: Reply = serde_json::from_str(line).map_err(|cause| {
-        let start: String = line.trim_end().chars().take(QUOTED).collect();
-        format!("bad reply ({cause}): {start:?}")
-    })?;
+    let mut reply: Reply = serde_json::from_str(line)
+        .map_err(|cause| format!("bad reply ({cause}): {}", quote(line.as_bytes())))?;
     let result = match reply.error.take() {
         None => reply.into_fit(model, estimands, data).map(Ok),
         Some(error) if reply.estimates.is_none() && reply.draws.is_none() => Ok(Err(error)),

@@ -14,7 +14,7 @@ use crate::estimate::chains::{Chains, Started};
 use crate::estimate::maximiser::read_start;
 use crate::estimate::problem::Problem;
 use crate::model::{
-    Context, Estimator, Fit, FitError, Prior, PriorRecipe, PriorSettings, Specification,
+    Context, Estimator, Fit, FitError, Footprint, Prior, PriorRecipe, PriorSettings, Specification,
 };
 use crate::numerics::random::Stream;
 use crate::settings::Section;
@@ -181,5 +181,9 @@ impl Estimator for Posterior {
 
     fn prior(&self, data: &Dataset) -> Result<Box<dyn Prior>, FitError> {
         self.prior.resolve(Some(data))
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.chains.footprint(matches!(self.kind, Kind::General(_)))
     }
 }

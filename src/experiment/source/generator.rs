@@ -23,7 +23,7 @@ const SEEDS: u64 = 1 << 31;
 const STRIDE: u64 = 1_327_217_885;
 
 pub struct Generator {
-    program: Arc<Program>,
+    pub program: Arc<Program>,
     options: Value,
     time_limit: Duration,
     pub design: Design,
@@ -77,13 +77,22 @@ impl Generator {
         let check = |line: &str| Ok(reply::read(line, &self.design)?.map(|_| line.to_owned()));
         match self.program.exchange(&format!("{request}\n"), &context, check) {
             Ok(line) => Some(line),
-            // Slurm signals the program together with us, and that is no failure of the program.
             Err(_) if control.is_stopped() => None,
             Err(cause) => {
                 let cause = cause.to_string().replace("the method's time_limit", "its time_limit");
                 Some(format!("{}\n", json!({ "error": cause })))
             }
         }
+    }
+
+    /// Whether a reply that [`Self::ask`] gave is a failure.
+    pub fn is_failure(reply: &[u8]) -> bool {
+        reply.starts_with(br#"{"error":""#)
+    }
+
+    /// Whether a stored reply is whole.
+    pub fn is_whole(reply: &[u8]) -> bool {
+        serde_json::from_slice::<serde::de::IgnoredAny>(reply).is_ok()
     }
 
     /// The data in a reply, with their holdout still part of them.

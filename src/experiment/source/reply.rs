@@ -8,9 +8,7 @@ use serde::Deserialize;
 
 use super::replication::{Replication, read_path};
 use crate::data::{Dataset, Design};
-
-/// How much of a line that is no reply is quoted.
-const QUOTED: usize = 120;
+use crate::estimate::command::quote;
 
 /// A gap is `null`.
 type Numbers = Vec<Option<f64>>;
@@ -34,10 +32,8 @@ struct Reply {
 
 /// The outer error says why the line is no valid reply; the inner one is the program's own.
 pub fn read(line: &str, design: &Design) -> Result<Result<Replication, String>, String> {
-    let mut reply: Reply = serde_json::from_str(line).map_err(|cause| {
-        let start: String = line.trim_end().chars().take(QUOTED).collect();
-        format!("bad reply ({cause}): {start:?}")
-    })?;
+    let mut reply: Reply = serde_json::from_str(line)
+        .map_err(|cause| format!("bad reply ({cause}): {}", quote(line.as_bytes())))?;
     match (reply.data.take(), reply.error.take()) {
         (None, Some(error)) => Ok(Err(error)),
         (Some(rows), None) => {

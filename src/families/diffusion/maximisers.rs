@@ -18,7 +18,7 @@ use crate::estimate::search::Search;
 use crate::estimate::starts::Attempt;
 use crate::estimate::{em, surface};
 use crate::markov::embedding::{Embedded, Embedder};
-use crate::model::{Context, Estimator, Fit, FitError};
+use crate::model::{Context, Estimator, Fit, FitError, Footprint};
 use crate::numerics::matrix::Matrix;
 use crate::settings::Section;
 
@@ -181,5 +181,9 @@ impl Estimator for DiffusionMaximiser {
 
     fn runs_tests(&self) -> bool {
         self.algorithm != Algorithm::Cem
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.maximiser.footprint()
     }
 }

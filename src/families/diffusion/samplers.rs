@@ -13,7 +13,9 @@ use crate::data::Dataset;
 use crate::error::Result;
 use crate::estimate::chains::Chains;
 use crate::estimate::sampling::{Density, Hopping, Survey};
-use crate::model::{Context, Estimator, Fit, FitError, LikelihoodKind, Prior, PriorSettings};
+use crate::model::{
+    Context, Estimator, Fit, FitError, Footprint, LikelihoodKind, Prior, PriorSettings,
+};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -140,5 +142,9 @@ impl Estimator for Mcmc {
 
     fn revision(&self) -> u32 {
         1 + self.chains.revision()
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.chains.footprint(false)
     }
 }

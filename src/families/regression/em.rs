@@ -12,7 +12,7 @@ use crate::estimate::em::climb;
 use crate::estimate::maximiser::{Maximiser, read_start};
 use crate::estimate::problem::Problem;
 use crate::estimate::starts::Attempt;
-use crate::model::{Context, Estimator, Fit, FitError};
+use crate::model::{Context, Estimator, Fit, FitError, Footprint};
 use crate::settings::Section;
 
 pub struct Em {
@@ -57,5 +57,9 @@ impl Estimator for Em {
 
     fn revision(&self) -> u32 {
         1 + self.maximiser.revision()
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.maximiser.footprint()
     }
 }

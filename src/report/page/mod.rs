@@ -20,19 +20,23 @@ use html::{Page, SCENARIOS};
 
 use crate::error::Result;
 use crate::experiment::Experiment;
-use crate::store::{Folder, Index, files};
-use crate::summary::Summary;
+use crate::runner::Results;
+use crate::store::{Folder, files};
 
 /// Writes the page of a folder. Only with the experiment can it show a fit's series.
-pub fn write(path: &Path, summary: &Summary, experiment: Option<&Experiment>) -> Result<PathBuf> {
+pub fn write(
+    path: &Path,
+    results: &mut Results,
+    experiment: Option<&Experiment>,
+) -> Result<PathBuf> {
+    let Results { summary, index } = results;
     let folder = Folder { path: path.to_owned(), manifest: summary.manifest.clone() };
     let mut page = Page::default();
-    let mut index = Index::scan(&folder)?;
     match summary.manifest.data_file {
-        Some(_) => fit::add(&mut page, summary, &mut index, experiment)?,
-        None => study::add(&mut page, summary, &mut index)?,
+        Some(_) => fit::add(&mut page, summary, index, experiment)?,
+        None => study::add(&mut page, summary, index)?,
     }
-    let failures = verdict::failures(&folder, &mut index)?;
+    let failures = verdict::failures(&folder, index)?;
     page.leave_out(summary.scenarios.len().saturating_sub(SCENARIOS));
     let text = page.finish(&summary.manifest.name, verdict::opening(summary, experiment, failures));
     files::write_if_changed(&folder.page(), text.as_bytes()).map(|()| folder.page())

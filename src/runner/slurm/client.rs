@@ -13,6 +13,8 @@ pub struct QueuedTask {
     pub index: Option<usize>,
     /// Like `PENDING` or `RUNNING`.
     pub state: String,
+    /// Why it is pending, like `Resources`.
+    pub reason: Option<String>,
 }
 
 impl QueuedTask {
@@ -60,19 +62,29 @@ pub fn sbatch(arguments: &[String]) -> Result<u64> {
     number.ok_or_else(|| Error::Incomplete(format!("sbatch gave no job number: {}", reply.trim())))
 }
 
+/// The cluster's `MaxArraySize`, which is one more than the highest index of an array.
+pub fn max_array_size() -> Option<usize> {
+    let configuration = call("scontrol", &["show", "config"]).ok()?;
+    let line = configuration.lines().find(|line| line.starts_with("MaxArraySize"))?;
+    line.split_once('=')?.1.trim().parse().ok()
+}
+
 /// All of this user's tasks. Asking for jobs by number fails once Slurm has forgotten them.
 pub fn queue() -> Result<Vec<QueuedTask>> {
     let task = |line: &str| {
-        let [job, index, state] = line.split_whitespace().collect::<Vec<_>>()[..] else {
+        let [job, index, state, ref reason @ ..] = line.split_whitespace().collect::<Vec<_>>()[..]
+        else {
             return None;
         };
         Some(QueuedTask {
             job: job.parse().ok()?,
             index: index.parse().ok(),
             state: state.to_owned(),
+            reason: Some(reason.join(" "))
+                .filter(|why| state == "PENDING" && !["", "None"].contains(&why.as_str())),
         })
     };
-    Ok(call("squeue", &["--me", "--all", "--noheader", "--array", "--format=%F %K %T"])?
+    Ok(call("squeue", &["--me", "--all", "--noheader", "--array", "--format=%F %K %T %r"])?
         .lines()
         .filter_map(task)
         .collect())

@@ -4,6 +4,7 @@
 //! a job within minutes.
 
 mod client;
+pub mod listing;
 mod scripts;
 
 use std::collections::BTreeSet;
@@ -15,10 +16,11 @@ pub use scripts::quote;
 use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
+use super::preparation::check_anywhere;
 use super::{Options, revisions};
 use crate::error::{Error, Result};
 use crate::experiment::Experiment;
-use crate::store::{Folder, Manifest, files};
+use crate::store::{Dealing, Folder, Manifest, authorship, files};
 use crate::summary::survey;
 
 /// Slurm's default `MaxArraySize` allows indices up to this.
@@ -36,6 +38,8 @@ struct Submitted {
     /// Whether the tasks also replace the fits of older revisions.
     #[serde(default)]
     redo: bool,
+    #[serde(default)]
+    retry_failed: bool,
 }
 
 impl Submitted {
@@ -45,7 +49,18 @@ impl Submitted {
             && self.methods == other.methods
             && self.plan == other.plan
             && (self.redo || !other.redo)
+            && (self.retry_failed || !other.retry_failed)
     }
+}
+
+/// What the user asks of Slurm.
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub shards: usize,
+    /// The most tasks that may run at once.
+    pub max_running: Option<usize>,
+    /// These are passed on to `sbatch`.
+    pub arguments: Vec<String>,
 }
 
 /// The jobs that would finish a folder.
@@ -62,7 +77,7 @@ pub struct Submission {
     scripts: Scripts,
     folder: PathBuf,
     entry: Submitted,
-    arguments: Vec<String>,
+    request: Request,
 }
 
 fn history_file(folder: &Path) -> PathBuf {
@@ -71,8 +86,8 @@ fn history_file(folder: &Path) -> PathBuf {
 
 fn history(folder: &Path) -> Vec<Submitted> {
     // Without it the worst outcome is a shard that runs twice, which does no harm.
-    std::fs::read(history_file(folder))
-        .ok()
+    files::read(&history_file(folder))
+        .unwrap_or_default()
         .and_then(|bytes| serde_json::from_slice(&bytes).ok())
         .unwrap_or_default()
 }
@@ -98,7 +113,7 @@ fn check_arguments(arguments: &[String]) -> Result<()> {
         if is("--array", "-a") {
             return Err(Error::input(
                 argument,
-                "the array follows from --shards; to run fewer tasks at once, ask for fewer shards",
+                "the array follows from --shards; to run fewer tasks at once, pass --max-running",
             ));
         }
         if is("--clusters", "-M") {
@@ -116,16 +131,15 @@ impl Submission {
     pub fn plan(
         experiment: &Experiment,
         options: &Options,
-        shards: usize,
-        arguments: &[String],
+        request: Request,
         dry_run: bool,
         warn: &mut dyn FnMut(String),
     ) -> Result<Self> {
-        options.check_labels(experiment)?;
-        check_arguments(arguments)?;
+        check_anywhere(experiment, options)?;
+        check_arguments(&request.arguments)?;
+        let shards = request.shards;
         let out =
             std::path::absolute(&options.out).map_err(|cause| Error::input("--out", cause))?;
-        let scripts = Scripts::new(&experiment.name, &out, shards, options)?;
         let mut folder = if dry_run {
             Folder::plan(&out, Manifest::of(experiment), options.redo)?.0
         } else {
@@ -134,11 +148,20 @@ impl Submission {
         };
         // The queue is read first, so a task that ends meanwhile has its fits seen by the scan.
         let queued = if dry_run { queue(&out).unwrap_or_default() } else { queue(&out)? };
-        let index = survey(&mut folder)?;
+        let mut index = survey(&mut folder)?;
         index.damage().chain(revisions::warnings(&folder.manifest, &index, options)).for_each(warn);
+        let extents = folder.manifest.scenarios.iter().filter_map(|scenario| scenario.extent);
+        let planned = extents.map(|extent| extent.planned).collect();
+        let scripts =
+            Scripts::new(&experiment.name, &out, shards, &Options { planned, ..options.clone() })?;
         let tasks = Plan::new(experiment, &folder, &index, options, false).tasks;
         let mut missing: BTreeSet<usize> =
             tasks.iter().map(|task| task.shard(experiment, shards)).collect();
+        if !dry_run && !missing.is_empty() {
+            index.set_aside_damaged();
+            folder.set_complete(false)?;
+            Dealing::new(&folder.manifest, shards).take_inventory(&folder)?;
+        }
 
         let plan = crate::data::sha256(serde_json::json!(folder.manifest.scenarios).to_string());
         let entry = Submitted {
@@ -148,6 +171,7 @@ impl Submission {
             methods: options.methods.clone(),
             plan,
             redo: options.redo,
+            retry_failed: options.retry_failed,
         };
         let mut waiting_for = BTreeSet::new();
         let mut has_merge = false;
@@ -160,14 +184,14 @@ impl Submission {
             }
         }
         Ok(Self {
-            is_complete: tasks.is_empty() && folder.manifest.complete,
+            is_complete: tasks.is_empty() && folder.has_whole_tables(),
             shards: missing.into_iter().collect(),
             waiting_for: waiting_for.into_iter().collect(),
             has_merge,
             scripts,
             folder: out,
             entry,
-            arguments: arguments.to_vec(),
+            request,
         })
     }
 
@@ -202,7 +226,7 @@ impl Submission {
             format!("--chdir={}", slurm.display()),
             slurm.join(script).display().to_string(),
         ]);
-        self.arguments.iter().cloned().chain(ours).collect()
+        self.request.arguments.iter().cloned().chain(ours).collect()
     }
 
     fn array_arguments(&self) -> Vec<String> {
@@ -210,7 +234,25 @@ impl Submission {
             [only] => only.to_string(),
             _ => format!("{}-{}", run[0], run[run.len() - 1]),
         });
-        self.arguments(Some(format!("--array={}", runs.collect::<Vec<_>>().join(","))), "shard.sh")
+        let limit = self.request.max_running.map_or(String::new(), |most| format!("%{most}"));
+        self.arguments(
+            Some(format!("--array={}{limit}", runs.collect::<Vec<_>>().join(","))),
+            "shard.sh",
+        )
+    }
+
+    /// Slurm refuses an array that is too large without saying what its limit is.
+    fn with_hint(&self, refusal: Error) -> Error {
+        if !refusal.to_string().contains("Invalid job array specification") {
+            return refusal;
+        }
+        let hint = match client::max_array_size() {
+            Some(size) if size > self.request.shards => return refusal,
+            Some(0 | 1) => "this cluster's MaxArraySize allows no array; start `run --shard` from a script of your own".into(),
+            Some(size) => format!("this cluster's MaxArraySize is {size}, so pass --shards {} or fewer", size - 1),
+            None => "--shards must be below MaxArraySize, which `scontrol show config` tells".into(),
+        };
+        Error::Incomplete(format!("{refusal}\n{hint}"))
     }
 
     /// With `afterok`, one failed task would leave the merge pending for ever.
@@ -222,16 +264,24 @@ impl Submission {
     }
 
     /// Writes the scripts and submits them. Returns the numbers of the array and the merge job.
-    pub fn submit(mut self) -> Result<(Option<u64>, Option<u64>)> {
+    pub fn submit(mut self, warn: &mut dyn FnMut(String)) -> Result<(Option<u64>, Option<u64>)> {
         if !self.needs_merge() {
             return Ok((None, None));
         }
         let slurm = self.folder.join("slurm");
         let mut entries = history(&self.folder);
-        files::write(&slurm.join("shard.sh"), self.scripts.shard.as_bytes())?;
-        files::write(&slurm.join("merge.sh"), self.scripts.merge.as_bytes())?;
+        for (name, script) in [("shard.sh", &self.scripts.shard), ("merge.sh", &self.scripts.merge)]
+        {
+            authorship::replace(
+                &slurm.join(name),
+                script.as_bytes(),
+                authorship::is_unedited,
+                warn,
+            )?;
+        }
         if !self.shards.is_empty() {
-            self.entry.array = Some(client::sbatch(&self.array_arguments())?);
+            let array = client::sbatch(&self.array_arguments());
+            self.entry.array = Some(array.map_err(|refusal| self.with_hint(refusal))?);
         }
         let after: Vec<String> =
             self.waiting_for.iter().chain(&self.entry.array).map(u64::to_string).collect();

@@ -4,7 +4,11 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 use crate::runner::Options;
-use crate::store::files::safe_name;
+use crate::store::authorship::stamped;
+use crate::store::names::safe_name;
+
+/// The replications of more scenarios than this would not fit in one argument.
+const MOST_LISTED: usize = 10_000;
 
 #[derive(Debug)]
 pub struct Scripts {
@@ -53,6 +57,14 @@ impl Scripts {
             .map(|label| format!(" {}", quote(&format!("--method={label}"))))
             .collect();
         let redo = if options.redo { " --redo" } else { "" };
+        let retry = if options.retry_failed { " --retry-failed" } else { "" };
+        let planned = match options.planned.len() {
+            1..=MOST_LISTED => format!(
+                " --planned {}",
+                Vec::from_iter(options.planned.iter().map(usize::to_string)).join(",")
+            ),
+            _ => String::new(),
+        };
         let shard = format!(
             r#"#!/bin/sh
 #SBATCH --job-name={name}
@@ -64,7 +76,7 @@ impl Scripts {
 # The shard count is written out, since Slurm's own counts only the tasks submitted together.
 # With exec, the program itself gets Slurm's SIGTERM and saves its finished fits.
 {shard_redirection}folder={folder}
-exec {program} run "$folder/experiment.toml" --out "$folder"{methods}{redo} \
+exec {program} run "$folder/experiment.toml" --out "$folder"{methods}{redo}{retry}{planned} \
     --shard "$SLURM_ARRAY_TASK_ID/{shards}" \
     --threads "${{SLURM_CPUS_PER_TASK:-${{SLURM_CPUS_ON_NODE:-1}}}}"
 "#
@@ -80,7 +92,7 @@ exec {program} run "$folder/experiment.toml" --out "$folder"{methods}{redo} \
 {merge_redirection}exec {program} merge {folder}
 "#
         );
-        Ok(Self { shard, merge })
+        Ok(Self { shard: stamped(&shard), merge: stamped(&merge) })
     }
 }
 

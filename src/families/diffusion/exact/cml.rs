@@ -15,7 +15,7 @@ use crate::estimate::starts::Attempt;
 use crate::estimate::surface;
 use crate::families::diffusion::shape::{DiffusionModel, TOLERANCE_KEY};
 use crate::families::diffusion::start::Start;
-use crate::model::{Context, Estimator, Fit, FitError};
+use crate::model::{Context, Estimator, Fit, FitError, Footprint};
 use crate::settings::Section;
 
 /// A maximum this near the best under the coarse rule may be the best under a fine one.
@@ -138,5 +138,9 @@ impl Estimator for Cml {
 
     fn exact_tolerance(&self) -> Option<f64> {
         Some(self.model.tolerance())
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.maximiser.footprint()
     }
 }

@@ -14,7 +14,9 @@ use crate::families::diffusion::prior::PriorChoice;
 use crate::families::diffusion::prior_density::DiffusionPrior;
 use crate::families::diffusion::shape::{DiffusionModel, TOLERANCE_KEY};
 use crate::families::diffusion::start::Start;
-use crate::model::{Context, Estimator, Fit, FitError, Prior, PriorSettings, evenly_spaced};
+use crate::model::{
+    Context, Estimator, Fit, FitError, Footprint, Prior, PriorSettings, evenly_spaced,
+};
 use crate::numerics::mean;
 use crate::settings::Section;
 
@@ -122,5 +124,9 @@ impl Estimator for ExactSampler {
 
     fn exact_tolerance(&self) -> Option<f64> {
         Some(self.model.tolerance())
+    }
+
+    fn footprint(&self) -> Footprint {
+        self.chains.footprint(true)
     }
 }

@@ -1,4 +1,4 @@
-//! The CPU time of another process, from Linux's `/proc`.
+//! The CPU time and the state of another process, from Linux's `/proc`.
 
 use std::fs::{read_dir, read_to_string};
 
@@ -6,7 +6,7 @@ use std::fs::{read_dir, read_to_string};
 const TICK: f64 = 0.01;
 
 /// The seconds that a process and all its descendants have used; `None` without `/proc`.
-pub fn of_tree(process: u32) -> Option<f64> {
+pub fn cpu_seconds(process: u32) -> Option<f64> {
     let stat = read_to_string(format!("/proc/{process}/stat")).ok()?;
     // After the name in brackets come the state and ten more fields, then the four times.
     let fields = stat.rsplit_once(')')?.1.split_whitespace().skip(11).take(4);
@@ -23,10 +23,16 @@ pub fn of_tree(process: u32) -> Option<f64> {
         in_threads +=
             numbers("schedstat").first().map_or(0.0, |&nanoseconds| nanoseconds as f64 * 1e-9);
         in_children +=
-            numbers("children").iter().filter_map(|&child| of_tree(child as u32)).sum::<f64>();
+            numbers("children").iter().filter_map(|&child| cpu_seconds(child as u32)).sum::<f64>();
     }
     // The scheduler's count is exact but forgets threads that have ended; the ticks are the reverse.
     Some(
         in_threads.max((user + system) * TICK) + (reaped_user + reaped_system) * TICK + in_children,
     )
+}
+
+/// Whether a signal has stopped a process.
+pub fn is_stopped(process: u32) -> bool {
+    let stat = read_to_string(format!("/proc/{process}/stat")).unwrap_or_default();
+    stat.rsplit_once(')').is_some_and(|(_, fields)| fields.starts_with(" T"))
 }
