@@ -16,6 +16,7 @@ from statistics import median
 
 import kernels
 import scaling
+import shards
 from common import (
     HAMILTON,
     ROOT,
@@ -306,6 +307,7 @@ SECTIONS: dict[str, Callable[[Path], str]] = {
     "threads": threads,
     "many-fits": many_fits,
     "overhead": overhead,
+    "shards": shards.shards,
     "large-files": large_files,
 }
 

@@ -62,7 +62,7 @@ fn bad_arguments_are_refused() {
         ("run study.toml --shard 0/3", "with I from 1 to N"),
         (
             "run study.toml --set methods.dmcmc.draws=1e8 --set methods.dmcmc.chains=1000",
-            "GB of memory; keep fewer draws",
+            "; keep fewer draws",
         ),
         (
             &format!(

@@ -56,7 +56,11 @@ fn one_process_serves_every_fit_and_its_estimates_are_matched_to_the_truth() {
     assert_eq!(["truth", "estimate", "se"].map(|column| row.number(column)), [-1.0, -1.5, 0.1]);
 
     // The folder's own experiment file finds the script, and an edited script is another method.
-    scratch.ok("replay out --replication 2 --method own").says("equal the stored ones");
+    scratch
+        .ok("replay out --replication 2 --method own")
+        .says("Running the command [")
+        .says("sh\", \"method.sh\"] in ")
+        .says("equal the stored ones");
     scratch.write("sub/method.sh", "# edited");
     scratch.run(RUN).expect(2).says("a file named in methods.own.command has changed");
 }
@@ -84,6 +88,48 @@ fn each_kind_of_misbehaviour_fails_one_fit_and_the_process_is_restarted() {
         assert_eq!(scratch.table("out/fits").having("status", "ok").0.len(), 3);
         wait_until(|| !any_alive(&scratch));
     }
+}
+
+#[test]
+fn a_second_line_fails_its_own_fit_and_never_passes_for_the_next_reply() {
+    for pause in ["", "sleep 0.2;"] {
+        let body = format!(
+            r#"echo >> requests; count=$(grep -c '' requests)
+               reply() {{ echo "{{\"estimates\": {{\"drift[1,1]\": 1}}, \"iterations\": $count}}"; }}
+               reply; if [ $count = 2 ]; then {pause} reply; fi"#
+        );
+        let scratch = with_script(&body, "");
+        scratch.ok(RUN);
+        let fits = scratch.table("out/fits");
+        let failure = fits.row("status", "failed");
+        assert_eq!(failure.number("replication"), 2.0);
+        assert!(failure.text("message").contains("more than one line for one request"));
+        assert_eq!(fits.having("status", "ok").numbers("iterations"), [1.0, 3.0, 4.0]);
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn endless_output_fails_a_fit_in_bounded_memory() {
+    for (body, message) in [
+        (r#"yes '{"estimates": {"drift[1,1]": 1}}'"#, "more than one line"),
+        ("yes | tr -d '\\n'", "is not one object of JSON"),
+        ("yes >&2", "time_limit"),
+    ] {
+        let scratch = with_script(body, "time_limit = 1");
+        let line = format!("{RUN} --set replications=1");
+        scratch.run_after("ulimit -v 400000", &line).expect(1).prints(message);
+    }
+}
+
+#[test]
+fn the_numbers_of_a_reply_are_stored_to_the_last_bit() {
+    let reply = r#"echo '{"estimates": {"drift[1,1]": 0.09090909090909091, "drift[2,1]": -0.018867924528301886}}'"#;
+    let scratch = with_script(reply, "");
+    scratch.ok(RUN);
+    let first = scratch.table("out/estimates").having("replication", "1");
+    let stored = |name| first.row("parameter", name).number("estimate");
+    assert_eq!([stored("drift[1,1]"), stored("drift[2,1]")], [1.0 / 11.0, -1.0 / 53.0]);
 }
 
 #[test]

@@ -152,6 +152,27 @@ impl Scratch {
         self.command(line).output().unwrap().into()
     }
 
+    /// Runs the program from a shell, after such commands as `ulimit`.
+    pub fn run_after(&self, commands: &str, line: &str) -> Output {
+        let mut shell = Command::new("sh");
+        shell.args([
+            "-c",
+            &format!("{commands}; exec \"$0\" {line}"),
+            env!("CARGO_BIN_EXE_switchlab"),
+        ]);
+        shell.current_dir(self.path("")).output().unwrap().into()
+    }
+
+    /// The content of every file in a folder, at any depth.
+    pub fn files(&self, folder: impl AsRef<Path>) -> BTreeMap<PathBuf, Vec<u8>> {
+        let entries = fs::read_dir(self.path(folder)).unwrap().map(|entry| entry.unwrap().path());
+        let within = |path: PathBuf| match path.is_dir() {
+            true => self.files(path),
+            false => BTreeMap::from([(path.clone(), fs::read(path).unwrap())]),
+        };
+        entries.flat_map(within).collect()
+    }
+
     #[track_caller]
     pub fn ok(&self, line: &str) -> Output {
         self.run(line).expect(0)
@@ -174,13 +195,18 @@ impl Scratch {
         self.fit_into("out", columns, &format!("data.file = 'y.csv'\n{experiment}"))
     }
 
-    fn fit_into(&self, out: &str, columns: &[Vec<f64>], experiment: &str) -> Output {
+    /// Writes columns of numbers to `y.csv`.
+    pub fn write_columns(&self, columns: &[Vec<f64>]) {
         let header: Vec<String> = (0..columns.len()).map(|i| format!("y{i}")).collect();
         let row = |t: usize| {
             columns.iter().map(|column| column[t].to_string()).collect::<Vec<_>>().join(",")
         };
         let rows: Vec<String> = (0..columns[0].len()).map(row).collect();
         self.write("y.csv", format!("{}\n{}\n", header.join(","), rows.join("\n")));
+    }
+
+    fn fit_into(&self, out: &str, columns: &[Vec<f64>], experiment: &str) -> Output {
+        self.write_columns(columns);
         self.write("fit.toml", experiment);
         self.run(&format!("run fit.toml --out {out}"))
     }
@@ -240,6 +266,11 @@ pub fn wait_until(mut condition: impl FnMut() -> bool) {
         assert!(start.elapsed() < Duration::from_secs(120), "it never happened");
         std::thread::sleep(Duration::from_millis(20));
     }
+}
+
+/// Sends a signal, like `TERM`, to some processes at once.
+pub fn signal(name: &str, processes: &str) {
+    Command::new("sh").args(["-c", &format!("kill -s {name} {processes}")]).status().unwrap();
 }
 
 pub fn noise(count: usize, seed: u64) -> Vec<f64> {

@@ -68,14 +68,118 @@ fn a_run_killed_at_twenty_random_moments_equals_a_clean_one() {
 fn a_failing_write_is_reported_and_the_next_run_finishes_the_work() {
     let scratch = Scratch::new();
     // A limit on file sizes fails a write halfway, just as a full disk does.
-    let script = "trap '' XFSZ; ulimit -f 20; exec \"$0\" run study.toml --out out";
-    let mut limited = Command::new("sh");
-    limited.args(["-c", script, env!("CARGO_BIN_EXE_switchlab")]).current_dir(scratch.path(""));
-    Output::from(limited.output().unwrap())
+    scratch
+        .run_after("trap '' XFSZ; ulimit -f 20", "run study.toml --out out")
         .expect(1)
         .says("cannot write out/parts/")
         .says("run it again");
     assert!(!scratch.ok("run study.toml --out out").stderr.contains("damaged"));
     scratch.ok("run study.toml --out clean");
     scratch.assert_same_results("clean", "out");
+}
+
+/// Like a real program, this one is slow at times: it waits for as long as the file `slow` exists.
+const OWN_PROGRAM: &str = r#"while read -r request; do
+    echo $$ >> started
+    while [ -e slow ]; do sleep 0.02; done
+    case $request in
+        *parameters*) echo '{"estimates": {"drift": 1}}' ;;
+        *) echo '{"data": [1, 2, 4, 8]}' ;;
+    esac
+done"#;
+const OWN_METHOD: &str = "replications = 3
+    model = { family = 'diffusion', states = 1 }
+    simulate = { observations = 4, truth = { drift = 0, volatility = 1 } }
+    methods.own = { algorithm = 'command', command = ['sh', 'own.sh'] }";
+const OWN_GENERATOR: &str = "replications = 3
+    model = { family = 'diffusion', states = 1 }
+    simulate = { observations = 4, command = ['sh', 'own.sh'] }
+    methods.dem = {}";
+
+/// Starts a study, and returns once its program is at work, with the number of that process.
+fn start_slowly(scratch: &Scratch, study: &str, options: &str) -> (std::process::Child, String) {
+    scratch.write("study.toml", study);
+    scratch.write("own.sh", OWN_PROGRAM);
+    scratch.write("slow", "");
+    scratch.write("started", "");
+    let line = format!("run study.toml --out out --threads 1 {options}");
+    let run = scratch.command(&line).spawn().unwrap();
+    wait_until(|| scratch.read("started").ends_with('\n'));
+    (run, scratch.read("started").trim().to_owned())
+}
+
+fn speed_up(scratch: &Scratch) {
+    std::fs::remove_file(scratch.path("slow")).unwrap();
+}
+
+#[test]
+fn a_signal_that_reaches_the_users_program_first_fails_no_fit() {
+    for study in [OWN_METHOD, OWN_GENERATOR] {
+        let scratch = Scratch::new();
+        let (run, program) = start_slowly(&scratch, study, "");
+        signal("TERM", &format!("{program} {}", run.id()));
+        Output::from(run.wait_with_output().unwrap()).expect(143).says("0 of 3 fits are saved");
+        speed_up(&scratch);
+        scratch.ok("run study.toml --out out");
+        assert_eq!(scratch.table("out/fits").having("status", "ok").0.len(), 3);
+    }
+}
+
+#[test]
+fn a_program_that_is_killed_once_is_asked_again() {
+    let scratch = Scratch::new();
+    let (run, program) = start_slowly(&scratch, OWN_METHOD, "");
+    signal("KILL", &program);
+    speed_up(&scratch);
+    Output::from(run.wait_with_output().unwrap()).expect(0);
+    assert_eq!(scratch.table("out/fits").having("status", "ok").0.len(), 3);
+}
+
+#[test]
+fn time_spent_suspended_does_not_count_toward_a_time_limit() {
+    let scratch = Scratch::new();
+    let (run, program) = start_slowly(&scratch, OWN_METHOD, "--set methods.own.time_limit=3");
+    let both = format!("{program} {}", run.id());
+    signal("STOP", &both);
+    std::thread::sleep(Duration::from_secs(4));
+    signal("CONT", &both);
+    std::thread::sleep(Duration::from_millis(100));
+    speed_up(&scratch);
+    Output::from(run.wait_with_output().unwrap()).expect(0);
+    assert_eq!(scratch.table("out/fits").having("status", "ok").0.len(), 3);
+}
+
+#[test]
+fn failed_fits_are_done_again_only_on_request() {
+    for (study, table) in [(OWN_METHOD, "methods.own"), (OWN_GENERATOR, "simulate")] {
+        let scratch = Scratch::new();
+        let study = study.replace("'own.sh']", "'own.sh'], time_limit = 0.5");
+        let (run, _) = start_slowly(&scratch, &study, "");
+        Output::from(run.wait_with_output().unwrap()).expect(1).prints("time_limit");
+        speed_up(&scratch);
+        scratch.run("run study.toml --out out").expect(1);
+        scratch.ok("run study.toml --out out --retry-failed --shard 1/2");
+        scratch.ok("run study.toml --out out --retry-failed");
+        scratch.ok("run study.toml --out clean");
+        assert!(scratch.table("out/fits").having("status", "failed").0.is_empty(), "{table}");
+        scratch.assert_same_results("clean", "out");
+    }
+}
+
+#[test]
+fn every_long_analysis_stops_at_the_time_limit() {
+    let scratch = Scratch::new();
+    let study = "model = { family = 'regression', states = 2 }
+        methods.ml = { starts = 1, time_limit = 0.5 }
+        [simulate]
+        observations = 100
+        holdout = 1000
+        truth = { intercept = [0.5, -0.5], volatility = [1, 1.8], transition = [[0.95, 0.05], [0.1, 0.9]] }";
+    for analysis in [
+        "tests = ['bootstrap']\nbootstrap.draws = 1000000",
+        "forecast = { horizon = 100, paths = 100000 }",
+    ] {
+        scratch.write("study.toml", format!("{study}\n[analysis]\n{analysis}"));
+        scratch.run("run study.toml --out out --redo").expect(1).prints("time_limit");
+    }
 }

@@ -32,6 +32,9 @@ mod in_memory;
 mod interruptions;
 mod maxima;
 mod measures;
+#[cfg(target_os = "linux")]
+mod memory;
+mod mending;
 mod mixing;
 mod omissions;
 mod origin;
@@ -53,10 +56,12 @@ mod scenarios;
 mod sequences;
 mod simulated_data;
 mod standard_errors;
+mod stored_experiments;
 mod stored_fits;
 mod studies;
 #[cfg(unix)]
 mod tables;
 mod truths;
+mod users_files;
 mod value_at_risk;
 mod volatility;
