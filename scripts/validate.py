@@ -1,4 +1,6 @@
-"""Compares switchlab with published results, and writes the comparison into docs/validation.md.
+"""Compares switchlab with published results, and writes the comparison into the manual.
+
+The summaries go into docs/validation.md, and the long tables into docs/tables/.
 
 Usage: python scripts/validate.py [SECTION...]. It exits with 1 if any figure is out of bounds.
 """
@@ -51,8 +53,8 @@ def hahn_table(number: int, scratch: Path) -> bool:
     overview = markdown(["method", "cells in bounds", "largest gap", "RMSE ratios"], summary)
     columns = ["truth", "paper's mean", "our mean", "paper's RMSE", "our RMSE", "gap", "ratio"]
     details = markdown(["method", "parameter", *columns], cells)
-    text = f"{overview}\n\n<details><summary>Every cell</summary>\n\n{details}\n\n</details>"
-    publish("validation.md", f"table-{number}", text)
+    publish(f"tables/hahn-table-{number}.md", f"table-{number}", details)
+    publish("validation.md", f"table-{number}", overview)
     return passed
 
 
@@ -106,12 +108,15 @@ def ardia(scratch: Path) -> bool:
             ours.setdefault((row["scenario"][-1], name), []).append(row[name])
 
     rows, passed = [], True
+    parameter_gaps = []
     with (ROOT / "scripts" / "ardia-tables.csv").open() as file:
         for cell in csv.DictReader(file):
             values = ours[cell["states"], cell["name"]]
             gap = max(abs(value - float(cell["reference"])) for value in values)
             unit = float(cell["sd"] or 1)
             passed &= not cell["bound"] or gap / unit <= float(cell["bound"])
+            if cell["sd"]:
+                parameter_gaps.append(gap / unit)
             digits = ".3f" if cell["sd"] else ".1f"
             figures = [cell["paper"], cell["reference"], f"{average(values):{digits}}"]
             if not cell["name"].startswith("violations") or cell["name"].endswith(
@@ -124,9 +129,12 @@ def ardia(scratch: Path) -> bool:
     cost = max(row["cpu_seconds"] / row["estimation_seconds"] - 1 for row in times)
     table = markdown(["states", "quantity", "paper", "reference", "ours", "gap"], rows)
     summary = (
-        f"The largest R-hat is {rhat:.3f}. All else costs at most {cost:.1f} times the sampling."
+        f"Over {len(parameter_gaps)} parameters, the largest gap is {max(parameter_gaps):.2f} "
+        f"posterior standard deviations. The largest R-hat is {rhat:.3f}.\n"
+        f"The rest of a fit costs at most {cost:.1f} times as much CPU time as the sampling."
     )
-    publish("validation.md", "ardia", f"{table}\n\n{summary}")
+    publish("tables/ardia.md", "ardia", table)
+    publish("validation.md", "ardia", summary)
     return passed and rhat < 1.02
 
 
@@ -173,15 +181,18 @@ def rising_rates(scratch: Path) -> bool:
             passed &= all(row["coverage"] >= least for row in own[:3])
             figures = [f"{row['mean']:.3f} ({row['coverage']:.0%})" for row in own]
             rows.append([f"`{parameter}`", f"{rate:g}", f"{own[0]['truth']:g}", *figures])
+    summary = []
     for scenario, rate in sorted(scenarios.items(), key=lambda item: item[1]):
         shares = [
             average(row["coverage"] for key, row in cells.items() if key[:2] == (scenario, method))
             for method in methods
         ]
         passed &= rate > 1 or shares[0] >= 0.88
-        rows.append(["all", f"{rate:g}", "", *(f"({share:.0%})" for share in shares)])
-    header = ["parameter", "jumps per interval", "truth", *(f"`{name}`" for name in methods)]
-    publish("validation.md", "rising-rates", markdown(header, rows))
+        summary.append([f"{rate:g}", *(f"{share:.0%}" for share in shares)])
+    names = [f"`{name}`" for name in methods]
+    header = ["parameter", "jumps per interval", "truth", *names]
+    publish("tables/rising-rates.md", "rising-rates", markdown(header, rows))
+    publish("validation.md", "rising-rates", markdown(["jumps per interval", *names], summary))
     return passed
 
 
@@ -200,7 +211,10 @@ def calibration(scratch: Path) -> bool:
             name = f"`{file.name}`" + ("" if key[0] == "base" else f", {key[0]}")
             rows.append([name, key[1], *figures, "passes" if worst["passed"] else "fails"])
     header = ["file", "method", "replications", "tests", "smallest adjusted p", "verdict"]
-    publish("validation.md", "calibration", markdown(header, rows))
+    passes = sum(row[-1] == "passes" for row in rows)
+    summary = f"Of {len(rows)} combinations of a method and a design, {passes} pass."
+    publish("tables/calibration.md", "calibration", markdown(header, rows))
+    publish("validation.md", "calibration", summary)
     return as_expected
 
 
@@ -210,8 +224,8 @@ def hmmlearn(scratch: Path) -> bool:
     ratios = [row["rmse_ratio"] for row in rows]
     speed = {row["method"]: row["relative_speed"] for row in read(scratch, "efficiency")}
     text = (
-        f"Over {len(rows)} parameters and {rows[0]['pairs']} replications, its RMSE is "
-        f"{min(ratios):.3f} to {max(ratios):.3f} times `dem`'s, and a fit takes "
+        f"Over {len(rows)} parameters and {rows[0]['pairs']} replications, hmmlearn's RMSE is "
+        f"{min(ratios):.3f} to {max(ratios):.3f} times `dem`'s,\nand a fit takes "
         f"{1 / speed['hmmlearn']:.0f} times as long."
     )
     publish("validation.md", "hmmlearn", text)
