@@ -14,6 +14,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from statistics import median
 
+import binding
 import kernels
 import scaling
 import shards
@@ -307,6 +308,7 @@ SECTIONS: dict[str, Callable[[Path], str]] = {
     "threads": threads,
     "many-fits": many_fits,
     "overhead": overhead,
+    "python": binding.binding,
     "shards": shards.shards,
     "large-files": large_files,
 }

@@ -14,7 +14,7 @@ AT_ONCE = 8
 
 def traffic(arguments: Sequence[object]) -> tuple[int, int]:
     """The bytes that one command reads and writes, whether or not a cache serves them."""
-    command = [binary(), *map(str, arguments)]
+    command = [str(binary()), *map(str, arguments)]
     with subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE) as process:
         # Until the process is reaped, its counters can be read.
         os.waitid(os.P_PID, process.pid, os.WEXITED | os.WNOWAIT)

@@ -76,7 +76,7 @@ impl Lab {
 
     /// Acts as the `switchlab` command, on this process's arguments.
     pub fn main(&self) -> ExitCode {
-        crate::cli::main(&self.catalogue)
+        crate::cli::main(&self.catalogue, std::env::args_os()).into()
     }
 }
 
@@ -93,8 +93,8 @@ fn finish(
     }
     let options = Options { out: out.to_owned(), ..Options::default() };
     match runner::run(experiment, &options, &mut Unwatched)? {
-        Ending::Finished(mut results, experiment) => {
-            page::write(out, &mut results, Some(&experiment)).map(|_| Report::of(&results.summary))
+        Ending::Finished(mut results) => {
+            page::write(out, &mut results).map(|_| Report::of(&results.summary))
         }
         _ => Err(Error::Incomplete("an estimator stopped the run".into())),
     }

@@ -29,6 +29,10 @@
 #![cfg_attr(feature = "bench", allow(missing_docs))]
 
 // From the top layer down: a module uses only those listed after it.
+/// What the Python package is built on. It is no part of the API, and may change in any release.
+#[doc(hidden)]
+pub mod embed;
+
 mod lab;
 
 mod single_fit;

@@ -15,7 +15,7 @@ const LIMITS: Limits = Limits::new(300, 1e-4);
 
 pub struct Bootstrap {
     models: [Arc<dyn Specification>; 2],
-    draws: usize,
+    pub draws: usize,
     starts: usize,
 }
 
@@ -63,7 +63,9 @@ impl Bootstrap {
         let simulated = context.try_parallel(self.draws, |draw| {
             let mut stream = context.stream(&format!("bootstrap {}", draw + 1));
             let sample = resimulate(&*self.models[0], values, data, &mut stream).ok();
-            Ok(sample.and_then(|sample| self.ratio(&sample, &mut stream, context).ok()?))
+            let ratio = sample.and_then(|sample| self.ratio(&sample, &mut stream, context).ok()?);
+            context.count_refit();
+            Ok(ratio)
         })?;
         context.check()?;
         let simulated: Vec<f64> = simulated.into_iter().flatten().collect();

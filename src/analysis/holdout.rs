@@ -125,6 +125,11 @@ impl Holdout {
         self.forecaster.horizon > 1
     }
 
+    /// How many later windows are fitted, if so many observations are held out.
+    pub fn refits(&self, held_out: usize) -> usize {
+        held_out / self.refit_every
+    }
+
     /// Adds the forecasts' scores to the fit, and returns the forecasts and any simulated futures.
     pub fn apply(
         &self,
@@ -248,6 +253,7 @@ impl Holdout {
         let refit = (origins.start > sample)
             .then(|| context.nested(&name, |context| (source.refit)(&seen, context)))
             .transpose()?;
+        refit.iter().for_each(|_| context.count_refit());
         let fit = refit.as_ref().unwrap_or(fit);
 
         let draws = source.points(fit, FORECAST_DRAWS);

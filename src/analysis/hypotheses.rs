@@ -25,6 +25,10 @@ pub struct Hypotheses {
 }
 
 impl Hypotheses {
+    pub fn refits(&self) -> usize {
+        self.bootstrap.as_ref().map_or(0, |bootstrap| bootstrap.draws)
+    }
+
     pub fn read(
         section: &Section,
         model: &dyn Model,

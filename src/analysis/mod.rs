@@ -170,6 +170,11 @@ impl Analysis {
         ))
     }
 
+    /// How many further estimations follow a fit, if so many observations are held out.
+    pub fn refits(&self, held_out: usize) -> usize {
+        self.hypotheses.refits() + self.holdout.as_ref().map_or(0, |own| own.refits(held_out))
+    }
+
     /// How many numbers the analyses hold at once, where that can be many.
     pub fn numbers_held(&self, rows: usize) -> f64 {
         self.hypotheses.numbers_held(rows)

@@ -1,7 +1,6 @@
 //! The command `apply`: a folder's fits, evaluated on other data.
 
 use std::path::Path;
-use std::process::ExitCode;
 
 use super::arguments::{Apply, Source, Work};
 use super::run;
@@ -11,8 +10,8 @@ use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, Overrides, StoredFits};
 use crate::runner::reopen;
 
-pub fn apply(arguments: &Apply, catalogue: &Catalogue) -> Result<ExitCode> {
-    let terminal = Terminal::new(arguments.place.quiet, None)?;
+pub fn apply(arguments: &Apply, catalogue: &Catalogue) -> Result<u8> {
+    let terminal = Terminal::new(&arguments.place, None)?;
     let folder = open_folder(&arguments.folder, catalogue)?;
     let source = Source { file: folder.experiment_file(), set: Vec::new(), data: None };
     let stored = source.aligned_as_in(&folder, source.read(&[], catalogue)?, catalogue)?;
@@ -23,10 +22,14 @@ pub fn apply(arguments: &Apply, catalogue: &Catalogue) -> Result<ExitCode> {
         replication: arguments.which.replication,
     };
     let stem = arguments.file.file_stem().unwrap_or_default().to_string_lossy();
-    let text = fits.experiment(&format!("{}-on-{stem}", stored.name), &arguments.methods)?;
-    let overrides =
-        Overrides { set: arguments.set.clone(), data: Some(arguments.file.clone()), opened: None };
-    let experiment = Experiment::parse(&text, Path::new("switchlab apply"), &overrides, catalogue)?;
+    let keys = fits.experiment(&format!("{}-on-{stem}", stored.name), &arguments.methods)?;
+    let overrides = Overrides {
+        set: arguments.set.clone(),
+        data: Some(arguments.file.clone()),
+        ..Overrides::default()
+    };
+    let experiment =
+        Experiment::parse(&keys.to_string(), Path::new("switchlab apply"), &overrides, catalogue)?;
     announce(&experiment, arguments.place.quiet);
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);
     reopen(&options.out, catalogue, &mut warn)?;

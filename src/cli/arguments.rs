@@ -7,6 +7,7 @@ use clap::builder::RangedU64ValueParser;
 use clap::{Args, Parser, Subcommand, ValueEnum};
 use clap_complete::Shell;
 
+use crate::experiment::{DEFAULT_FAMILY, DEFAULT_STATES};
 use crate::numerics::MAX_STATES;
 use crate::runner::slurm::MAX_SHARDS;
 use crate::runner::{MAX_THREADS, Shard};
@@ -24,7 +25,8 @@ const FIT_HELP: &str = "\
 Examples:
   switchlab fit prices.csv
   switchlab fit prices.xlsx --states 1..4 --columns sp500,ipc --transform percent-return
-  switchlab fit rates.csv --method dem --set data.missing=carry
+  switchlab fit gdp.csv --family regression --set model.lags=4 --reference recession
+  switchlab fit returns.csv --family garch --set data.holdout=500
 
 The results folder gets report.html, with the charts, and experiment.toml, which you can edit
 and pass to `switchlab run`.";
@@ -45,6 +47,9 @@ Examples:
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+    /// Print as for a terminal of this many columns, even to a pipe or a file
+    #[arg(long, global = true, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(60..))]
+    pub width: Option<usize>,
 }
 
 #[derive(Debug, Subcommand)]
@@ -52,11 +57,11 @@ pub enum Command {
     /// Fit a data file without an experiment file, and chart its regimes
     #[command(after_help = FIT_HELP)]
     Fit(Fit),
-    /// Apply stored fits to other data without estimating again: states, scores and forecasts
+    /// Use the estimates of a results folder on other data, to get states, scores and forecasts
     Apply(Apply),
     /// Write a commented example experiment and its data, or list the examples
     Init(Init),
-    /// Run an experiment, or the part of it that its folder lacks, and print its tables
+    /// Run an experiment and print its tables; fits that the results folder already has are kept
     Run(Run),
     /// Validate an experiment, list its scenarios, and estimate its time and disk space
     Check(Check),
@@ -83,10 +88,10 @@ pub struct Source {
     /// The experiment file
     #[arg(value_name = "FILE.toml")]
     pub file: PathBuf,
-    /// Override any dotted key; the value is TOML or a bare string (repeatable)
+    /// Change a key of the experiment, as in --set replications=500; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
-    /// Use this data file
+    /// Fit this data file in place of the one that the experiment names
     #[arg(long, value_name = "FILE")]
     pub data: Option<PathBuf>,
 }
@@ -95,7 +100,7 @@ pub struct Source {
 pub struct Work {
     #[command(flatten)]
     pub place: Place,
-    /// Run only this method (repeatable)
+    /// Run only the method with this label; may be repeated
     #[arg(long = "method", value_name = "LABEL")]
     pub methods: Vec<String>,
 }
@@ -105,15 +110,18 @@ pub struct Place {
     /// The results folder [default: results/NAME]
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
-    /// Threads to use, or under Slurm CPUs per task [default: all that are available]
+    /// The number of threads; for `submit`, the CPUs of each task [default: all that are available]
     #[arg(long, value_name = "N", value_parser = up_to(MAX_THREADS))]
     pub threads: Option<usize>,
-    /// Fit again whatever a changed setting, data file or algorithm revision concerns
+    /// Replace the stored fits whose settings, data or algorithm have changed since they were made
     #[arg(long)]
     pub redo: bool,
-    /// Fit again the fits that are stored as failed
+    /// Try again the fits that are stored as failed
     #[arg(long)]
     pub retry_failed: bool,
+    /// Print every parameter and statistic, and the tables of each scenario
+    #[arg(long)]
+    pub detail: bool,
     /// Show no progress and no notes; tables, warnings and errors remain
     #[arg(long, short)]
     pub quiet: bool,
@@ -124,13 +132,13 @@ pub struct Fit {
     /// A text, Excel, Parquet, Feather or Stata file, which may be compressed; - for standard input
     #[arg(value_name = "DATA")]
     pub file: PathBuf,
-    /// The family of models
-    #[arg(long, value_name = "NAME", default_value = "diffusion")]
+    /// The family of models: diffusion, regression (with lags or regressors), arch, garch or counts
+    #[arg(long, value_name = "NAME", default_value = DEFAULT_FAMILY)]
     pub family: String,
     /// The number of states, or several to compare: 3, 1..4 or 2,4
-    #[arg(long, value_name = "N", default_value = "2", value_parser = parse_states)]
+    #[arg(long, value_name = "N", default_value = DEFAULT_STATES, value_parser = parse_states)]
     pub states: States,
-    /// The columns to fit [default: the numeric ones; of daily quotes, the close]
+    /// The columns to fit [default: all numeric ones, or only the close in a file of daily quotes]
     #[arg(long, value_name = "A,B", value_delimiter = ',')]
     pub columns: Vec<String>,
     /// The first time to use, like 1990, 1990Q1 or 1990-01-31
@@ -139,17 +147,20 @@ pub struct Fit {
     /// The last time to use
     #[arg(long, value_name = "TIME")]
     pub to: Option<String>,
-    /// none, difference, log-difference, percent-return or percent-log-return [default:
+    /// How to transform the series: none, difference, log-difference, percent-return or percent-log-return [default:
     /// percent-log-return for what looks like a price]
     #[arg(long, value_name = "NAME")]
     pub transform: Option<String>,
-    /// An algorithm of the family (repeatable) [default: a maximiser and a sampler]
+    /// A column of 0 and 1, such as official recessions, to compare the regimes with and shade in the charts
+    #[arg(long, value_name = "COLUMN")]
+    pub reference: Option<String>,
+    /// The algorithms to run, like ml,mcmc [default: the family's maximum likelihood and MCMC]
     #[arg(long = "method", value_name = "NAME", value_delimiter = ',')]
     pub methods: Vec<String>,
     /// The seed of all random numbers [default: 1]
     #[arg(long, value_name = "N")]
     pub seed: Option<u64>,
-    /// Set any dotted key of an experiment; the value is TOML or a bare string (repeatable)
+    /// Set any key of an experiment file, as in --set model.lags=4; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
     /// Show what would be read and fitted, and why, without fitting
@@ -167,12 +178,12 @@ pub struct Apply {
     /// A file with the same columns as the one that was fitted
     #[arg(value_name = "DATA")]
     pub file: PathBuf,
-    /// Apply only this method's fit (repeatable)
+    /// Apply only this method's fit; may be repeated
     #[arg(long = "method", value_name = "LABEL")]
     pub methods: Vec<String>,
     #[command(flatten)]
     pub which: Which,
-    /// Set any dotted key of an experiment; the value is TOML or a bare string (repeatable)
+    /// Set any key of an experiment file, as in --set model.lags=4; may be repeated
     #[arg(long, value_name = "KEY=VALUE")]
     pub set: Vec<String>,
     #[command(flatten)]
@@ -197,10 +208,10 @@ pub struct Run {
     pub source: Source,
     #[command(flatten)]
     pub work: Work,
-    /// Do only part I of N, with I from 1
+    /// Divide the fits into N parts, and do only part I; parts count from 1
     #[arg(long, value_name = "I/N")]
     pub shard: Option<Shard>,
-    /// Stop after this long with finished fits saved: seconds, or like 90m, 1h30m or 1:30:00
+    /// Stop after this long, keeping the finished fits; give seconds, or a time like 90m, 1h30m or 1:30:00
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     pub time_limit: Option<Duration>,
     /// The replications of each scenario, as `submit` has planned them toward a precision target
@@ -222,7 +233,7 @@ pub struct Which {
     /// The replication, from 1
     #[arg(long, value_name = "R", default_value_t = 1, value_parser = up_to(u32::MAX as usize))]
     pub replication: usize,
-    /// The scenario, where there is a grid
+    /// The name of the scenario, if the experiment has several; `switchlab check` lists them
     #[arg(long, value_name = "NAME")]
     pub scenario: Option<String>,
 }
@@ -286,7 +297,7 @@ pub struct Report {
     /// How to print the tables
     #[arg(long, default_value = "text")]
     pub format: ReportFormat,
-    /// Add each scenario's own tables to those across scenarios; csv and json always have them
+    /// Print every parameter and statistic, and the tables of each scenario; csv and json always have them
     #[arg(long)]
     pub detail: bool,
 }
@@ -299,6 +310,9 @@ pub struct Merge {
     /// The folder to fill; one folder alone is merged in place
     #[arg(long, value_name = "DIR")]
     pub out: Option<PathBuf>,
+    /// Print every parameter and statistic, and the tables of each scenario
+    #[arg(long)]
+    pub detail: bool,
 }
 
 #[derive(Debug, Args)]
@@ -319,7 +333,7 @@ pub struct Submit {
     /// Print the scripts and the commands, and change nothing
     #[arg(long)]
     pub dry_run: bool,
-    /// Passed on to sbatch, for both jobs
+    /// Further arguments for sbatch, like --time=2:00:00; they apply to the array and to the merge
     #[arg(last = true, value_name = "SBATCH_ARGS")]
     pub sbatch: Vec<String>,
 }

@@ -1,13 +1,26 @@
-//! Whether a command that made or merged fits has succeeded.
+//! What a command that made or merged fits prints, and whether it has succeeded.
 
-use super::terminal::print;
+use super::terminal::{print_report, width};
 use crate::error::{Error, Result};
 use crate::report::Report;
 use crate::summary::Summary;
 
+/// A terminal gets the finding and the main tables, and a pipe gets the complete ones.
+pub fn show(summary: &Summary, in_detail: bool) -> Result<()> {
+    print_report(&match (width(), in_detail) {
+        (Some(_), false) => Report::in_brief(
+            summary,
+            Some("Pass --detail for all parameters, statistics and Monte Carlo errors."),
+        ),
+        (Some(_), true) => Report::in_words(summary, true),
+        (None, false) => Report::of(summary),
+        (None, true) => Report::in_detail(summary),
+    })
+}
+
 /// Prints the tables, and fails unless the methods asked for are complete.
-pub fn conclude(summary: &Summary, asked: &[String]) -> Result<()> {
-    print(Report::of(summary))?;
+pub fn conclude(summary: &Summary, asked: &[String], in_detail: bool) -> Result<()> {
+    show(summary, in_detail)?;
     let ours =
         summary.methods().filter(|(_, method)| asked.is_empty() || asked.contains(&method.label));
     match ours.map(|(_, method)| method.tally.missing).sum() {

@@ -1,7 +1,6 @@
 //! The command `fit`: options to the experiment that they stand for.
 
 use std::path::Path;
-use std::process::ExitCode;
 use std::sync::Arc;
 
 use super::arguments::{Fit, Work};
@@ -17,8 +16,8 @@ use crate::runner::reopen;
 /// Dotted keys with their values, each with the option by which messages name it.
 struct Settings(Vec<(String, String)>);
 
-pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
-    let terminal = Terminal::new(arguments.place.quiet, None)?;
+pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<u8> {
+    let terminal = Terminal::new(&arguments.place, None)?;
     let mut settings = Settings::read(arguments, catalogue)?;
     let is_set =
         |key: &str| arguments.set.iter().any(|setting| setting.trim_start().starts_with(key));
@@ -39,8 +38,7 @@ pub fn fit(arguments: &Fit, catalogue: &Catalogue) -> Result<ExitCode> {
     }
     let options = Work { place: arguments.place.clone(), methods: Vec::new() }.options(&experiment);
     if arguments.dry_run {
-        return terminal::print(preview::of(&experiment, &opened, &options.out)?)
-            .map(|()| ExitCode::SUCCESS);
+        return terminal::print(preview::of(&experiment, &opened, &options.out)?).map(|()| 0);
     }
     drop(opened);
     announce(&experiment, arguments.place.quiet);
@@ -94,9 +92,12 @@ impl Settings {
         if !arguments.columns.is_empty() {
             settings.add("--columns", "data.columns", arguments.columns.clone());
         }
-        for (key, value) in
-            [("transform", &arguments.transform), ("from", &arguments.from), ("to", &arguments.to)]
-        {
+        for (key, value) in [
+            ("transform", &arguments.transform),
+            ("from", &arguments.from),
+            ("to", &arguments.to),
+            ("reference", &arguments.reference),
+        ] {
             if let Some(value) = value {
                 settings.add(&format!("--{key}"), &format!("data.{key}"), value.as_str());
             }
@@ -149,6 +150,10 @@ impl Settings {
             text.replace(&format!("--set {setting}"), option)
         };
         let text = self.0.iter().fold(error.to_string(), rename);
+        let text = match text.split_once("set model.family = ") {
+            Some((cause, family)) => format!("{cause}pass --family {}", family.replace('"', "")),
+            None => text,
+        };
         // An error about the file names it anyway.
         Error::Input(text.strip_prefix("DATA: ").unwrap_or(&text).to_owned())
     }

@@ -1,18 +1,16 @@
 //! The commands that start from a results folder: `replay`, `status`, `report` and `merge`.
 
-use std::path::Path;
-
 use super::arguments::{self, Merge, Replay, ReportFormat, Source, StatusFormat};
-use super::conclusion::conclude;
+use super::conclusion::{conclude, show};
 use super::setup::open_folder;
-use super::terminal::{print, tell, warn};
+use super::terminal::{print, print_report, tell, warn};
 use crate::error::{Error, Result};
-use crate::experiment::{Catalogue, Experiment, Overrides};
+use crate::experiment::Catalogue;
 use crate::report::status::Status;
 use crate::report::{Report, formats, one_fit, page};
 use crate::runner::{self, Agreement, Results, slurm};
-use crate::store::{Folder, MethodEntry, ScenarioEntry, paths};
-use crate::summary::{Summary, survey};
+use crate::store::{MethodEntry, ScenarioEntry};
+use crate::summary::survey;
 
 pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
     let folder = open_folder(&arguments.folder, catalogue)?;
@@ -32,7 +30,7 @@ pub fn replay(arguments: &Replay, catalogue: &Catalogue) -> Result<()> {
             && which.scenario.as_ref().is_none_or(|name| *name == scenario.name)
     };
     let level = folder.manifest.cells().find(is_replayed).map_or(0.95, |(_, own)| own.level());
-    print(one_fit(
+    print_report(&one_fit(
         &format!("{}, replication {}", arguments.method, which.replication),
         &replay.record,
         level,
@@ -62,44 +60,24 @@ pub fn status(arguments: &arguments::Status, catalogue: &Catalogue) -> Result<()
     let index = survey(&mut folder)?;
     let status = Status::new(&folder, &index, queue)?;
     match arguments.format {
-        StatusFormat::Text => print(status.report()),
+        StatusFormat::Text => print_report(&status.report()),
         StatusFormat::Json => print(format!("{:#}\n", serde_json::json!(status))),
     }
 }
 
 pub fn report(arguments: &arguments::Report, catalogue: &Catalogue) -> Result<()> {
-    let mut results = summarise(open_folder(&arguments.folder, catalogue)?)?;
+    let mut results =
+        Results::read(open_folder(&arguments.folder, catalogue)?, catalogue, &mut warn)?;
     // The tables of a folder that is not ours to write are still worth printing.
-    write_page(&arguments.folder, &mut results, catalogue).unwrap_or_else(warn);
-    let summary = results.summary;
-    let report = match arguments.format {
-        ReportFormat::Csv | ReportFormat::Json => Report::by_scenario(&summary),
-        _ if arguments.detail => Report::in_detail(&summary),
-        _ => Report::of(&summary),
-    };
+    page::write(&arguments.folder, &mut results).map_or_else(warn, drop);
+    let summary = &results.summary;
     print(match arguments.format {
-        ReportFormat::Text => report.to_string(),
-        ReportFormat::Markdown => formats::markdown(&report),
-        ReportFormat::Latex => formats::latex(&report),
-        ReportFormat::Csv => formats::csv(&report),
-        ReportFormat::Json => formats::json(&report),
+        ReportFormat::Text => return show(summary, arguments.detail),
+        ReportFormat::Markdown => formats::markdown(&Report::in_words(summary, arguments.detail)),
+        ReportFormat::Latex => formats::latex(&Report::in_words(summary, arguments.detail)),
+        ReportFormat::Csv => formats::csv(&Report::by_scenario(summary)),
+        ReportFormat::Json => formats::json(&Report::by_scenario(summary)),
     })
-}
-
-/// The page of a fit shows its series, which the folder's copy of the experiment reads.
-fn write_page(path: &Path, results: &mut Results, catalogue: &Catalogue) -> Result<()> {
-    let file = paths::experiment(path);
-    let experiment = results.summary.manifest.data_file.as_ref().and_then(|_| {
-        let loaded = Experiment::load(&file, &Overrides::default(), catalogue);
-        loaded.map_err(|cause| warn(format!("report.html lacks the series: {cause}"))).ok()
-    });
-    page::write(path, results, experiment.as_ref()).map(drop)
-}
-
-pub fn summarise(mut folder: Folder) -> Result<Results> {
-    let mut index = survey(&mut folder)?;
-    index.damage().for_each(warn);
-    Ok(Results { summary: Summary::read(&folder, &mut index)?, index })
 }
 
 pub fn merge(arguments: &Merge, catalogue: &Catalogue) -> Result<()> {
@@ -114,7 +92,7 @@ pub fn merge(arguments: &Merge, catalogue: &Catalogue) -> Result<()> {
     for path in arguments.folders.iter().chain([out]) {
         runner::reopen(path, catalogue, &mut warn)?;
     }
-    let mut results = runner::merge(&arguments.folders, out, &mut warn)?;
-    write_page(out, &mut results, catalogue)?;
-    conclude(&results.summary, &[])
+    let mut results = runner::merge(&arguments.folders, out, catalogue, &mut warn)?;
+    page::write(out, &mut results)?;
+    conclude(&results.summary, &[], arguments.detail)
 }

@@ -13,7 +13,7 @@ mod simulate;
 mod submit;
 mod terminal;
 
-use std::process::ExitCode;
+use std::ffi::OsString;
 
 use arguments::{Arguments, Command};
 use clap::{CommandFactory, Parser};
@@ -22,19 +22,21 @@ use crate::error::{Error, Result};
 use crate::experiment::Catalogue;
 use crate::numerics::simd;
 
-pub fn main(catalogue: &Catalogue) -> ExitCode {
-    let command = Arguments::parse().command;
+/// Acts on the words of a command line, the program's name first, and returns the exit status.
+pub fn main(catalogue: &Catalogue, words: impl IntoIterator<Item = OsString>) -> u8 {
+    let Arguments { command, width } = Arguments::parse_from(words);
+    width.into_iter().for_each(terminal::set_width);
     match simd::check_environment().map_err(Error::Input).and_then(|()| execute(command, catalogue))
     {
         Ok(status) => status,
         Err(error) => {
             terminal::tell(format!("error: {error}"));
-            ExitCode::from(if let Error::Input(_) = error { 2 } else { 1 })
+            if let Error::Input(_) = error { 2 } else { 1 }
         }
     }
 }
 
-fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
+fn execute(command: Command, catalogue: &Catalogue) -> Result<u8> {
     match command {
         Command::Run(arguments) => return run::run(&arguments, catalogue),
         Command::Fit(arguments) => return fit::fit(&arguments, catalogue),
@@ -49,7 +51,7 @@ fn execute(command: Command, catalogue: &Catalogue) -> Result<ExitCode> {
         Command::Merge(arguments) => folders::merge(&arguments, catalogue),
         Command::Submit(arguments) => submit::submit(&arguments, catalogue),
     }
-    .map(|()| ExitCode::SUCCESS)
+    .map(|()| 0)
 }
 
 fn completions(shell: clap_complete::Shell) -> Result<()> {

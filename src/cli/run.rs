@@ -1,35 +1,29 @@
 //! The commands that start from an experiment file: `run` and `check`.
 
-use std::process::ExitCode;
-
 use super::arguments::{Check, Run};
-use super::conclusion::require_some_success;
-use super::terminal::{Terminal, print, tell};
+use super::conclusion::{require_some_success, show};
+use super::terminal::{Terminal, print_report, tell};
 use crate::error::Result;
 use crate::experiment::{Catalogue, Experiment};
+use crate::report;
 use crate::report::numbers::counted;
-use crate::report::{self, Report};
 use crate::runner::{self, Ending, Options};
 use crate::store::names::default_folder;
 
-pub fn run(arguments: &Run, catalogue: &Catalogue) -> Result<ExitCode> {
-    let terminal = Terminal::new(arguments.work.place.quiet, arguments.time_limit)?;
+pub fn run(arguments: &Run, catalogue: &Catalogue) -> Result<u8> {
+    let terminal = Terminal::new(&arguments.work.place, arguments.time_limit)?;
     let (experiment, options) = arguments.work.load(&arguments.source, false, catalogue)?;
     let options = Options { shard: arguments.shard, planned: arguments.planned.clone(), ..options };
     carry_out(experiment, &options, terminal)
 }
 
 /// Runs an experiment, and tells how that ended.
-pub fn carry_out(
-    experiment: Experiment,
-    options: &Options,
-    mut terminal: Terminal,
-) -> Result<ExitCode> {
+pub fn carry_out(experiment: Experiment, options: &Options, mut terminal: Terminal) -> Result<u8> {
     let folder = options.out.display();
     match runner::run(experiment, options, &mut terminal)? {
-        Ending::Finished(mut results, experiment) => {
-            let page = report::page::write(&options.out, &mut results, Some(&experiment));
-            print(Report::of(&results.summary))?;
+        Ending::Finished(mut results) => {
+            let page = report::page::write(&options.out, &mut results);
+            show(&results.summary, terminal.wants_detail)?;
             terminal.note(format!(
                 "The results are in {folder}, and the charts in {}",
                 page?.display()
@@ -52,10 +46,10 @@ pub fn carry_out(
             tell(format!(
                 "{cause}: {saved} of {planned} fits are saved in {folder}. The same command does the rest."
             ));
-            return Ok(ExitCode::from(terminal.signal().map_or(1, |signal| 128 + signal)));
+            return Ok(terminal.signal().map_or(1, |signal| 128 + signal));
         }
     }
-    Ok(ExitCode::SUCCESS)
+    Ok(0)
 }
 
 pub fn check(arguments: &Check, catalogue: &Catalogue) -> Result<()> {
@@ -66,7 +60,7 @@ pub fn check(arguments: &Check, catalogue: &Catalogue) -> Result<()> {
         ..Options::default()
     };
     runner::check(&experiment, &options)?;
-    print(report::check::report(
+    print_report(&report::check::report(
         &experiment,
         &runner::cost::estimate(&experiment)?,
         options.threads(),

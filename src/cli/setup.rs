@@ -24,8 +24,11 @@ pub fn open_folder(path: &Path, catalogue: &Catalogue) -> Result<Folder> {
 impl Source {
     /// The experiment, with more settings like those of `--set`.
     pub fn read(&self, more: &[String], catalogue: &Catalogue) -> Result<Experiment> {
-        let overrides =
-            Overrides { set: [&self.set, more].concat(), data: self.data.clone(), opened: None };
+        let overrides = Overrides {
+            set: [&self.set, more].concat(),
+            data: self.data.clone(),
+            ..Overrides::default()
+        };
         Experiment::load(&self.file, &overrides, catalogue)
     }
 

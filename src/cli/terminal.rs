@@ -2,14 +2,17 @@
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
+use console::Term;
 use indicatif::{ProgressBar, ProgressStyle};
 use signal_hook::{consts, flag};
 
+use super::arguments::Place;
 use crate::error::{Error, Result};
+use crate::report::Report;
 use crate::report::numbers::duration;
 use crate::runner::Watcher;
 
@@ -21,6 +24,11 @@ const SIGNALS: [i32; 2] = [consts::SIGINT, consts::SIGTERM];
 const POSITIONS: f64 = 1e6;
 /// Without a terminal, progress is a line this often.
 const LOG_EVERY: Duration = Duration::from_secs(60);
+/// The fewest columns in which a row name and an interval still stand side by side.
+const NARROWEST: usize = 60;
+
+/// The width that `--width` has asked for.
+static WIDTH: OnceLock<usize> = OnceLock::new();
 
 /// Prints to standard output. A reader that has gone away, like `head`, is no error.
 pub fn print(text: impl Display) -> Result<()> {
@@ -33,8 +41,33 @@ pub fn print(text: impl Display) -> Result<()> {
     }
 }
 
-/// Prints a line to standard error, if that is still there.
+pub fn set_width(columns: usize) {
+    let _ = WIDTH.set(columns);
+}
+
+fn width_of(stream: &Term) -> Option<usize> {
+    let of_variable = || std::env::var("COLUMNS").ok()?.parse().ok();
+    let of_window = || stream.size_checked().map(|(_, columns)| usize::from(columns));
+    let measured = || of_window().or_else(of_variable).unwrap_or(80).max(NARROWEST);
+    WIDTH.get().copied().or_else(|| stream.is_term().then(measured))
+}
+
+/// The columns that standard output has, unless it is a pipe or a file.
+pub fn width() -> Option<usize> {
+    width_of(&Term::stdout())
+}
+
+pub fn print_report(report: &Report) -> Result<()> {
+    print(report.within(width().unwrap_or(usize::MAX)))
+}
+
+/// Prints a line to standard error, if that is still there. A path is never cut, so that it can be copied.
 pub fn tell(text: impl Display) {
+    let mut text = text.to_string();
+    if let Some(columns) = width_of(&Term::stderr()) {
+        let options = textwrap::Options::new(columns).break_words(false);
+        text = textwrap::fill(&text, options.word_splitter(textwrap::WordSplitter::NoHyphenation));
+    }
     let _ = writeln!(std::io::stderr(), "{text}");
 }
 
@@ -44,6 +77,7 @@ pub fn warn(text: impl Display) {
 
 /// Shows a run's progress, and stops it on a signal or by the clock.
 pub struct Terminal {
+    pub wants_detail: bool,
     quiet: bool,
     started: Instant,
     time_limit: Option<Duration>,
@@ -57,7 +91,7 @@ pub struct Terminal {
 }
 
 impl Terminal {
-    pub fn new(quiet: bool, time_limit: Option<Duration>) -> Result<Self> {
+    pub fn new(place: &Place, time_limit: Option<Duration>) -> Result<Self> {
         let signal = Arc::new(AtomicUsize::new(0));
         let may_exit = Arc::new(AtomicBool::new(true));
         for number in SIGNALS {
@@ -67,7 +101,8 @@ impl Terminal {
         }
         let now = Instant::now();
         Ok(Self {
-            quiet,
+            wants_detail: place.detail,
+            quiet: place.quiet,
             started: now,
             time_limit,
             signal,
@@ -97,7 +132,7 @@ impl Watcher for Terminal {
         (self.fits, self.began) = (fits, Instant::now());
         if !self.quiet {
             let style =
-                ProgressStyle::with_template("{bar:30} {msg}").expect("the template is valid");
+                ProgressStyle::with_template("{bar:24} {wide_msg}").expect("the template is valid");
             self.bar = ProgressBar::new(POSITIONS as u64).with_style(style);
         }
     }
@@ -105,7 +140,10 @@ impl Watcher for Terminal {
     fn progress(&mut self, fits: f64) {
         let share = (fits / self.fits as f64).min(1.0);
         let left = self.began.elapsed().as_secs_f64() * (1.0 - share) / share;
-        let left = if share > 0.0 {
+        // A search may go on beyond its plan, and nothing tells for how long.
+        let left = if share > 0.999 {
+            ", finishing".into()
+        } else if share > 0.0 {
             format!(", about {} left", duration(left.ceil().max(1.0)))
         } else {
             String::new()

@@ -30,7 +30,18 @@ pub struct Dataset {
     /// These rows followed by those that are kept out of estimation, if there are any.
     pub(crate) with_holdout: Option<Box<Dataset>>,
     pub(crate) sequences: Option<Sequences>,
+    /// For each row and each held-out one, its place in a table that a program has handed over.
+    pub(crate) given_rows: Vec<usize>,
+    pub(crate) reference: Option<Reference>,
     pub(super) split: Split,
+}
+
+/// Periods that the regimes are compared with, such as official recessions. No fit depends on them.
+#[derive(Clone, Debug)]
+pub struct Reference {
+    pub name: String,
+    /// Whether each row is in such a period.
+    pub is_within: Vec<bool>,
 }
 
 /// What seeds and fingerprints know of the times.
@@ -106,6 +117,8 @@ impl Dataset {
             centres: Vec::new(),
             with_holdout: None,
             sequences: None,
+            given_rows: Vec::new(),
+            reference: None,
             split: Split::default(),
         }
     }

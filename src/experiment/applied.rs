@@ -1,14 +1,17 @@
-//! The experiment that evaluates a folder's fits on other data.
+//! The experiments that evaluate stored fits on other data, or simulate from them.
 
 use toml::{Table, Value};
 
 use super::method::Method;
 use super::scenario::Scenario;
+use super::stored_fit::{REGRESSOR_KEYS, origin};
 use crate::error::{Error, Result};
+use crate::fitting::EstimateRow;
 use crate::settings::Node;
 
 /// The keys of `[data]` that belong to the fitted file alone.
-const OF_THE_OLD_FILE: [&str; 6] = ["file", "from", "to", "holdout", "demean", "centre"];
+const OF_THE_OLD_FILE: [&str; 7] =
+    ["file", "from", "to", "holdout", "demean", "centre", "reference"];
 
 /// Where the fits are stored.
 pub struct StoredFits<'a> {
@@ -40,7 +43,8 @@ impl StoredFits<'_> {
         data
     }
 
-    fn method(&self, method: &Method) -> Result<Table> {
+    /// The table that names a method's fit, as `values` or as a truth.
+    pub fn values(&self, method: &Method) -> Result<Table> {
         if method.procedure.separately && self.scenario.design.series > 1 {
             let cause = format!(
                 "\"{}\" was fitted to each series separately, and is no one model; choose others with --method",
@@ -48,16 +52,39 @@ impl StoredFits<'_> {
             );
             return Err(Error::input(self.folder, cause));
         }
-        let values = Table::from_iter([
+        Ok(Table::from_iter([
             ("from".into(), self.folder.into()),
             ("scenario".into(), self.scenario.name.as_str().into()),
             ("method".into(), method.label.as_str().into()),
             ("replication".into(), (self.replication as i64).into()),
+        ]))
+    }
+
+    /// The table `[resolved]` for a fit that is in no folder, and whose model has these keys.
+    pub fn resolved(
+        &self,
+        method: &Method,
+        model: &Table,
+        estimates: &[EstimateRow],
+    ) -> Result<Table> {
+        let mut regressors = model.clone();
+        regressors.retain(|key, _| REGRESSOR_KEYS.contains(&key));
+        let number =
+            |row: &EstimateRow| Some((row.parameter.clone(), row.summary.estimate?.into()));
+        let estimates = Table::from_iter(estimates.iter().filter_map(number));
+        let fit = Table::from_iter([
+            ("model".into(), regressors.into()),
+            ("estimates".into(), estimates.into()),
         ]);
+        let key = origin(&Node::from_toml(&self.values(method)?.into(), ""));
+        Ok(Table::from_iter([(key, fit.into())]))
+    }
+
+    fn method(&self, method: &Method) -> Result<Table> {
         let mut table = Table::from_iter([
             ("algorithm".into(), "fixed".into()),
             ("model".into(), table_of(&method.model_keys).into()),
-            ("values".into(), values.into()),
+            ("values".into(), self.values(method)?.into()),
         ]);
         table.extend(
             method.procedure.model.is_exact().then(|| ("time".into(), "continuous".into())),
@@ -65,9 +92,9 @@ impl StoredFits<'_> {
         Ok(table)
     }
 
-    /// The text of an experiment in which these methods, or all, are `fixed` at their estimates. It
+    /// An experiment in which these methods, or all, are `fixed` at their estimates. It
     /// lacks only `data.file`.
-    pub fn experiment(&self, name: &str, labels: &[String]) -> Result<String> {
+    pub fn experiment(&self, name: &str, labels: &[String]) -> Result<Table> {
         let chosen: Vec<&Method> = match labels {
             [] => self.scenario.methods.iter().collect(),
             labels => {
@@ -81,12 +108,11 @@ impl StoredFits<'_> {
             ("checks".into(), true.into()),
             ("forecast".into(), Table::new().into()),
         ]);
-        let root = Table::from_iter([
+        Ok(Table::from_iter([
             ("name".into(), name.into()),
             ("data".into(), self.data().into()),
             ("analysis".into(), analysis.into()),
             ("methods".into(), methods.into()),
-        ]);
-        toml::to_string(&root).map_err(|cause| Error::Incomplete(cause.to_string()))
+        ]))
     }
 }

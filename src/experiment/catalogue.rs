@@ -13,9 +13,23 @@ use crate::settings::Section;
 /// The keys of `[model]` that every family has.
 pub const MODEL_KEYS: [&str; 3] = ["family", "states", "initial"];
 
+/// What is fitted to a user's data unless they say otherwise.
+pub const DEFAULT_FAMILY: &str = "diffusion";
+pub const DEFAULT_STATES: &str = "2";
+
 type ReadEstimator = dyn Fn(&Request) -> Result<Box<dyn Estimator>>;
 
+/// A program, such as Python, that runs this library.
+#[derive(Clone, Debug, Default)]
+pub struct Host {
+    /// The words that act as the `switchlab` command; none if this program does.
+    pub command: Vec<String>,
+    /// The words that start a process to serve one of the host's functions.
+    pub worker: Vec<String>,
+}
+
 pub struct Catalogue {
+    pub host: Host,
     pub families: Vec<Box<dyn Family>>,
     /// Those that a library user has added.
     pub algorithms: Vec<(String, Box<ReadEstimator>)>,
@@ -24,6 +38,7 @@ pub struct Catalogue {
 impl Default for Catalogue {
     fn default() -> Self {
         Self {
+            host: Host::default(),
             families: vec![
                 Box::new(Diffusion),
                 Box::new(RegressionFamily),
@@ -37,6 +52,10 @@ impl Default for Catalogue {
 }
 
 impl Catalogue {
+    pub fn hosted_by(host: &Host) -> Self {
+        Self { host: host.clone(), ..Self::default() }
+    }
+
     /// The family that a `[model]` table names.
     pub fn family(&self, model: &Section) -> Result<&dyn Family> {
         if !model.has("family") {
@@ -44,7 +63,26 @@ impl Catalogue {
         }
         let named: Vec<(&str, &dyn Family)> =
             self.families.iter().map(|family| (family.name(), &**family)).collect();
-        model.pick("family", &model.required::<String>("family")?, &named)
+        let family = model.pick("family", &model.required::<String>("family")?, &named)?;
+        self.check_keys(family, model).map(|()| family)
+    }
+
+    /// Refuses a key of `[model]` that only other families have, and names those.
+    fn check_keys(&self, family: &dyn Family, model: &Section) -> Result<()> {
+        let own = family.model_keys();
+        for key in model.keys().filter(|key| !own.is_empty() && !own.contains(key)) {
+            let owners = self.families.iter().filter(|other| other.model_keys().contains(&key));
+            let owners = Vec::from_iter(owners.map(|other| other.name()));
+            if let Some(first) = owners.first() {
+                let cause = format!(
+                    "the family \"{}\" has no key `{key}`, which belongs to {}; set model.family = \"{first}\"",
+                    family.name(),
+                    owners.join(", ")
+                );
+                return Err(model.error(key, cause));
+            }
+        }
+        Ok(())
     }
 
     pub fn estimator(

@@ -11,13 +11,13 @@ use crate::analysis;
 use crate::analysis::omissions::Omissions;
 use crate::analysis::{Analysis, Target, estimands};
 use crate::data::{Dataset, Design, hash_numbers, sha256};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::estimate::{command, derive_shared};
 use crate::fitting::{Finishing, Procedure};
-use crate::model::{Model, PriorSettings, Request};
+use crate::model::{Model, ModelText, PriorSettings, Request};
 use crate::settings::{Canonical, Node, Section, as_text};
 
-const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
+pub const KEYS: [&str; 6] = ["algorithm", "separately", "model", "analysis", "order", "time_limit"];
 
 /// What a method is told of its scenario.
 pub(super) struct DataSide<'a> {
@@ -38,6 +38,7 @@ pub struct Method {
     pub regressors: Vec<String>,
     /// Its `[model]` table, with the experiment's keys and its own.
     pub model_keys: Node,
+    pub text: ModelText,
     pub keep_draws: bool,
     pub keep_states: bool,
     pub time_limit: Option<Duration>,
@@ -74,7 +75,8 @@ impl Method {
         let mut design = scenario.design;
         design.series = if separately { 1 } else { design.series };
         let mut model = family.model(&model_keys, &design)?;
-        let algorithm = method.or("algorithm", label.to_owned())?;
+        let algorithm = method
+            .or("algorithm", if method.has("function") { "command" } else { label }.to_owned())?;
         let regressors = regressors(&model_keys)?;
         let common = (regressors.iter().map(|name| scenario.source.unknown_rows(name)))
             .chain(shared.alignment.get(label).copied())
@@ -147,7 +149,13 @@ impl Method {
             is_split: separately && scenario.design.series > 1,
             regressors: &regressors,
         };
-        let analyses = Analysis::read(&analysis, &target, &mut omissions)?;
+        let analyses = Analysis::read(&analysis, &target, &mut omissions).map_err(|error| {
+            // All methods share the table, so its line does not tell which of them is at fault.
+            match root.node("methods").is_some_and(|methods| methods.entries().len() > 1) {
+                true => Error::Input(format!("{error} (for method \"{label}\")")),
+                false => error,
+            }
+        })?;
         let layout = model.layout();
         let estimands =
             estimands::read(&analysis, layout, estimator.is_external(), &mut omissions)?;
@@ -182,6 +190,8 @@ impl Method {
         let is_centred =
             scenario.source.observed_data().is_some_and(|data| !data.centres.is_empty());
         let shifts = is_centred && (design.holdout > 0 || analysis.has("forecast"));
+        let model_keys = model_keys.into_node();
+        let text = family.describe(&model_keys, model.layout());
         let mut settings = scenario.settings.clone();
         settings.extend(root.canonical());
         if keep_draws {
@@ -204,7 +214,8 @@ impl Method {
             procedure: Procedure { model, estimator, finishing, analysis: analyses, separately },
             omissions,
             regressors,
-            model_keys: model_keys.into_node(),
+            model_keys,
+            text,
             keep_draws,
             keep_states,
             settings,

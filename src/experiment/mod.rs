@@ -3,6 +3,8 @@
 mod applied;
 mod catalogue;
 mod changes;
+mod description;
+mod design;
 mod entries;
 mod grid;
 mod method;
@@ -21,9 +23,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 pub use applied::StoredFits;
-pub use catalogue::Catalogue;
-pub use method::Method;
+pub use catalogue::{Catalogue, DEFAULT_FAMILY, DEFAULT_STATES, Host, MODEL_KEYS};
+pub use description::Description;
+pub use method::{KEYS as METHOD_KEYS, Method};
 pub use overrides::Overrides;
+pub use resolved::FUNCTION;
 use resolved::Resolved;
 pub use scenario::Scenario;
 use serde::{Deserialize, Serialize};
@@ -42,6 +46,8 @@ pub const MAX_FITS: usize = 100_000_000;
 
 /// Reading a scenario takes this share of its bookkeeping, and the summaries take the rest.
 const SHARE_READ: f64 = 0.5;
+/// A program that has started has room for this much.
+const NEGLIGIBLE_BYTES: f64 = 1e7;
 
 /// The `[precision]` table: replicate until every RMSE is known well enough.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -95,8 +101,7 @@ pub struct Experiment {
 impl Experiment {
     pub(crate) fn load(path: &Path, overrides: &Overrides, catalogue: &Catalogue) -> Result<Self> {
         let experiment = Self::parse(&read_toml(path)?, path, overrides, catalogue)?;
-        let is_verbatim = overrides.set.is_empty() && overrides.data.is_none();
-        Ok(Self { verbatim_from: is_verbatim.then(|| path.to_owned()), ..experiment })
+        Ok(Self { verbatim_from: overrides.are_empty().then(|| path.to_owned()), ..experiment })
     }
 
     /// `path` names the text in messages, and its folder is where other files are looked for.
@@ -106,7 +111,15 @@ impl Experiment {
         overrides: &Overrides,
         catalogue: &Catalogue,
     ) -> Result<Self> {
-        let mut tree = Node::parse(text, &path.display().to_string())?;
+        Self::of_tree(Node::parse(text, &path.display().to_string())?, path, overrides, catalogue)
+    }
+
+    pub(crate) fn of_tree(
+        mut tree: Node,
+        path: &Path,
+        overrides: &Overrides,
+        catalogue: &Catalogue,
+    ) -> Result<Self> {
         overrides.apply(&mut tree)?;
         let root = Section::root(tree.clone());
         root.allow(&scenario::KEYS)?;
@@ -117,9 +130,10 @@ impl Experiment {
         let folder = path.parent().unwrap_or(Path::new(""));
         let data_file = match (root.has("simulate"), root.has("data")) {
             (true, false) => None,
-            (false, true) => Some(match &overrides.opened {
-                Some(opened) => opened.file.clone(),
-                None => Arc::new(DataFile::open(&root.section("data")?, folder)?),
+            (false, true) => Some(match (&overrides.opened, &overrides.table) {
+                (Some(opened), _) => opened.file.clone(),
+                (None, Some(table)) => table.clone(),
+                (None, None) => Arc::new(DataFile::open(&root.section("data")?, folder)?),
             }),
             (true, true) => {
                 return Err(
@@ -139,6 +153,9 @@ impl Experiment {
         shared.file = data_file.as_deref();
         overrides.opened.iter().for_each(|opened| opened.lend_to(&mut shared));
         shared.resolved = Resolved::read(&root)?;
+        for (name, code) in shared.resolved.functions() {
+            shared.programs.add_function(name, code, &catalogue.host.worker);
+        }
         let grid = grid::Grid::read(&tree)?;
         // Dotted keys in one table keep their order when the experiment is stored.
         grid::set(&mut tree, "", None)?;
@@ -151,7 +168,9 @@ impl Experiment {
                 scenarios.push(scenario);
                 // The first scenarios tell whether the rest can be read at all.
                 let least = held.max(scenarios[0].bookkeeping() * grid.size() as f64);
-                if let Some(shortage) = memory::shortage(SHARE_READ * least, 0) {
+                if least > NEGLIGIBLE_BYTES
+                    && let Some(shortage) = memory::shortage(SHARE_READ * least, 0)
+                {
                     let cause = format!(
                         "{} scenarios need about {}, and {shortage}; divide them among experiments",
                         grid.size(),

@@ -7,7 +7,7 @@ use super::changes::Change;
 use super::grid;
 use super::named::NamedScenario;
 use super::source::Opened;
-use crate::data::STANDARD_INPUT;
+use crate::data::{DataFile, STANDARD_INPUT};
 use crate::error::{Error, Result};
 use crate::settings::{Node, Value, key_path};
 
@@ -20,6 +20,10 @@ pub struct Overrides {
     pub data: Option<PathBuf>,
     /// The experiment's data, if they have been read already.
     pub opened: Option<Arc<Opened>>,
+    /// A table in memory that takes the place of a data file.
+    pub table: Option<Arc<DataFile>>,
+    /// Like `set`, with each key as its path.
+    pub changes: Vec<(Vec<String>, Node)>,
 }
 
 impl Overrides {
@@ -30,24 +34,21 @@ impl Overrides {
         Opened::read(tree, wants_changes)
     }
 
+    /// Whether they leave an experiment as its file has it.
+    pub(super) fn are_empty(&self) -> bool {
+        self.set.is_empty() && self.changes.is_empty() && self.data.is_none()
+    }
+
     pub(super) fn apply(&self, tree: &mut Node) -> Result<()> {
         for setting in &self.set {
             let place = format!("--set {setting}");
             let (key, value) = setting
                 .split_once('=')
                 .ok_or_else(|| Error::input(&place, "write it as KEY=VALUE"))?;
-            let path = key_path(key);
-            let value = Node::parse_value(value.trim(), &place);
-            match &path[..] {
-                // The keys of the grid are themselves dotted.
-                [first, rest @ ..] if first == "grid" && !rest.is_empty() => {
-                    grid::set(tree, &rest.join("."), Some(value))?
-                }
-                [first, name, rest @ ..] if first == "scenarios" && !rest.is_empty() => {
-                    set_in_scenario(tree, name, &Change { path: rest.to_vec(), value })?
-                }
-                _ => set_everywhere(tree, &Change { path, value })?,
-            }
+            set(tree, key_path(key), Node::parse_value(value.trim(), &place))?;
+        }
+        for (path, value) in &self.changes {
+            set(tree, path.clone(), value.clone())?;
         }
         if let Some(file) = &self.data {
             let absolute = if file.as_os_str() == STANDARD_INPUT {
@@ -62,6 +63,19 @@ impl Overrides {
             tree.set(&key_path("data.file"), Node::new(Value::Text(text.into()), "--data"))?;
         }
         Ok(())
+    }
+}
+
+fn set(tree: &mut Node, path: Vec<String>, value: Node) -> Result<()> {
+    match &path[..] {
+        // The keys of the grid are themselves dotted.
+        [first, rest @ ..] if first == "grid" && !rest.is_empty() => {
+            grid::set(tree, &rest.join("."), Some(value))
+        }
+        [first, name, rest @ ..] if first == "scenarios" && !rest.is_empty() => {
+            set_in_scenario(tree, name, &Change { path: rest.to_vec(), value })
+        }
+        _ => set_everywhere(tree, &Change { path, value }),
     }
 }
 

@@ -1,11 +1,15 @@
 //! The table `[resolved]`: the numbers that an experiment takes from other files.
 //!
-//! The experiment file in a results folder carries them, so it runs without those files.
+//! The experiment file in a results folder carries them, so it runs without those files. It carries the
+//! code of a host language's functions in the same way.
 
 use std::collections::BTreeMap;
 
 use crate::error::Result;
 use crate::settings::{Node, Section, Value, key_path};
+
+/// The keys of functions begin with this.
+pub const FUNCTION: &str = "function ";
 
 #[derive(Default)]
 pub struct Resolved {
@@ -18,6 +22,14 @@ impl Resolved {
         root.section("resolved")?;
         let entries = root.node("resolved").map(Node::entries).unwrap_or_default();
         Ok(Self { numbers: entries.iter().cloned().collect() })
+    }
+
+    /// The name and the code of each function.
+    pub fn functions(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.numbers.iter().filter_map(|(key, node)| match &node.value {
+            Value::Text(code) => Some((key.strip_prefix(FUNCTION)?, code.as_str())),
+            _ => None,
+        })
     }
 
     pub fn get(&self, origin: &str) -> Option<Node> {

@@ -12,10 +12,15 @@ pub const KEYS: [&str; 4] = ["from", "method", "scenario", "replication"];
 /// The keys of `[model]` that say what a coefficient's index stands for.
 pub const REGRESSOR_KEYS: [&str; 2] = ["regressors", "transition_regressors"];
 
+/// The key under which `[resolved]` holds the fit that a table names.
+pub fn origin(table: &Node) -> String {
+    let given = KEYS.iter().filter_map(|key| Some(format!("{key} {}", table.get(key)?)));
+    Vec::from_iter(given).join(", ").replace('"', "")
+}
+
 /// A table of `estimates` by printed name, and of the fit's `model` as far as indices depend on it.
 pub fn read(table: &Section, shared: &mut Shared) -> Result<Node> {
-    let given = KEYS.iter().filter_map(|key| Some(format!("{key} {}", table.node(key)?)));
-    let origin = Vec::from_iter(given).join(", ").replace('"', "");
+    let origin = origin(&table.clone().into_node());
     if let Some(fit) = shared.resolved.get(&origin) {
         return Ok(fit);
     }

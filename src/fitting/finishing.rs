@@ -69,6 +69,10 @@ impl Finishing {
         })
     }
 
+    pub fn estimand_names(&self) -> impl Iterator<Item = &str> {
+        self.estimands.iter().map(|estimand| estimand.name.as_str())
+    }
+
     /// Whether truths are drawn from the prior.
     pub(super) fn is_calibrating(&self) -> bool {
         self.labelling.calibrating

@@ -14,6 +14,7 @@ mod ranks;
 mod scores;
 mod separate;
 mod states;
+pub mod statistic_names;
 mod tables;
 
 pub use finishing::Finishing;

@@ -56,6 +56,8 @@ impl Procedure {
     pub fn fit(&self, data: &Dataset, known: &Known, context: &Context) -> Option<Fitted> {
         let attempt = catching_panics(|| {
             let parts = data.parts(self.separately);
+            let held_out = data.whole().values().nrows() - data.values().nrows();
+            context.expect(parts.len(), self.analysis.refits(held_out));
             let fits = parts.iter().enumerate().map(|(series, part)| {
                 let only = Some(series).filter(|_| parts.len() > 1);
                 let truth = known.for_model(&*self.model, data, only);

@@ -75,7 +75,12 @@ pub struct Context<'a> {
     limit: Option<Arc<TimeLimit>>,
     pub(crate) wants_states: bool,
     pub(crate) earlier: Option<&'a Earlier>,
+    /// The parts that the estimator has reported, and those that have been passed on.
+    estimated: AtomicU64,
     progress: AtomicU64,
+    /// How many estimations the fit consists of, and how many more its analyses take.
+    estimations: AtomicU64,
+    refits: AtomicU64,
     /// Nanoseconds to add to the clock of the thread that owns the fit.
     elsewhere: AtomicI64,
     estimation: AtomicI64,
@@ -100,7 +105,10 @@ impl<'a> Context<'a> {
             }),
             wants_states: false,
             earlier: None,
+            estimated: AtomicU64::new(0),
             progress: AtomicU64::new(0),
+            estimations: AtomicU64::new(1),
+            refits: AtomicU64::new(0),
             elsewhere: AtomicI64::new(0),
             estimation: AtomicI64::new(0),
         }
@@ -208,9 +216,35 @@ impl<'a> Context<'a> {
         self.estimation.fetch_add((seconds * 1e9) as i64, Relaxed);
     }
 
-    /// Reports that another share of the fit is done.
+    /// Divides the fit's progress among so many estimations, each followed by so many refits.
+    pub(crate) fn expect(&self, estimations: usize, refits: usize) {
+        self.estimations.store(estimations as u64, Relaxed);
+        self.refits.store((estimations * refits) as u64, Relaxed);
+    }
+
+    /// Reports that another share of an estimation is done. A search may go on beyond its plan.
     pub(crate) fn advance(&self, share: f64) {
         let parts = (share * PARTS as f64) as u64;
+        let before = self.estimated.fetch_add(parts, Relaxed);
+        let left = (PARTS * self.estimations.load(Relaxed)).saturating_sub(before);
+        self.pass_on(parts.min(left) / self.pieces());
+    }
+
+    /// Reports that one of the analyses' refits is done.
+    pub(crate) fn count_refit(&self) {
+        self.pass_on(PARTS / self.pieces());
+    }
+
+    /// Reports that the whole fit is done.
+    pub(crate) fn finish(&self) {
+        self.pass_on(PARTS);
+    }
+
+    fn pieces(&self) -> u64 {
+        self.estimations.load(Relaxed) + self.refits.load(Relaxed)
+    }
+
+    fn pass_on(&self, parts: u64) {
         let before = self.progress.fetch_add(parts, Relaxed);
         self.control.progress.fetch_add(parts.min(PARTS.saturating_sub(before)), Relaxed);
     }
@@ -226,5 +260,24 @@ impl<'a> Context<'a> {
         let seconds = |nanoseconds: i64| nanoseconds.max(0) as f64 * 1e-9;
         let total = seconds(own + self.elsewhere.load(Relaxed));
         (result, Timing { total, estimation: seconds(self.estimation.load(Relaxed)) })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_fit_with_refits_is_only_begun_when_its_own_estimation_is_done() {
+        let control = Control::default();
+        let context = Context::new(Seed::new(1), &control, None);
+        context.expect(1, 3);
+        context.advance(2.5);
+        assert_eq!(control.progress(), 0.25);
+        context.nested("window", |inner| inner.advance(1.0));
+        context.count_refit();
+        assert_eq!(control.progress(), 0.5);
+        context.finish();
+        assert_eq!(control.progress(), 1.0);
     }
 }

@@ -65,6 +65,12 @@ pub trait Estimator: Send + Sync {
         None
     }
 
+    /// Why this program cannot do the fits, if so.
+    #[doc(hidden)]
+    fn obstacle(&self) -> Option<&'static str> {
+        None
+    }
+
     /// Whether a fit starts another program, which `switchlab check` must not do.
     fn is_external(&self) -> bool {
         false

@@ -9,11 +9,12 @@ use super::likelihood::Likelihood;
 use super::prior::PriorSettings;
 use super::simulator::{Simulator, Truth};
 use super::specification::Specification;
+use super::text::{ModelText, Writer};
 use crate::data::{Dataset, Design};
 use crate::error::Result;
 use crate::markov::Initial;
 use crate::numerics::MAX_STATES;
-use crate::settings::Section;
+use crate::settings::{Node, Section};
 
 /// A kind of model, chosen by `model.family`.
 pub trait Family: Send + Sync {
@@ -29,6 +30,19 @@ pub trait Family: Send + Sync {
     #[doc(hidden)]
     fn takes_changes(&self) -> bool {
         true
+    }
+
+    /// The family's own keys of `[model]`, so that a message can say whose a stray key is.
+    #[doc(hidden)]
+    fn model_keys(&self) -> Vec<&str> {
+        Vec::new()
+    }
+
+    /// The model that a `[model]` table describes, for reports.
+    #[doc(hidden)]
+    fn describe(&self, keys: &Node, layout: &Layout) -> ModelText {
+        let noun = format!("a model of the family {}", self.name());
+        Writer { keys, layout }.finish(&noun, Vec::new(), "those that the family declares")
     }
 
     /// The keys of `[simulate]` that [`Model::simulator`] reads.

@@ -30,15 +30,23 @@ pub fn tables(summary: &Summary) -> Vec<Block> {
         measures::scores(scope, Kind::Other, reference),
         measures::choices(scope),
     ];
-    tables.into_iter().filter(|table| !table.is_empty()).map(Block::Table).collect()
+    Block::tables(tables).collect()
+}
+
+/// A model that is evaluated at the truth would fill the tables with zeros.
+pub fn is_given(method: &MethodSummary, row: &Performance) -> bool {
+    method.algorithm == "fixed" && row.rmse.value == Some(0.0)
+}
+
+pub fn mean_without_truth(row: &Performance) -> Option<String> {
+    let mean = row.mean.filter(|_| row.judged_fits == 0)?;
+    Some(to_precision_of(mean, row.empirical_se.value))
 }
 
 fn parameters<'a>(title: &str, summary: &'a Summary) -> Sheet<'a, &'a Performance> {
     Sheet::new(title, "parameter", Scope::Down(summary), |method: &'a MethodSummary| {
-        // A model that is evaluated at the truth would fill the tables with zeros.
-        let is_given =
-            |row: &Performance| method.algorithm == "fixed" && row.rmse.value == Some(0.0);
-        let estimated = method.parameters.iter().filter(move |row| row.fits > 0 && !is_given(row));
+        let estimated =
+            method.parameters.iter().filter(move |row| row.fits > 0 && !is_given(method, row));
         estimated.map(|row| (row.parameter.as_str(), row))
     })
 }
@@ -48,10 +56,7 @@ fn accuracy(summary: &Summary) -> Table {
     sheet.add_shared("truth", |row| Some(significant(row.truth?, 4)));
     sheet.add("bias (Monte Carlo error)", |row| Some(with_error(row.bias.value?, row.bias.mcse)));
     sheet.add("RMSE (Monte Carlo error)", |row| Some(with_error(row.rmse.value?, row.rmse.mcse)));
-    sheet.add("mean, without a truth", |row| {
-        let mean = row.mean.filter(|_| row.judged_fits == 0)?;
-        Some(to_precision_of(mean, row.empirical_se.value))
-    });
+    sheet.add("mean, without a truth", mean_without_truth);
     sheet.table
 }
 
@@ -65,8 +70,19 @@ fn intervals(summary: &Summary) -> Table {
 
 /// How the fits went, and every scenario's remarks. A remark that scenarios share is given once.
 pub fn remarks(summary: &Summary) -> Vec<String> {
+    with_standings(summary, 0)
+}
+
+/// The same without the count and the time of each method's fits.
+pub fn troubles(summary: &Summary) -> Vec<String> {
+    with_standings(summary, 1)
+}
+
+fn with_standings(summary: &Summary, skipped: usize) -> Vec<String> {
     let labels = distinct(summary.methods().map(|(_, method)| method.label.as_str()));
-    let mut lines = Vec::from_iter(labels.iter().flat_map(|label| standing(summary, label)));
+    let standings =
+        labels.iter().flat_map(|label| standing(summary, label).into_iter().skip(skipped));
+    let mut lines = Vec::from_iter(standings);
     let mut texts = Vec::new();
     let mut places: HashMap<String, Vec<&str>> = HashMap::new();
     for scenario in &summary.scenarios {

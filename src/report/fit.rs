@@ -1,23 +1,78 @@
 //! The tables of fits to a user's data.
 
+use std::collections::HashMap;
+
+use super::glossary::Glossary;
 use super::kinds::is_main_level;
-use super::numbers::{level, listed, significant, with_error};
+use super::numbers::{counted, in_a_sentence, level, listed, significant, with_error};
 use super::remarks::lack_of_criteria;
 use super::sheet::{Scope, Sheet, distinct};
 use super::table::Table;
 use super::{Block, Report};
 use crate::store::Record;
-use crate::summary::{MethodSummary, ScenarioSummary, Summary};
+use crate::summary::{MethodSummary, Performance, ScenarioSummary, Summary};
 
 pub fn estimates<'a>(scenario: &'a ScenarioSummary) -> Table {
     let rows = |method: &'a MethodSummary| {
         method.parameters.iter().map(|row| (row.parameter.as_str(), row))
     };
     let mut sheet = Sheet::new("Estimates", "parameter", Scope::One(scenario), rows);
-    sheet.add("estimate (standard error)", |row| Some(with_error(row.mean?, row.mean_se)));
+    sheet.add_of_method("estimate (standard error)", estimate);
     sheet.add("inefficiency", |row| Some(format!("{:.1}", row.inefficiency?)));
     sheet.add("R-hat", |row| Some(format!("{:.3}", row.rhat?)));
+    // Indices say nothing of which series or regressor is meant.
+    let labels = scenario.methods.iter().flat_map(|method| &method.parameters);
+    let has_names = scenario.methods.iter().any(|method| method.series.len() > 1)
+        || labels.clone().any(|row| {
+            row.parameter.starts_with("coefficient") || row.parameter.starts_with("logit")
+        });
+    if has_names && !sheet.table.is_empty() {
+        let mut meanings = HashMap::<&str, Vec<&str>>::new();
+        labels.for_each(|row| meanings.entry(&row.parameter).or_default().push(&row.label));
+        let names = sheet.table.columns[0].cells.clone().into_iter().flatten();
+        sheet.table.text_column(
+            "meaning",
+            names.map(|name| distinct(meanings[name.as_str()].clone()).join(" or ")),
+        );
+    }
     sheet.table
+}
+
+/// An estimate with its standard error. One that a maximiser has pressed against a bound of zero has
+/// none, and differs from zero only by rounding.
+fn estimate(method: &MethodSummary, row: &Performance) -> Option<String> {
+    const ROUNDING: f64 = 1e-6;
+    let mean = row.mean?;
+    let is_at_zero = row.mean_se.is_none()
+        && mean.abs() < ROUNDING
+        && ["alpha", "beta", "leverage", "transition", "dispersion", "rate", "omega", "mean"]
+            .iter()
+            .any(|own| row.parameter.starts_with(own))
+        && method.parameters.iter().any(|other| other.mean_se.is_some());
+    Some(if is_at_zero { "0".into() } else { with_error(mean, row.mean_se) })
+}
+
+/// The free parameters in words, with a column for each state.
+pub fn estimates_by_state(scenario: &ScenarioSummary) -> Table {
+    fn place(row: &Performance) -> (&str, Option<usize>) {
+        row.name.as_ref().map_or((&row.parameter, None), |name| (&name.quantity, name.state))
+    }
+    let rows = scenario.methods.iter().flat_map(MethodSummary::main_parameters);
+    let quantities = distinct(rows.map(|row| place(row).0));
+    let mut table = Table::new("Estimates, with standard errors in parentheses");
+    table.text_column("", quantities.iter().map(|&quantity| quantity.to_owned()));
+    for method in &scenario.methods {
+        let cells =
+            HashMap::<_, _>::from_iter(method.main_parameters().map(|row| (place(row), row)));
+        let states = cells.keys().filter_map(|(_, state)| *state).max().unwrap_or(0);
+        for state in (1..=states).map(Some).chain([None]) {
+            let common = if states == 0 { "estimate" } else { "common" };
+            let name = state.map_or(common.to_owned(), |state| format!("state {state}"));
+            let cell = |&quantity: &&str| estimate(method, cells.get(&(quantity, state))?);
+            table.column(&method.label, &name, quantities.iter().map(cell));
+        }
+    }
+    table
 }
 
 /// The tests of the one-step forecasts, in each method's first replication that has them.
@@ -49,7 +104,7 @@ fn with_samples(summary: &Summary) -> Vec<((&ScenarioSummary, &MethodSummary), O
 }
 
 /// Each method's fit with the lowest BIC, among two or more to the same observations.
-pub fn lowest_bic(summary: &Summary) -> Vec<(&ScenarioSummary, &MethodSummary)> {
+fn lowest_bic(summary: &Summary) -> Vec<(&ScenarioSummary, &MethodSummary)> {
     let fits = with_samples(summary);
     let is_best = |method: &MethodSummary, sample| {
         let rivals = fits.iter().filter(|((_, other), other_sample)| {
@@ -63,6 +118,36 @@ pub fn lowest_bic(summary: &Summary) -> Vec<(&ScenarioSummary, &MethodSummary)> 
         .filter(|((_, method), sample)| is_best(method, *sample))
         .map(|(fit, _)| *fit)
         .collect()
+}
+
+/// The position of the scenario with the lowest BIC of the first method that can tell, preferring
+/// sound fits.
+pub fn preferred(summary: &Summary) -> Option<usize> {
+    summary.manifest.data_file.as_ref()?;
+    let (best, _) =
+        lowest_bic(summary).into_iter().min_by_key(|(_, method)| method.tally.ok == 0)?;
+    summary.scenarios.iter().position(|scenario| scenario.name == best.name)
+}
+
+/// A sentence on the model that BIC prefers among the scenarios, or else among the methods.
+pub fn preference(summary: &Summary, glossary: &Glossary) -> Option<String> {
+    let Some(at) = preferred(summary) else {
+        let fits = with_samples(summary);
+        let samples =
+            distinct(fits.iter().map(|((_, method), sample)| (method.observations, sample)));
+        let sizes = distinct(fits.iter().map(|((_, method), _)| method.free_parameters));
+        let methods = fits.iter().map(|((_, method), _)| method);
+        let best = methods
+            .min_by(|a, b| a.bic.unwrap_or(f64::NAN).total_cmp(&b.bic.unwrap_or(f64::NAN)))?;
+        return (samples.len() == 1 && sizes.len() > 1 && summary.scenarios.len() == 1).then(
+            || format!("Of {}, {} has the lowest BIC.", counted(fits.len(), "fit"), best.label),
+        );
+    };
+    let best = &summary.scenarios[at].name;
+    let agreeing = lowest_bic(summary).into_iter().filter(|(scenario, _)| scenario.name == *best);
+    let labels = in_a_sentence(&Vec::from_iter(agreeing.map(|(_, method)| &method.label)));
+    let models = counted(summary.scenarios.len(), "model");
+    Some(format!("Of {models}, \"{}\" has the lowest BIC under {labels}.", glossary.scenario(best)))
 }
 
 /// Every fit's criteria, with a star on the lowest BIC.

@@ -1,5 +1,6 @@
 //! What a statistic is about, which decides the table that it goes into.
 
+use crate::fitting::statistic_names::{StatisticName, Topic};
 use crate::summary::statistics::StatisticSummary;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,8 +22,6 @@ const FORECAST_SCORES: [&str; 6] = [
     "violation_rate",
     "violations",
 ];
-const DIAGNOSTICS: [&str; 6] =
-    ["acceptance", "starts_", "dic_", "ambiguous_labels", "log_predictive_draws", "bic"];
 
 /// A name without its indices, and the first of them.
 fn split(name: &str) -> (&str, Option<&str>) {
@@ -42,7 +41,7 @@ impl Kind {
             || stem.trim_start_matches("weighted_").starts_with("holdout_")
         {
             Self::Forecast
-        } else if DIAGNOSTICS.iter().any(|start| stem.starts_with(start)) {
+        } else if StatisticName::of(&row.name, &[]).topic == Topic::Algorithm {
             Self::Diagnostic
         } else {
             Self::Other

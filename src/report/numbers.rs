@@ -2,6 +2,7 @@
 
 use std::fmt::Display;
 
+pub use crate::model::text::{counted, in_a_sentence};
 use crate::summary::Interval;
 
 /// A list in a sentence names at most this many items.
@@ -58,6 +59,11 @@ pub fn in_percent(interval: Interval) -> Option<String> {
     with_interval(interval, |share| rounded_at(100.0 * share, -1))
 }
 
+/// Like `0.034` or `<0.001`.
+pub fn p_value(probability: f64) -> String {
+    if probability < 0.001 { "<0.001".into() } else { format!("{probability:.3}") }
+}
+
 /// A nominal level, like `95%` or `97.5%`.
 pub fn level(share: f64) -> String {
     format!("{}%", significant(100.0 * share, 6))
@@ -86,11 +92,6 @@ pub fn duration(seconds: f64) -> String {
 
 pub fn bytes(count: f64) -> String {
     with_unit(count, &[(1e3, "kB"), (1e6, "MB"), (1e9, "GB"), (1e12, "TB")])
-}
-
-/// Like `1 fit` or `3 fits`.
-pub fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }
 
 #[cfg(test)]

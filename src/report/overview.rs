@@ -1,9 +1,13 @@
-//! The report of a whole folder: which tables and remarks it has, and in what order.
+//! The report of a whole folder for a pipe or a program, which names everything by its key.
 
+use super::glossary::Glossary;
 use super::kinds::Kind;
 use super::sheet::Scope;
 use super::table::Table;
-use super::{Block, Report, across, fit, measures, numbers, precision, remarks, statistics, study};
+use super::{
+    Block, Report, across, findings, fit, measures, numbers, precision, regimes, remarks,
+    statistics, study,
+};
 use crate::store::Manifest;
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
@@ -14,6 +18,7 @@ impl Report {
             return Self::by_scenario(summary);
         }
         let mut blocks = vec![Block::Lines(opening(summary))];
+        blocks.extend(Block::lines(found(summary)));
         blocks.extend(across::tables(summary));
         blocks.push(Block::Lines(across::remarks(summary)));
         blocks.push(Block::Lines(vec![across::pointer(summary)]));
@@ -24,7 +29,9 @@ impl Report {
     pub(crate) fn in_detail(summary: &Summary) -> Self {
         let mut report = Self::by_scenario(summary);
         if across::applies(summary) {
-            report.blocks.splice(1..1, across::tables(summary));
+            let first =
+                report.blocks.iter().take_while(|block| matches!(block, Block::Lines(_))).count();
+            report.blocks.splice(first..first, across::tables(summary));
         }
         report
     }
@@ -33,10 +40,14 @@ impl Report {
     pub(crate) fn by_scenario(summary: &Summary) -> Self {
         let scenarios =
             summary.scenarios.iter().flat_map(|scenario| of_scenario(summary, scenario));
-        let blocks =
-            [Block::Lines(opening(summary))].into_iter().chain(scenarios).chain(closing(summary));
+        let lead = [opening(summary), found(summary)].into_iter().filter_map(Block::lines);
+        let blocks = lead.chain(scenarios).chain(closing(summary));
         Self { blocks: blocks.collect() }
     }
+}
+
+fn found(summary: &Summary) -> Vec<String> {
+    findings::of(summary, &Glossary::default())
 }
 
 /// The lines that open a report: how many fits it rests on, and what is amiss with them.
@@ -62,7 +73,7 @@ pub fn opening(summary: &Summary) -> Vec<String> {
     opening
 }
 
-pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> {
+fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> {
     let manifest = &summary.manifest;
     let mut blocks = Vec::new();
     if manifest.has_scenarios() {
@@ -71,13 +82,16 @@ pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> 
     let reference = &manifest.reference;
     let scope = Scope::One(scenario);
     let tables = if manifest.data_file.is_some() {
-        vec![
+        let mut tables = vec![
             fit::estimates(scenario),
             statistics::table(scenario, &[]),
             fit::forecast_tests(scenario, reference),
             // The choices of a single fit are in the table of criteria.
             statistics::choices(scenario, 2),
-        ]
+        ];
+        tables.extend(regimes::featured(scenario).map(|(method, own)| regimes::table(method, own)));
+        tables.extend(scenario.methods.iter().map(|method| regimes::forecast(method, usize::MAX)));
+        tables
     } else {
         let mut tables = study::tables(scenario, reference);
         tables.extend([
@@ -90,15 +104,22 @@ pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> 
         ]);
         tables
     };
-    blocks.extend(tables.into_iter().filter(|table| !table.is_empty()).map(Block::Table));
+    blocks.extend(Block::tables(tables));
+    blocks.extend(
+        regimes::featured(scenario).and_then(|(_, own)| Block::lines(regimes::turning_points(own))),
+    );
     blocks.push(Block::Table(methods(scenario)));
+    blocks.extend(notes(manifest, scenario));
+    blocks
+}
+
+/// The fits' own messages, the reasons for absent figures, and the verdicts on calibration.
+pub fn notes(manifest: &Manifest, scenario: &ScenarioSummary) -> Vec<Block> {
     let messages = scenario.methods.iter().flat_map(|method| {
         method.examples.iter().map(|example| remarks::example(&method.label, example))
     });
     let messages = messages.chain(remarks::of(manifest, scenario)).collect();
-    let remarks = [messages, study::verdicts(scenario)];
-    blocks.extend(remarks.into_iter().filter(|lines| !lines.is_empty()).map(Block::Lines));
-    blocks
+    [messages, study::verdicts(scenario)].into_iter().filter_map(Block::lines).collect()
 }
 
 pub fn closing(summary: &Summary) -> Vec<Block> {
@@ -118,7 +139,7 @@ pub fn closing(summary: &Summary) -> Vec<Block> {
     blocks
 }
 
-fn methods(scenario: &ScenarioSummary) -> Table {
+pub fn methods(scenario: &ScenarioSummary) -> Table {
     let mut table = Table::new("Methods");
     table.text_column("method", scenario.methods.iter().map(|method| method.label.clone()));
     let mut add = |group: &str, name: &str, cell: &dyn Fn(&MethodSummary) -> Option<String>| {

@@ -5,15 +5,54 @@ use std::collections::BTreeMap;
 use super::kinds::Kind;
 use super::numbers::{counted, listed};
 use super::sheet::distinct;
-use crate::store::{Manifest, Status};
+use crate::store::{Manifest, Status, Tally};
 use crate::summary::choice::CRITERIA;
 use crate::summary::diebold_mariano::Comparison;
-use crate::summary::{Example, MethodSummary, Performance, ScenarioSummary};
+use crate::summary::{Example, MethodSummary, Performance, ScenarioSummary, Summary};
 
 /// One fit's message. `whose` names its method.
 pub fn example(whose: &str, example: &Example) -> String {
     let kind = if example.status == Status::Ok { "note" } else { example.status.name() };
     format!("{whose}, replication {}, {kind}: {}", example.replication, example.message)
+}
+
+/// For each method, a sentence on its failed fits and one on its flagged ones, if it has any.
+pub fn troubles(summary: &Summary) -> Vec<String> {
+    let mut sentences = Vec::new();
+    for label in distinct(summary.methods().map(|(_, method)| &method.label)) {
+        let own =
+            || summary.methods().map(|(_, method)| method).filter(|method| method.label == *label);
+        let tally = Tally::sum(own().map(|method| method.tally));
+        for (status, count) in [(Status::Failed, tally.failed), (Status::Flagged, tally.flagged)] {
+            let first =
+                own().flat_map(|method| &method.examples).find(|example| example.status == status);
+            sentences.extend(first.map(|first| {
+                let fits = counted(tally.done(), "fit");
+                format!(
+                    "{label}: {count} of {fits} {}. The first says: {}",
+                    status.name(),
+                    first.message
+                )
+            }));
+        }
+    }
+    sentences
+}
+
+/// One message of each method and status, and all other remarks.
+pub fn in_brief(manifest: &Manifest, scenario: &ScenarioSummary) -> Vec<String> {
+    let mut lines = Vec::new();
+    for method in &scenario.methods {
+        for status in [Status::Failed, Status::Flagged, Status::Ok] {
+            let first = method.examples.iter().find(|own| own.status == status);
+            lines.extend(first.map(|first| match (method.tally.done(), status) {
+                (1, Status::Ok) => format!("{}: {}", method.label, first.message),
+                (1, _) => format!("{}, {}: {}", method.label, status.name(), first.message),
+                _ => example(&method.label, first),
+            }));
+        }
+    }
+    [lines, of(manifest, scenario), super::study::verdicts(scenario)].concat()
 }
 
 /// Every remark but the fits' own messages.

@@ -116,7 +116,7 @@ impl<'a, T: Copy> Sheet<'a, T> {
         }
 
         // What all rows or all columns share goes into the title.
-        let is_across = !matches!(scope, Scope::One(_));
+        let is_across = scope.scenarios().len() > 1;
         let mut table = Table::new(title);
         match names[..] {
             [name] if is_across => table.title += &format!(": {name}"),

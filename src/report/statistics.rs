@@ -1,19 +1,44 @@
 //! One scenario's tests and other statistics: their values in a fit, and their means in a study.
 
 use super::kinds::Kind;
-use super::numbers::{significant, with_error};
+use super::numbers::{p_value, significant, with_error};
 use super::sheet::{Scope, Sheet};
 use super::table::Table;
+use crate::fitting::statistic_names::{StatisticName, Topic};
 use crate::summary::choice::CRITERIA;
+use crate::summary::statistics::StatisticSummary;
 use crate::summary::{Interval, MethodSummary, ScenarioSummary};
 
 /// The statistics of the kinds in `apart` are left to tables of their own.
-pub fn table<'a>(scenario: &'a ScenarioSummary, apart: &[Kind]) -> Table {
-    let rows = |method: &'a MethodSummary| {
-        let rows = method.statistics.iter().filter(|row| !apart.contains(&Kind::of(row)));
-        rows.map(|row| (row.name.as_str(), row))
+pub fn table(scenario: &ScenarioSummary, apart: &[Kind]) -> Table {
+    of_some("Statistics", scenario, |row| !apart.contains(&Kind::of(row)), |p| significant(p, 3))
+}
+
+/// The statistics on one topic.
+pub fn on(topic: Topic, scenario: &ScenarioSummary) -> Table {
+    let title = match topic {
+        Topic::Hypothesis => "Tests of hypotheses",
+        Topic::Residuals => "Residual checks",
+        Topic::Risk => "Value at risk",
+        Topic::Forecast => "Scores of the forecasts",
+        Topic::States => "State recovery",
+        Topic::Algorithm => "How the algorithms ran",
+        Topic::Other => "Other statistics",
     };
-    let mut sheet = Sheet::new("Statistics", "statistic", Scope::One(scenario), rows);
+    of_some(title, scenario, |row| StatisticName::of(&row.name, &[]).topic == topic, p_value)
+}
+
+fn of_some<'a>(
+    title: &str,
+    scenario: &'a ScenarioSummary,
+    is_shown: impl Fn(&StatisticSummary) -> bool,
+    write_p_value: fn(f64) -> String,
+) -> Table {
+    let rows = |method: &'a MethodSummary| {
+        let rows = method.statistics.iter().filter(|row| is_shown(row));
+        Vec::from_iter(rows.map(|row| (row.name.as_str(), row)))
+    };
+    let mut sheet = Sheet::new(title, "statistic", Scope::One(scenario), rows);
     let is_study = scenario.methods.iter().any(|method| method.tally.done() > 1);
     sheet.add(if is_study { "mean" } else { "value" }, |row| {
         Some(significant(row.value.mean()?, 5))
@@ -27,7 +52,7 @@ pub fn table<'a>(scenario: &'a ScenarioSummary, apart: &[Kind]) -> Table {
             Some(format!("{low:.3} to {high:.3}"))
         });
     } else {
-        sheet.add("p-value", |row| Some(significant(row.p_value.mean()?, 3)));
+        sheet.add("p-value", |row| row.p_value.mean().map(write_p_value));
     }
     sheet.table
 }

@@ -1,9 +1,5 @@
 //! A table of text cells, with columns that may be grouped under a heading.
 
-use std::fmt::{self, Display};
-
-const GAP: &str = "  ";
-
 #[derive(Debug)]
 pub struct Column {
     pub group: String,
@@ -70,51 +66,24 @@ impl Table {
         self.columns.first().filter(|column| column.is_text && column.name == "scenario")
     }
 
+    /// The columns of text that name the rows.
+    pub fn headers(&self) -> &[Column] {
+        &self.columns[..self.columns.iter().take_while(|column| column.is_text).count()]
+    }
+
+    /// Keeps the rows whose cell in the column of this name passes a test.
+    pub fn retain(&mut self, name: &str, test: impl Fn(&str) -> bool) {
+        let Some(key) = self.headers().iter().find(|column| column.name == name) else { return };
+        let kept = Vec::from_iter((0..key.cells.len()).map(|row| test(key.text(row))));
+        for column in &mut self.columns {
+            let mut kept = kept.iter();
+            column.cells.retain(|_| kept.next() == Some(&true));
+        }
+        self.columns.retain(|column| column.is_text || column.cells.iter().any(Option::is_some));
+    }
+
     /// The runs of columns under one heading.
     pub fn groups(&self) -> impl Iterator<Item = &[Column]> {
         self.columns.chunk_by(|a, b| a.group == b.group)
-    }
-}
-
-impl Display for Table {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let length = |text: &str| text.chars().count();
-        let mut widths = Vec::new();
-        let mut headings = Vec::new();
-        for group in self.groups() {
-            let natural = |column: &Column| {
-                column.cells.iter().flatten().chain([&column.name]).map(|text| length(text)).max()
-            };
-            let mut own: Vec<usize> = group.iter().filter_map(natural).collect();
-            let heading = if group[0].group.is_empty() {
-                String::new()
-            } else {
-                format!(" {} ", printable(&group[0].group))
-            };
-            let span = own.iter().sum::<usize>() + GAP.len() * (own.len() - 1);
-            own[0] += length(&heading).saturating_sub(span);
-            headings.push(if heading.is_empty() {
-                " ".repeat(span)
-            } else {
-                format!("{heading:-^span$}")
-            });
-            widths.extend(own);
-        }
-
-        writeln!(out, "{}", printable(&self.title))?;
-        if self.columns.iter().any(|column| !column.group.is_empty()) {
-            writeln!(out, "{}", headings.join(GAP).trim_end())?;
-        }
-        let mut line = |text: &dyn Fn(&Column) -> &str| {
-            let cells = self.columns.iter().zip(&widths).map(|(column, &width)| {
-                match printable(text(column)) {
-                    text if column.is_text => format!("{text:<width$}"),
-                    text => format!("{text:>width$}"),
-                }
-            });
-            writeln!(out, "{}", cells.collect::<Vec<_>>().join(GAP).trim_end())
-        };
-        line(&|column| &column.name)?;
-        self.rows().try_for_each(|row| line(&|column| column.text(row)))
     }
 }

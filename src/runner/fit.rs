@@ -81,16 +81,20 @@ impl<'a> Job<'a> {
         draws_to: Option<&Path>,
     ) -> Result<Option<Record>> {
         let Some((fitted, timing)) = self.fit(reply, context) else { return Ok(None) };
-        let layout = self.method.procedure.model.layout();
-        let draws = Some(&fitted.draws[..]).filter(|chains| !chains.is_empty());
-        if let Some((folder, draws)) = draws_to.zip(draws) {
-            write_draws(&self.key().draws_file(folder), &fitted.estimates, draws)?;
+        if let Some(folder) = draws_to.filter(|_| !fitted.draws.is_empty()) {
+            write_draws(&self.key().draws_file(folder), &fitted.estimates, &fitted.draws)?;
         }
+        context.finish();
+        Ok(Some(self.record(fitted, timing)))
+    }
+
+    /// What is stored of a fit.
+    pub fn record(&self, fitted: Fitted, timing: Timing) -> Record {
+        let layout = self.method.procedure.model.layout();
         let is_charted = self.scenario.observed_data().is_some() && self.replication == 1;
-        let traces =
-            draws.filter(|_| is_charted).map(|draws| Traces::of(draws, layout, &fitted.estimates));
-        context.advance(1.0);
-        Ok(Some(Record {
+        let traces = (is_charted && !fitted.draws.is_empty())
+            .then(|| Traces::of(&fitted.draws, layout, &fitted.estimates));
+        Record {
             revision: self.method.revision,
             cpu_seconds: timing.total,
             estimation_seconds: timing.estimation,
@@ -98,6 +102,6 @@ impl<'a> Job<'a> {
             simd: simd::level_name().to_owned(),
             traces,
             ..fitted.into()
-        }))
+        }
     }
 }

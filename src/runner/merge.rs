@@ -1,15 +1,22 @@
 //! Joining folders of one experiment.
 
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::Results;
+use super::results::{Results, stored_experiment};
 use crate::error::{Error, Result};
+use crate::experiment::Catalogue;
 use crate::store::{Folder, merging};
 use crate::summary::{Summary, survey};
 
 /// Copies the fits of the sources into `out`, which may be one of them, and writes its tables.
 /// The source that plans the most fits says what the experiment is.
-pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> Result<Results> {
+pub fn merge(
+    sources: &[PathBuf],
+    out: &Path,
+    catalogue: &Catalogue,
+    warn: &mut dyn FnMut(String),
+) -> Result<Results> {
     let mut folders: Vec<Folder> =
         sources.iter().map(|path| Folder::open(path)).collect::<Result<_>>()?;
     folders.extend(Folder::open(out).ok());
@@ -45,6 +52,8 @@ pub fn merge(sources: &[PathBuf], out: &Path, warn: &mut dyn FnMut(String)) -> R
     merged.adopt(widest, old.as_ref(), warn)?;
     merging::absorb(&merged, &folders, warn)?;
     let mut index = survey(&mut merged)?;
-    index.damage().chain(merged.damaged_draws()?).for_each(warn);
-    Ok(Results { summary: Summary::tabulate(&mut merged, &mut index)?, index })
+    index.damage().chain(merged.damaged_draws()?).for_each(&mut *warn);
+    let experiment = stored_experiment(&merged, catalogue, warn);
+    let summary = Summary::tabulate(&mut merged, &mut index, experiment.as_ref())?;
+    Ok(Results { summary, index, experiment: experiment.map(Arc::new) })
 }

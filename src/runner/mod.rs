@@ -12,6 +12,7 @@ mod plan;
 mod pool;
 mod preparation;
 mod replay;
+mod results;
 mod revisions;
 mod shard;
 pub mod slurm;
@@ -21,7 +22,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 pub use alignment::unaligned_as_in;
-pub use ending::{Ending, Results};
+pub use ending::Ending;
 pub use fit::Job;
 pub use merge::merge;
 pub use options::{MAX_THREADS, Options, Shard};
@@ -29,6 +30,7 @@ use plan::Plan;
 use preparation::{begin_work, take_stock};
 pub use preparation::{check, reopen};
 pub use replay::{Agreement, replay};
+pub use results::{Results, stored_experiment};
 pub use watcher::Watcher;
 
 use crate::error::Result;
@@ -82,6 +84,6 @@ pub fn run(
             return Ok(Ending::Stopped { saved: done, planned });
         }
     }
-    let summary = Summary::tabulate(&mut folder, &mut index)?;
-    Ok(Ending::Finished(Box::new(Results { summary, index }), experiment))
+    let summary = Summary::tabulate(&mut folder, &mut index, Some(&experiment))?;
+    Ok(Ending::Finished(Box::new(Results { summary, index, experiment: Some(experiment) })))
 }

@@ -28,8 +28,14 @@ pub fn check_anywhere(experiment: &Experiment, options: &Options) -> Result<()> 
     // A folder that was begun with such a method can still be finished and extended.
     let begun = std::cell::LazyCell::new(|| Folder::open(&options.out).ok());
     for scenario in &experiment.scenarios {
+        if let Some(cause) = scenario.generator().and_then(|own| own.program.obstacle()) {
+            return Err(Error::input("simulate.function", cause));
+        }
         for method in scenario.methods.iter().filter(|method| options.includes(&method.label)) {
             let procedure = &method.procedure;
+            if let Some(cause) = procedure.estimator.obstacle() {
+                return Err(Error::input(scenario.place_of(method), cause));
+            }
             let is_in = |folder: &Folder| {
                 folder.manifest.cells().any(|(_, own)| own.fingerprint == method.fingerprint)
             };

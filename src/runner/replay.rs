@@ -6,6 +6,7 @@ use super::Options;
 use super::fit::Job;
 use super::generated::Replies;
 use crate::error::{Error, Result};
+use crate::experiment::Description;
 use crate::experiment::Experiment;
 use crate::fitting::{EstimateRow, new_pool};
 use crate::model::Control;
@@ -103,7 +104,7 @@ pub fn replay(
     let record = record.ok_or_else(|| Error::Incomplete("the fit stopped itself".into()))?;
 
     let mut tables = FitTables::create(&path)?;
-    tables.push(job.key(), &record)?;
+    tables.push(job.key(), &record, &Description::of(job.scenario, job.method))?;
     tables.finish()?;
     Ok(Replay {
         agreement: stored.map(|stored| Agreement::between(&stored, &record)),

@@ -83,6 +83,41 @@ impl Node {
         node.unwrap_or_else(|| Self::new(Value::Text(text.to_owned()), place))
     }
 
+    /// A value that a program has given. Messages call it `place`, and its entries `place.key`.
+    pub(crate) fn from_toml(value: &toml::Value, place: &str) -> Self {
+        let entry = |(key, value): (&String, &toml::Value)| {
+            let place = if place.is_empty() { key.clone() } else { format!("{place}.{key}") };
+            (key.clone(), Self::from_toml(value, &place))
+        };
+        let value = match value {
+            toml::Value::Boolean(value) => Value::Bool(*value),
+            toml::Value::Integer(value) => Value::Integer(*value),
+            toml::Value::Float(value) => Value::Float(*value),
+            toml::Value::String(text) => Value::Text(text.clone()),
+            toml::Value::Datetime(time) => Value::Text(time.to_string()),
+            toml::Value::Array(items) => {
+                Value::Array(items.iter().map(|item| Self::from_toml(item, place)).collect())
+            }
+            toml::Value::Table(table) => Value::table(table.iter().map(entry)),
+        };
+        Self::new(value, place)
+    }
+
+    /// The text of a key of this table, if it has one.
+    pub(crate) fn text(&self, key: &str) -> Option<&str> {
+        if let Value::Text(text) = &self.get(key)?.value { Some(text) } else { None }
+    }
+
+    /// The text or the list of texts under a key of this table.
+    pub(crate) fn texts(&self, key: &str) -> Vec<&str> {
+        let items = self.get(key).map(|node| node.items().unwrap_or(std::slice::from_ref(node)));
+        let texts = items.into_iter().flatten().filter_map(|item| match &item.value {
+            Value::Text(text) => Some(text.as_str()),
+            _ => None,
+        });
+        texts.collect()
+    }
+
     pub(crate) fn place(&self) -> &str {
         &self.place
     }

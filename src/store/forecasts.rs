@@ -44,13 +44,18 @@ fn response_row(row: &ResponseRow) -> Row<'_, 8> {
 /// Hands each of a fit's rows to `push`, with the name of its table, in the order of their keys.
 pub fn visit<'a>(
     fit: &'a Record,
+    names: &'a [String],
     mut push: impl FnMut(&'static str, &Cells<'a>) -> Result<()>,
 ) -> Result<()> {
+    let named = |column, series: usize| (column, Cell::Text(names.get(series).map(String::as_str)));
     for row in &fit.forecasts {
         let quantiles = QUANTILES.into_iter().zip(row.quantiles.map(Cell::from));
         let name = row.sequence.and_then(|sequence| fit.sequences.as_ref()?.name(sequence));
         let sequence = ("sequence", Cell::Text(name));
-        let cells = forecast_row(row).into_iter().chain(quantiles).chain([sequence]);
+        let cells = forecast_row(row)
+            .into_iter()
+            .chain(quantiles)
+            .chain([sequence, named("series_name", row.series)]);
         push("forecasts", &Vec::from_iter(cells))?;
         for (state, &share) in row.states.iter().enumerate().filter(|_| row.series == 0) {
             push(
@@ -65,7 +70,10 @@ pub fn visit<'a>(
             )?;
         }
     }
-    fit.responses.iter().try_for_each(|row| push("responses", &response_row(row)))?;
+    for row in &fit.responses {
+        let names = [named("series_name", row.series), named("other_name", row.shock)];
+        push("responses", &[&response_row(row)[..], &names].concat())?;
+    }
     for row in &fit.simulations {
         let [path, horizon, series, state] =
             [row.path, row.ahead, row.series, row.state].map(|index| Cell::from(index + 1));
@@ -77,6 +85,7 @@ pub fn visit<'a>(
                 ("series", series),
                 ("state", state),
                 ("value", row.value.into()),
+                named("series_name", row.series),
             ],
         )?;
     }
@@ -102,6 +111,7 @@ pub fn visit<'a>(
                 ("smoothed_mean", moment.smoothed_mean.into()),
                 ("smoothed_volatility", moment.smoothed_volatility.into()),
                 sequence,
+                named("series_name", series),
             ];
             push("moments", &cells)?;
         }
@@ -118,6 +128,8 @@ pub fn visit<'a>(
                     ("correlation", predicted),
                     ("smoothed_correlation", smoothed),
                     sequence,
+                    named("series_name", i),
+                    named("other_name", j),
                 ],
             )?;
         }

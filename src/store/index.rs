@@ -46,6 +46,8 @@ pub struct Index {
     /// The locations by fingerprint, and then by replication.
     locations: HashMap<String, Vec<Option<Location>>>,
     damaged: Vec<(PathBuf, &'static str)>,
+    /// Whether a part holds fits that the manifest does not ask for.
+    pub(super) has_left_out_fits: bool,
     /// For each batch that is being read, its file and the position in it.
     open: HashMap<u32, (BufReader<Patient>, u64)>,
 }
@@ -115,6 +117,7 @@ impl Index {
     fn place(&mut self, fingerprint: &str, replication: usize, new: Location) {
         let slots = self.locations.get_mut(fingerprint);
         let Some(slot) = slots.and_then(|slots| slots.get_mut(replication.checked_sub(1)?)) else {
+            self.has_left_out_fits = true;
             return;
         };
         let revision = |location: Location| self.batches[location.batch as usize].revision;

@@ -2,7 +2,8 @@
 //!
 //! A shard tags its parts with its number and with the way in which the fits were dealt out. Parts of
 //! the same dealing and another number hold none of its fits. Any other part may, so whoever reads
-//! those first lists their fits in `inventory.json`, for the shards that follow.
+//! those first lists their fits in `inventory.json`, for the shards that follow. So does whoever writes
+//! the tables, for the shards that extend the study.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -22,9 +23,37 @@ pub struct Dealing {
 
 #[derive(Serialize, Deserialize)]
 struct Inventory {
-    /// A hash of the dealing, and of the names, sizes and times of the parts that it covers.
+    /// A hash of the names, sizes and times of the parts that it covers.
     covers: String,
+    /// The only dealing that it serves, if it leaves out fits that another may ask for.
+    dealing: Option<String>,
     fits: BTreeMap<String, Vec<Run>>,
+}
+
+fn describe(parts: &[PathBuf]) -> Result<String> {
+    let mut description = String::new();
+    for part in parts {
+        let state = files::metadata(part)?.map(|file| (file.len(), file.modified().ok()));
+        description += &format!("{:?} {state:?}\n", part.file_name());
+    }
+    Ok(sha256(description))
+}
+
+impl Inventory {
+    fn write(&self, folder: &Folder) -> Result<()> {
+        let text = serde_json::json!(self).to_string();
+        files::write_if_changed(&paths::inventory(&folder.path), text.as_bytes())
+    }
+}
+
+/// Lists the fits of an index of all parts. Damage must be seen by whoever can mend it, so then
+/// there is no inventory.
+pub fn renew_inventory(folder: &Folder, index: &Index) -> Result<()> {
+    if index.has_left_out_fits || index.damage().next().is_some() {
+        return files::remove(&paths::inventory(&folder.path));
+    }
+    let covers = describe(&parts::list(&folder.parts())?)?;
+    Inventory { covers, dealing: None, fits: index.runs() }.write(folder)
 }
 
 fn has_tag(part: &Path, tag: &str) -> bool {
@@ -67,22 +96,20 @@ impl Dealing {
         if earlier.is_empty() {
             return Ok((index, dealt));
         }
-        let mut description = self.key.clone();
-        for part in &earlier {
-            let state = files::metadata(part)?.map(|file| (file.len(), file.modified().ok()));
-            description += &format!("\n{:?} {state:?}", part.file_name());
-        }
-        let covers = sha256(description);
+        let covers = describe(&earlier)?;
         let path = paths::inventory(&folder.path);
         let stored = files::read(&path)?.and_then(|bytes| serde_json::from_slice(&bytes).ok());
-        match stored.filter(|stored: &Inventory| stored.covers == covers) {
+        let serves = |stored: &Inventory| {
+            stored.covers == covers && stored.dealing.as_ref().is_none_or(|key| *key == self.key)
+        };
+        match stored.filter(serves) {
             Some(inventory) => index.add_runs(&path, inventory.fits),
             None => {
                 earlier.iter().try_for_each(|part| index.add_part(part))?;
                 // A finished folder is left as it is, and damage must be seen by whoever can mend it.
                 if !folder.manifest.complete && index.damage().next().is_none() {
-                    let inventory = Inventory { covers, fits: index.runs() };
-                    files::write(&path, serde_json::json!(inventory).to_string().as_bytes())?;
+                    let dealing = index.has_left_out_fits.then(|| self.key.clone());
+                    Inventory { covers, dealing, fits: index.runs() }.write(folder)?;
                 }
             }
         }

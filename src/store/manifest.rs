@@ -7,9 +7,9 @@ use std::iter::zip;
 use serde::{Deserialize, Serialize};
 
 use super::names::safe_name;
-use crate::data::sha256;
+use crate::data::{Dataset, sha256};
 use crate::error::{Error, Result};
-use crate::experiment::{Experiment, MAX_FITS, Precision};
+use crate::experiment::{Description, Experiment, MAX_FITS, Precision};
 use crate::settings::Canonical;
 
 /// The version of the folder's format.
@@ -40,6 +40,9 @@ pub struct Manifest {
     pub null: Option<String>,
     pub grid: Vec<String>,
     pub scenarios: Vec<ScenarioEntry>,
+    /// The distinct models of the methods. Earlier releases stored none.
+    #[serde(default)]
+    pub descriptions: Vec<Description>,
     #[serde(flatten)]
     unknown: UnknownKeys,
 }
@@ -54,6 +57,9 @@ pub struct ScenarioEntry {
     pub levels: Vec<serde_json::Value>,
     /// The number of replications, or with a precision target their maximum.
     pub replications: usize,
+    /// The data in words.
+    #[serde(default)]
+    pub design: Option<String>,
     pub methods: Vec<MethodEntry>,
     /// Each process finds the extent from the fits, so it is never stored.
     #[serde(skip)]
@@ -100,6 +106,9 @@ pub struct MethodEntry {
     /// The algorithm's revision in the program that last ran here. Stored fits may have others.
     #[serde(default = "first_revision")]
     pub revision: u32,
+    /// The position of its model among the manifest's descriptions.
+    #[serde(default)]
+    pub description: Option<usize>,
     #[serde(flatten)]
     unknown: UnknownKeys,
 }
@@ -129,6 +138,14 @@ impl MethodEntry {
         self.analysis("forecast.level").unwrap_or(0.95)
     }
 
+    /// The keys of its prior that differ from their defaults, like `ar_sd = 0.3`.
+    pub fn prior_settings(&self) -> Vec<String> {
+        let table = format!("methods.{}.prior.", self.label);
+        let setting =
+            |(key, value): (&String, _)| Some(format!("{} = {value}", key.strip_prefix(&table)?));
+        self.settings.iter().filter_map(setting).collect()
+    }
+
     /// Whether the method fits its model to each series alone.
     pub fn is_separate(&self) -> bool {
         self.own_setting("separately").is_some_and(|value| value == "true")
@@ -151,6 +168,7 @@ impl Manifest {
                 .collect(),
             replications: experiment.replications,
             extent: None,
+            design: None,
             methods: Vec::from_iter(scenario.methods.iter().map(|method| MethodEntry {
                 label: method.label.clone(),
                 algorithm: method.algorithm.clone(),
@@ -159,11 +177,12 @@ impl Manifest {
                 fingerprint: method.fingerprint.clone(),
                 settings: method.settings.clone(),
                 revision: method.revision,
+                description: None,
                 unknown: UnknownKeys::new(),
             })),
             unknown: UnknownKeys::new(),
         });
-        Self {
+        let mut manifest = Self {
             program: PROGRAM.into(),
             format_version: FORMAT,
             program_version: env!("CARGO_PKG_VERSION").into(),
@@ -177,8 +196,42 @@ impl Manifest {
             null: experiment.null.clone(),
             grid: experiment.grid_keys.clone(),
             scenarios: scenarios.collect(),
+            descriptions: Vec::new(),
             unknown: UnknownKeys::new(),
+        };
+        manifest.describe(experiment);
+        manifest
+    }
+
+    /// Takes the words for its data and models from an experiment, where that asks for the same fits.
+    pub fn describe(&mut self, experiment: &Experiment) {
+        let mut positions = HashMap::new();
+        for (entry, scenario) in zip(&mut self.scenarios, &experiment.scenarios) {
+            let pairs = zip(&mut entry.methods, &scenario.methods);
+            for (own, method) in pairs.filter(|(own, method)| own.fingerprint == method.fingerprint)
+            {
+                entry.design.get_or_insert_with(|| scenario.design_in_words());
+                let position =
+                    positions.entry(Description::of(scenario, method)).or_insert_with_key(|new| {
+                        self.descriptions.push(new.clone());
+                        self.descriptions.len() - 1
+                    });
+                own.description = Some(*position);
+            }
         }
+    }
+
+    /// The user's data in the scenario at this position, unless the experiment or its file has been
+    /// edited since the run.
+    pub fn data_of<'a>(&self, position: usize, experiment: &'a Experiment) -> Option<&'a Dataset> {
+        let scenario = experiment.scenarios.get(position)?;
+        let stored = self.scenarios[position].methods.iter().map(|method| &method.fingerprint);
+        let is_current = scenario.methods.iter().map(|method| &method.fingerprint).eq(stored);
+        scenario.observed_data().filter(|_| is_current)
+    }
+
+    pub fn description(&self, method: &MethodEntry) -> Option<&Description> {
+        self.descriptions.get(method.description?)
     }
 
     pub fn parse(bytes: &[u8], place: impl std::fmt::Display) -> Result<Self> {
@@ -336,6 +389,10 @@ fn describe(key: &str, was: Option<&String>, is: Option<&String>) -> String {
     match key {
         "data" => "the data differ: the file or a key of [data] has changed".to_owned(),
         _ if key.starts_with("data.") => format!("the data differ in {}", &key["data.".len()..]),
+        _ if key.ends_with(".command.function") => {
+            let table = &key[..key.len() - ".command.function".len()];
+            format!("the function of {table} has changed, or something that it refers to")
+        }
         _ if key.ends_with(".command.files") => {
             format!("a file named in {} has changed", &key[..key.len() - ".files".len()])
         }

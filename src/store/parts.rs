@@ -87,6 +87,20 @@ pub(super) fn opening(fits: u32) -> Result<Vec<u8>> {
     Ok([&MAGIC[..], &FORMAT.to_le_bytes(), &fits.to_le_bytes(), &Frame::of_schema()?.0].concat())
 }
 
+/// One fit as the bytes of a part, which later releases can read.
+pub fn pack(record: &Record) -> Result<Vec<u8>> {
+    Ok([opening(1)?, Frame::new("", 1, record)?.0].concat())
+}
+
+/// The inverse of [`pack`].
+pub fn unpack(bytes: &[u8]) -> Result<Record> {
+    let damaged = |cause: &dyn Display| Error::input("the stored fit", cause);
+    let Contents { decoder, fits } = Contents::of(bytes).map_err(|cause| damaged(&cause))?;
+    let (_, offset) = fits.first().ok_or_else(|| damaged(&"it is empty"))?;
+    let read = read_fit(&mut &bytes[*offset as usize..], &decoder);
+    read.map(|(record, _)| record).map_err(|cause| damaged(&cause))
+}
+
 pub(super) fn cannot_store(cause: impl Display) -> Error {
     Error::Incomplete(format!("cannot store a fit: {cause}"))
 }

@@ -8,7 +8,9 @@ use serde_json::Value;
 
 use super::{Cell, EstimateRow, Manifest, Record, Row, StateRows, TableWriter, forecasts, paths};
 use crate::error::Result;
-use crate::model::Statistic;
+use crate::experiment::Description;
+use crate::fitting::statistic_names::StatisticName;
+use crate::model::{ParameterName, Statistic};
 
 /// Which fit a row belongs to.
 #[derive(Clone, Copy, Debug, Default)]
@@ -19,13 +21,13 @@ pub struct FitKey<'a> {
 }
 
 impl<'a> FitKey<'a> {
-    fn with<const N: usize>(self, rest: Row<'a, N>) -> impl Iterator<Item = (&'a str, Cell<'a>)> {
+    fn with(self, rest: &[(&'static str, Cell<'a>)]) -> impl Iterator<Item = (&'a str, Cell<'a>)> {
         let keys = [
             ("scenario", self.scenario.into()),
             ("replication", self.replication.into()),
             ("method", self.method.into()),
         ];
-        keys.into_iter().chain(rest)
+        keys.into_iter().chain(rest.iter().copied())
     }
 
     pub fn draws_file(&self, folder: &Path) -> PathBuf {
@@ -55,7 +57,7 @@ fn fit_row(fit: &Record) -> Row<'_, 16> {
     ]
 }
 
-fn estimate_row(row: &EstimateRow) -> Row<'_, 21> {
+pub fn estimate_row(row: &EstimateRow) -> Row<'_, 21> {
     let summary = &row.summary;
     [
         ("parameter", row.parameter.as_str().into()),
@@ -82,11 +84,22 @@ fn estimate_row(row: &EstimateRow) -> Row<'_, 21> {
     ]
 }
 
-fn statistic_row(row: &Statistic) -> Row<'_, 3> {
+/// The columns that say in words what a parameter is.
+pub fn name_columns<'a>(name: Option<&'a ParameterName>, label: &'a str) -> Row<'a, 3> {
+    [
+        ("label", label.into()),
+        ("series_name", Cell::Text(name.and_then(|name| name.series_name.as_deref()))),
+        ("other_name", Cell::Text(name.and_then(|name| name.other_name.as_deref()))),
+    ]
+}
+
+fn statistic_row<'a>(row: &'a Statistic, label: &'a str, series: Option<&'a str>) -> Row<'a, 5> {
     [
         ("statistic", row.name.as_str().into()),
         ("value", row.value.into()),
         ("p_value", row.p_value.into()),
+        ("label", label.into()),
+        ("series_name", Cell::Text(series)),
     ]
 }
 
@@ -122,74 +135,86 @@ fn timing_row(fit: &Record) -> Row<'_, 4> {
     ]
 }
 
+/// Takes the name of a table, and one row of it without its keys.
+pub type Push<'p> = dyn FnMut(&'static str, &[(&'static str, Cell)]) -> Result<()> + 'p;
+
+/// Hands over a row that shows the columns of each table that every folder has.
+pub fn visit_examples(push: &mut Push) -> Result<()> {
+    let fit = Record {
+        estimates: vec![EstimateRow::default()],
+        statistics: vec![Statistic::default()],
+        ..Record::default()
+    };
+    visit_summaries(&fit, &Description::default(), push)
+}
+
+/// Hands over a fit's rows of the tables that every folder has.
+pub fn visit_summaries(fit: &Record, description: &Description, push: &mut Push) -> Result<()> {
+    push("fits", &fit_row(fit))?;
+    push("timings", &timing_row(fit))?;
+    let mut estimates = Vec::from_iter(fit.estimates.iter().enumerate());
+    estimates.sort_by_key(|(_, row)| &row.parameter);
+    for (position, row) in estimates {
+        let name = description.name(&row.parameter, position);
+        let label = name.map_or_else(|| row.parameter.clone(), ParameterName::label);
+        push("estimates", &[&estimate_row(row)[..], &name_columns(name, &label)].concat())?;
+    }
+    for row in sorted(&fit.statistics, |row| &row.name) {
+        let name = StatisticName::of(&row.name, &description.series);
+        push("statistics", &statistic_row(row, &name.label(), name.series))?;
+    }
+    Ok(())
+}
+
+/// Hands over each of a fit's rows, in the order of the keys of its table.
+pub fn visit(fit: &Record, description: &Description, push: &mut Push) -> Result<()> {
+    visit_summaries(fit, description, push)?;
+    if let Some(rows) = &fit.states {
+        let cells = rows.smoothed.len() + rows.held_out.filtered.len();
+        let times = 0..cells.checked_div(rows.states).unwrap_or(0);
+        for t in times.filter(|t| fit.locate(rows.first + t).1 >= rows.first) {
+            for state in 0..rows.states {
+                push("states", &state_row(fit, rows, t, state))?;
+            }
+        }
+    }
+    forecasts::visit(fit, &description.series, push)
+}
+
 /// The tables with rows per fit. Fits must come in the order of their keys.
 pub struct FitTables {
     folder: PathBuf,
-    fits: TableWriter,
-    estimates: TableWriter,
-    statistics: TableWriter,
-    timings: TableWriter,
-    /// The other tables by name. Each is created when the first fit has rows for it.
-    optional: BTreeMap<&'static str, TableWriter>,
+    /// By name. Most are created when the first fit has rows for them.
+    tables: BTreeMap<&'static str, TableWriter>,
 }
 
 impl FitTables {
     pub fn create(folder: &Path) -> Result<Self> {
-        let key = FitKey::default();
-        let fit = Record::default();
-        Ok(Self {
-            folder: folder.to_owned(),
-            fits: TableWriter::create(&paths::table(folder, "fits"), key.with(fit_row(&fit)))?,
-            estimates: TableWriter::create(
-                &paths::table(folder, "estimates"),
-                key.with(estimate_row(&EstimateRow::default())),
-            )?,
-            statistics: TableWriter::create(
-                &paths::table(folder, "statistics"),
-                key.with(statistic_row(&Statistic::default())),
-            )?,
-            timings: TableWriter::create(
-                &paths::table(folder, "timings"),
-                key.with(timing_row(&fit)),
-            )?,
-            optional: BTreeMap::new(),
+        let mut tables = Self { folder: folder.to_owned(), tables: BTreeMap::new() };
+        visit_examples(&mut |name, row| tables.table(name, row).map(drop))?;
+        Ok(tables)
+    }
+
+    fn table(
+        &mut self,
+        name: &'static str,
+        row: &[(&'static str, Cell)],
+    ) -> Result<&mut TableWriter> {
+        Ok(match self.tables.entry(name) {
+            Entry::Occupied(table) => table.into_mut(),
+            Entry::Vacant(none) => {
+                let file = paths::table(&self.folder, name);
+                none.insert(TableWriter::create(&file, FitKey::default().with(row))?)
+            }
         })
     }
 
-    pub fn push(&mut self, key: FitKey, fit: &Record) -> Result<()> {
-        self.fits.push(key.with(fit_row(fit)))?;
-        self.timings.push(key.with(timing_row(fit)))?;
-        for row in sorted(&fit.estimates, |row| &row.parameter) {
-            self.estimates.push(key.with(estimate_row(row)))?;
-        }
-        for row in sorted(&fit.statistics, |row| &row.name) {
-            self.statistics.push(key.with(statistic_row(row)))?;
-        }
-        let mut push = |name: &'static str, row: &[(&'static str, Cell)]| {
-            let cells = || key.with([]).chain(row.iter().copied());
-            let table = match self.optional.entry(name) {
-                Entry::Occupied(table) => table.into_mut(),
-                Entry::Vacant(none) => {
-                    none.insert(TableWriter::create(&paths::table(&self.folder, name), cells())?)
-                }
-            };
-            table.push(cells())
-        };
-        if let Some(rows) = &fit.states {
-            let cells = rows.smoothed.len() + rows.held_out.filtered.len();
-            let times = 0..cells.checked_div(rows.states).unwrap_or(0);
-            for t in times.filter(|t| fit.locate(rows.first + t).1 >= rows.first) {
-                for state in 0..rows.states {
-                    push("states", &state_row(fit, rows, t, state))?;
-                }
-            }
-        }
-        forecasts::visit(fit, push)
+    pub fn push(&mut self, key: FitKey, fit: &Record, description: &Description) -> Result<()> {
+        visit(fit, description, &mut |name, row| self.table(name, row)?.push(key.with(row)))
     }
 
     pub fn finish(self) -> Result<()> {
-        let always = [self.fits, self.estimates, self.statistics, self.timings];
-        always.into_iter().chain(self.optional.into_values()).try_for_each(TableWriter::finish)
+        self.tables.into_values().try_for_each(TableWriter::finish)
     }
 }
 

@@ -1,51 +1,90 @@
 //! Reading the fits of a folder into its summary and its tables.
 
+use std::path::Path;
+
 use super::diebold_mariano::{self, Forecasts};
 use super::method::MethodTotals;
+use super::portrait::Portrait;
 use super::{MethodSummary, ScenarioSummary, Summary, choice, size_adjustment, tables};
+use crate::data::Dataset;
 use crate::error::Result;
+use crate::experiment::{Description, Experiment};
 use crate::numerics::finite;
 use crate::store::tables::{FitKey, FitTables, write_scenarios};
 use crate::store::{
-    Folder, Index, Manifest, MethodEntry, OlderFits, Record, ScenarioEntry, files, paths,
+    Folder, Index, Manifest, MethodEntry, OlderFits, Record, ScenarioEntry, renew_inventory,
 };
 
 /// Medians need every error at once. Beyond this many, the fits are read in several passes.
 const ERRORS_IN_MEMORY: usize = 16_000_000;
 
 impl Summary {
-    /// Reads every fit, and writes nothing.
-    pub fn read(folder: &Folder, index: &mut Index) -> Result<Self> {
-        Self::gather(folder, index, None)
+    /// Reads every fit, and writes nothing. With the experiment, a summary can describe a user's data,
+    /// and the models in a folder that is too old to do so itself.
+    pub fn read(
+        folder: &Folder,
+        index: &mut Index,
+        experiment: Option<&Experiment>,
+    ) -> Result<Self> {
+        Self::gather(folder, index, experiment, None)
     }
 
-    /// Reads every fit, and writes all tables.
-    pub fn tabulate(folder: &mut Folder, index: &mut Index) -> Result<Self> {
-        let mut fit_tables = FitTables::create(&folder.path)?;
-        let summary = Self::gather(folder, index, Some(&mut fit_tables))?;
-        fit_tables.finish()?;
-        write_scenarios(&folder.path, &folder.manifest)?;
-        tables::write(&folder.path, &summary)?;
-        // It could hide damage that has been found since it was taken.
-        files::remove(&paths::inventory(&folder.path))?;
+    /// Reads every fit, and writes all tables into the folder.
+    pub fn tabulate(
+        folder: &mut Folder,
+        index: &mut Index,
+        experiment: Option<&Experiment>,
+    ) -> Result<Self> {
+        let summary = Self::tabulate_into(&folder.path, folder, index, experiment)?;
+        renew_inventory(folder, index)?;
         folder.set_complete(summary.tally().missing == 0)?;
         Ok(summary)
+    }
+
+    /// Reads every fit, and writes all tables into `out`.
+    pub fn tabulate_into(
+        out: &Path,
+        folder: &Folder,
+        index: &mut Index,
+        experiment: Option<&Experiment>,
+    ) -> Result<Self> {
+        let mut fit_tables = FitTables::create(out)?;
+        let summary = Self::gather(folder, index, experiment, Some(&mut fit_tables))?;
+        fit_tables.finish()?;
+        write_scenarios(out, &folder.manifest)?;
+        tables::write(out, &summary).map(|()| summary)
+    }
+
+    /// The summary of the only fit of an experiment.
+    pub fn of_fit(experiment: &Experiment, fit: &Record) -> Self {
+        let manifest = Manifest::of(experiment);
+        let scenario = &experiment.scenarios[0];
+        let mut totals = MethodTotals::new(&manifest.scenarios[0].methods[0]);
+        totals.add(1, Some(fit), None);
+        totals.summary.portrait = Some(Portrait::of(fit, scenario.observed_data()));
+        let methods = vec![totals.finish(&manifest.descriptions[0])];
+        let scenarios = vec![ScenarioSummary { name: scenario.name.clone(), methods }];
+        Self { manifest, scenarios, hopeless_methods: Vec::new(), older_fits: Vec::new() }
     }
 
     fn gather(
         folder: &Folder,
         index: &mut Index,
+        experiment: Option<&Experiment>,
         mut tables: Option<&mut FitTables>,
     ) -> Result<Self> {
-        let manifest = folder.manifest.clone();
+        let mut manifest = folder.manifest.clone();
+        if let Some(experiment) = experiment.filter(|_| manifest.descriptions.is_empty()) {
+            manifest.describe(experiment);
+        }
         let mut order: Vec<usize> = (0..manifest.scenarios.len()).collect();
         order.sort_by_key(|&at| &manifest.scenarios[at].name);
         let mut scenarios = Vec::new();
         for at in order {
-            scenarios.push((
-                at,
-                summarise(&manifest.scenarios[at], &manifest, index, tables.as_deref_mut())?,
-            ));
+            let data = experiment.and_then(|experiment| manifest.data_of(at, experiment));
+            let scenario =
+                summarise(&manifest.scenarios[at], &manifest, data, index, tables.as_deref_mut())?;
+            scenarios.push((at, scenario));
         }
         scenarios.sort_by_key(|(at, _)| *at);
         let mut scenarios = Vec::from_iter(scenarios.into_iter().map(|(_, scenario)| scenario));
@@ -70,10 +109,13 @@ fn forecasts<'a>(method: &MethodEntry, record: &'a Record) -> Forecasts<'a> {
 fn summarise(
     scenario: &ScenarioEntry,
     manifest: &Manifest,
+    data: Option<&Dataset>,
     index: &mut Index,
     mut tables: Option<&mut FitTables>,
 ) -> Result<ScenarioSummary> {
     let methods = &scenario.methods;
+    let unknown = Description::default();
+    let description = |at: usize| manifest.description(&methods[at]).unwrap_or(&unknown);
     let columns: usize = methods.iter().map(|method| method.parameters).sum();
     let passes = columns
         .saturating_mul(scenario.planned())
@@ -91,8 +133,14 @@ fn summarise(
                 let Some(record) = &mut records[at] else { continue };
                 if let Some(tables) = tables.as_mut().filter(|_| pass == 0) {
                     let method = &methods[at].label;
-                    tables
-                        .push(FitKey { scenario: &scenario.name, replication, method }, record)?;
+                    tables.push(
+                        FitKey { scenario: &scenario.name, replication, method },
+                        record,
+                        description(at),
+                    )?;
+                }
+                if manifest.data_file.is_some() && replication == 1 {
+                    totals[at].summary.portrait = Some(Portrait::of(record, data));
                 }
                 // No summary needs these, and on a long series only one method's fit in memory.
                 record.states = None;
@@ -128,7 +176,8 @@ fn summarise(
         }
         totals.iter_mut().for_each(MethodTotals::settle_medians);
     }
-    let mut methods: Vec<MethodSummary> = totals.into_iter().map(MethodTotals::finish).collect();
+    let finish = |(at, totals): (usize, MethodTotals)| totals.finish(description(at));
+    let mut methods: Vec<MethodSummary> = totals.into_iter().enumerate().map(finish).collect();
     let pace = reference.and_then(|at| methods[at].seconds[0]);
     for method in &mut methods {
         method.relative_speed =

@@ -5,8 +5,12 @@ use hdrhistogram::Histogram;
 use super::calibration::{Calibration, Uniformity, test_all};
 use super::diebold_mariano::Comparison;
 use super::performance::{ParameterTotals, Performance};
+use super::portrait::Portrait;
 use super::running::Running;
 use super::statistics::{self, StatisticSummary};
+use crate::experiment::Description;
+use crate::fitting::statistic_names::StatisticName;
+use crate::model::ParameterName;
 use crate::numerics::finite;
 use crate::store::{MethodEntry, Record, Status, Tally};
 
@@ -29,6 +33,8 @@ pub struct MethodSummary {
     /// The confidence of the forecasts' value at risk.
     pub risk_level: f64,
     pub tally: Tally,
+    /// The names of the series.
+    pub series: Vec<String>,
     /// In the order of the model's layout.
     pub parameters: Vec<Performance>,
     /// CPU seconds per fit: the median, and the 90% and 99% points.
@@ -59,12 +65,31 @@ pub struct MethodSummary {
     pub calibration: Vec<Calibration>,
     /// On a user's data, the tests of the forecasts against the reference method's.
     pub comparisons: Vec<Comparison>,
+    /// On a user's data, what the first fit says of them.
+    pub portrait: Option<Portrait>,
 }
 
 impl MethodSummary {
     /// The replications in which any criterion could set the method against another.
     pub fn contests(&self) -> usize {
         self.choices.iter().map(|choice| choice.count).max().unwrap_or(0)
+    }
+
+    /// The parameters that a short report shows: the free ones, unless others say more.
+    pub fn main_parameters(&self) -> impl Iterator<Item = &Performance> {
+        let is_free = |row: &&Performance| row.name.as_ref().is_none_or(|name| !name.is_implied);
+        let rank = |row: &Performance| (row.fits > 0, row.judged_fits > 0);
+        let is_of_chain = |row: &&Performance| {
+            ["rate[", "transition[", "duration["]
+                .iter()
+                .any(|start| row.parameter.starts_with(start))
+        };
+        let chain = || self.parameters.iter().filter(is_of_chain);
+        let needs_implied = chain().filter(is_free).map(rank).min() < chain().map(rank).max()
+            && chain().any(|row| is_free(&row));
+        let has_free = self.parameters.iter().any(|row| is_free(&row) && row.fits > 0);
+        let shown = self.parameters.iter().filter(|row| row.fits > 0);
+        shown.filter(move |row| is_free(row) || !has_free || (needs_implied && is_of_chain(row)))
     }
 
     pub fn statistic(&self, name: &str) -> Option<&StatisticSummary> {
@@ -175,7 +200,20 @@ impl MethodTotals {
         self.parameters.iter_mut().for_each(ParameterTotals::settle_median);
     }
 
-    pub fn finish(self) -> MethodSummary {
+    pub fn finish(mut self, description: &Description) -> MethodSummary {
+        self.summary.series.clone_from(&description.series);
+        for row in &mut self.summary.statistics {
+            row.label = StatisticName::of(&row.name, &description.series).label();
+        }
+        let named = |(position, totals): (usize, ParameterTotals)| {
+            let name = description.name(&totals.name, position).cloned();
+            let row = totals.finish();
+            Performance {
+                label: name.as_ref().map_or(row.label, ParameterName::label),
+                name,
+                ..row
+            }
+        };
         let seconds = |level| {
             (!self.nanoseconds.is_empty())
                 .then(|| self.nanoseconds.value_at_quantile(level) as f64 * 1e-9)
@@ -186,7 +224,7 @@ impl MethodTotals {
         MethodSummary {
             calibration: test_all(ranks.chain([("log_likelihood", &self.log_likelihood_ranks)])),
             seconds: [0.5, 0.9, 0.99].map(seconds),
-            parameters: self.parameters.into_iter().map(ParameterTotals::finish).collect(),
+            parameters: self.parameters.into_iter().enumerate().map(named).collect(),
             ess_per_second: self
                 .min_ess
                 .mean()

@@ -12,6 +12,7 @@ pub mod intervals;
 mod method;
 mod paired;
 mod performance;
+pub mod portrait;
 mod precision;
 mod running;
 mod size_adjustment;

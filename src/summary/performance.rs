@@ -5,6 +5,7 @@ use super::calibration::Uniformity;
 use super::intervals::{Interval, wilson};
 use super::paired::{Paired, Ratio};
 use super::running::Running;
+use crate::model::ParameterName;
 use crate::numerics::{finite, quantile, square};
 use crate::store::EstimateRow;
 
@@ -18,6 +19,9 @@ pub struct Figure {
 #[derive(Clone, Debug, Default)]
 pub struct Performance {
     pub parameter: String,
+    /// The parameter in words, unless the folder is too old to say.
+    pub name: Option<ParameterName>,
+    pub label: String,
     /// `None` if there is none, or if it varies by replication.
     pub truth: Option<f64>,
     /// Why there is no truth, as the first fit without one says.
@@ -152,6 +156,8 @@ impl ParameterTotals {
             se_ratio: Figure { value: se_ratio, mcse: se_ratio_error() },
             no_truth: self.no_truth,
             judged_fits: self.error.count,
+            name: None,
+            label: self.name.clone(),
             parameter: self.name,
             truth: self.truth.constant(),
             fits: self.estimate.count,

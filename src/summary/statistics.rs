@@ -22,6 +22,7 @@ pub struct SizeAdjusted {
 #[derive(Clone, Debug, Default)]
 pub struct StatisticSummary {
     pub name: String,
+    pub label: String,
     /// Whether it is a test. One without p-values rejects only at a size-adjusted critical value.
     pub is_test: bool,
     pub value: Running,

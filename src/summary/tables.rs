@@ -8,7 +8,7 @@ use super::intervals::Interval;
 use super::statistics::StatisticSummary;
 use super::{MethodSummary, Performance, Summary};
 use crate::error::Result;
-use crate::store::tables::sorted;
+use crate::store::tables::{name_columns, sorted};
 use crate::store::{Cell, TableWriter, paths};
 
 /// The cells of one row after its keys, each with the name of its column.
@@ -36,7 +36,7 @@ fn keyed<'a>(
 }
 
 fn performance_row(row: &Performance) -> Cells<'_> {
-    vec![
+    let figures = vec![
         ("parameter", row.parameter.as_str().into()),
         ("truth", row.truth.into()),
         ("fits", row.fits.into()),
@@ -63,7 +63,8 @@ fn performance_row(row: &Performance) -> Cells<'_> {
         ("se_ratio", row.se_ratio.value.into()),
         ("se_ratio_mcse", row.se_ratio.mcse.into()),
         ("no_truth", Cell::Text(row.no_truth.as_deref())),
-    ]
+    ];
+    [figures, name_columns(row.name.as_ref(), &row.label).into()].concat()
 }
 
 fn efficiency_row(method: &MethodSummary) -> Cells<'_> {
@@ -98,7 +99,12 @@ fn score_row(row: &StatisticSummary) -> Cells<'_> {
         ("mean_mcse", row.value.error().into()),
         ("pairs", row.difference.count.into()),
     ];
-    [mean, interval!("difference", Interval::of_mean(&row.difference))].concat()
+    [
+        mean,
+        interval!("difference", Interval::of_mean(&row.difference)),
+        vec![("label", row.label.as_str().into())],
+    ]
+    .concat()
 }
 
 fn rejection_row(row: &StatisticSummary) -> Cells<'_> {
@@ -124,6 +130,7 @@ fn rejection_row(row: &StatisticSummary) -> Cells<'_> {
     cells.extend(interval!("size_adjusted_5", adjusted.power));
     cells.extend(interval!("size_adjusted_5_difference", adjusted.difference));
     cells.push(("critical_value_5", row.adjusted().map(|own| own.critical_value).into()));
+    cells.push(("label", row.label.as_str().into()));
     cells
 }
 

@@ -68,7 +68,7 @@ class Architecture(unittest.TestCase):
         graphlib.TopologicalSorter(self.imports).prepare()
 
     def test_a_module_uses_only_those_listed_after_it(self):
-        layers = re.findall(r"^mod (\w+);", self.code[()], re.MULTILINE)
+        layers = re.findall(r"^(?:pub )?mod (\w+);", self.code[()], re.MULTILINE)
         for module, used in self.imports.items():
             for other in used if module else ():
                 self.assertLessEqual(

@@ -20,6 +20,8 @@ for index in $(seq "${range%-*}" "${range#*-}"); do
 done
 switchlab merge results/study
 """
+# python/tests has the tests of the installed wheel.
+OF_THE_WHEEL = "pip install"
 # These would run this very test, or take minutes, so `.ci/run` itself must hold them.
 RUN_BY_CI = ("cargo test", "cargo install", "scripts/with-slurm")
 
@@ -36,7 +38,7 @@ class Manual(InScratch):
         for line in lines:
             if line.startswith(RUN_BY_CI):
                 self.assertIn(line, (ROOT / ".ci/run").read_text())
-        script = "\n".join(line for line in lines if not line.startswith(RUN_BY_CI))
+        script = "\n".join(line for line in lines if not line.startswith((*RUN_BY_CI, OF_THE_WHEEL)))
         command = [
             "bash",
             "-eo",

@@ -300,7 +300,7 @@ impl Display for Guess {
                 if names.len() == 1 { "is" } else { "are" }
             ),
             Indicators { names } => format!(
-                "left out {}, since an indicator of 0 and 1 is not a series; --columns chooses otherwise",
+                "left out {}, since an indicator of 0 and 1 is not a series; --columns fits it, and --reference shades its periods in the charts",
                 quoted(names)
             ),
             Changes { series } => format!(

@@ -32,7 +32,8 @@ use super::{DataFile, Dataset};
 use crate::error::{Error, Result};
 use crate::settings::{Node, Section, Value};
 
-const KEYS: [&str; 23] = [
+/// The keys of `[data]`.
+pub const KEYS: [&str; 24] = [
     "file",
     "sheet",
     "header",
@@ -56,6 +57,7 @@ const KEYS: [&str; 23] = [
     "holdout",
     "decimal",
     "date_order",
+    "reference",
 ];
 
 impl DataFile {
@@ -77,6 +79,10 @@ impl DataFile {
 }
 
 fn table(data: &Section, file: &DataFile, guesses: &mut Vec<Guess>) -> Result<Sheet> {
+    if !file.columns.is_empty() {
+        let names = file.columns.iter().map(|(name, _)| name.clone());
+        return Ok(table::given(cells::of_columns(file)?, names));
+    }
     let content = bytes::unpack(data, file, guesses)?;
     let cells = cells::read(data, content, guesses)?;
     table::find(data, cells, guesses)

@@ -40,7 +40,7 @@ impl Programs {
     /// Reads a method's table, and finds its program without starting it.
     pub fn estimator(&mut self, request: &Request, briefing: Briefing) -> Result<External> {
         let method = request.method;
-        method.allow(&[&["command", "options", "prior"], &DRAWS_KEYS[..]].concat())?;
+        method.allow(&[&["command", "function", "options", "prior"], &DRAWS_KEYS[..]].concat())?;
         let program = self.read(method)?;
         let names: Vec<&str> =
             request.model.layout().parameters().iter().map(|p| p.name.as_str()).collect();
@@ -69,6 +69,10 @@ impl Estimator for External {
 
     fn command(&self) -> Option<String> {
         Some(self.program.to_string())
+    }
+
+    fn obstacle(&self) -> Option<&'static str> {
+        self.program.obstacle()
     }
 
     fn is_external(&self) -> bool {

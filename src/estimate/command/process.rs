@@ -129,6 +129,11 @@ impl Process {
         })
     }
 
+    /// Sends a line that gets no reply, ahead of the first request.
+    pub fn greet(&self, line: &str) {
+        self.input.send(line);
+    }
+
     /// Sends one line and waits for one. The CPU time in between is charged to the fit.
     pub fn ask(&mut self, request: &str, context: &Context) -> Result<String, Trouble> {
         let watch = Stopwatch::start();

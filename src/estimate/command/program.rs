@@ -24,23 +24,62 @@ pub struct Program {
     path: PathBuf,
     arguments: Vec<String>,
     directory: PathBuf,
+    function: Option<Function>,
     idle: Mutex<Vec<Process>>,
+}
+
+/// A function of the language that hosts this library, which a worker process serves.
+struct Function {
+    name: String,
+    /// The line that the worker reads before any request.
+    code: String,
 }
 
 /// The programs of one experiment, so that all its scenarios share their processes.
 pub struct Programs {
     directory: PathBuf,
     known: HashMap<Vec<String>, (Arc<Program>, String)>,
+    /// By name.
+    functions: HashMap<String, Arc<Program>>,
 }
 
 impl Programs {
     /// `directory` must be absolute.
     pub fn new(directory: PathBuf) -> Self {
-        Self { directory, known: HashMap::new() }
+        Self { directory, known: HashMap::new(), functions: HashMap::new() }
     }
 
-    /// Finds the program that a table's `command` names, without starting it.
+    /// Lets the key `function` name some code. `worker` is the command that serves it, and is empty
+    /// if this program has none. The name ends in a hash of the code.
+    pub fn add_function(&mut self, name: &str, code: &str, worker: &[String]) {
+        let program = Program {
+            path: worker.first().map(PathBuf::from).unwrap_or_default(),
+            arguments: worker.iter().skip(1).cloned().collect(),
+            directory: self.directory.clone(),
+            function: Some(Function { name: name.to_owned(), code: format!("{code}\n") }),
+            idle: Mutex::default(),
+        };
+        self.functions.insert(name.to_owned(), Arc::new(program));
+    }
+
+    fn read_function(&self, table: &Section) -> Result<Arc<Program>> {
+        if table.has("command") {
+            return Err(table.error("function", "give `command` or a function, not both"));
+        }
+        let name: String = table.recorded_apart().required("function")?;
+        table.remember_as("command.function", &name);
+        self.functions.get(&name).cloned().ok_or_else(|| {
+            let cause = "pass the function itself to switchlab.run in Python; a file names a \
+                         program with `command`";
+            table.error("function", cause)
+        })
+    }
+
+    /// Finds the program that a table's `command` or `function` names, without starting it.
     pub fn read(&mut self, table: &Section) -> Result<Arc<Program>> {
+        if table.has("function") {
+            return self.read_function(table);
+        }
         let words: Vec<String> = table.required("command")?;
         if !self.known.contains_key(&words) {
             let found = self.find(&words).map_err(|cause| table.error("command", cause))?;
@@ -91,6 +130,7 @@ impl Programs {
             path,
             arguments: arguments.to_vec(),
             directory: self.directory.clone(),
+            function: None,
             idle: Mutex::default(),
         };
         Ok((Arc::new(program), sha256(hashes.concat())[..16].to_owned()))
@@ -101,11 +141,29 @@ impl fmt::Display for Program {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         // This spelling escapes control characters, so no word can hide another on a terminal.
         let words = [&[self.path.display().to_string()], &self.arguments[..]].concat();
-        write!(out, "{words:?} in {:?}", self.directory)
+        write!(out, "{words:?} in {:?}", self.directory)?;
+        self.function.iter().try_for_each(|own| write!(out, ", with the function {:?}", own.name))
     }
 }
 
 impl Program {
+    /// Why it cannot be started from this program, if so.
+    pub fn obstacle(&self) -> Option<&'static str> {
+        let cause =
+            "this is a Python function, so it needs the `switchlab` command that pip installs";
+        self.path.as_os_str().is_empty().then_some(cause)
+    }
+
+    fn start(&self) -> Result<Process, FitError> {
+        self.obstacle().map_or(Ok(()), |cause| Err(FitError::Failed(cause.into())))?;
+        let process =
+            Process::start(&self.path, &self.arguments, &self.directory).map_err(|cause| {
+                FitError::Failed(format!("cannot start {}: {cause}", self.path.display()))
+            })?;
+        self.function.iter().for_each(|function| process.greet(&function.code));
+        Ok(process)
+    }
+
     fn idle(&self) -> std::sync::MutexGuard<'_, Vec<Process>> {
         self.idle.lock().unwrap_or_else(PoisonError::into_inner)
     }
@@ -141,14 +199,7 @@ impl Program {
         let mut was_signalled = false;
         loop {
             let is_fresh = waiting.is_none();
-            let mut process = match waiting.take() {
-                Some(process) => process,
-                None => Process::start(&self.path, &self.arguments, &self.directory).map_err(
-                    |cause| {
-                        FitError::Failed(format!("cannot start {}: {cause}", self.path.display()))
-                    },
-                )?,
-            };
+            let mut process = waiting.take().map_or_else(|| self.start(), Ok)?;
             match process.ask(request, context) {
                 Ok(reply) => return Ok((reply, process)),
                 // The cause may lie in an earlier fit, which this one must not depend on.

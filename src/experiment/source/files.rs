@@ -104,7 +104,7 @@ impl Files {
             return Err(simulate.error("holdout", NO_HOLDOUT));
         }
         let path = files[0].0.clone();
-        let first = DataFile { bytes: read_bytes(&path)?, path };
+        let first = DataFile::of_bytes(&path, read_bytes(&path)?);
         let place = simulate.node("files").map_or("", Node::place);
         let columns = match simulate.recorded_apart().optional("columns")? {
             Some(columns) => columns,
@@ -164,7 +164,7 @@ impl Files {
         if sha256(&bytes) != *hash {
             return Err(Error::input(path.display(), "the file has changed during the run"));
         }
-        Ok(DataFile { path: path.clone(), bytes })
+        Ok(DataFile::of_bytes(path, bytes))
     }
 
     fn parse(&self, file: &DataFile, regressors: &[String]) -> Result<Replication> {

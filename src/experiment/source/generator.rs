@@ -41,7 +41,7 @@ impl Generator {
             let cause = "this is for our own simulators; give `command` its settings in `options`";
             return Err(simulate.error(key, cause));
         }
-        simulate.allow(&["command", "options", "time_limit"])?;
+        simulate.allow(&["command", "function", "options", "time_limit"])?;
         let design = read_design(simulate, simulate.count("series", Some(1), 1..=MAX_SERIES)?)?;
         let program = shared.programs.read(simulate)?;
         let options = simulate.section("options")?.to_json();
@@ -55,8 +55,9 @@ impl Generator {
         let settings = simulate.canonical();
         let command = ["command", "command.files", "series", "time_limit"]
             .map(|key| settings.get(&format!("simulate.{key}")).cloned().unwrap_or_default());
-        let key =
-            sha256(format!("{} {request} {}", shared.seed, command.join(" ")))[..32].to_owned();
+        let function = settings.get("simulate.command.function").map_or("", String::as_str);
+        let origin = format!("{} {request} {}{function}", shared.seed, command.join(" "));
+        let key = sha256(origin)[..32].to_owned();
         let count = shared.generated.len();
         let ordinal = *shared.generated.entry(key.clone()).or_insert(count);
         Ok((Self { program, options, time_limit, design, seed, key, ordinal }, design))

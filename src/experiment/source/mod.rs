@@ -66,24 +66,25 @@ impl Source {
         let root = root.recorded_apart();
         let keys = ["observations", "holdout", "step", "series", "truth", "outliers"];
         let simulate = root.section("simulate")?.sharing(&keys);
-        let (origin, design) = match (simulate.has("command"), simulate.has("files")) {
-            (true, true) => {
-                return Err(simulate.error("files", "give `command` or `files`, not both"));
-            }
-            (true, false) => {
-                let (generator, design) = Generator::read(&simulate, shared)?;
-                (Origin::Command(generator), design)
-            }
-            (false, true) => {
-                let (files, design) = files::Files::read(&root, &simulate, shared)?;
-                (Origin::Files(files), design)
-            }
-            (false, false) => {
-                let (simulation, design) =
-                    simulation::Simulation::read(&root, &simulate, truth_advice, shared)?;
-                (Origin::Simulated(simulation), design)
-            }
-        };
+        let (origin, design) =
+            match (simulate.has("command") || simulate.has("function"), simulate.has("files")) {
+                (true, true) => {
+                    return Err(simulate.error("files", "give `command` or `files`, not both"));
+                }
+                (true, false) => {
+                    let (generator, design) = Generator::read(&simulate, shared)?;
+                    (Origin::Command(generator), design)
+                }
+                (false, true) => {
+                    let (files, design) = files::Files::read(&root, &simulate, shared)?;
+                    (Origin::Files(files), design)
+                }
+                (false, false) => {
+                    let (simulation, design) =
+                        simulation::Simulation::read(&root, &simulate, truth_advice, shared)?;
+                    (Origin::Simulated(simulation), design)
+                }
+            };
         Ok((Self { origin, outliers: Outliers::read(&simulate)? }, design, root.canonical()))
     }
 

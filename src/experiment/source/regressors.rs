@@ -178,8 +178,17 @@ fn stationary(ar: f64, count: usize, stream: &mut Stream) -> Vec<f64> {
 }
 
 fn read_column(table: &Section, name: &str, rows: usize, shared: &mut Shared) -> Result<Column> {
+    if table.has("values") {
+        table.allow(&["values"])?;
+        return fixed_column(
+            table,
+            "values",
+            &table.recorded_apart().required::<Vec<f64>>("values")?,
+            rows,
+        );
+    }
     if !table.has("file") {
-        table.allow(&["ar", "file"]).map_err(|error| match table.has("column") {
+        table.allow(&["ar", "file", "values"]).map_err(|error| match table.has("column") {
             true => table.missing("file"),
             false => error,
         })?;
@@ -191,12 +200,17 @@ fn read_column(table: &Section, name: &str, rows: usize, shared: &mut Shared) ->
     }
     table.allow(&[&FILE_KEYS[..], &["column"]].concat())?;
     let values = Vec::<f64>::read(&read_file(&table.recorded_apart(), name, shared)?)?;
+    fixed_column(table, "file", &values, rows)
+}
+
+/// The first rows of the values that `key` gives.
+fn fixed_column(table: &Section, key: &str, values: &[f64], rows: usize) -> Result<Column> {
     let Some(values) = values.get(..rows) else {
         let cause = format!(
             "the column has {} values before its end or its first gap, and the study needs {rows}",
             values.len()
         );
-        return Err(table.error("file", cause));
+        return Err(table.error(key, cause));
     };
     table.remember_as("values", &hash_numbers(values));
     Ok(Column::Fixed(values.to_vec()))

@@ -18,6 +18,8 @@ use crate::settings::Section;
 
 pub struct Simulation {
     pub model: Arc<dyn Model>,
+    /// The model in words.
+    pub words: String,
     pub simulator: Box<dyn Simulator>,
     pub from_prior: bool,
     pub regressors: Regressors,
@@ -154,7 +156,11 @@ impl Simulation {
             let rows = lengths.iter().sum();
             design = Design { rows, observations: rows, sequences: lengths.len(), ..design };
         }
-        Ok((Self { model, simulator, from_prior, regressors, holdout, lengths, path }, design))
+        let words = family.describe(&model_keys.into_node(), model.layout()).words;
+        Ok((
+            Self { model, words, simulator, from_prior, regressors, holdout, lengths, path },
+            design,
+        ))
     }
 
     /// One data set, with its holdout still part of it. `drawn_truth` is that of an earlier sequence.

@@ -16,6 +16,8 @@ use crate::numerics::random::Stream;
 use crate::numerics::{MAX_STATES, quantile, square};
 use crate::settings::Section;
 
+pub const KEYS: [&str; 3] = ["law", "switching", "fix"];
+
 /// Beyond this, the distribution function's series would take too many terms.
 const LARGEST_COUNT: f64 = 1e7;
 
@@ -71,7 +73,7 @@ fn declare(options: &Options) -> Vec<Declaration> {
 
 impl Counts {
     pub fn read(model: &Section, design: &Design) -> Result<Self> {
-        model.allow(&["law", "switching", "fix"])?;
+        model.allow(&KEYS)?;
         if design.uneven {
             return Err(model.error("family", "this family needs evenly spaced observations"));
         }

@@ -40,8 +40,9 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::estimate::derive_model;
 use crate::model::matrices::count_series;
-use crate::model::{Family, Model, Restrictions};
-use crate::settings::Section;
+use crate::model::text::Writer;
+use crate::model::{Family, Layout, Model, ModelText, Restrictions};
+use crate::settings::{Node, Section};
 
 /// The family `diffusion`.
 pub struct Diffusion;
@@ -63,6 +64,25 @@ impl Family for Diffusion {
         let shape = Shape::read(model, 1)?;
         truth.allow(&DiffusionModel::new(shape, Design::new(2, 1, 1.0)).parameters.value_keys())?;
         count_series(truth, shape.covariance_switches)
+    }
+
+    fn model_keys(&self) -> Vec<&str> {
+        shape::KEYS.into()
+    }
+
+    fn describe(&self, keys: &Node, layout: &Layout) -> ModelText {
+        let writer = Writer { keys, layout };
+        let drift = writer.current("drift");
+        let equation = format!("dR[t] = {drift} dt + {} dW[t]", writer.current("volatility"));
+        let priors = "normal for the drifts, inverted Wishart for the covariances, and gamma for the \
+                      rates, or under dmcmc Dirichlet for each row of the transition matrix";
+        let mut text = writer.finish("a diffusion", vec![equation], priors);
+        let motion = if writer.has("correlation") { "a correlated" } else { "a" };
+        let legend = format!(
+            "An observation is the change in R over one interval, and W is {motion} Brownian motion."
+        );
+        text.legend.insert(0, legend);
+        text
     }
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {

@@ -11,6 +11,8 @@ use crate::model::{
 };
 use crate::settings::Section;
 
+pub const KEYS: [&str; 3] = ["switching", "fix", "covariance"];
+
 /// The most states that the exact likelihood serves. Each subset of them has nodes of its own.
 pub const MOST_EXACT_STATES: usize = 6;
 /// The key of a method that sets the error allowed in the exact log-likelihood, and its default.
@@ -32,7 +34,7 @@ pub struct Shape {
 
 impl Shape {
     pub fn read(model: &Section, series: usize) -> Result<Self> {
-        model.allow(&["switching", "fix", "covariance"])?;
+        model.allow(&KEYS)?;
         let (states, initial) = read_chain(model)?;
         let switching = model.subset("switching", ["drift", "covariance"], [true, true])?;
         Self::new(states, series, switching, initial)

@@ -22,6 +22,7 @@ mod specification;
 mod start;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use std::sync::Arc;
 
@@ -31,8 +32,9 @@ use crate::data::Design;
 use crate::error::Result;
 use crate::estimate::derive_model;
 use crate::model::matrices::count_series;
-use crate::model::{Family, Model};
-use crate::settings::Section;
+use crate::model::text::Writer;
+use crate::model::{Family, Layout, Model, ModelText};
+use crate::settings::{Node, Section};
 
 /// The family `regression`.
 pub struct RegressionFamily;
@@ -46,6 +48,14 @@ impl Family for RegressionFamily {
         let of_one_series = Regression::read(model, &Design::new(usize::MAX, 1, 1.0))?;
         truth.allow(&of_one_series.parameters.value_keys())?;
         count_series(truth, of_one_series.covariances.groups() > 1)
+    }
+
+    fn model_keys(&self) -> Vec<&str> {
+        options::KEYS.into()
+    }
+
+    fn describe(&self, keys: &Node, layout: &Layout) -> ModelText {
+        text::describe(&Writer { keys, layout })
     }
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {

@@ -8,6 +8,19 @@ use crate::model::{Restrictions, read_chain};
 use crate::numerics::error_law::Errors;
 use crate::settings::Section;
 
+pub const KEYS: [&str; 10] = [
+    "lags",
+    "form",
+    "regressors",
+    "transition_regressors",
+    "switching",
+    "errors",
+    "presample",
+    "condition_on",
+    "fix",
+    "covariance",
+];
+
 /// What is taken from each lag before it is multiplied.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
@@ -50,18 +63,7 @@ impl Options {
 
     /// The options, and the number of states.
     pub fn read(model: &Section, design: &Design) -> Result<(Self, usize)> {
-        model.allow(&[
-            "lags",
-            "form",
-            "regressors",
-            "transition_regressors",
-            "switching",
-            "errors",
-            "presample",
-            "condition_on",
-            "fix",
-            "covariance",
-        ])?;
+        model.allow(&KEYS)?;
         let (states, initial) = read_chain(model)?;
         let lags = model.count("lags", Some(0), 0..=400)?;
         let (errors, is_skewed) = read_errors(model, design.series)?;

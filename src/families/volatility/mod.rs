@@ -26,6 +26,7 @@ mod specification;
 mod start;
 #[cfg(test)]
 mod tests;
+mod text;
 
 use std::sync::Arc;
 
@@ -34,8 +35,9 @@ pub use options::VolatilityFamily;
 use crate::data::Design;
 use crate::error::Result;
 use crate::estimate::derive_model;
-use crate::model::{Family, Model};
-use crate::settings::Section;
+use crate::model::text::Writer;
+use crate::model::{Family, Layout, Model, ModelText};
+use crate::settings::{Node, Section};
 
 impl Family for VolatilityFamily {
     fn name(&self) -> &str {
@@ -43,6 +45,14 @@ impl Family for VolatilityFamily {
             Self::Arch => "arch",
             Self::Garch => "garch",
         }
+    }
+
+    fn model_keys(&self) -> Vec<&str> {
+        self.keys()
+    }
+
+    fn describe(&self, keys: &Node, layout: &Layout) -> ModelText {
+        text::describe(*self, &Writer { keys, layout })
     }
 
     fn model(&self, model: &Section, design: &Design) -> Result<Arc<dyn Model>> {

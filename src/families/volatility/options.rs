@@ -20,6 +20,17 @@ pub const MAX_SHOCKS: usize = 16;
 const COMMON_KEYS: [&str; 8] =
     ["form", "order", "lags", "regressors", "switching", "errors", "condition_on", "fix"];
 
+impl VolatilityFamily {
+    /// The keys of `[model]`.
+    pub(super) fn keys(self) -> Vec<&'static str> {
+        let own: &[&str] = match self {
+            Self::Arch => &["leverage"],
+            Self::Garch => &["asymmetry", "constant", "equation", "presample", "threshold_min"],
+        };
+        [&COMMON_KEYS, own].concat()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Form {
     /// ARCH on the residuals as they are.
@@ -95,12 +106,7 @@ impl Options {
         design: &Design,
     ) -> Result<(Self, usize)> {
         let is_arch = family == VolatilityFamily::Arch;
-        let own: &[&str] = if is_arch {
-            &["leverage"]
-        } else {
-            &["asymmetry", "constant", "equation", "presample", "threshold_min"]
-        };
-        model.allow(&[&COMMON_KEYS, own].concat())?;
+        model.allow(&family.keys())?;
         if design.series != 1 || design.uneven {
             let cause = "this family is for one evenly spaced series; choose it with data.columns, or give the method `separately = true`";
             return Err(model.error("family", cause));

@@ -1,6 +1,9 @@
 //! A model's declared parameters, and all that follows from the declarations.
 
 mod fixing;
+mod names;
+
+pub use names::{ParameterName, SeriesNames};
 
 use std::cell::LazyCell;
 use std::ops::Range;

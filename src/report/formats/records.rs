@@ -90,7 +90,7 @@ fn record<'a>(
     Some(Record {
         scenario: table.scenarios().map_or(scenario, |names| names.text(row)),
         table: &table.title,
-        row: table.columns.iter().rfind(|column| column.is_text)?.text(row),
+        row: table.headers().last()?.text(row),
         group: &column.group,
         column: &column.name,
         value: value.parse().ok(),

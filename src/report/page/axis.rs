@@ -6,6 +6,8 @@ use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, Value
 
 use crate::report::numbers::significant;
 
+/// The most characters of a category's name.
+pub const LONGEST_CATEGORY: usize = 26;
 /// The width of a character of a label, in pixels.
 pub const CHARACTER: f64 = 6.4;
 
@@ -59,7 +61,9 @@ impl Axis {
     /// Names at 0, 1, 2 and so on.
     pub fn categories<S: AsRef<str>>(label: &str, names: impl Iterator<Item = S>) -> Self {
         let ticks = Vec::from_iter(
-            names.zip(0..).map(|(name, at)| (f64::from(at), shortened(name.as_ref(), 22))),
+            names
+                .zip(0..)
+                .map(|(name, at)| (f64::from(at), shortened(name.as_ref(), LONGEST_CATEGORY))),
         );
         let last = ticks.len().max(1) as f64 - 0.5;
         Self { scale: Scale::Labelled(ticks), ..Self::linear(label) }.between(-0.5, last)

@@ -8,14 +8,16 @@ use super::chart::{Chart, Shape, colour};
 use super::density::densities;
 use super::html::panels;
 use crate::store::{Record, Traces};
+use crate::summary::MethodSummary;
 
 /// The most dots of one scatter, over all states.
 const DOTS: usize = 1200;
 
-pub fn charts(label: &str, record: &Record) -> Markup {
+pub fn charts(method: &MethodSummary, record: &Record) -> Markup {
+    let label = &method.label;
     let Some(traces) = &record.traces else { return html! {} };
     let by_parameter = traces.parameters.iter().filter_map(|trace| {
-        let name = &record.estimates.get(trace.position)?.parameter;
+        let name = &method.parameters.get(trace.position)?.label;
         let samples = trace
             .draws
             .iter()

@@ -10,8 +10,9 @@ use super::figures::{
     Bar, PANELS, add_bars, bar, judged, mean_score, parameter, rejection_rate, rmse, symmetric,
 };
 use super::html::{panels, strips};
+use crate::report::glossary::{Glossary, levels_in_words, short_key};
 use crate::report::kinds::{Kind, is_headline};
-use crate::report::sheet::{distinct, level_text, levels_text};
+use crate::report::sheet::{distinct, level_text};
 use crate::store::ScenarioEntry;
 use crate::summary::statistics::StatisticSummary;
 use crate::summary::{MethodSummary, Performance, ScenarioSummary, Summary};
@@ -26,9 +27,8 @@ const PANEL_CHARACTERS: usize = 36;
 
 /// The scenarios that differ only in their place along the axis.
 struct Slice<'a> {
-    /// What the scenarios share, in full and for a legend.
+    /// What the scenarios share.
     caption: String,
-    short_caption: String,
     scenarios: Vec<Option<&'a ScenarioSummary>>,
 }
 
@@ -38,10 +38,11 @@ struct Curves<'a> {
     places: Vec<String>,
     slices: Vec<Slice<'a>>,
     labels: Vec<&'a str>,
+    glossary: &'a Glossary,
 }
 
 impl<'a> Curves<'a> {
-    fn new(summary: &'a Summary) -> Self {
+    fn new(summary: &'a Summary, glossary: &'a Glossary) -> Self {
         let grid = &summary.manifest.grid;
         let entries = &summary.manifest.scenarios;
         let last_level = |entry: &ScenarioEntry| entry.levels.last().map(level_text);
@@ -50,30 +51,25 @@ impl<'a> Curves<'a> {
             grid.last().filter(|_| distinct(entries.iter().map(last_level)).len() >= names.len());
         let fixed = grid.len() - usize::from(key.is_some());
         let place = |entry| if key.is_some() { last_level(entry) } else { entry.own_name.clone() };
-        let caption = |entry: &ScenarioEntry, keys: &[String]| {
+        let caption = |entry: &ScenarioEntry| {
             let name = entry.own_name.clone().filter(|_| key.is_some());
-            let levels = (fixed > 0).then(|| levels_text(keys, &entry.levels[..fixed]));
+            let levels = (fixed > 0).then(|| levels_in_words(grid, &entry.levels[..fixed]));
             Vec::from_iter(name.into_iter().chain(levels)).join(", ")
         };
-        let short_keys =
-            Vec::from_iter(grid.iter().map(|key| key.rsplit('.').next().unwrap_or(key).to_owned()));
         let mut places = distinct(entries.iter().filter_map(place));
         places.truncate(PLACES);
         let by_position: HashMap<_, _> = HashMap::from_iter(
-            entries
-                .iter()
-                .map(|entry| (caption(entry, grid), place(entry)))
-                .zip(&summary.scenarios),
+            entries.iter().map(|entry| (caption(entry), place(entry))).zip(&summary.scenarios),
         );
-        let captions =
-            entries.iter().map(|entry| (caption(entry, grid), caption(entry, &short_keys)));
-        let slice = |(caption, short_caption): (String, String)| {
+        let captions = entries.iter().map(caption);
+        let slice = |caption: String| {
             let find = |place: &String| by_position.get(&(caption.clone(), Some(place.clone())));
             let scenarios = places.iter().map(|place| find(place).copied()).collect();
-            Slice { caption, short_caption, scenarios }
+            Slice { caption, scenarios }
         };
         Self {
-            key: key.map_or("scenario", String::as_str),
+            key: key.map_or("scenario", |key| short_key(key, grid)),
+            glossary,
             slices: distinct(captions).into_iter().take(CURVES).map(slice).collect(),
             labels: distinct(summary.methods().map(|(_, method)| method.label.as_str())),
             places,
@@ -93,8 +89,8 @@ impl<'a> Curves<'a> {
         );
         let name = |&(slice, label): &(&Slice, &str)| match (slices.len(), self.labels.len()) {
             (1, _) => label.to_owned(),
-            (_, 1) => slice.short_caption.clone(),
-            _ => format!("{label}, {}", slice.short_caption),
+            (_, 1) => slice.caption.clone(),
+            _ => format!("{label}, {}", slice.caption),
         };
         let mut chart = Chart::new(title, Axis::categories(self.key, self.places.iter()), y);
         let names = Vec::from_iter(curves.iter().map(name));
@@ -113,11 +109,12 @@ impl<'a> Curves<'a> {
         figure: fn(&StatisticSummary) -> Option<Bar>,
     ) -> Vec<Chart> {
         let figure = |method: &MethodSummary| figure(method.statistic(name)?);
+        let name = self.glossary.statistic(name);
         if self.slices.len() * self.labels.len() <= CURVES {
             return vec![self.chart(name, y.clone(), &self.slices, &figure)];
         }
         let chart = |slice: &[Slice]| {
-            let title = format!("{name}, {}", slice[0].short_caption);
+            let title = format!("{name}, {}", slice[0].caption);
             self.chart(title.trim_end_matches(", "), y.clone(), slice, &figure)
         };
         self.slices.chunks(1).take(SLICES).map(chart).collect()
@@ -141,7 +138,8 @@ impl<'a> Curves<'a> {
         let names = judged(slice[0].scenarios.iter().flatten().copied(), PANELS);
         let charts = names.iter().map(|name| {
             let figure = |method: &MethodSummary| figure(parameter(method, name)?);
-            let mut chart = self.chart(name, Axis::linear(measure), slice, &figure);
+            let mut chart =
+                self.chart(self.glossary.parameter(name), Axis::linear(measure), slice, &figure);
             chart.rule_at_y(0.0);
             chart
         });
@@ -152,8 +150,8 @@ impl<'a> Curves<'a> {
 
 const BARS: &str = "Bars are 95% Monte Carlo intervals.";
 
-pub fn across_scenarios(summary: &Summary) -> Markup {
-    let curves = Curves::new(summary);
+pub fn across_scenarios(summary: &Summary, glossary: &Glossary) -> Markup {
+    let curves = Curves::new(summary, glossary);
     if curves.places.len() < 2 {
         return html! {};
     }

@@ -45,13 +45,14 @@ pub fn parameter<'a>(method: &'a MethodSummary, name: &str) -> Option<&'a Perfor
     method.parameters.iter().find(|row| row.parameter == name)
 }
 
-/// Some of the parameters that have an RMSE.
+/// Some of the free parameters that have an RMSE.
 pub fn judged<'a>(
     scenarios: impl IntoIterator<Item = &'a ScenarioSummary>,
     most: usize,
 ) -> Vec<&'a str> {
     let methods = scenarios.into_iter().flat_map(|scenario| &scenario.methods);
-    let rows = methods.flat_map(|method| &method.parameters).filter(|row| row.rmse.value.is_some());
+    let rows =
+        methods.flat_map(MethodSummary::main_parameters).filter(|row| row.rmse.value.is_some());
     varied(distinct(rows.map(|row| row.parameter.as_str())).into_iter(), |name| name, most)
 }
 

@@ -9,116 +9,123 @@ use super::{chains, predictions, responses, series};
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::experiment::Experiment;
-use crate::report::fit::lowest_bic;
-use crate::report::numbers::counted;
-use crate::report::overview;
-use crate::store::{Index, Record, Status};
+use crate::fitting::statistic_names::Topic;
+use crate::report::fit::preferred;
+use crate::report::glossary::{Glossary, short_key};
+use crate::report::readable::{self, Extent};
+use crate::report::{Block, overview, regimes, statistics};
+use crate::store::{MethodEntry, Record, ScenarioEntry};
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
-/// The most scenarios that get charts, and the most samplers of each.
+/// The most scenarios that get charts, and the most methods of each.
 const CHARTED_SCENARIOS: usize = 8;
-const CHARTED_SAMPLERS: usize = 3;
+const CHARTED_METHODS: usize = 3;
+
+/// Gives a method's first fit, if it is done.
+pub type Fits<'a> = dyn FnMut(&MethodEntry) -> Result<Option<Record>> + 'a;
+
+/// The charts of one scenario.
+#[derive(Default)]
+struct Charts {
+    regimes: Option<Markup>,
+    moments: Option<Markup>,
+    responses: Option<Markup>,
+    forecasts: Vec<Markup>,
+    chains: Vec<Markup>,
+}
+
+impl Charts {
+    /// The featured method comes first. A fit of a long series is large, so only one is held at a time.
+    fn of(
+        entry: &ScenarioEntry,
+        scenario: &ScenarioSummary,
+        data: Option<&Dataset>,
+        fits: &mut Fits,
+    ) -> Result<Self> {
+        let featured = regimes::featured(scenario).map(|(method, _)| &method.label);
+        let mut methods = Vec::from_iter(entry.methods.iter().zip(&scenario.methods));
+        methods.sort_by_key(|(_, method)| (Some(&method.label) != featured, method.tally.ok == 0));
+        let mut charts = Self::default();
+        for (entry, method) in methods {
+            let Some(record) = fits(entry)? else { continue };
+            let label = &method.label;
+            if let Some(states) = &record.states {
+                charts.regimes.get_or_insert_with(|| series::regimes(label, states, data));
+            }
+            if let Some(paths) = &record.paths {
+                charts.moments.get_or_insert_with(|| {
+                    html! { (series::moments(label, paths, data)) (predictions::p_scores(label, paths, data)) }
+                });
+            }
+            if !record.responses.is_empty() {
+                charts
+                    .responses
+                    .get_or_insert_with(|| responses::charts(label, &record.responses, data));
+            }
+            if !record.forecasts.is_empty() && charts.forecasts.len() < CHARTED_METHODS {
+                charts.forecasts.push(predictions::forecasts(method, &record.forecasts, data));
+            }
+            if record.traces.is_some() && charts.chains.len() < CHARTED_METHODS {
+                charts.chains.push(chains::charts(method, &record));
+            }
+        }
+        Ok(charts)
+    }
+}
+
+fn joined<'a>(pieces: impl IntoIterator<Item = &'a Markup>) -> Markup {
+    html! { @for piece in pieces { (piece) } }
+}
 
 pub fn add(
     page: &mut Page,
     summary: &Summary,
-    index: &mut Index,
+    glossary: &Glossary,
     experiment: Option<&Experiment>,
+    fits: &mut Fits,
 ) -> Result<()> {
-    let first = preferred(summary)
-        .and_then(|best| summary.scenarios.iter().position(|other| other.name == best.name));
-    let first = first.unwrap_or(0);
+    let manifest = &summary.manifest;
+    let first = preferred(summary).unwrap_or(0);
     let order =
         std::iter::once(first).chain((0..summary.scenarios.len()).filter(|&at| at != first));
+    let in_words = |own: Vec<Block>| blocks(&glossary.apply(own));
     for (rank, at) in order.take(SCENARIOS).enumerate() {
         let scenario = &summary.scenarios[at];
-        let entry = &summary.manifest.scenarios[at];
-        let mut fits = Vec::new();
-        for method in entry.methods.iter().filter(|_| rank < CHARTED_SCENARIOS) {
-            fits.extend(
-                index.read(&method.fingerprint, 1)?.map(|record| (method.label.as_str(), record)),
-            );
-        }
-        // The folder's files may have been edited since the run.
-        let data =
-            experiment.and_then(|experiment| experiment.scenarios.get(at)).filter(|current| {
-                current
-                    .methods
-                    .iter()
-                    .map(|method| &method.fingerprint)
-                    .eq(entry.methods.iter().map(|method| &method.fingerprint))
-            });
-        let regimes = regimes(&fits, data.and_then(|scenario| scenario.observed_data()));
-        let details = html! {
-            (blocks(&overview::of_scenario(summary, scenario)))
-            @for (label, record) in fits.iter().filter(|(_, record)| record.traces.is_some()).take(CHARTED_SAMPLERS) {
-                (chains::charts(label, record))
-            }
+        let data = experiment.and_then(|experiment| manifest.data_of(at, experiment));
+        let charts = match rank < CHARTED_SCENARIOS {
+            true => Charts::of(&manifest.scenarios[at], scenario, data, fits)?,
+            false => Charts::default(),
         };
+        let regimes = html! {
+            (joined(&charts.regimes))
+            (in_words(readable::of_regimes(scenario, Extent::All)))
+            (joined(charts.moments.iter().chain(&charts.responses)))
+        };
+        let forecasts = html! { (joined(&charts.forecasts)) (in_words(readable::of_forecasts(summary, scenario, Extent::All))) };
+        let running = Block::tables([
+            statistics::on(Topic::Algorithm, scenario),
+            overview::methods(scenario),
+        ]);
+        let estimates = html! {
+            (in_words(readable::of_estimates(scenario, Extent::All)))
+            (in_words(running.chain(overview::notes(manifest, scenario)).collect()))
+            (joined(&charts.chains))
+        };
+        let name = glossary.scenario(&scenario.name);
         if rank > 0 {
-            page.section(&scenario.name, false, || html! { (regimes) (details) });
+            page.section(name, false, || html! { (regimes) (forecasts) (estimates) });
             continue;
         }
-        let of = if summary.manifest.has_scenarios() {
-            format!(", {}", scenario.name)
-        } else {
-            String::new()
-        };
+        let of = if manifest.has_scenarios() { format!(", {name}") } else { String::new() };
         page.section(&format!("Regimes{of}"), true, || regimes);
+        page.section(&format!("Forecasts{of}"), true, || forecasts);
         page.section("Model comparison", true, || html! {
             (panels("Information criteria", "Lower is better. Only fits to the same observations can be compared.", criteria(summary)))
-            (blocks(&overview::closing(summary)))
+            (in_words(overview::closing(summary)))
         });
-        page.section(&format!("Estimates{of}"), true, || details);
+        page.section(&format!("Estimates{of}"), true, || estimates);
     }
     Ok(())
-}
-
-/// What `part` picks of the first fit that has it, preferring sound fits.
-fn first_with<'a, T: ?Sized>(
-    fits: &'a [(&str, Record)],
-    part: fn(&Record) -> Option<&T>,
-) -> Option<(&'a str, &'a T)> {
-    let having =
-        fits.iter().filter_map(|(label, record)| Some((record.status, *label, part(record)?)));
-    having.min_by_key(|(status, ..)| *status != Status::Ok).map(|(_, label, part)| (label, part))
-}
-
-fn regimes(fits: &[(&str, Record)], data: Option<&Dataset>) -> Markup {
-    html! {
-        @if let Some((label, states)) = first_with(fits, |record| record.states.as_ref()) {
-            (series::regimes(label, states, data))
-        }
-        @if let Some((label, paths)) = first_with(fits, |record| record.paths.as_ref()) {
-            (series::moments(label, paths, data))
-            (predictions::p_scores(label, paths, data))
-        }
-        @if let Some((label, rows)) = first_with(fits, |record| record.forecasts.first().map(|_| &record.forecasts[..])) {
-            (predictions::forecasts(label, rows, data))
-        }
-        @if let Some((label, rows)) = first_with(fits, |record| record.responses.first().map(|_| &record.responses[..])) {
-            (responses::charts(label, rows, data))
-        }
-    }
-}
-
-/// The scenario with the lowest BIC of the first method that can tell, preferring sound fits.
-fn preferred(summary: &Summary) -> Option<&ScenarioSummary> {
-    summary.manifest.data_file.as_ref()?;
-    lowest_bic(summary)
-        .into_iter()
-        .min_by_key(|(_, method)| method.tally.ok == 0)
-        .map(|(scenario, _)| scenario)
-}
-
-/// A sentence on the model that BIC prefers.
-pub fn preference(summary: &Summary) -> Option<String> {
-    let best = preferred(summary)?;
-    let agreeing =
-        lowest_bic(summary).into_iter().filter(|(scenario, _)| scenario.name == best.name);
-    let labels: Vec<&str> = agreeing.map(|(_, method)| method.label.as_str()).collect();
-    let models = counted(summary.scenarios.len(), "model");
-    Some(format!("Of {models}, {} has the lowest BIC under {}.", best.name, labels.join(" and ")))
 }
 
 fn criteria(summary: &Summary) -> Vec<Chart> {
@@ -134,7 +141,11 @@ fn criteria(summary: &Summary) -> Vec<Chart> {
     };
     let grid = &summary.manifest.grid;
     let axis = Axis::categories(
-        &if grid.is_empty() { "scenario".into() } else { grid.join(", ") },
+        &if grid.is_empty() {
+            "scenario".into()
+        } else {
+            Vec::from_iter(grid.iter().map(|key| short_key(key, grid))).join(", ")
+        },
         scenarios.iter().map(|scenario| levels(&scenario.name)),
     );
     let chart = |name: &str, criterion: fn(&MethodSummary) -> Option<f64>| {

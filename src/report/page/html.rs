@@ -20,14 +20,27 @@ const WIDE: f64 = 1080.0;
 const POLICY: &str =
     "default-src 'none'; style-src 'unsafe-inline'; script-src 'unsafe-inline'; img-src data:";
 
-#[derive(Default)]
+const STYLE: &str = include_str!("page.css");
+
 pub struct Page {
+    name: String,
+    opening: Markup,
     titles: Vec<String>,
     body: String,
     left_out: usize,
 }
 
 impl Page {
+    pub fn new(name: &str, opening: Markup) -> Self {
+        Self {
+            name: name.to_owned(),
+            opening,
+            titles: Vec::new(),
+            body: String::new(),
+            left_out: 0,
+        }
+    }
+
     /// Adds a section, unless it is empty or the page is full. A closed one shows only its title.
     pub fn section(&mut self, title: &str, is_open: bool, content: impl FnOnce() -> Markup) {
         match (self.left_out == 0).then(content) {
@@ -45,7 +58,17 @@ impl Page {
         self.left_out += sections;
     }
 
-    pub fn finish(self, name: &str, opening: Markup) -> String {
+    /// For a notebook, whose own styles must not change. It has no script.
+    pub fn embedded(self) -> String {
+        let style = format!(
+            ".switchlab {{ {} figure button {{ display: none; }} }}",
+            STYLE.replacen("body", "&", 1)
+        );
+        html! { div.switchlab { style { (PreEscaped(style)) } (self.opening) (PreEscaped(self.body)) } }.0
+    }
+
+    pub fn whole(self) -> String {
+        let name = &self.name;
         let page = html! {
             (DOCTYPE)
             html lang="en" {
@@ -55,11 +78,11 @@ impl Page {
                     meta http-equiv="Content-Security-Policy" content=(POLICY);
                     link rel="icon" href="data:,";
                     title { (name) " · switchlab" }
-                    style { (PreEscaped(include_str!("page.css"))) }
+                    style { (PreEscaped(STYLE)) }
                 }
                 body {
                     h1 { (name) }
-                    (opening)
+                    (self.opening)
                     nav {
                         @for (at, title) in self.titles.iter().enumerate() {
                             a href={ "#section-" (at + 1) } { (title) } " "

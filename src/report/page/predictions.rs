@@ -11,11 +11,15 @@ use crate::analysis::forecast::{ForecastRow, LEVELS};
 use crate::analysis::paths::Paths;
 use crate::data::Dataset;
 use crate::numerics::{finite, normal, square};
+use crate::report::numbers::{counted, level};
 use crate::store::autocorrelations;
+use crate::summary::MethodSummary;
 
 const BINS: usize = 20;
 /// The most dots at each end of a quantile plot, and about as many between.
 const TAIL: usize = 60;
+/// The most violations of each side that get a dot.
+const VIOLATIONS: usize = 1000;
 /// The observations that lead up to a fan.
 const LEAD: usize = 60;
 /// The probabilities that a fan's bands hold, the widest first.
@@ -99,7 +103,7 @@ fn clustering(name: &str, scores: &[f64]) -> Chart {
 }
 
 /// For each series: one step ahead through the held-out observations, and all steps from the last origin.
-pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> Markup {
+pub fn forecasts(method: &MethodSummary, rows: &[ForecastRow], data: Option<&Dataset>) -> Markup {
     // Of several sequences, only the first is drawn.
     let sequence = rows.first().and_then(|row| row.sequence);
     let whole =
@@ -120,11 +124,12 @@ pub fn forecasts(label: &str, rows: &[ForecastRow], data: Option<&Dataset>) -> M
         });
         let has_fan = ahead.iter().any(|row| row.quantiles.iter().all(|end| end.is_finite()));
         let fan = has_fan.then(|| fan(&name, &ahead, &known.unwrap_or_default()));
-        Some([through(&name, &held_out), fan])
+        Some([through(&name, &held_out, method.risk_level), fan])
     });
     strips(
-        &format!("Forecasts{of_sequence}, under {label}"),
-        "The bands are central intervals of the predicted distribution.",
+        &format!("Forecasts{of_sequence}, under {}", method.label),
+        "The bands are central intervals of the predicted distribution. A dot marks a held-out value that \
+         violates the value at risk of a long position (below) or of a short one (above).",
         charts.flatten().flatten(),
     )
 }
@@ -151,7 +156,7 @@ fn add_bands(chart: &mut Chart, forecasts: &[((f64, f64), &ForecastRow)]) {
     }
 }
 
-fn through(name: &str, rows: &[&ForecastRow]) -> Option<Chart> {
+fn through(name: &str, rows: &[&ForecastRow], risk_level: f64) -> Option<Chart> {
     let times = rows.iter().filter_map(|row| row.time.as_ref()).collect();
     let timeline = Timeline::new(rows.len(), rows.first()?.origin, &times);
     let mut chart =
@@ -174,6 +179,25 @@ fn through(name: &str, rows: &[&ForecastRow]) -> Option<Chart> {
     let observed = Vec::from_iter(rows.iter().map(|row| row.observed.unwrap_or(f64::NAN)));
     chart.add(Shape::Line(0.75), INK, timeline.outline(&observed));
     chart.name(INK, "observed");
+    for (side, sign, shade) in [(0, -1.0, colour(4)), (1, 1.0, colour(2))] {
+        let points = observed.iter().zip(rows).zip(0..);
+        let violations =
+            points.filter(|((value, row), _)| sign * **value > row.value_at_risk[side]);
+        let violations = Vec::from_iter(violations.map(|((&value, _), t)| (f64::from(t), value)));
+        if rows.iter().any(|row| row.value_at_risk[side].is_finite()) {
+            let position = ["long", "short"][side];
+            chart.name(
+                shade,
+                &format!(
+                    "{}, {position} {}",
+                    counted(violations.len(), "violation"),
+                    level(risk_level)
+                ),
+            );
+            let stride = violations.len().div_ceil(VIOLATIONS).max(1);
+            chart.add(Shape::Dots(2.5), shade, violations.into_iter().step_by(stride));
+        }
+    }
     Some(chart)
 }
 

@@ -9,7 +9,7 @@ use super::axis::{Axis, Scale, round_step};
 use super::chart::{Chart, INK, Point, Shape, colour};
 use super::html::strips;
 use crate::analysis::paths::Paths;
-use crate::data::{Dataset, Labels};
+use crate::data::{Dataset, Labels, Reference};
 use crate::numerics::pairs;
 use crate::store::StateRows;
 
@@ -52,11 +52,15 @@ pub fn regimes(label: &str, states: &StateRows, data: Option<&Dataset>) -> Marku
         let values = Vec::from_iter(data.values().column(at).iter().skip(states.first).copied());
         timeline.shaded(name, &values, &shares)
     });
+    let reference = data.and_then(|data| data.reference.as_ref());
+    let compared = reference
+        .filter(|_| states.states > 1)
+        .map(|own| timeline.against(&shares, own, states.first));
     strips(
         &format!("The series and its states, under {label}"),
         "The shade is the state that is most probable given all the data. Where observations \
          share a pixel, their probabilities are averaged.",
-        series.chain((states.states > 1).then(|| timeline.probabilities(&shares))),
+        series.chain((states.states > 1).then(|| timeline.probabilities(&shares))).chain(compared),
     )
 }
 
@@ -193,6 +197,41 @@ impl Timeline {
             chart.add(Shape::Area, colour(state), edge(state + 1).chain([(to, 0.0), (from, 0.0)]));
         }
         (0..states).for_each(|state| chart.name(colour(state), &format!("state {}", state + 1)));
+        chart
+    }
+
+    /// The probability of the state that goes most with the reference periods, over their shading. The
+    /// rows of `shares` begin at observation `first`.
+    fn against(&self, shares: &[Vec<f64>], reference: &Reference, first: usize) -> Chart {
+        let is_within = Vec::from_iter(self.stretches.iter().map(|stretch| {
+            stretch.clone().any(|row| reference.is_within.get(first + row) == Some(&true))
+        }));
+        let lift = |state: &usize| {
+            let mean = |side: bool| {
+                let own =
+                    shares.iter().zip(&is_within).filter(|(_, is_within)| **is_within == side);
+                own.clone().map(|(share, _)| share[*state]).sum::<f64>() / own.count().max(1) as f64
+            };
+            mean(true) - mean(false)
+        };
+        let states = 0..shares.first().map_or(0, Vec::len);
+        let state = states.max_by(|a, b| lift(a).total_cmp(&lift(b))).unwrap_or(0);
+        let title = format!("Probability of state {}, against {}", state + 1, reference.name);
+        let mut chart = self.chart(&title, Axis::linear("probability").between(0.0, 1.0));
+        chart.height = 150.0;
+        let marked = Vec::from_iter(is_within.iter().zip(&self.stretches));
+        let periods = marked.chunk_by(|a, b| a.0 == b.0).filter(|run| *run[0].0);
+        let shade = INK.mix(0.2);
+        chart.add(
+            Shape::Strips,
+            shade,
+            periods.map(|run| ends(&(run[0].1.start..run[run.len() - 1].1.end))),
+        );
+        chart.name(shade, &reference.name);
+        let points =
+            self.spans().zip(shares).map(|((_, middle), share)| (middle as f64, share[state]));
+        chart.add(Shape::Line(1.5), colour(state), points);
+        chart.name(colour(state), &format!("state {}", state + 1));
         chart
     }
 

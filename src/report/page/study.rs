@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use maud::html;
 use plotters::style::Color;
 
-use super::axis::Axis;
+use super::axis::{Axis, LONGEST_CATEGORY};
 use super::chart::{Chart, INK, Shape, colour};
 use super::curves::across_scenarios;
 use super::density::densities;
@@ -15,9 +15,10 @@ use super::figures::{
 use super::html::{Page, SCENARIOS, blocks, panels};
 use crate::error::Result;
 use crate::numerics::mean;
+use crate::report::glossary::Glossary;
 use crate::report::numbers::level;
 use crate::report::sheet::distinct;
-use crate::report::{across, overview};
+use crate::report::{across, readable};
 use crate::store::{Index, ScenarioEntry};
 use crate::summary::{MethodSummary, Performance, ScenarioSummary, Summary};
 
@@ -34,12 +35,17 @@ struct Sample {
     ranks: Vec<f64>,
 }
 
-pub fn add(page: &mut Page, summary: &Summary, index: &mut Index) -> Result<()> {
+pub fn add(
+    page: &mut Page,
+    summary: &Summary,
+    glossary: &Glossary,
+    index: &mut Index,
+) -> Result<()> {
     if across::applies(summary) {
         page.section("Across the scenarios", true, || {
             html! {
-                (across_scenarios(summary))
-                (blocks(&across::tables(summary)))
+                (across_scenarios(summary, glossary))
+                (blocks(&glossary.apply(across::tables(summary))))
             }
         });
     }
@@ -49,7 +55,11 @@ pub fn add(page: &mut Page, summary: &Summary, index: &mut Index) -> Result<()> 
         let ranked = least_calibrated(scenario);
         let most = if at < SAMPLED_SCENARIOS { REPLICATIONS } else { 0 };
         let samples = sample(entry, &[&names[..], &ranked].concat(), most, index)?;
-        let title = if summary.manifest.has_scenarios() { &scenario.name } else { "Results" };
+        let title = if summary.manifest.has_scenarios() {
+            glossary.scenario(&scenario.name)
+        } else {
+            "Results"
+        };
         let basis = format!("the first {} replications", entry.planned().min(REPLICATIONS));
         page.section(title, at == 0, || html! {
             (panels(
@@ -61,15 +71,15 @@ pub fn add(page: &mut Page, summary: &Summary, index: &mut Index) -> Result<()> 
             (panels(
                 "Estimates around the truth",
                 &format!("The errors of {basis}, without their far tails. The vertical line is the truth."),
-                names.iter().map(|name| errors(name, scenario, &samples[name])),
+                names.iter().map(|name| errors(glossary.parameter(name), scenario, &samples[name])),
             ))
             (panels(
                 "Calibration",
                 &format!("The truth's ranks among the draws in {basis}, the least uniform first. \
                           An exact sampler leaves the grey band for one parameter in twenty."),
-                ranked.iter().map(|name| ranks(name, scenario, &samples[name])),
+                ranked.iter().map(|name| ranks(glossary.parameter(name), scenario, &samples[name])),
             ))
-            (blocks(&overview::of_scenario(summary, scenario)))
+            (blocks(&glossary.apply(readable::of_scenario(summary, scenario))))
         });
     }
     Ok(())
@@ -92,7 +102,22 @@ fn forest(
 ) -> Chart {
     let names = Vec::from_iter(names.iter().take(ROWS).rev());
     let labels = Vec::from_iter(scenario.methods.iter().map(|method| &method.label));
-    let mut chart = Chart::new(title, axis, Axis::categories("", names.iter()));
+    let in_words = |name: &&&str| {
+        let label = |method: &MethodSummary| {
+            let of_parameter = parameter(method, name).map(|row| row.label.clone());
+            of_parameter.or(method.statistic(name).map(|row| row.label.clone()))
+        };
+        match &distinct(scenario.methods.iter().filter_map(label))[..] {
+            [only] => only.clone(),
+            _ => name.to_string(),
+        }
+    };
+    let mut rows = Vec::from_iter(names.iter().map(in_words));
+    // A label that is cut would lose its state.
+    if rows.iter().any(|row| row.chars().count() > LONGEST_CATEGORY) {
+        rows = names.iter().map(|name| name.to_string()).collect();
+    }
+    let mut chart = Chart::new(title, axis, Axis::categories("", rows.iter()));
     chart.height = 50.0 + names.len().max(4) as f64 * (10.0 + 6.0 * labels.len().min(8) as f64);
     rule.inspect(|&value| chart.rule_at_x(value));
     add_bars(&mut chart, &labels, (names.len(), false), |method, at| {

@@ -1,10 +1,11 @@
-//! What converged, what did not, and what to try.
+//! What was found, what converged and what did not, and what to try.
 
 use maud::{Markup, html};
 
 use super::html::{blocks, clipped};
 use crate::error::Result;
 use crate::experiment::Experiment;
+use crate::report::glossary::Glossary;
 use crate::report::numbers::counted;
 use crate::report::{self, Block};
 use crate::runner::slurm::quote;
@@ -14,7 +15,12 @@ use crate::summary::{MethodSummary, Summary};
 const LISTED_FITS: usize = 200;
 const LISTED_REMARKS: usize = 20;
 
-pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Markup) -> Markup {
+pub fn opening(
+    summary: &Summary,
+    glossary: &Glossary,
+    experiment: Option<&Experiment>,
+    failures: Markup,
+) -> Markup {
     let Tally { ok, flagged, failed, missing } = summary.tally();
     let mut remarks: Vec<String> = Vec::new();
     remarks
@@ -22,12 +28,12 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
     let mut seen = std::collections::HashSet::new();
     let labels =
         summary.methods().map(|(_, method)| &method.label).filter(|label| seen.insert(*label));
-    let standings = labels.take(LISTED_REMARKS).map(|label| standing(summary, label));
+    let standings = labels.take(LISTED_REMARKS).map(|label| standing(summary, glossary, label));
     // Otherwise the headline says it all.
     remarks.extend(standings.filter(|_| flagged + failed + missing > 0));
     let calibration = summary.scenarios.iter().flat_map(|scenario| {
         let place = if summary.manifest.has_scenarios() {
-            format!(" in {}", scenario.name)
+            format!(" in \"{}\"", glossary.scenario(&scenario.name))
         } else {
             String::new()
         };
@@ -37,7 +43,6 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
     let warnings = experiment.map_or(&[][..], |experiment| &experiment.warnings);
     remarks
         .extend(warnings.iter().take(LISTED_REMARKS).map(|warning| format!("Warning: {warning}.")));
-    remarks.extend(super::fit::preference(summary));
 
     let is_miscalibrated =
         summary.methods().any(|(_, method)| report::study::fails_calibration(method));
@@ -66,6 +71,7 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
     );
     html! {
         div.verdict.doubtful[is_doubtful] {
+            @for finding in report::findings::of(summary, glossary) { p { (clipped(&finding)) } }
             strong { (headline) }
             @if !remarks.is_empty() { ul { @for remark in &remarks { li { (clipped(remark)) } } } }
             (failures)
@@ -75,14 +81,14 @@ pub fn opening(summary: &Summary, experiment: Option<&Experiment>, failures: Mar
 }
 
 /// A sentence on one method over all scenarios, with its first trouble and a remedy.
-fn standing(summary: &Summary, label: &str) -> String {
+fn standing(summary: &Summary, glossary: &Glossary, label: &str) -> String {
     let own = || summary.methods().filter(|(_, method)| method.label == label);
     let tally = Tally::sum(own().map(|(_, method)| method.tally));
     let counts = format!("{label}: {} of {} converged", tally.ok, counted(tally.done(), "fit"));
     let trouble = own().find_map(|(scenario, method)| {
         let example = method.examples.iter().find(|example| example.status != Status::Ok)?;
         let place = if summary.manifest.has_scenarios() {
-            format!(" in {}", scenario.name)
+            format!(" in \"{}\"", glossary.scenario(&scenario.name))
         } else {
             String::new()
         };
@@ -107,7 +113,7 @@ fn advice(method: &MethodSummary, message: &str) -> String {
         )
     } else if says(&["iteration"]) {
         format!("Try {}.", more("max_iterations"))
-    } else if says(&["time limit"]) {
+    } else if says(&["time_limit"]) {
         format!("Try {}.", more("time_limit"))
     } else {
         "Replay it to see the fit in full; a smaller model or another method may do better.".into()

@@ -4,16 +4,18 @@
 //! a job within minutes.
 
 mod client;
+mod jobs;
 pub mod listing;
 mod scripts;
 
 use std::collections::BTreeSet;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 pub use client::QueuedTask;
+use jobs::{Submitted, history, history_file};
+pub use jobs::{queue, wait};
 use scripts::Scripts;
 pub use scripts::quote;
-use serde::{Deserialize, Serialize};
 
 use super::plan::Plan;
 use super::preparation::check_anywhere;
@@ -26,33 +28,6 @@ use crate::summary::survey;
 /// Slurm's default `MaxArraySize` allows indices up to this.
 pub const MAX_SHARDS: usize = 1000;
 
-/// What was submitted for a folder, kept in `slurm/jobs.json`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Submitted {
-    array: Option<u64>,
-    merge: Option<u64>,
-    shards: usize,
-    methods: Vec<String>,
-    /// A hash of the scenarios and their methods.
-    plan: String,
-    /// Whether the tasks also replace the fits of older revisions.
-    #[serde(default)]
-    redo: bool,
-    #[serde(default)]
-    retry_failed: bool,
-}
-
-impl Submitted {
-    /// Whether each task of this submission does all that the same task of `other` would.
-    fn covers(&self, other: &Self) -> bool {
-        self.shards == other.shards
-            && self.methods == other.methods
-            && self.plan == other.plan
-            && (self.redo || !other.redo)
-            && (self.retry_failed || !other.retry_failed)
-    }
-}
-
 /// What the user asks of Slurm.
 #[derive(Clone, Debug)]
 pub struct Request {
@@ -61,6 +36,8 @@ pub struct Request {
     pub max_running: Option<usize>,
     /// These are passed on to `sbatch`.
     pub arguments: Vec<String>,
+    /// The words by which a job starts switchlab; none for this program.
+    pub command: Vec<String>,
 }
 
 /// The jobs that would finish a folder.
@@ -78,30 +55,6 @@ pub struct Submission {
     folder: PathBuf,
     entry: Submitted,
     request: Request,
-}
-
-fn history_file(folder: &Path) -> PathBuf {
-    folder.join("slurm").join("jobs.json")
-}
-
-fn history(folder: &Path) -> Vec<Submitted> {
-    // Without it the worst outcome is a shard that runs twice, which does no harm.
-    files::read(&history_file(folder))
-        .unwrap_or_default()
-        .and_then(|bytes| serde_json::from_slice(&bytes).ok())
-        .unwrap_or_default()
-}
-
-/// The tasks of a folder's jobs that are still pending or running.
-pub fn queue(folder: &Path) -> Result<Vec<QueuedTask>> {
-    let jobs: Vec<u64> =
-        history(folder).iter().flat_map(|entry| [entry.array, entry.merge]).flatten().collect();
-    if jobs.is_empty() {
-        return Ok(Vec::new());
-    }
-    let mut tasks = client::queue()?;
-    tasks.retain(|task| jobs.contains(&task.job));
-    Ok(tasks)
 }
 
 /// Refuses the arguments of `sbatch` that would be overridden, or hide the jobs from `squeue`.
@@ -152,8 +105,13 @@ impl Submission {
         index.damage().chain(revisions::warnings(&folder.manifest, &index, options)).for_each(warn);
         let extents = folder.manifest.scenarios.iter().filter_map(|scenario| scenario.extent);
         let planned = extents.map(|extent| extent.planned).collect();
-        let scripts =
-            Scripts::new(&experiment.name, &out, shards, &Options { planned, ..options.clone() })?;
+        let scripts = Scripts::new(
+            &experiment.name,
+            &request.command,
+            &out,
+            shards,
+            &Options { planned, ..options.clone() },
+        )?;
         let tasks = Plan::new(experiment, &folder, &index, options, false).tasks;
         let mut missing: BTreeSet<usize> =
             tasks.iter().map(|task| task.shard(experiment, shards)).collect();

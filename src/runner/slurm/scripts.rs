@@ -33,9 +33,14 @@ fn quote_path(path: &Path) -> Result<String> {
 }
 
 impl Scripts {
-    pub fn new(name: &str, folder: &Path, shards: usize, options: &Options) -> Result<Self> {
-        let program = std::env::current_exe()
-            .map_err(|cause| Error::Incomplete(format!("cannot find this program: {cause}")))?;
+    /// `command` acts as switchlab. If it is empty, this program does.
+    pub fn new(
+        name: &str,
+        command: &[String],
+        folder: &Path,
+        shards: usize,
+        options: &Options,
+    ) -> Result<Self> {
         // Slurm reads % and \ in a log's path as patterns, even in the working directory.
         let slurm_can_log = !folder.to_string_lossy().contains(['%', '\\']);
         let log = |pattern: &str, name: &str| match slurm_can_log {
@@ -44,7 +49,12 @@ impl Scripts {
         };
         let (shard_log, shard_redirection) = log("shard-%a.log", "shard-$SLURM_ARRAY_TASK_ID.log");
         let (merge_log, merge_redirection) = log("merge.log", "merge.log");
-        let program = quote_path(&program)?;
+        let program = match command {
+            [] => quote_path(&std::env::current_exe().map_err(|cause| {
+                Error::Incomplete(format!("cannot find this program: {cause}"))
+            })?)?,
+            words => Vec::from_iter(words.iter().map(|word| quote(word))).join(" "),
+        };
         let folder = quote_path(folder)?;
         let name = safe_name(name);
         let cpus = options

@@ -3,6 +3,7 @@
 mod arrays;
 mod columnar;
 mod delimited;
+mod memory;
 mod records;
 mod rows;
 mod stata;
@@ -17,6 +18,7 @@ pub use rows::Rows;
 use super::bytes::{Content, is_workbook};
 use super::guesses::Guess;
 use super::spelling::numbers::Decimal;
+use crate::data::file::DataFile;
 use crate::error::{Error, Result};
 use crate::settings::{Section, text};
 
@@ -28,6 +30,8 @@ pub enum Kind {
     Workbook,
     /// Parquet, Feather or Stata, whose first row is the names of their columns.
     Columns,
+    /// Columns that a program has handed over.
+    Memory,
 }
 
 impl Kind {
@@ -45,6 +49,13 @@ pub struct Cells {
     pub rows: Rows,
     /// The names of the columns that the file declares to be its index.
     pub index: Vec<String>,
+}
+
+/// The cells of a table in memory, which has no row of names.
+pub fn of_columns(file: &DataFile) -> Result<Cells> {
+    let name = file.path.display().to_string();
+    let rows = memory::read(&file.columns).map_err(|cause| Error::input(&name, cause))?;
+    Ok(Cells { name, kind: Kind::Memory, rows, index: Vec::new() })
 }
 
 pub fn read(data: &Section, content: Content, guesses: &mut Vec<Guess>) -> Result<Cells> {

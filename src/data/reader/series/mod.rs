@@ -5,6 +5,7 @@ mod gaps;
 mod kinds;
 mod number_column;
 mod proposal;
+mod reference;
 mod selection;
 mod sentinels;
 mod spacing;
@@ -15,6 +16,7 @@ use ndarray::Array2;
 pub use proposal::Proposal;
 use transform::Transform;
 
+use super::cells::Kind;
 use super::guesses::Guess;
 use super::time::{Membership, Timeline};
 use crate::data::{Dataset, MAX_OBSERVATIONS, NO_HOLDOUT, Sequences};
@@ -32,7 +34,9 @@ pub fn build(
     let (extra, lags) = selection::regressors(timeline, regressors)?;
     let named = selection::named(data, timeline)?;
     let is_named = named.is_some();
-    let series = named.unwrap_or_else(|| selection::measured(timeline, &extra, guesses));
+    let reference = reference::column(data, sheet)?;
+    let taken = [&extra, reference.as_slice()].concat();
+    let series = named.unwrap_or_else(|| selection::measured(timeline, &taken, guesses));
     let series = selection::checked(data, timeline, series, is_named)?;
     let mut frame = Frame::read(data, timeline, &series, &extra, guesses)?;
     let transforms = read_transforms(data, &frame)?;
@@ -83,13 +87,18 @@ pub fn build(
     dataset.sequences = membership.column.map(|_| sequences(&frame, lost, guesses));
     let mut dataset = dataset.holding_out(holdout);
     dataset.centres = centres;
+    dataset.reference =
+        reference.map(|column| reference::read(sheet, column, rows())).transpose()?;
     if let Some(times) = times {
         dataset.time_identity = timeline.first_release.identity(sheet, times, rows());
     }
     if let Some((series, cause)) = dataset.defect() {
         return Err(sheet.column_error(frame.columns[series], cause));
     }
-    guesses.push(Guess::Read { summary: describe(&dataset, sheet.file()) });
+    match sheet.kind() {
+        Kind::Memory => dataset.given_rows = rows().collect(),
+        _ => guesses.push(Guess::Read { summary: describe(&dataset, sheet.file()) }),
+    }
     Ok(dataset)
 }
 

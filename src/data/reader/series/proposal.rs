@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::frame::Frame;
 use super::kinds::{Quote, is_rate, quote, skeleton};
-use super::selection;
+use super::{reference, selection};
 use crate::data::levels::{looks_like_levels, wanders};
 use crate::data::reader::guesses::Guess;
 use crate::data::reader::spelling::numbers::{is_missing, parse_either};
@@ -40,11 +40,9 @@ impl Proposal {
             Some(named) => named,
             None => {
                 let mut found = Vec::new();
-                let all = selection::measured(
-                    timeline,
-                    &selection::regressors(timeline, regressors)?.0,
-                    &mut found,
-                );
+                let mut taken = selection::regressors(timeline, regressors)?.0;
+                taken.extend(reference::column(data, sheet)?);
+                let all = selection::measured(timeline, &taken, &mut found);
                 let chosen = match closes(sheet, &all) {
                     _ if timeline.has_used_columns => all.clone(),
                     Some(closes) => {

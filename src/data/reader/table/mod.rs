@@ -40,6 +40,12 @@ pub fn find(data: &Section, mut cells: Cells, guesses: &mut Vec<Guess>) -> Resul
     across::joined_calendar(data, sheet, guesses)
 }
 
+/// A table in memory needs no finding.
+pub fn given(cells: Cells, names: impl Iterator<Item = String>) -> Sheet {
+    let body = 0..cells.rows.len();
+    Sheet::new(cells, names.map(Head::named).collect(), body)
+}
+
 fn read_header(data: &Section, rows: &Rows) -> Result<Header> {
     match data.node("header").map(|node| &node.value) {
         None => Ok(Header::Unknown),

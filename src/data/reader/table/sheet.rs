@@ -166,13 +166,20 @@ impl Sheet {
 
     pub fn error(&self, row: usize, column: usize, cause: impl Display) -> Error {
         let (file, line, name) = (self.file(), self.line(row, column), self.name(column));
-        Error::input(format!("{file}, line {line}, column \"{name}\""), cause)
+        Error::input(format!("{file}, {} {line}, column \"{name}\"", self.word_for_line()), cause)
     }
 
     /// An error about a whole column.
     pub fn column_error(&self, column: usize, cause: impl Display) -> Error {
         let [first, last] = [0, self.rows() - 1].map(|row| self.line(row, column));
         let (file, name) = (self.file(), self.name(column));
-        Error::input(format!("{file}, lines {first} to {last}, column \"{name}\""), cause)
+        Error::input(
+            format!("{file}, {}s {first} to {last}, column \"{name}\"", self.word_for_line()),
+            cause,
+        )
+    }
+
+    fn word_for_line(&self) -> &'static str {
+        if self.kind() == Kind::Memory { "row" } else { "line" }
     }
 }

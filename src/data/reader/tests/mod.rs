@@ -22,7 +22,7 @@ impl Dataset {
 
 /// The data, and all that is said of them but the routine.
 fn read_aloud(text: impl AsRef<[u8]>, keys: &str) -> Result<(Dataset, String)> {
-    let file = DataFile { path: "f.csv".into(), bytes: text.as_ref().to_vec() };
+    let file = DataFile::of_bytes("f.csv", text.as_ref().to_vec());
     let mut guesses = Vec::new();
     let data = load(&Section::root(Node::parse(keys, "a.toml")?), &file, &[], &mut guesses)?;
     guesses.retain(|guess| guess.weight() != Weight::Routine);
@@ -185,7 +185,7 @@ proptest! {
 
 #[test]
 fn a_lagged_regressor_comes_from_earlier_rows_and_is_not_transformed_with_the_series() {
-    let file = DataFile { path: "f.csv".into(), bytes: CLEAN.into() };
+    let file = DataFile::of_bytes("f.csv", CLEAN.into());
     let keys = Section::root(
         Node::parse("columns = 'a'\ntransform = 'difference'\nholdout = 1", "a.toml").unwrap(),
     );

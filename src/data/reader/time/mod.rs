@@ -18,6 +18,7 @@ pub use membership::Membership;
 use ordering::Order;
 pub use times::{DAY, Times};
 
+use super::cells::Kind;
 use super::guesses::Guess;
 use super::table::Sheet;
 use crate::error::Result;
@@ -71,7 +72,11 @@ pub fn arrange(data: &Section, sheet: Sheet, guesses: &mut Vec<Guess>) -> Result
         membership: &membership,
     };
     let repeats = order.repeats(&mut within, guesses)?;
-    let by = by.map_or_else(|| long::guess(&order, &repeats, guesses), |by| Ok(Some(by)))?;
+    let by = match by {
+        // A program has said what each of its columns is for.
+        None if sheet.kind() != Kind::Memory => long::guess(&order, &repeats, guesses)?,
+        given => given,
+    };
     let rows = order.of(within, by.as_ref(), guesses)?;
     let Some(by) = by else {
         let times = Some(times);

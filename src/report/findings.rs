@@ -1,0 +1,231 @@
+//! What was found, in a few sentences. Those of a study claim only what its Monte Carlo errors support.
+
+use super::evidence::{Cell, Evidence, FEWEST_FITS, binomial_tail, is_significant};
+use super::glossary::Glossary;
+use super::kinds::{Kind, is_headline};
+use super::numbers::{duration, in_a_sentence, level, listed, significant, to_precision_of};
+use super::sheet::distinct;
+use super::study::fails_calibration;
+use super::{backtest, fit};
+use crate::numerics::{normal, square};
+use crate::summary::statistics::StatisticSummary;
+use crate::summary::{MethodSummary, ScenarioSummary, Summary};
+
+/// CPU times vary from run to run, so a smaller ratio is not worth a sentence.
+const NOTABLE_COST: f64 = 1.5;
+
+struct Findings<'a> {
+    summary: &'a Summary,
+    glossary: &'a Glossary,
+    evidence: Evidence<'a>,
+    has_rivals: bool,
+}
+
+pub fn of(summary: &Summary, glossary: &Glossary) -> Vec<String> {
+    if summary.manifest.data_file.is_none() {
+        return of_study(summary, glossary);
+    }
+    let scenario = &summary.scenarios[fit::preferred(summary).unwrap_or(0)];
+    [fit::preference(summary, glossary), backtest::finding(scenario)]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+fn of_study(summary: &Summary, glossary: &Glossary) -> Vec<String> {
+    if summary.methods().all(|(_, method)| method.tally.ok + method.tally.flagged < FEWEST_FITS) {
+        return vec![format!(
+            "A finding needs at least {FEWEST_FITS} successful fits of a method."
+        )];
+    }
+    let has_rivals = distinct(summary.methods().map(|(_, method)| &method.label)).len() > 1;
+    let own = Findings { summary, glossary, evidence: Evidence::of(summary), has_rivals };
+    let sentences = [own.calibration(), own.accuracy(), own.bias(), own.coverage(), own.size()];
+    let scores = [
+        own.score("state_accuracy", 1.0, "States are recovered"),
+        own.score("mean_log_score", 1.0, "Densities are forecast"),
+        own.score("holdout_mse", -1.0, "Means are forecast"),
+    ];
+    sentences.into_iter().chain(scores).chain([own.cost()]).flatten().collect()
+}
+
+fn labels<'a>(methods: impl Iterator<Item = &'a MethodSummary>) -> String {
+    match distinct(methods.map(|method| method.label.as_str())) {
+        few if few.len() <= 6 => in_a_sentence(&few),
+        many => listed(&many, ", "),
+    }
+}
+
+fn largest<T: Copy>(items: &[T], size: impl Fn(&T) -> f64) -> Option<T> {
+    items.iter().copied().max_by(|a, b| size(a).total_cmp(&size(b)))
+}
+
+impl<'a> Findings<'a> {
+    /// Like `dem, drift[2], 100 observations`, without what goes without saying.
+    fn place(&self, scenario: &ScenarioSummary, method: &MethodSummary, item: &str) -> String {
+        let method = self.has_rivals.then_some(method.label.as_str());
+        let scenario =
+            (self.summary.scenarios.len() > 1).then(|| self.glossary.scenario(&scenario.name));
+        Vec::from_iter(method.into_iter().chain([item]).chain(scenario)).join("; ")
+    }
+
+    fn place_of(&self, cell: Cell) -> String {
+        self.place(cell.scenario, cell.method, self.glossary.parameter(&cell.row.parameter))
+    }
+
+    fn cells(&self, test: impl Fn(&Cell) -> bool) -> Vec<Cell<'a>> {
+        self.evidence.cells.iter().copied().filter(test).collect()
+    }
+
+    fn calibration(&self) -> Option<String> {
+        let methods = || self.summary.methods().map(|(_, method)| method);
+        methods().flat_map(|method| &method.calibration).find(|test| test.p_value.is_some())?;
+        Some(match labels(methods().filter(|method| fails_calibration(method))) {
+            none if none.is_empty() => "No method fails calibration.".into(),
+            failing => format!("Calibration fails for {failing}."),
+        })
+    }
+
+    fn accuracy(&self) -> Option<String> {
+        let contests = self.evidence.contests();
+        contests.first()?;
+        let beaten =
+            Vec::from_iter(contests.iter().filter_map(|&(cell, ratio)| Some((cell, ratio?))));
+        let Some((worst, ratio)) = largest(&beaten, |(_, ratio)| *ratio) else {
+            return Some("No method has a clearly lower RMSE than another.".into());
+        };
+        let losers = distinct(beaten.iter().map(|(cell, _)| &cell.method.label));
+        let methods = contests.iter().map(|(cell, _)| cell.method);
+        let verdict = match labels(methods.filter(|method| !losers.contains(&&method.label))) {
+            none if none.is_empty() => "No method is the most accurate throughout.".into(),
+            winners => format!("Most accurate: {winners}."),
+        };
+        Some(format!(
+            "{verdict} The worst RMSE is {ratio:.1} times the best ({}).",
+            self.place_of(worst)
+        ))
+    }
+
+    fn bias(&self) -> Option<String> {
+        self.evidence.cells.first()?;
+        let biased = self.cells(|cell| self.evidence.is_biased(cell.row));
+        let in_deviations = |cell: &Cell| {
+            cell.row
+                .bias
+                .value
+                .zip(cell.row.empirical_se.value)
+                .map_or(0.0, |(bias, sd)| square(bias / sd))
+        };
+        let Some(worst) = largest(&biased, in_deviations) else {
+            return Some("No bias stands out from the Monte Carlo error.".into());
+        };
+        Some(format!(
+            "Biased: {}, most clearly by {} ({}).",
+            labels(biased.iter().map(|cell| cell.method)),
+            to_precision_of(worst.row.bias.value?, worst.row.bias.mcse.map(|error| 10.0 * error)),
+            self.place_of(worst)
+        ))
+    }
+
+    fn coverage(&self) -> Option<String> {
+        self.evidence.cells.iter().find(|cell| cell.row.coverage.value.is_some())?;
+        let short = self.cells(|cell| self.evidence.covers_too_little(cell.method, cell.row));
+        let Some(worst) =
+            largest(&short, |cell| cell.method.level - cell.row.coverage.value.unwrap_or(1.0))
+        else {
+            return Some("No interval clearly covers too little.".into());
+        };
+        Some(format!(
+            "Covering too little: {}, down to {:.0}% for {} ({}).",
+            labels(short.iter().map(|cell| cell.method)),
+            100.0 * worst.row.coverage.value?,
+            level(worst.method.level),
+            self.place_of(worst)
+        ))
+    }
+
+    /// Whether the tests keep their size in the scenarios of the null hypothesis.
+    fn size(&self) -> Option<String> {
+        let manifest = &self.summary.manifest;
+        let null = manifest.null.as_ref()?;
+        let mut tests = Vec::new();
+        for (entry, scenario) in manifest.scenarios.iter().zip(&self.summary.scenarios) {
+            for method in scenario.methods.iter().filter(|_| entry.own_name.as_ref() == Some(null))
+            {
+                let is_shown = |row: &&StatisticSummary| {
+                    Kind::of(row) == Kind::Test && is_headline(row, method.risk_level)
+                };
+                let rates = method
+                    .statistics
+                    .iter()
+                    .filter(is_shown)
+                    .filter_map(|row| Some((row, row.rejected[1].mean()?)));
+                tests.extend(rates.map(|(row, rate)| (scenario, method, row, rate)));
+            }
+        }
+        let count = Some(tests.len()).filter(|&count| count > 0)?;
+        tests.retain(|&(_, _, row, rate)| {
+            is_significant(binomial_tail(1.0 - rate, row.rejected[1].count, 0.95), count)
+        });
+        let Some((scenario, method, row, rate)) = largest(&tests, |test| test.3) else {
+            return Some(format!(
+                "No test clearly rejects more than 5% of the time in the scenario {null}."
+            ));
+        };
+        let place = self.place(scenario, method, self.glossary.statistic(&row.name));
+        Some(format!(
+            "A true null is rejected too often, up to {:.0}% of the time at the 5% level ({place}).",
+            100.0 * rate
+        ))
+    }
+
+    /// The methods whose score clearly differs from the reference method's. A `sign` of 1 says that
+    /// more is better.
+    fn score(&self, name: &str, sign: f64, opening: &str) -> Option<String> {
+        let gains = Vec::from_iter(self.summary.methods().filter_map(|(_, method)| {
+            let difference = method.statistic(name)?.difference;
+            let z = sign * difference.mean()? / difference.error()?;
+            (difference.count >= FEWEST_FITS).then_some((method, z))
+        }));
+        // With RMSEs to tell the methods apart, a sentence on their states would say the same again.
+        if name == "state_accuracy" && !self.evidence.contests().is_empty() {
+            return None;
+        }
+        let side = |sign: f64, word: &str| {
+            let is_clear =
+                |z: f64| is_significant(2.0 * normal::distribution(-sign * z), gains.len());
+            let methods =
+                labels(gains.iter().filter(|(_, z)| is_clear(*z)).map(|(method, _)| *method));
+            (!methods.is_empty()).then(|| format!("{word} by {methods}"))
+        };
+        let sides =
+            Vec::from_iter([side(1.0, "better"), side(-1.0, "worse")].into_iter().flatten());
+        let extent =
+            if self.summary.scenarios.len() > 1 { ", in at least one scenario" } else { "" };
+        let reference = &self.summary.manifest.reference;
+        (!sides.is_empty())
+            .then(|| format!("{opening} {} than by {reference}{extent}.", sides.join(", and ")))
+    }
+
+    fn cost(&self) -> Option<String> {
+        let mut totals = std::collections::BTreeMap::<&str, (f64, usize)>::new();
+        for (_, method) in self.summary.methods().filter(|(_, method)| method.algorithm != "fixed")
+        {
+            let (seconds, fits) = totals.entry(&method.label).or_default();
+            *seconds += method.total_seconds;
+            *fits += method.tally.done();
+        }
+        let costs = totals.into_iter().filter(|(_, (seconds, _))| *seconds > 0.0);
+        let costs =
+            Vec::from_iter(costs.map(|(label, (seconds, fits))| (label, seconds / fits as f64)));
+        let (slowest, most) = largest(&costs, |(_, seconds)| *seconds)?;
+        let (fastest, least) = largest(&costs, |(_, seconds)| -seconds)?;
+        (most >= NOTABLE_COST * least).then(|| {
+            let ratio = significant(most / least, 2);
+            format!(
+                "Slowest: {slowest}, at {} a fit, which is {ratio} times {fastest}.",
+                duration(most)
+            )
+        })
+    }
+}

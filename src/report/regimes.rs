@@ -1,0 +1,138 @@
+//! What a fit says of a user's data: the regimes, their dates, and the forecast.
+
+use super::numbers::{counted, level, listed, significant, to_precision_of};
+use super::table::Table;
+use crate::analysis::forecast::{ForecastRow, LEVELS};
+use crate::numerics::finite;
+use crate::summary::portrait::{Portrait, Regime, Spell};
+use crate::summary::{MethodSummary, ScenarioSummary};
+
+/// The most series whose moments are shown.
+const SERIES: usize = 8;
+
+/// The method whose regimes are shown: the first sound one that has several states, if any has.
+pub fn featured(scenario: &ScenarioSummary) -> Option<(&MethodSummary, &Portrait)> {
+    let fits =
+        scenario.methods.iter().filter_map(|method| Some((method, method.portrait.as_ref()?)));
+    let fits = fits.filter(|(method, _)| method.tally.failed < method.tally.done());
+    fits.min_by_key(|(method, portrait)| (portrait.regimes.is_empty(), method.tally.ok == 0))
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
+pub fn table(method: &MethodSummary, portrait: &Portrait) -> Table {
+    let mut rows: Vec<(String, Vec<Option<String>>)> = Vec::new();
+    let mut add = |name: String, cell: &dyn Fn(usize, &Regime) -> Option<String>| {
+        rows.push((
+            name,
+            portrait.regimes.iter().enumerate().map(|(at, own)| cell(at, own)).collect(),
+        ));
+    };
+    for (series, name) in method.series.iter().enumerate().take(SERIES) {
+        let moments = |regime: &Regime| *regime.moments.get(series)?;
+        add(format!("mean of {name}"), &|_, own| {
+            moments(own).map(|(mean, sd)| to_precision_of(mean, Some(sd / 10.0)))
+        });
+        add(format!("volatility of {name}"), &|_, own| {
+            moments(own).map(|(_, sd)| to_precision_of(sd, Some(sd / 10.0)))
+        });
+    }
+    add("share of the time".into(), &|_, own| Some(percent(own.share)));
+    if let Some(name) = &portrait.reference {
+        add(format!("share of the periods of {name}"), &|_, own| {
+            own.share_of_reference.map(percent)
+        });
+    }
+    add("expected duration".into(), &|state, _| {
+        let name = format!("duration[{}]", state + 1);
+        Some(significant(method.parameters.iter().find(|row| row.parameter == name)?.mean?, 3))
+    });
+    add("spells".into(), &|_, own| Some(own.spells.to_string()));
+    add("mean length of a spell".into(), &|_, own| {
+        Some(significant(finite(own.observations as f64 / own.spells as f64)?, 3))
+    });
+    let mut table = Table::new(&format!("Regimes, under {}", method.label));
+    table.text_column("", rows.iter().map(|(name, _)| name.clone()));
+    for state in 0..portrait.regimes.len() {
+        table.column(
+            "",
+            &format!("state {}", state + 1),
+            rows.iter().map(|(_, cells)| cells[state].clone()),
+        );
+    }
+    table
+}
+
+/// A sentence on the dates of each regime's longest spells, at most so many.
+pub fn spells(portrait: &Portrait, most: usize) -> Vec<String> {
+    let sentence = |(at, regime): (usize, &Regime)| {
+        let mut order = Vec::from_iter(0..regime.longest.len());
+        order.sort_by_key(|&at| std::cmp::Reverse(regime.longest[at].length));
+        order.truncate(most);
+        order.sort_unstable();
+        let dates = |&at: &usize| match &regime.longest[at] {
+            Spell { from, length: 1, .. } => from.clone(),
+            Spell { from, to, .. } => format!("{from} to {to}"),
+        };
+        let dates = Vec::from_iter(order.iter().map(dates)).join(", ");
+        match order.len() {
+            0 => format!("State {} is never the most probable one.", at + 1),
+            all if all == regime.spells => format!("State {}: {dates}.", at + 1),
+            some => format!(
+                "State {}, the longest {some} of {}: {dates}.",
+                at + 1,
+                counted(regime.spells, "spell")
+            ),
+        }
+    };
+    portrait.regimes.iter().enumerate().map(sentence).collect()
+}
+
+pub fn turning_points(portrait: &Portrait) -> Vec<String> {
+    let sentence = |(kind, title): (&str, &str)| {
+        let points = portrait.turning_points.iter().filter(|(own, _)| *own == kind);
+        let times = Vec::from_iter(points.map(|(_, time)| time));
+        (!times.is_empty()).then(|| format!("{title}: {}.", listed(&times, ", ")))
+    };
+    [("peak", "Peaks"), ("trough", "Troughs")].into_iter().filter_map(sentence).collect()
+}
+
+/// A method's forecast from the end of the data. Of a long one, at most so many steps are shown.
+pub fn forecast(method: &MethodSummary, most: usize) -> Table {
+    let all = method.portrait.as_ref().map_or(&[][..], |portrait| &portrait.forecast);
+    let last = all.last().map_or(0, |row| row.horizon);
+    let stride = last.div_ceil(most).max(1);
+    let rows = || {
+        all.iter()
+            .filter(|row| row.horizon == 1 || row.horizon == last || row.horizon % stride == 0)
+    };
+    let of = if all.iter().any(|row| row.sequence.is_some()) {
+        "the first sequence"
+    } else {
+        "the data"
+    };
+    let mut table = Table::new(&format!("Forecast from the end of {of}, under {}", method.label));
+    let several = method.series.len() > 1;
+    let step = |row: &ForecastRow| match method.series.get(row.series).filter(|_| several) {
+        Some(name) => format!("{} ({name})", row.horizon),
+        None => row.horizon.to_string(),
+    };
+    table.text_column("steps ahead", rows().map(step));
+    let mut add = |group: &str, name: &str, value: &dyn Fn(&ForecastRow) -> f64| {
+        let cell = |row| Some(to_precision_of(finite(value(row))?, finite(row.volatility / 10.0)));
+        table.column(group, name, rows().map(cell));
+    };
+    let quantile = |row: &ForecastRow, level: f64| {
+        LEVELS.iter().position(|&own| own == level).map_or(f64::NAN, |at| row.quantiles[at])
+    };
+    add("", "mean", &|row| row.mean);
+    add("", "volatility", &|row| row.volatility);
+    add("90% interval", "from", &|row| quantile(row, 0.05));
+    add("90% interval", "to", &|row| quantile(row, 0.95));
+    let risk = format!("loss at {}, long", level(method.risk_level));
+    add(&risk, "value at risk", &|row| row.value_at_risk[0]);
+    add(&risk, "shortfall", &|row| row.expected_shortfall[0]);
+    table
+}
