@@ -49,7 +49,10 @@ def binding(scratch: Path) -> str:
     values = np.random.default_rng(1).standard_normal(1000)
     dated = pd.Series(values, pd.date_range("2000-01-01", periods=1000))
     rows = [
-        [f"overhead of `sl.fit` on {name}", f"{1e3 * median(map(overhead, [data] * ROUNDS)):.1f} ms"]
+        [
+            f"overhead of `sl.fit` on {name}",
+            f"{1e3 * median(map(overhead, [data] * ROUNDS)):.1f} ms",
+        ]
         for name, data in [("an array of 1,000", values), ("a dated series of 1,000", dated)]
     ]
     run = partial(sl.run, STUDY, {"own": hodges_lehmann}, progress=False)

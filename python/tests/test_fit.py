@@ -147,9 +147,10 @@ def test_applying_and_simulating_are_those_of_the_command_line(command, returns)
 def test_a_sampler_survives_pickling_and_agrees_with_arviz(returns):
     import arviz
 
-    fit = pickle.loads(pickle.dumps(sl.fit(returns, "regression", method="mcmc", draws=500)))
+    original = sl.fit(returns, "regression", method="mcmc", draws=500)
+    fit = pickle.loads(pickle.dumps(original))
     assert fit.draws.shape == (2000, len(fit.estimates)) and fit.status == "ok"
-    assert_same(fit.forecast(2), sl.fit(returns, "regression", method="mcmc", draws=500).forecast(2))
+    assert fit.forecast(2).equals(original.forecast(2)) and fit.smoothed.equals(original.smoothed)
     posterior = fit.to_arviz()
     ours = sl.diagnose(fit.draws)
     for name in ["intercept[1]", "volatility[2]"]:

@@ -36,4 +36,6 @@ def test_the_page_runs_as_a_notebook_and_shows_charts(root):
     assert "Smoothed state probabilities" in of_fit.data["text/html"]
     assert "Coverage of 95% intervals" in of_study.data["text/html"]
     assert "image/png" in plot.data
-    assert "return data.no_such_thing" in "".join(own.text for own in notebook.cells[-1].outputs)
+    assert "return data.no_such_thing" in "".join(
+        own.get("text", "") for own in notebook.cells[-1].outputs
+    )

@@ -84,7 +84,7 @@ def test_functions_and_lambdas_get_the_data_of_the_other_methods():
     assert study.path == Path("results/study").absolute()
     np.testing.assert_allclose(drifts(study, "mean"), drifts(study, "dem"), atol=1e-9)
     np.testing.assert_allclose(drifts(study, "shifted"), drifts(study, "dem") + 10, atol=1e-9)
-    assert "Biased: shifted," in str(study) and "<svg" in study._repr_html_()
+    assert "Biased: shifted." in str(study) and "<svg" in study._repr_html_()
 
 
 def test_a_file_and_a_dict_give_the_bytes_of_the_command(command, root):

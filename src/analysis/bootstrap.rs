@@ -78,7 +78,7 @@ impl Bootstrap {
         }
         if observed.is_nan() {
             fit.note(
-                "no bootstrap_lr: no climb of the model's own likelihood found a sound maximum",
+                "no bootstrap_lr: no start reached a regular maximum of the null model's likelihood",
             );
         }
         let beyond = simulated.iter().filter(|&&ratio| ratio >= observed).count();

@@ -18,7 +18,7 @@ const DRAWS: usize = 4000;
 /// Why the evidence of a model cannot be had, whatever the draws.
 pub fn obstacle(model: &dyn Model) -> Option<String> {
     (model.is_exchangeable() && model.layout().states() > MAX_PERMUTED)
-        .then(|| format!("it sums over all relabellings, for at most {MAX_PERMUTED} states"))
+        .then(|| format!("its estimator averages over all relabellings of the states, which is feasible for at most {MAX_PERMUTED} states"))
 }
 
 /// The log evidence and its standard error (Meng and Wong 1996; Frühwirth-Schnatter 2004).
@@ -45,7 +45,7 @@ pub fn evidence(
     if points.len() < 5 * coordinates.dimension()
         || law.fit(points.iter().map(Vec::as_slice)).is_err()
     {
-        return Err(failure("the draws are too few, or do not move"));
+        return Err(failure("there are too few draws, or they never move; raise `draws`"));
     }
     let mut propose = |_| {
         let mut point = points[0].clone();
@@ -83,7 +83,7 @@ pub fn evidence(
         .ok_or_else(|| failure("the importance density misses the posterior"))?;
     let (share, share_error) =
         admissible_share(prior, layout.len(), &mut stream).ok_or_else(|| {
-            failure("almost none of the prior is admissible, so its constant is unknown")
+            failure("almost no draw from the prior is admissible, so the normalising constant of the truncated prior cannot be estimated")
         })?;
     Ok((estimate - log(share), libm::hypot(error, share_error)))
 }

@@ -97,7 +97,10 @@ impl Holdout {
         };
         let forecaster = Forecaster::read(section, design.series)?;
         if design.sequences > 1 && forecaster.scenarios > 0 {
-            return Err(section.error("scenarios", "simulated futures continue a single sequence"));
+            return Err(section.error(
+                "scenarios",
+                "simulated futures need data that are a single sequence; remove this key",
+            ));
         }
         if (held_out + design.sequences) * forecaster.horizon * design.series > MAX_FORECASTS {
             let cause = format!(

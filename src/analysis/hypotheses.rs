@@ -54,7 +54,7 @@ impl Hypotheses {
         let bootstrap = bootstrap || section.has("bootstrap");
         let unfit = (!runs_tests && asked.is_some()).then(|| advice(model));
         let of_two_states = match layout.states() {
-            1 => Some("a model needs two states for that"),
+            1 => Some("that needs a model with at least two states"),
             _ => unfit.as_deref(),
         };
         if design.sequences > 1 && (breaks || hansen) {

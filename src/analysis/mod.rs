@@ -247,7 +247,7 @@ impl Analysis {
             Some(LikelihoodKind::Discrete) => {}
             Some(LikelihoodKind::Continuous) if source.model.is_exact() => {}
             Some(LikelihoodKind::Continuous) => {
-                return Err(lacking("the exact likelihood does not serve so many states"));
+                return Err(lacking("the exact likelihood is not available for so many states"));
             }
             None => return Err(lacking("the method reports no log-likelihood")),
         }

@@ -123,9 +123,9 @@ impl Responses {
             None => {
                 Some("they need a constant covariance in each state, as in the family `regression`")
             }
-            Some(_) if model.is_exact() => {
-                Some("in continuous time a shock does not come in one state")
-            }
+            Some(_) if model.is_exact() => Some(
+                "in continuous time an observation mixes several states, so a shock belongs to none of them",
+            ),
             Some(_) if is_split => Some("with `separately`, each series has a chain of its own"),
             Some(_) => None,
         };

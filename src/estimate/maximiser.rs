@@ -15,6 +15,8 @@ use crate::settings::Section;
 /// A logit's coordinate has diverged if it is beyond this, or its standard error is. At a coordinate
 /// of 1, one standard deviation of the regressor multiplies the odds by 20.
 const DIVERGED_LOGIT: f64 = 10.0;
+/// A search stops a millionth below a persistence of 1.
+const UNIT_PERSISTENCE: f64 = 2e-6;
 
 pub struct Maximiser {
     pub model: Arc<dyn Specification>,
@@ -106,7 +108,11 @@ impl Maximiser {
             fit.flag("no standard errors: the likelihood is flat or curves upward at the estimate");
             return Ok(());
         };
-        let boundary = surface.coordinates.on_boundary(&point, &covariance.coordinate_errors);
+        let mut boundary = surface.coordinates.on_boundary(&point, &covariance.coordinate_errors);
+        // At its bound a persistence is held, although it follows from parameters that are not.
+        boundary.extend(
+            layout.block("persistence").filter(|&at| (values[at] - 1.0).abs() < UNIT_PERSISTENCE),
+        );
         // Indices would be wrong once the states are relabelled; the null errors show which they are.
         let block_of = |&at: &usize| layout.parameters()[at].name.split('[').next();
         let mut names: Vec<&str> = boundary.iter().filter_map(block_of).collect();
@@ -114,8 +120,7 @@ impl Maximiser {
         names.dedup();
         if !names.is_empty() {
             fit.note(format!(
-                "on the boundary: {}; such an estimate has no standard error, and the others' take \
-                 it as fixed",
+                "on the boundary: {}; an estimate on a bound has no standard error, and the other standard errors treat it as fixed",
                 names.join(", ")
             ));
         }

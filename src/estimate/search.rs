@@ -157,9 +157,8 @@ impl<P> Search<P> {
                 best.iterations
             )),
             Ending::Fell => fit.flag("not converged: the likelihood fell in an EM step"),
-            Ending::Stalled => {
-                fit.flag("not converged: no step gains, but the gradient is not zero")
-            }
+            Ending::Stalled => fit
+                .flag("not converged: no step raises the likelihood, but the gradient is not zero"),
             Ending::Collapsed => fit.flag(
                 "a variance collapsed to zero from every start, as on repeated values or a lone \
                  outlier; try more starts, fewer states or a sampler",

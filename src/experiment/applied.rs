@@ -47,7 +47,7 @@ impl StoredFits<'_> {
     pub fn values(&self, method: &Method) -> Result<Table> {
         if method.procedure.separately && self.scenario.design.series > 1 {
             let cause = format!(
-                "\"{}\" was fitted to each series separately, and is no one model; choose others with --method",
+                "\"{}\" was fitted to each series separately, so it has no joint model to apply; choose others with --method",
                 method.label
             );
             return Err(Error::input(self.folder, cause));

@@ -132,9 +132,8 @@ impl Method {
         ])?;
         let own_analysis = method.section("analysis")?;
         if let Some(key) = ["null", "align"].into_iter().find(|key| own_analysis.has(key)) {
-            return Err(
-                own_analysis.error(key, "this concerns all methods; set it under [analysis]")
-            );
+            return Err(own_analysis
+                .error(key, "this key applies to all methods at once; set it under [analysis]"));
         }
         let mut omissions = Omissions::default();
         if method.section("analysis")?.has("reference") {
@@ -166,7 +165,7 @@ impl Method {
         if separately && keep_draws {
             return Err(method.error(
                 "keep_draws",
-                "draws are kept for one model, not for each series separately",
+                "draws cannot be kept with `separately = true`; remove one of the two keys",
             ));
         }
         let seconds = method

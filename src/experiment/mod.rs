@@ -64,7 +64,7 @@ impl Precision {
         if root.has("data") || !root.has("replications") {
             return Err(root.error(
                 "precision",
-                "a target needs [simulate], and `replications` as the most to do",
+                "a precision target needs a [simulate] table, and `replications` as the largest number to run",
             ));
         }
         let rmse: f64 = table.required("rmse")?;
@@ -347,7 +347,10 @@ fn read_null(root: &Section) -> Result<Option<String>> {
     let scenarios = root.section("scenarios")?;
     let names: Vec<(&str, ())> = scenarios.keys().map(|name| (name, ())).collect();
     if names.is_empty() || root.has("data") {
-        return Err(analysis.error("null", "this names a table under [scenarios] in a study"));
+        return Err(analysis.error(
+            "null",
+            "this key must name one of a study's tables under [scenarios], and there is none",
+        ));
     }
     analysis.pick("null", &name, &names)?;
     Ok(Some(name))

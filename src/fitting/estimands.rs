@@ -90,7 +90,7 @@ pub fn truth_of(
     let unmatched = given.evaluated.filter(|_| is_returned || estimand.positions.is_none());
     given.named.or(finite(estimand.at(&truth.filled()))).or(unmatched).ok_or_else(|| {
         let Some(positions) = &estimand.positions else {
-            let reason = "the truth holds neither it nor all its parameters";
+            let reason = "the truth gives neither the estimand nor all of its parameters";
             return given.has_truth.then(|| reason.into());
         };
         match positions.iter().find(|&&at| truth.values[at].is_none()) {

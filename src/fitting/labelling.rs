@@ -11,8 +11,7 @@ use crate::model::{Fit, Layout, Model, Output};
 use crate::numerics::finite;
 use crate::settings::Section;
 
-const UNMATCHED: &str = "which fitted state is which true one cannot be told, either by the \
-                         parameters that have a truth or by a path of the states";
+const UNMATCHED: &str = "the fitted states cannot be matched to the true ones, since neither the known true parameters nor a true path tells them apart";
 
 /// How draws are made consistent with each other.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -176,7 +175,7 @@ fn permute(fit: &mut Fit, layout: &Layout, origin: &[usize]) {
             let has_new_last = origin.len() > 2 && origin.last() != Some(&(origin.len() - 1));
             if has_new_last && fit.error_factors.is_empty() && had_logit_errors {
                 errors[layout.block("logit")].fill(f64::NAN);
-                fit.notes.push("no standard errors of the logits: the last state changed".into());
+                fit.notes.push("no standard errors of the logits: relabelling changed the state against which they are measured".into());
             }
             fit.error_factors.iter_mut().for_each(in_place);
         }

@@ -18,7 +18,7 @@ pub enum Topic {
 
 use Topic::*;
 
-const KNOWN: [(&str, Topic, &str); 45] = [
+const KNOWN: [(&str, Topic, &str); 51] = [
     ("wald_independence", Hypothesis, "Wald test of independent states"),
     ("sup_wald", Hypothesis, "sup-Wald test of no break"),
     ("break_t", Hypothesis, "likeliest observation of a break"),
@@ -63,6 +63,12 @@ const KNOWN: [(&str, Topic, &str); 45] = [
     ("embeddable", Algorithm, "1 if the transition matrix has a rate matrix"),
     ("regular_proposals", Algorithm, "share of proposals that have a rate matrix"),
     ("block_length", Algorithm, "length of the path's blocks"),
+    ("moves_per_sweep", Algorithm, "moves per sweep"),
+    ("divergences", Algorithm, "divergent trajectories"),
+    ("leapfrog_steps", Algorithm, "leapfrog steps"),
+    ("step_size", Algorithm, "step size"),
+    ("temperatures", Algorithm, "temperatures"),
+    ("round_trips", Algorithm, "round trips through the temperatures"),
     ("bic", Algorithm, "BIC"),
 ];
 /// The beginnings of further names, and the words that take their place.

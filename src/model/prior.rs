@@ -84,7 +84,10 @@ pub trait Prior: Send + Sync {
     fn draw(&mut self, stream: &mut Stream, values: &mut [f64]) -> Result<(), FitError> {
         let found = (0..MAX_PROPOSALS).any(|_| self.propose(stream, values));
         found.then_some(()).ok_or_else(|| {
-            FitError::Failed("the prior gives almost no admissible draw; make it tighter".into())
+            FitError::Failed(
+                "almost no draw from the prior meets the model's constraints; use a tighter prior"
+                    .into(),
+            )
         })
     }
 }

@@ -103,8 +103,7 @@ impl DeclaredPrior {
         let is_given = prior.has("constant_mean") || prior.has("constant_sd");
         let centred = prior.or(CENTRED_KEY, !is_given && !settings.data_free)?;
         if centred && settings.data_free {
-            let cause =
-                "a centred prior depends on the data, and a truth is drawn before there are any";
+            let cause = "a centred prior depends on the data, but a truth from the prior is drawn before there are data; set prior.centred = false";
             return Err(prior.error(CENTRED_KEY, cause));
         }
         Ok(Self {

@@ -243,11 +243,11 @@ impl dyn Specification + '_ {
         let varies = chain.transitions == Transitions::Varying && chain.states > 1;
         let span = self.span();
         let obstacle = if span.first_term < span.first_law {
-            "each would need a joint law of its first observations; condition on those instead"
+            "each sequence would need a joint distribution of its first observations; set model.presample = \"conditional\""
         } else if varies && !self.knows_sequences() {
             "the family's transitions vary, and its emission knows only one sequence"
         } else if varies && chain.initial == Initial::Stationary {
-            "each would have a stationary law of its own; set model.initial = \"uniform\""
+            "each sequence would have a stationary distribution of its own; set model.initial = \"uniform\""
         } else {
             return self.obstacle_to_sequences().map_or(Ok(()), |cause| Err(cause.into()));
         };

@@ -70,18 +70,17 @@ fn intervals(summary: &Summary) -> Table {
 
 /// How the fits went, and every scenario's remarks. A remark that scenarios share is given once.
 pub fn remarks(summary: &Summary) -> Vec<String> {
-    with_standings(summary, 0)
+    with_standings(summary, false)
 }
 
-/// The same without the count and the time of each method's fits.
+/// The same with fewer messages, and without the count and the time of each method's fits.
 pub fn troubles(summary: &Summary) -> Vec<String> {
-    with_standings(summary, 1)
+    with_standings(summary, true)
 }
 
-fn with_standings(summary: &Summary, skipped: usize) -> Vec<String> {
+fn with_standings(summary: &Summary, is_brief: bool) -> Vec<String> {
     let labels = distinct(summary.methods().map(|(_, method)| method.label.as_str()));
-    let standings =
-        labels.iter().flat_map(|label| standing(summary, label).into_iter().skip(skipped));
+    let standings = labels.iter().flat_map(|label| standing(summary, label, is_brief));
     let mut lines = Vec::from_iter(standings);
     let mut texts = Vec::new();
     let mut places: HashMap<String, Vec<&str>> = HashMap::new();
@@ -99,7 +98,7 @@ fn with_standings(summary: &Summary, skipped: usize) -> Vec<String> {
 }
 
 /// One method's fits and their time, where any were not sound, and some of their messages.
-fn standing(summary: &Summary, label: &str) -> Vec<String> {
+fn standing(summary: &Summary, label: &str, is_brief: bool) -> Vec<String> {
     let cells = Vec::from_iter(summary.methods().filter(|(_, method)| method.label == label));
     let tally = Tally::sum(cells.iter().map(|(_, method)| method.tally));
     let seconds: f64 = cells.iter().map(|(_, method)| method.total_seconds).sum();
@@ -107,7 +106,8 @@ fn standing(summary: &Summary, label: &str) -> Vec<String> {
     if tally.done() > 0 {
         opening += &format!(", {} of CPU time each", duration(seconds / tally.done() as f64));
     }
-    let mut lines = vec![opening];
+    let mut lines = Vec::from_iter((!is_brief).then_some(opening));
+    let examples = if is_brief { 1 } else { EXAMPLES };
     let mut add = |trouble: &str, count: fn(&Tally) -> usize| {
         let places = cells.iter().filter(|(_, method)| count(&method.tally) > 0);
         let places =
@@ -125,7 +125,7 @@ fn standing(summary: &Summary, label: &str) -> Vec<String> {
         let mut shown = Vec::new();
         for (scenario, method) in &cells {
             for example in method.examples.iter().filter(|example| example.status == status) {
-                if shown.len() < EXAMPLES && !shown.contains(&&example.message) {
+                if shown.len() < examples && !shown.contains(&&example.message) {
                     shown.push(&example.message);
                     lines.push(remarks::example(&format!("{label}, {}", scenario.name), example));
                 }

@@ -114,9 +114,9 @@ pub fn finding(scenario: &ScenarioSummary) -> Option<String> {
         format!("{label} ({})", Vec::from_iter(own.map(Line::position)).join(", "))
     };
     Some(match &labels[..] {
-        [] => "No number of violations of value at risk is rejected at the 5% level.".into(),
+        [] => "Value at risk is violated about as often as expected: no test of coverage rejects at 5%.".into(),
         _ => format!(
-            "The number of violations of value at risk is rejected at the 5% level for {}.",
+            "Value at risk is violated too often or too seldom under {}, by the test of coverage at 5%.",
             super::numbers::in_a_sentence(&Vec::from_iter(labels.iter().map(failure)))
         ),
     })

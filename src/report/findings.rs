@@ -8,6 +8,7 @@ use super::sheet::distinct;
 use super::study::fails_calibration;
 use super::{backtest, fit};
 use crate::numerics::{normal, square};
+use crate::summary::choice::CRITERIA;
 use crate::summary::statistics::StatisticSummary;
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
@@ -46,7 +47,13 @@ fn of_study(summary: &Summary, glossary: &Glossary) -> Vec<String> {
         own.score("mean_log_score", 1.0, "Densities are forecast"),
         own.score("holdout_mse", -1.0, "Means are forecast"),
     ];
-    sentences.into_iter().chain(scores).chain([own.cost()]).flatten().collect()
+    let mut found =
+        Vec::from_iter(sentences.into_iter().chain(scores).chain([own.choice()]).flatten());
+    if own.evidence.cells.is_empty() {
+        found.extend([own.rejections(), own.states()].into_iter().flatten());
+    }
+    found.extend(own.cost());
+    found
 }
 
 fn labels<'a>(methods: impl Iterator<Item = &'a MethodSummary>) -> String {
@@ -61,12 +68,13 @@ fn largest<T: Copy>(items: &[T], size: impl Fn(&T) -> f64) -> Option<T> {
 }
 
 impl<'a> Findings<'a> {
-    /// Like `dem, drift[2], 100 observations`, without what goes without saying.
+    /// Like `dem's drift[2] (100 observations)`, without what goes without saying.
     fn place(&self, scenario: &ScenarioSummary, method: &MethodSummary, item: &str) -> String {
-        let method = self.has_rivals.then_some(method.label.as_str());
-        let scenario =
-            (self.summary.scenarios.len() > 1).then(|| self.glossary.scenario(&scenario.name));
-        Vec::from_iter(method.into_iter().chain([item]).chain(scenario)).join("; ")
+        let whose = if self.has_rivals { format!("{}'s ", method.label) } else { String::new() };
+        match self.summary.scenarios.len() {
+            1 => format!("{whose}{item}"),
+            _ => format!("{whose}{item} ({})", self.glossary.scenario(&scenario.name)),
+        }
     }
 
     fn place_of(&self, cell: Cell) -> String {
@@ -101,7 +109,7 @@ impl<'a> Findings<'a> {
             winners => format!("Most accurate: {winners}."),
         };
         Some(format!(
-            "{verdict} The worst RMSE is {ratio:.1} times the best ({}).",
+            "{verdict} At worst, the RMSE of {} is {ratio:.1} times the best.",
             self.place_of(worst)
         ))
     }
@@ -120,7 +128,7 @@ impl<'a> Findings<'a> {
             return Some("No bias stands out from the Monte Carlo error.".into());
         };
         Some(format!(
-            "Biased: {}, most clearly by {} ({}).",
+            "Biased: {}. The clearest bias is {}, in {}.",
             labels(biased.iter().map(|cell| cell.method)),
             to_precision_of(worst.row.bias.value?, worst.row.bias.mcse.map(|error| 10.0 * error)),
             self.place_of(worst)
@@ -136,11 +144,11 @@ impl<'a> Findings<'a> {
             return Some("No interval clearly covers too little.".into());
         };
         Some(format!(
-            "Covering too little: {}, down to {:.0}% for {} ({}).",
+            "Intervals cover too little under {}. For {}, only {:.0}% of the {} intervals hold the truth.",
             labels(short.iter().map(|cell| cell.method)),
+            self.place_of(worst),
             100.0 * worst.row.coverage.value?,
             level(worst.method.level),
-            self.place_of(worst)
         ))
     }
 
@@ -174,7 +182,7 @@ impl<'a> Findings<'a> {
         };
         let place = self.place(scenario, method, self.glossary.statistic(&row.name));
         Some(format!(
-            "A true null is rejected too often, up to {:.0}% of the time at the 5% level ({place}).",
+            "A true null is rejected too often, up to {:.0}% of the time at the 5% level, by {place}.",
             100.0 * rate
         ))
     }
@@ -207,6 +215,57 @@ impl<'a> Findings<'a> {
             .then(|| format!("{opening} {} than by {reference}{extent}.", sides.join(", and ")))
     }
 
+    /// The model that BIC picks in most replications, in the scenarios where that is clear.
+    fn choice(&self) -> Option<String> {
+        let bic = CRITERIA.iter().position(|&name| name == "BIC")?;
+        let contested =
+            self.summary.methods().filter(|(_, method)| method.choices[bic].count >= FEWEST_FITS);
+        let contested = Vec::from_iter(contested);
+        let is_majority = |(_, method): &&(&ScenarioSummary, &MethodSummary)| {
+            let picks = method.choices[bic];
+            picks.mean().is_some_and(|share| {
+                is_significant(binomial_tail(1.0 - share, picks.count, 0.5), contested.len())
+            })
+        };
+        let picked = Vec::from_iter(contested.iter().filter(is_majority));
+        let winners = distinct(picked.iter().map(|(_, method)| &method.label));
+        let of_winner = |label: &&String| {
+            let scenarios = picked.iter().filter(|(_, method)| method.label == **label).count();
+            match self.summary.scenarios.len() {
+                1 => label.to_string(),
+                all => format!("{label} (in {scenarios} of {all} scenarios)"),
+            }
+        };
+        let winners = in_a_sentence(&Vec::from_iter(winners.iter().map(of_winner)));
+        (!winners.is_empty()).then(|| format!("In most replications BIC picks {winners}."))
+    }
+
+    /// The lowest and the highest of a share, over all statistics that have it.
+    fn range(
+        &self,
+        share: impl Fn(&MethodSummary, &StatisticSummary) -> Option<f64>,
+    ) -> Option<String> {
+        let shares = self.summary.methods().flat_map(|(_, method)| {
+            Vec::from_iter(method.statistics.iter().filter_map(|row| share(method, row)))
+        });
+        let shares = Vec::from_iter(shares);
+        let ends = [largest(&shares, |share| -share)?, largest(&shares, |share| *share)?];
+        Some(distinct(ends.map(|share| format!("{:.0}%", 100.0 * share))).join(" to "))
+    }
+
+    fn rejections(&self) -> Option<String> {
+        let range = self.range(|method, row| {
+            row.rejected[1].mean().filter(|_| is_headline(row, method.risk_level))
+        })?;
+        Some(format!("At the 5% level, the tests reject in {range} of the replications."))
+    }
+
+    fn states(&self) -> Option<String> {
+        let range =
+            self.range(|_, row| row.value.mean().filter(|_| row.name == "state_accuracy"))?;
+        Some(format!("The most probable state is the true one {range} of the time."))
+    }
+
     fn cost(&self) -> Option<String> {
         let mut totals = std::collections::BTreeMap::<&str, (f64, usize)>::new();
         for (_, method) in self.summary.methods().filter(|(_, method)| method.algorithm != "fixed")
@@ -223,7 +282,7 @@ impl<'a> Findings<'a> {
         (most >= NOTABLE_COST * least).then(|| {
             let ratio = significant(most / least, 2);
             format!(
-                "Slowest: {slowest}, at {} a fit, which is {ratio} times {fastest}.",
+                "Slowest: {slowest}, at {} a fit, or {ratio} times as long as {fastest}.",
                 duration(most)
             )
         })

@@ -58,7 +58,12 @@ pub fn estimates_by_state(scenario: &ScenarioSummary) -> Table {
         row.name.as_ref().map_or((&row.parameter, None), |name| (&name.quantity, name.state))
     }
     let rows = scenario.methods.iter().flat_map(MethodSummary::main_parameters);
-    let quantities = distinct(rows.map(|row| place(row).0));
+    let mut quantities = distinct(rows.map(|row| place(row).0));
+    // The move to state 1 first appears among the parameters of state 2.
+    let is_move = |quantity: &str| quantity.contains(" of moving to ") && !quantity.contains(':');
+    for moves in quantities.chunk_by_mut(|a, b| is_move(a) && is_move(b)) {
+        moves.sort_by_key(|quantity| (quantity.len(), *quantity));
+    }
     let mut table = Table::new("Estimates, with standard errors in parentheses");
     table.text_column("", quantities.iter().map(|&quantity| quantity.to_owned()));
     for method in &scenario.methods {

@@ -58,6 +58,8 @@ pub struct Glossary {
     scenarios: Words,
     parameters: Words,
     statistics: Words,
+    /// If a study's scenarios differ in a single key, that key, and each scenario's level of it.
+    only_key: Option<(String, Words)>,
 }
 
 impl Glossary {
@@ -68,6 +70,16 @@ impl Glossary {
             glossary.scenarios.add(&entry.name, &scenario_in_words(manifest, entry));
             let levels = levels_in_words(&manifest.grid, &entry.levels);
             glossary.scenarios.add(&levels_text(&manifest.grid, &entry.levels), &levels);
+        }
+        if let ([key], None) = (&manifest.grid[..], &manifest.data_file)
+            && manifest.scenarios.iter().all(|entry| entry.own_name.is_none())
+        {
+            let mut levels = Words::default();
+            manifest
+                .scenarios
+                .iter()
+                .for_each(|entry| levels.add(&entry.name, &level_text(&entry.levels[0])));
+            glossary.only_key = Some((short_key(key, &manifest.grid).to_owned(), levels));
         }
         for (_, method) in summary.methods() {
             method
@@ -130,7 +142,13 @@ impl Glossary {
                                 column.name = self.scenario(&column.name).to_owned();
                                 continue;
                             }
-                            "scenario" => &self.scenarios,
+                            "scenario" => match &self.only_key {
+                                Some((key, levels)) => {
+                                    column.name.clone_from(key);
+                                    levels
+                                }
+                                None => &self.scenarios,
+                            },
                             "parameter" | "quantity" => &self.parameters,
                             "statistic" | "test" | "loss" => &self.statistics,
                             _ => continue,

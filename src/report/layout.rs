@@ -12,6 +12,15 @@ const GAP: usize = 2;
 
 /// The lines of a sentence. Those after the first begin with `indent`.
 pub fn wrapped(text: &str, width: usize, indent: &str) -> Vec<String> {
+    split(text, width, indent, WordSplitter::NoHyphenation)
+}
+
+/// A heading may also break after a hyphen, which a date or a number must not.
+fn heading(text: &str, width: usize) -> Vec<String> {
+    split(text, width, "", WordSplitter::HyphenSplitter)
+}
+
+fn split(text: &str, width: usize, indent: &str, splitter: WordSplitter) -> Vec<String> {
     let text = printable(text);
     if display_width(&text) <= width {
         return vec![text];
@@ -19,12 +28,13 @@ pub fn wrapped(text: &str, width: usize, indent: &str) -> Vec<String> {
     let options = Options::new(width.max(indent.len() + 1))
         .subsequent_indent(indent)
         .word_separator(WordSeparator::AsciiSpace)
-        .word_splitter(WordSplitter::NoHyphenation);
+        .word_splitter(splitter);
     textwrap::wrap(&text, options).into_iter().map(String::from).collect()
 }
 
 fn longest_word(text: &str) -> usize {
-    text.split(' ').map(display_width).max().unwrap_or(0)
+    let words = text.split(' ').flat_map(|word| word.split_inclusive('-'));
+    words.map(display_width).max().unwrap_or(0)
 }
 
 fn span(widths: impl Iterator<Item = usize>) -> usize {
@@ -60,7 +70,11 @@ fn width_of(columns: &[Placed]) -> usize {
 /// Narrows the widest of the row names' columns until they fit.
 fn narrow(headers: &mut [Placed], width: usize) {
     while width_of(headers) > width {
-        match headers.iter_mut().max_by_key(|own| own.width).filter(|own| own.width > 1) {
+        match headers
+            .iter_mut()
+            .filter(|own| own.column.is_text && own.width > 1)
+            .max_by_key(|own| own.width)
+        {
             Some(widest) => widest.width -= 1,
             None => return,
         }
@@ -106,21 +120,26 @@ fn group_heading(group: &[Placed]) -> (Vec<String>, usize) {
     };
     let lines = match group[0].column.group.as_str() {
         "" => Vec::new(),
-        heading => wrapped(heading, width.saturating_sub(2), ""),
+        text => heading(text, width.saturating_sub(2)),
     };
     (lines.into_iter().map(centred).collect(), width)
 }
 
-fn panel(table: &Table, columns: &[Placed]) -> Vec<String> {
+fn panel(table: &Table, headers: &[Placed], numbers: &[Placed]) -> Vec<String> {
+    let columns = [headers, numbers].concat();
     let line = |text: &dyn Fn(&Column) -> &str, is_heading: bool| {
         let cell = |&Placed { column, width }: &Placed| {
-            let indent = if column.is_text && !is_heading { " " } else { "" };
+            let lines = if is_heading {
+                heading(text(column), width)
+            } else {
+                wrapped(text(column), width, " ")
+            };
             let padded = |text: String| match " ".repeat(width.saturating_sub(display_width(&text)))
             {
                 padding if column.is_text => text + &padding,
                 padding => padding + &text,
             };
-            (wrapped(text(column), width, indent).into_iter().map(padded).collect(), width)
+            (lines.into_iter().map(padded).collect(), width)
         };
         side_by_side(columns.iter().map(cell).collect(), is_heading)
     };
@@ -128,7 +147,7 @@ fn panel(table: &Table, columns: &[Placed]) -> Vec<String> {
     let mut lines = side_by_side(groups.map(group_heading).collect(), true);
     lines.extend(line(&|column| &column.name, true));
     let has_number = |row: &usize| {
-        columns.iter().any(|own| !own.column.is_text && own.column.cells[*row].is_some())
+        numbers.iter().any(|own| !own.column.is_text && own.column.cells[*row].is_some())
     };
     lines.extend(
         table.rows().filter(has_number).flat_map(|row| line(&|column| column.text(row), false)),
@@ -138,7 +157,12 @@ fn panel(table: &Table, columns: &[Placed]) -> Vec<String> {
 
 /// The lines of a table, its title included.
 pub fn table(table: &Table, width: usize) -> Vec<String> {
-    let (headers, numbers) = table.columns.split_at(table.headers().len());
+    // Every panel needs the truth, as it needs the names.
+    let names = table.headers().len();
+    let has_truth = table.columns.len() > names + 1
+        && table.columns[names].name == "truth"
+        && table.columns[names].group.is_empty();
+    let (headers, numbers) = table.columns.split_at(names + usize::from(has_truth));
     let mut headers = Vec::from_iter(headers.chunks(1).flat_map(|own| placed(own, display_width)));
     let groups = |room| {
         Vec::from_iter(numbers.chunk_by(|a, b| a.group == b.group).map(|own| placed(own, room)))
@@ -156,7 +180,7 @@ pub fn table(table: &Table, width: usize) -> Vec<String> {
     let mut lines = wrapped(&table.title, width, "");
     for (at, numbers) in panels(groups, room).iter().enumerate() {
         lines.extend((at > 0).then(String::new));
-        lines.extend(panel(table, &[&headers[..], numbers].concat()));
+        lines.extend(panel(table, &headers, numbers));
     }
     lines
 }

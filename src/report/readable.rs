@@ -20,12 +20,8 @@ pub enum Extent {
     All,
 }
 
-impl Extent {
-    /// The most spells of a regime, and steps of a forecast.
-    fn most(self) -> (usize, usize) {
-        if self == Self::Main { (3, 12) } else { (40, 60) }
-    }
-}
+/// The most steps of a forecast in a short report, and in a full one.
+const STEPS: [usize; 2] = [12, 60];
 
 impl Report {
     /// The finding and the free parameters. `pointer` says where the rest is.
@@ -102,8 +98,13 @@ pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> 
 /// The table of the regimes, and their dates.
 pub fn of_regimes(scenario: &ScenarioSummary, extent: Extent) -> Vec<Block> {
     let Some((method, portrait)) = regimes::featured(scenario) else { return Vec::new() };
-    let dates = [regimes::spells(portrait, extent.most().0), regimes::turning_points(portrait)];
-    Block::tables([regimes::table(method, portrait)]).chain(Block::lines(dates.concat())).collect()
+    let mut tables = vec![regimes::table(method, portrait)];
+    let mut dates = regimes::turning_points(portrait);
+    match extent {
+        Extent::Main => drop(dates.splice(..0, regimes::spells_in_brief(portrait))),
+        Extent::All => tables.push(regimes::spells(portrait)),
+    }
+    Block::tables(tables).chain(Block::lines(dates)).collect()
 }
 
 /// The backtest, the scores and the forecasts themselves.
@@ -127,7 +128,7 @@ pub fn of_forecasts(summary: &Summary, scenario: &ScenarioSummary, extent: Exten
         .methods
         .iter()
         .filter(is_asked)
-        .map(|method| regimes::forecast(method, extent.most().1));
+        .map(|method| regimes::forecast(method, STEPS[extent as usize]));
     blocks.extend(Block::tables(forecasts));
     blocks
 }
@@ -205,10 +206,10 @@ fn errors<'a>(summary: &'a Summary) -> Table {
     let is_biased = evidence.cells.iter().any(|cell| evidence.is_biased(cell.row));
     let is_short =
         evidence.cells.iter().any(|cell| evidence.covers_too_little(cell.method, cell.row));
-    let marks = [(is_biased, "; * biased"), (is_short, "; ! covers too little")];
+    let marks = [(is_biased, "; * biased"), (is_short, "; ! intervals cover too little")];
     let legend = String::from_iter(marks.iter().filter(|mark| mark.0).map(|mark| mark.1));
     let mut sheet = Sheet::new(
-        "Accuracy of the free parameters",
+        &format!("Root mean squared errors{legend}"),
         "parameter",
         Scope::Down(summary),
         |method: &'a MethodSummary| {
@@ -217,7 +218,7 @@ fn errors<'a>(summary: &'a Summary) -> Table {
         },
     );
     sheet.add_shared("truth", |row| Some(significant(row.truth?, 4)));
-    sheet.add_of_method(&format!("RMSE{legend}"), |method, row: &Performance| {
+    sheet.add_of_method("", |method, row: &Performance| {
         let own = [
             (is_biased, evidence.is_biased(row), '*'),
             (is_short, evidence.covers_too_little(method, row), '!'),
@@ -231,6 +232,10 @@ fn errors<'a>(summary: &'a Summary) -> Table {
                 + &String::from_iter(own),
         )
     });
-    sheet.add("mean, without a truth", across::mean_without_truth);
+    if summary.methods().flat_map(|(_, method)| &method.parameters).all(|row| row.judged_fits == 0)
+    {
+        sheet.table.title = "Mean estimates".into();
+        sheet.add("", across::mean_without_truth);
+    }
     sheet.table
 }

@@ -1,6 +1,6 @@
 //! What a fit says of a user's data: the regimes, their dates, and the forecast.
 
-use super::numbers::{counted, level, listed, significant, to_precision_of};
+use super::numbers::{level, listed, significant, to_precision_of};
 use super::table::Table;
 use crate::analysis::forecast::{ForecastRow, LEVELS};
 use crate::numerics::finite;
@@ -65,29 +65,48 @@ pub fn table(method: &MethodSummary, portrait: &Portrait) -> Table {
     table
 }
 
-/// A sentence on the dates of each regime's longest spells, at most so many.
-pub fn spells(portrait: &Portrait, most: usize) -> Vec<String> {
-    let sentence = |(at, regime): (usize, &Regime)| {
-        let mut order = Vec::from_iter(0..regime.longest.len());
-        order.sort_by_key(|&at| std::cmp::Reverse(regime.longest[at].length));
-        order.truncate(most);
-        order.sort_unstable();
-        let dates = |&at: &usize| match &regime.longest[at] {
+/// At most so many of a regime's longest spells, in the order of time.
+fn longest(regime: &Regime, most: usize) -> Vec<&Spell> {
+    let mut spells = Vec::from_iter(regime.longest.iter().enumerate());
+    spells.sort_by_key(|(_, spell)| std::cmp::Reverse(spell.length));
+    spells.truncate(most);
+    spells.sort_by_key(|(at, _)| *at);
+    spells.into_iter().map(|(_, spell)| spell).collect()
+}
+
+/// The dates of the spells in which each state is the most probable one.
+pub fn spells(portrait: &Portrait) -> Table {
+    const MOST: usize = 12;
+    let of_regime =
+        |(state, regime)| longest(regime, MOST).into_iter().map(move |spell| (state, spell));
+    let rows = || (1..).zip(&portrait.regimes).flat_map(of_regime);
+    let mut table =
+        Table::new(&match portrait.regimes.iter().all(|regime| regime.spells <= MOST) {
+            true => "Spells in which a state is the most probable".into(),
+            false => format!("The {MOST} longest spells in which a state is the most probable"),
+        });
+    table.text_column("state", rows().map(|(state, _): (usize, _)| state.to_string()));
+    table.text_column("from", rows().map(|(_, spell)| spell.from.clone()));
+    table.text_column("to", rows().map(|(_, spell)| spell.to.clone()));
+    table.column("", "observations", rows().map(|(_, spell)| Some(spell.length.to_string())));
+    table
+}
+
+/// A sentence on the dates of each regime's longest spells.
+pub fn spells_in_brief(portrait: &Portrait) -> Vec<String> {
+    let sentence = |(state, regime): (usize, &Regime)| {
+        let dates = |spell: &Spell| match spell {
             Spell { from, length: 1, .. } => from.clone(),
             Spell { from, to, .. } => format!("{from} to {to}"),
         };
-        let dates = Vec::from_iter(order.iter().map(dates)).join(", ");
-        match order.len() {
-            0 => format!("State {} is never the most probable one.", at + 1),
-            all if all == regime.spells => format!("State {}: {dates}.", at + 1),
-            some => format!(
-                "State {}, the longest {some} of {}: {dates}.",
-                at + 1,
-                counted(regime.spells, "spell")
-            ),
+        let dates = Vec::from_iter(longest(regime, 3).into_iter().map(dates));
+        match dates.len() {
+            0 => format!("State {state} is never the most probable one."),
+            all if all == regime.spells => format!("State {state}: {}.", dates.join(", ")),
+            _ => format!("The longest spells of state {state}: {}.", dates.join(", ")),
         }
     };
-    portrait.regimes.iter().enumerate().map(sentence).collect()
+    (1..).zip(&portrait.regimes).map(sentence).collect()
 }
 
 pub fn turning_points(portrait: &Portrait) -> Vec<String> {

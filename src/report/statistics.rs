@@ -11,7 +11,7 @@ use crate::summary::{Interval, MethodSummary, ScenarioSummary};
 
 /// The statistics of the kinds in `apart` are left to tables of their own.
 pub fn table(scenario: &ScenarioSummary, apart: &[Kind]) -> Table {
-    of_some("Statistics", scenario, |row| !apart.contains(&Kind::of(row)), |p| significant(p, 3))
+    of_some("Statistics", scenario, |row| !apart.contains(&Kind::of(row)), 5, |p| significant(p, 3))
 }
 
 /// The statistics on one topic.
@@ -25,13 +25,22 @@ pub fn on(topic: Topic, scenario: &ScenarioSummary) -> Table {
         Topic::Algorithm => "How the algorithms ran",
         Topic::Other => "Other statistics",
     };
-    of_some(title, scenario, |row| StatisticName::of(&row.name, &[]).topic == topic, p_value)
+    // Scores of rival forecasts differ only in their later digits.
+    let digits = if matches!(topic, Topic::Hypothesis | Topic::Residuals) { 3 } else { 5 };
+    of_some(
+        title,
+        scenario,
+        |row| StatisticName::of(&row.name, &[]).topic == topic,
+        digits,
+        p_value,
+    )
 }
 
 fn of_some<'a>(
     title: &str,
     scenario: &'a ScenarioSummary,
     is_shown: impl Fn(&StatisticSummary) -> bool,
+    digits: i32,
     write_p_value: fn(f64) -> String,
 ) -> Table {
     let rows = |method: &'a MethodSummary| {
@@ -41,7 +50,7 @@ fn of_some<'a>(
     let mut sheet = Sheet::new(title, "statistic", Scope::One(scenario), rows);
     let is_study = scenario.methods.iter().any(|method| method.tally.done() > 1);
     sheet.add(if is_study { "mean" } else { "value" }, |row| {
-        Some(significant(row.value.mean()?, 5))
+        Some(significant(row.value.mean()?, digits))
     });
     if is_study {
         sheet.add("rejected at 5% (Monte Carlo error)", |row| {

@@ -13,7 +13,7 @@ pub fn warnings(manifest: &Manifest, index: &Index, options: &Options) -> Vec<St
         if let Some(newest) = newest.filter(|&newest| newest > method.revision) {
             newer.insert(format!(
                 "{}: the folder has fits from revision {newest} of its algorithm, and this program \
-                 has only revision {}; they are kept, and only a later program can match them",
+                 has only revision {}; they are kept, and only a later release of switchlab can reproduce them",
                 method.label, method.revision
             ));
         }

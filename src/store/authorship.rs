@@ -92,7 +92,7 @@ impl OutputFile {
     pub fn write(self, bytes: &[u8]) -> Result<()> {
         let path = &self.path;
         if self.foreign.is_some_and(|old| old != bytes) {
-            let cause = "this file exists, and is not as this command left it; move it, or choose another --out";
+            let cause = "this file exists, and is not an unedited output of this command; move it, or choose another --out";
             return Err(Error::input(path.display(), cause));
         }
         if self.is_stream {

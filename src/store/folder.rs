@@ -198,7 +198,7 @@ impl Folder {
             !now.contains_key(key) && !kept.contains(method.fingerprint.as_str())
         };
         if most(&self.manifest) < most(old) || before.iter().any(dropped) {
-            warn("this experiment leaves out fits that the folder has; they stay stored, and return when asked for".into());
+            warn("this experiment leaves out fits that the folder has; they stay stored, and are used again if a later run asks for them".into());
         }
         Ok(())
     }

@@ -66,7 +66,9 @@ pub fn add(
                 let test = tests.get(key).ok_or_else(|| {
                     format!("critical values need the test in {FEWEST} replications of {null_name}")
                 })?;
-                let lacking = || format!("the test does not report what it does in {null_name}");
+                let lacking = || {
+                    format!("the test has p-values in only one of this scenario and {null_name}")
+                };
                 let sample = samples.get(key).ok_or_else(lacking)?;
                 let power = test.power(sample).ok_or_else(lacking)?.interval();
                 let critical_value = scales[key].critical_value(test.critical());

@@ -61,6 +61,7 @@ mod stored_fits;
 mod studies;
 #[cfg(unix)]
 mod tables;
+mod terminal;
 mod truths;
 mod users_files;
 mod value_at_risk;

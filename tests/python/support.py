@@ -1,9 +1,14 @@
 """Running the binary that SWITCHLAB names, and reading the manual's code."""
 
+import contextlib
+import fcntl
 import os
+import pty
 import re
+import struct
 import subprocess
 import tempfile
+import termios
 import unittest
 from pathlib import Path
 
@@ -27,3 +32,19 @@ class InScratch(unittest.TestCase):
         result = subprocess.run(command, capture_output=True, text=True, check=False)
         self.assertEqual(result.returncode, 0, result.stdout + result.stderr)
         return result.stdout
+
+    def in_terminal(self, *arguments):
+        """The lines that a command leaves on a terminal of 80 columns."""
+        ours, theirs = pty.openpty()
+        fcntl.ioctl(theirs, termios.TIOCSWINSZ, struct.pack("HHHH", 24, 80, 0, 0))
+        command = [BINARY, *map(str, arguments)]
+        shown = b""
+        with subprocess.Popen(command, stdout=theirs, stderr=theirs) as process:
+            os.close(theirs)
+            # Linux ends a terminal's output with an error.
+            with contextlib.suppress(OSError), os.fdopen(ours, "rb", buffering=0) as screen:
+                while more := screen.read(4096):
+                    shown += more
+        text = re.sub(r"\x1b\[\d*\w", "", shown.decode()).replace("\r\n", "\n")
+        self.assertEqual(process.returncode, 0, text)
+        return [line.rpartition("\r")[2] for line in text.split("\n")[:-1]]

@@ -38,7 +38,9 @@ class Manual(InScratch):
         for line in lines:
             if line.startswith(RUN_BY_CI):
                 self.assertIn(line, (ROOT / ".ci/run").read_text())
-        script = "\n".join(line for line in lines if not line.startswith((*RUN_BY_CI, OF_THE_WHEEL)))
+        script = "\n".join(
+            line for line in lines if not line.startswith((*RUN_BY_CI, OF_THE_WHEEL))
+        )
         command = [
             "bash",
             "-eo",

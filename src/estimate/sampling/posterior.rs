@@ -97,7 +97,7 @@ impl Method {
         }
         if fit.statistic(tempering::ROUND_TRIPS).is_some_and(|trips| trips < FEWEST_ROUND_TRIPS) {
             fit.flag(
-                "hardly a position came down from the hottest rung, so modes may be missed; raise \
+                "almost no draw travelled from the hottest tempered chain to the posterior's, so modes may be missed; raise \
                  `thin` or `temperatures`",
             );
         }

@@ -34,8 +34,7 @@ impl Settings {
             method.has("temperatures").then(|| method.count("temperatures", None, 2..=MAX_RUNGS));
         let hottest: Option<f64> = method.optional("hottest")?;
         if hottest.is_some_and(|power| !(1e-12..1.0).contains(&power)) {
-            let cause =
-                "this is the likelihood's power on the hottest rung: at least 1e-12, and below 1";
+            let cause = "this is the power of the likelihood in the hottest tempered chain, and must be at least 1e-12 and below 1";
             return Err(method.error("hottest", cause));
         }
         Ok(Self { rungs: rungs.transpose()?, hottest })

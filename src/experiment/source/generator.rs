@@ -38,7 +38,7 @@ impl Generator {
     pub fn read(simulate: &Section, shared: &mut Shared) -> Result<(Self, Design)> {
         if let Some(key) = ["model", "regressors", "path"].into_iter().find(|key| simulate.has(key))
         {
-            let cause = "this is for our own simulators; give `command` its settings in `options`";
+            let cause = "this key applies only to the built-in models; pass settings to your generator in `simulate.options`";
             return Err(simulate.error(key, cause));
         }
         simulate.allow(&["command", "function", "options", "time_limit"])?;

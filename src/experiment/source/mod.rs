@@ -88,14 +88,15 @@ impl Source {
         Ok((Self { origin, outliers: Outliers::read(&simulate)? }, design, root.canonical()))
     }
 
-    /// Whether a setting stays out of the seeds. Designs that differ only in their outliers thus
-    /// share their clean data, and a generator's seeds outlast an edit of its script.
+    /// Whether a setting stays out of the seeds. Designs that differ only in their outliers or in
+    /// a regressor's listed values thus share their noise, and a generator's seeds outlast an edit of its script.
     pub fn is_aside(key: &str) -> bool {
         ["data.time", "data.sequence", "data.holdout", "simulate.command", "simulate.time_limit"]
             .contains(&key)
             || ["simulate.command.", "simulate.outliers."]
                 .iter()
                 .any(|start| key.starts_with(start))
+            || (key.starts_with("simulate.regressors.") && key.ends_with(".given"))
     }
 
     /// Whether the data come from a user's own generator.

@@ -69,7 +69,7 @@ impl Regressors {
         let mut columns = Vec::new();
         for name in tables.keys() {
             if column_and_lag(name).0 != name || lagged_series(&format!("{name}[-1]")).is_some() {
-                let cause = "a series or a lag follows from the rest; describe only plain columns";
+                let cause = "the simulated series and all lags are computed for you; describe only the unlagged regressors here";
                 return Err(tables.error(name, cause));
             }
             if !is_among(simulated, name) && !is_among(fitted, name) {
@@ -212,7 +212,7 @@ fn fixed_column(table: &Section, key: &str, values: &[f64], rows: usize) -> Resu
         );
         return Err(table.error(key, cause));
     };
-    table.remember_as("values", &hash_numbers(values));
+    table.remember_as(if key == "file" { "values" } else { "given" }, &hash_numbers(values));
     Ok(Column::Fixed(values.to_vec()))
 }
 

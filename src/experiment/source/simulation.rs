@@ -190,7 +190,10 @@ fn given_truth(simulate: &Section) -> Result<Option<Section>> {
     }
     simulate.pick("truth", &simulate.required::<String>("truth")?, &[("prior", ())])?;
     match ["path", "outliers"].into_iter().find(|key| simulate.has(key)) {
-        Some(key) => Err(simulate.error(key, "a calibration needs data from the model as it is")),
+        Some(key) => Err(simulate.error(
+            key,
+            "with truth = \"prior\" the data must come from the model unchanged; remove this key",
+        )),
         None => Ok(None),
     }
 }

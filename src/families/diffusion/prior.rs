@@ -238,7 +238,7 @@ impl StandardPrior {
             }
         }
         Err(FitError::Failed(
-            "the prior gives almost no matrix with a rate matrix; raise prior.strength".into(),
+            "almost no transition matrix from the prior has a valid rate matrix; raise prior.strength".into(),
         ))
     }
 }

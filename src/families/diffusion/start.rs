@@ -169,7 +169,7 @@ impl Given {
         let mut values = vec![0.0; model.layout().len()];
         let has_chain = chain.read(start, &mut values)? && shape.states > 1;
         if has_chain && values[chain.rate.start].is_nan() {
-            return Err(start.error("transition", "a start needs a matrix that has a rate matrix"));
+            return Err(start.error("transition", "this transition matrix has no valid rate matrix, so it cannot be a start; give `rate` instead"));
         }
         let read = |name| model.parameters.read_block(name, start);
         let blocks = [

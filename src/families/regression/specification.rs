@@ -80,7 +80,8 @@ impl Specification for Regression {
         if PresampleLaw::new(self).all_stable(self, &damped) {
             return Ok(());
         }
-        let cause = "the autoregression is explosive: a root is above 1; shrink it";
+        let cause =
+            "the autoregression is explosive: a root is above 1; use smaller values of `ar`";
         Err(table.error("ar", cause))
     }
 
@@ -90,7 +91,10 @@ impl Specification for Regression {
 
     fn check_prediction(&self, _data: &Dataset) -> Result<(), String> {
         match self.options.errors == Errors::Ged && self.series > 1 {
-            true => Err("one of several GED series has no standard law".into()),
+            true => {
+                Err("with GED errors and several series, a single series has no known distribution"
+                    .into())
+            }
             false => Ok(()),
         }
     }

@@ -89,7 +89,7 @@ impl Specification for Volatility {
     }
 
     fn obstacle_to_sequences(&self) -> Option<&'static str> {
-        let cause = "each would start from a sample variance of its own; set model.presample to \
+        let cause = "each sequence would start from a sample variance of its own; set model.presample to \
                      \"stationary\" or \"zero\"";
         matches!(self.options.before, Before::Sample(_)).then_some(cause)
     }

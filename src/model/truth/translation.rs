@@ -157,7 +157,7 @@ impl<'a> Translation<'a> {
                 same.ok_or_else(|| "the true errors are not Student's".into())
             }
             Quantity::Exponent if self.truth.contains_key(&Quantity::DegreesOfFreedom) => {
-                Err("the true errors are Student's, which no exponent gives".into())
+                Err("the true errors are Student's, which is no GED for any shape".into())
             }
             Quantity::Exponent => Ok(same.unwrap_or(2.0)),
             Quantity::Skew => Ok(same.unwrap_or(1.0)),

@@ -16,12 +16,17 @@ pub fn opening(summary: &Summary, glossary: &Glossary) -> Markup {
             @for model in design::models(manifest, entry) {
                 @let text = &model.description.model;
                 p { (clipped(&model.sentence())) }
-                @for equation in &text.equations { p.formula { (formula(equation)) } }
+                @for equation in &text.equations { p.formula { (formula(&kept_whole(equation))) } }
                 p.hint { (clipped(&[text.legend.clone(), model.priors()].concat().join(" "))) }
             }
             @if let Some(others) = design::scenarios(manifest, glossary.scenario(&entry.name)) { p { (clipped(&others)) } }
         }
     }
+}
+
+/// A formula breaks only before a plus.
+fn kept_whole(equation: &str) -> String {
+    equation.replace(' ', "\u{a0}").replace("\u{a0}+", " +").replace("\u{a0}is\u{a0}", " is ")
 }
 
 /// Sets what stands in square brackets as a subscript, and single letters in italics.

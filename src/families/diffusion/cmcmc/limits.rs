@@ -13,7 +13,9 @@ pub fn capacity(observations: usize) -> usize {
 #[inline]
 pub fn check_jumps(jumps: usize, intervals: usize) -> Result<(), FitError> {
     match jumps > MAX_JUMPS * intervals {
-        true => Err(FitError::Failed("the rates have run away; raise prior.strength".into())),
+        true => Err(FitError::Failed(
+            "the draws of the rates have grown without bound; raise prior.strength".into(),
+        )),
         false => Ok(()),
     }
 }

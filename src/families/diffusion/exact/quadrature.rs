@@ -166,7 +166,7 @@ pub fn report_error(error: f64, tolerance: f64, fit: &mut Fit) {
             finite(error).map_or("an unknown amount".into(), |error| format!("{error:.1e}"));
         fit.flag(format!(
             "the log-likelihood may be off by {amount}, more than the {TOLERANCE_KEY} of {tolerance}: the \
-             states are too far apart, or switch too often, for the finest rule; try fewer states"
+             states are too far apart, or switch too often, for the finest quadrature rule; try fewer states"
         ));
     }
 }
