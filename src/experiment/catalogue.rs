@@ -75,7 +75,7 @@ impl Catalogue {
             let owners = Vec::from_iter(owners.map(|other| other.name()));
             if let Some(first) = owners.first() {
                 let cause = format!(
-                    "the family \"{}\" has no key `{key}`, which belongs to {}; set model.family = \"{first}\"",
+                    "the family \"{}\" has no key `{key}`, which belongs to {}; remove the key, or set model.family = \"{first}\"",
                     family.name(),
                     owners.join(", ")
                 );

@@ -188,7 +188,7 @@ impl Procedure {
 
         let Finished { fit, truth, estimates, estimands, max_rhat, min_ess, .. } = finished;
         let observations = all_series.observations_after(model.unscored());
-        let parameters = model.free_parameters();
+        let parameters = fit.free_parameters.unwrap_or_else(|| model.free_parameters());
         let criterion = |penalty: f64| {
             fit.log_likelihood.map(|value| penalty * parameters as f64 - 2.0 * value)
         };

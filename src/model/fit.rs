@@ -109,6 +109,8 @@ pub struct Fit {
     pub log_likelihood: Option<f64>,
     /// Sweeps or iterations, over all chains or starts.
     pub iterations: Option<usize>,
+    /// The count for the criteria, if it is not the model's.
+    pub(crate) free_parameters: Option<usize>,
     /// `None` if the estimator does not say.
     pub(crate) likelihood_kind: Option<LikelihoodKind>,
     pub(crate) statistics: Vec<Statistic>,
@@ -147,6 +149,7 @@ impl Fit {
             output,
             log_likelihood: None,
             iterations: None,
+            free_parameters: None,
             likelihood_kind: None,
             statistics: Vec::new(),
             flags: Vec::new(),

@@ -38,7 +38,8 @@ pub fn scenarios(manifest: &Manifest, shown: &str) -> Option<String> {
     let names = distinct(manifest.scenarios.iter().filter_map(|entry| entry.own_name.as_deref()));
     let keys = Vec::from_iter(manifest.grid.iter().map(|key| short_key(key, &manifest.grid)));
     let designs = (!names.is_empty()).then(|| format!("the designs {}", listed(&names, ", ")));
-    let levels = (!keys.is_empty()).then(|| format!("several values of {}", in_a_sentence(&keys)));
+    let levels =
+        (!keys.is_empty()).then(|| format!("different values of {}", in_a_sentence(&keys)));
     let parts = Vec::from_iter(designs.into_iter().chain(levels)).join(", with ");
     let count = manifest.scenarios.len();
     (count > 1)

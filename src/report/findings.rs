@@ -1,5 +1,7 @@
 //! What was found, in a few sentences. Those of a study claim only what its Monte Carlo errors support.
 
+use std::collections::BTreeMap;
+
 use super::evidence::{Cell, Evidence, FEWEST_FITS, binomial_tail, is_significant};
 use super::glossary::Glossary;
 use super::kinds::{Kind, is_headline};
@@ -7,8 +9,10 @@ use super::numbers::{duration, in_a_sentence, level, listed, significant, to_pre
 use super::sheet::distinct;
 use super::study::fails_calibration;
 use super::{backtest, fit};
+use crate::fitting::statistic_names::{StatisticName, position_and_level};
 use crate::numerics::{normal, square};
 use crate::summary::choice::CRITERIA;
+use crate::summary::running::Running;
 use crate::summary::statistics::StatisticSummary;
 use crate::summary::{MethodSummary, ScenarioSummary, Summary};
 
@@ -46,6 +50,7 @@ fn of_study(summary: &Summary, glossary: &Glossary) -> Vec<String> {
         own.score("state_accuracy", 1.0, "States are recovered"),
         own.score("mean_log_score", 1.0, "Densities are forecast"),
         own.score("holdout_mse", -1.0, "Means are forecast"),
+        own.risk(),
     ];
     let mut found =
         Vec::from_iter(sentences.into_iter().chain(scores).chain([own.choice()]).flatten());
@@ -103,13 +108,19 @@ impl<'a> Findings<'a> {
             return Some("No method has a clearly lower RMSE than another.".into());
         };
         let losers = distinct(beaten.iter().map(|(cell, _)| &cell.method.label));
-        let methods = contests.iter().map(|(cell, _)| cell.method);
-        let verdict = match labels(methods.filter(|method| !losers.contains(&&method.label))) {
+        // A method that is compared on few parameters has had little chance to lose.
+        let mut entered = BTreeMap::<&str, usize>::new();
+        contests.iter().for_each(|(cell, _)| *entered.entry(&cell.method.label).or_default() += 1);
+        let most = *entered.values().max()?;
+        let winners = contests.iter().map(|(cell, _)| cell.method).filter(|method| {
+            !losers.contains(&&method.label) && 2 * entered[method.label.as_str()] >= most
+        });
+        let verdict = match labels(winners) {
             none if none.is_empty() => "No method is the most accurate throughout.".into(),
             winners => format!("Most accurate: {winners}."),
         };
         Some(format!(
-            "{verdict} At worst, the RMSE of {} is {ratio:.1} times the best.",
+            "{verdict} The widest gap is in {}, whose RMSE is {ratio:.1} times the best.",
             self.place_of(worst)
         ))
     }
@@ -215,6 +226,35 @@ impl<'a> Findings<'a> {
             .then(|| format!("{opening} {} than by {reference}{extent}.", sides.join(", and ")))
     }
 
+    /// The methods whose value at risk is clearly violated more often than its level says.
+    fn risk(&self) -> Option<String> {
+        let mut rates = Vec::new();
+        for (scenario, method) in self.summary.methods() {
+            for row in &method.statistics {
+                let name = StatisticName::of(&row.name, &method.series);
+                let is_judged =
+                    is_headline(row, method.risk_level) && row.value.count >= FEWEST_FITS;
+                if let ("violation_rate", Some(level), true) = (name.stem, name.level, is_judged) {
+                    rates.push((scenario, method, row.value, level));
+                }
+            }
+        }
+        let count = rates.len();
+        let excess = |rate: &Running, level: f64| Some(rate.mean()? - level.min(1.0 - level));
+        rates.retain(|(_, _, rate, level)| {
+            let z = excess(rate, *level).zip(rate.error()).map(|(excess, error)| excess / error);
+            z.is_some_and(|z| is_significant(2.0 * normal::distribution(-z), count))
+        });
+        let (scenario, method, rate, level) =
+            largest(&rates, |(_, _, rate, level)| excess(rate, *level).unwrap_or(0.0))?;
+        Some(format!(
+            "Value at risk is violated too often under {}, up to {:.1}% of the time for {}.",
+            labels(rates.iter().map(|rate| rate.1)),
+            100.0 * rate.mean()?,
+            self.place(scenario, method, &format!("{} position", position_and_level(level)))
+        ))
+    }
+
     /// The model that BIC picks in most replications, in the scenarios where that is clear.
     fn choice(&self) -> Option<String> {
         let bic = CRITERIA.iter().position(|&name| name == "BIC")?;
@@ -267,7 +307,7 @@ impl<'a> Findings<'a> {
     }
 
     fn cost(&self) -> Option<String> {
-        let mut totals = std::collections::BTreeMap::<&str, (f64, usize)>::new();
+        let mut totals = BTreeMap::<&str, (f64, usize)>::new();
         for (_, method) in self.summary.methods().filter(|(_, method)| method.algorithm != "fixed")
         {
             let (seconds, fits) = totals.entry(&method.label).or_default();

@@ -94,7 +94,7 @@ pub fn forecast_tests<'a>(scenario: &'a ScenarioSummary, reference: &str) -> Tab
     };
     let title = format!("Diebold-Mariano tests against {reference}, one step ahead");
     let mut sheet = Sheet::new(&title, "loss", Scope::One(scenario), rows);
-    sheet.add(&format!("mean loss less that of {reference} (standard error)"), |test| {
+    sheet.add(&format!("mean loss minus that of {reference} (standard error)"), |test| {
         Some(with_error(test.difference?, test.se))
     });
     sheet.add("statistic", |test| Some(format!("{:.2}", test.value?)));

@@ -114,15 +114,17 @@ fn side_by_side(cells: Vec<(Vec<String>, usize)>, is_heading: bool) -> Vec<Strin
 
 fn group_heading(group: &[Placed]) -> (Vec<String>, usize) {
     let width = width_of(group);
-    let centred = |text: String| {
-        let dashes = width.saturating_sub(display_width(&text) + 2);
-        format!("{} {text} {}", "-".repeat(dashes / 2), "-".repeat(dashes - dashes / 2))
-    };
     let lines = match group[0].column.group.as_str() {
         "" => Vec::new(),
         text => heading(text, width.saturating_sub(2)),
     };
-    (lines.into_iter().map(centred).collect(), width)
+    // Only the last line is ruled, so that the lines read as one heading.
+    let centred = |(at, text): (usize, &String)| {
+        let fill = if at + 1 == lines.len() { "-" } else { " " };
+        let spare = width.saturating_sub(display_width(text) + 2);
+        format!("{} {text} {}", fill.repeat(spare / 2), fill.repeat(spare - spare / 2))
+    };
+    (lines.iter().enumerate().map(centred).collect(), width)
 }
 
 fn panel(table: &Table, headers: &[Placed], numbers: &[Placed]) -> Vec<String> {

@@ -27,10 +27,10 @@ pub fn rejections(scope: Scope, reference: &str) -> Table {
         sheet.add("rejected", |row| in_percent(Interval::of_share(&row.rejected[1])));
     }
     sheet.add("size-adjusted", |row| in_percent(row.adjusted()?.power));
-    sheet.add(&format!("rejected, less {reference}"), |row| {
+    sheet.add(&format!("rejected, minus {reference}"), |row| {
         in_percent(Interval::of_paired_shares(&row.rejected_difference))
     });
-    sheet.add(&format!("size-adjusted, less {reference}"), |row| {
+    sheet.add(&format!("size-adjusted, minus {reference}"), |row| {
         in_percent(row.adjusted()?.difference)
     });
     sheet.table
@@ -46,7 +46,7 @@ pub fn scores(scope: Scope, kind: Kind, reference: &str) -> Table {
     sheet.add("mean (Monte Carlo error)", |row| {
         Some(with_error(row.value.mean()?, row.value.error()))
     });
-    sheet.add(&format!("less {reference} (95% interval)"), |row| {
+    sheet.add(&format!("minus {reference} (95% interval)"), |row| {
         let difference = Interval::of_mean(&row.difference);
         with_interval(difference, |number| to_precision_of(number, difference.mcse))
     });

@@ -115,7 +115,11 @@ pub fn turning_points(portrait: &Portrait) -> Vec<String> {
         let times = Vec::from_iter(points.map(|(_, time)| time));
         (!times.is_empty()).then(|| format!("{title}: {}.", listed(&times, ", ")))
     };
-    [("peak", "Peaks"), ("trough", "Troughs")].into_iter().filter_map(sentence).collect()
+    let mut lines =
+        Vec::from_iter([("peak", "Peaks"), ("trough", "Troughs")].into_iter().filter_map(sentence));
+    let meaning = "A peak is the end of a spell in the state with the highest constant.";
+    lines.extend((!lines.is_empty()).then(|| meaning.into()));
+    lines
 }
 
 /// A method's forecast from the end of the data. Of a long one, at most so many steps are shown.

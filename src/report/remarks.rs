@@ -10,6 +10,8 @@ use crate::summary::choice::CRITERIA;
 use crate::summary::diebold_mariano::Comparison;
 use crate::summary::{Example, MethodSummary, Performance, ScenarioSummary, Summary};
 
+const NO_STATISTIC: &str = "has no statistic of the same name";
+
 /// One fit's message. `whose` names its method.
 pub fn example(whose: &str, example: &Example) -> String {
     let kind = if example.status == Status::Ok { "note" } else { example.status.name() };
@@ -52,7 +54,9 @@ pub fn in_brief(manifest: &Manifest, scenario: &ScenarioSummary) -> Vec<String> 
             }));
         }
     }
-    [lines, of(manifest, scenario), super::study::verdicts(scenario)].concat()
+    // The brief tables pair no statistics, so they lack no such pairs.
+    let remarks = of(manifest, scenario).into_iter().filter(|line| !line.ends_with(NO_STATISTIC));
+    [lines, remarks.collect(), super::study::verdicts(scenario)].concat()
 }
 
 /// Every remark but the fits' own messages.
@@ -275,7 +279,7 @@ fn without_pairs(
     let lists = [
         (parameters(false), "has no estimate of the same name and truth"),
         (parameters(true), "has an RMSE of 0"),
-        (Vec::from_iter(statistics.map(|row| &row.name)), "has no statistic of the same name"),
+        (Vec::from_iter(statistics.map(|row| &row.name)), NO_STATISTIC),
     ];
     let sentence = |(names, reason): (Vec<&String>, &str)| {
         (!names.is_empty()).then(|| {

@@ -13,7 +13,9 @@ pub fn warnings(manifest: &Manifest, index: &Index, options: &Options) -> Vec<St
         if let Some(newest) = newest.filter(|&newest| newest > method.revision) {
             newer.insert(format!(
                 "{}: the folder has fits from revision {newest} of its algorithm, and this program \
-                 has only revision {}; they are kept, and only a later release of switchlab can reproduce them",
+                 has only revision {}; they are kept, and only a later release of switchlab can reproduce them. \
+                 If you have since set `starts = 10` or removed `max_thin = 8`, that is the cause instead: \
+                 pass --out with a new folder",
                 method.label, method.revision
             ));
         }

@@ -324,7 +324,7 @@ impl Section {
         let Some(node) = self.node(key) else { return Ok(None) };
         self.remember(key);
         let mut numbers = Vec::new();
-        flatten(node, shape, &mut numbers)?;
+        flatten(node, shape, 0, &mut numbers)?;
         Ok(Some(numbers))
     }
 
@@ -348,15 +348,28 @@ impl Section {
     }
 }
 
-fn flatten(node: &Node, shape: &[(usize, &str)], out: &mut Vec<f64>) -> Result<()> {
-    match (shape, node.items()) {
-        ([], _) => f64::read(node).map(|number| out.push(number)),
-        ([(length, _), inner @ ..], Some(items)) if items.len() == *length => {
-            items.iter().try_for_each(|item| flatten(item, inner, out))
+/// `node` is nested `depth` levels into a value of this shape.
+fn flatten(node: &Node, shape: &[(usize, &str)], depth: usize, out: &mut Vec<f64>) -> Result<()> {
+    let Some(&(length, each)) = shape.get(depth) else {
+        return f64::read(node).map(|number| out.push(number));
+    };
+    match node.items() {
+        Some(items) if items.len() == length => {
+            items.iter().try_for_each(|item| flatten(item, shape, depth + 1, out))
         }
-        ([(1, _), inner @ ..], _) => flatten(node, inner, out),
-        ([(length, each), ..], _) => {
-            Err(node.expected(format!("a list of {length}, one per {each}")))
+        _ if length == 1 => flatten(node, shape, depth + 1, out),
+        items => {
+            let error = node.expected(format!("a list of {length}, one per {each}"));
+            let levels = shape.iter().filter(|(length, _)| *length > 1);
+            let levels = Vec::from_iter(levels.map(|(_, each)| *each));
+            // A number where a list belongs suggests that a level of nesting was overlooked.
+            Err(match items.is_none() && levels.len() > 1 {
+                true => Error::Input(format!(
+                    "{error}; the lists are nested by {}",
+                    levels.join(", then by ")
+                )),
+                false => error,
+            })
         }
     }
 }
@@ -385,6 +398,8 @@ mod tests {
             error.unwrap_err().to_string(),
             "a.toml, line 3, x: expected a list of 2, one per series, found a list of 1"
         );
+        let error = section("x = [1, 2]").array("x", &[(2, "state"), (2, "series")]).unwrap_err();
+        assert!(error.to_string().ends_with("nested by state, then by series"), "{error}");
     }
 
     #[test]

@@ -14,7 +14,7 @@ mod paired;
 mod performance;
 pub mod portrait;
 mod precision;
-mod running;
+pub mod running;
 mod size_adjustment;
 pub mod statistics;
 mod study;

@@ -67,7 +67,7 @@ pub fn add(
                     format!("critical values need the test in {FEWEST} replications of {null_name}")
                 })?;
                 let lacking = || {
-                    format!("the test has p-values in only one of this scenario and {null_name}")
+                    format!("the test lacks the values or p-values here that it has in {null_name}")
                 };
                 let sample = samples.get(key).ok_or_else(lacking)?;
                 let power = test.power(sample).ok_or_else(lacking)?.interval();

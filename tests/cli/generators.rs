@@ -151,6 +151,30 @@ fn truths_and_regressors_of_a_generator_reach_the_fits_or_say_why_not() {
 }
 
 #[test]
+fn a_fit_with_other_states_than_the_generator_has_truths_only_for_what_does_not_switch() {
+    let level = |(t, z): (usize, f64)| (t / 10 % 3 * 5) as f64 + z / 2.0;
+    let data = Vec::from_iter(noise(90, 1).into_iter().enumerate().map(level));
+    let scratch = scratch_with(&format!(r#"echo '{{"data": {data:?}}}'"#));
+    let study = "replications = 1
+        model = { family = 'regression', states = 3, switching = 'constant' }
+        methods.fewer = { algorithm = 'ml', model.states = 2 }
+        methods.same.algorithm = 'ml'
+        methods.more = { algorithm = 'ml', model.states = 4 }
+        [simulate]
+        command = ['sh', 'generate.sh']
+        observations = 90
+        truth = { intercept = [0, 5, 10], volatility = 0.5 }";
+    scratch.write("study.toml", study);
+    scratch.run("run study.toml --out out");
+    for (method, intercept) in [("fewer", None), ("same", Some(5.0)), ("more", None)] {
+        let estimates = scratch.table("out/estimates").having("method", method);
+        let row = estimates.row("parameter", "intercept[2]");
+        assert_eq!(row.get("truth").map(|_| row.number("truth")), intercept, "{method}");
+        assert_eq!(estimates.row("parameter", "volatility").number("truth"), 0.5);
+    }
+}
+
+#[test]
 fn files_that_simulate_wrote_give_the_estimates_of_the_study_itself() {
     let scratch = Scratch::new();
     let shared = "model = { family = 'regression', states = 1, regressors = ['x'] }\nmethods.em = {}

@@ -43,7 +43,7 @@ fn assert_wilson(row: &Row, column: &str, trials: f64) {
 #[test]
 fn every_statistic_has_a_mean_and_a_paired_difference_from_the_reference() {
     let (scratch, output) = two_sizes();
-    output.prints("Forecast scores").prints("less small (95% interval)");
+    output.prints("Forecast scores").prints("minus small (95% interval)");
     let statistics = scratch.table("out/statistics");
     let scores = scratch.table("out/scores");
     assert_eq!(scores.0.len(), statistics.having("replication", "1").0.len());

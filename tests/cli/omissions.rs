@@ -56,7 +56,11 @@ fn each_key_that_a_method_cannot_follow_has_a_reason() {
             cem,
             "the test `hansen`; tests are run only by a method with the algorithm `cml`",
         ),
-        ("tests = ['independence', 'hansen']", one_state, "`hansen`; a model needs two states"),
+        (
+            "tests = ['independence', 'hansen']",
+            one_state,
+            "`hansen`; that needs a model with at least two states",
+        ),
         ("contrasts = ['intercept[2]']", one_state, "the model has no parameter intercept[2]"),
         (
             "contrasts = ['transition[1,2]']",

@@ -114,7 +114,7 @@ fn a_design_that_cannot_be_meant_is_refused_with_its_cause() {
         ("[scenarios.a]\n'simulate.truth.transition[1,1]' = 1.5", "negative probability"),
         ("[scenarios.a]\nmodel.lags = 1\n[grid]\nmodel.lags = [1]", "in the grid too"),
         ("[scenarios.none]\n[analysis]\nnull = 'nome'", "did you mean `none`?"),
-        ("[analysis]\nnull = 'null'", "names a table under [scenarios]"),
+        ("[analysis]\nnull = 'null'", "must name one of a study's tables"),
     ] {
         scratch_with(tables).run("run study.toml").expect(2).says(cause);
     }

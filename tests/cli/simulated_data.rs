@@ -227,7 +227,7 @@ fn data_that_cannot_be_made_are_refused_with_the_cause() {
         ("simulate.outliers={share=5,size=3}", "from 0 to 1"),
         ("simulate.regressors.x.ar=1.1", "from -1 to 1"),
         ("simulate.regressors.x.column=a", "`file` is missing"),
-        ("simulate.regressors.series1.ar=0", "only plain columns"),
+        ("simulate.regressors.series1.ar=0", "only the unlagged regressors"),
         ("methods.ml.model.regressors=['series2[-1]']", "a lag of no series"),
     ] {
         scratch.run(&format!("run study.toml --set {setting}")).expect(2).says(cause);

@@ -163,6 +163,17 @@ fn a_method_that_is_absent_from_a_table_is_named_with_the_reason() {
 }
 
 #[test]
+fn an_own_estimator_may_count_its_parameters_for_the_criteria() {
+    let scratch = Scratch::new();
+    let reply = r#"{"estimates": {"intercept": 0}, "log_likelihood": -10, "free_parameters": 7}"#;
+    scratch.write("own.sh", format!("while read -r line; do echo '{reply}'; done"));
+    let tables = "[model]\nfamily = 'regression'\nstates = 1\n[methods]
+        own = { algorithm = 'command', command = ['sh', 'own.sh'] }";
+    scratch.fit("out", &[noise(80, 1)], tables).expect(0);
+    assert_eq!(scratch.table("out/fits").row("method", "own").number("aic"), 34.0);
+}
+
+#[test]
 fn own_forecasts_leave_what_they_lack_out_of_tables_and_charts() {
     let scratch = Scratch::new();
     let zeros = ["0"; 20].join(",");
@@ -181,5 +192,7 @@ fn own_forecasts_leave_what_they_lack_out_of_tables_and_charts() {
         "squared_error"
     );
     let page = scratch.read("out/report.html");
-    assert!(page.contains("One step ahead") && !page.contains("NaN") && !page.contains("\n98%\n"));
+    let (own, ml) = page.split_once("Forecasts, under ml").unwrap();
+    assert!(own.contains("One step ahead") && !page.contains("NaN"));
+    assert!(ml.contains("\n98%\n") && !own.contains("\n98%\n"));
 }

@@ -31,12 +31,30 @@ fn a_study_leads_with_what_its_errors_support() {
     let shrunk =
         "methods.shrunk={algorithm='mcmc',draws=200,prior={constant_mean=0,constant_sd=0.1}}";
     unwrapped(scratch.ok(&format!("run study.toml --width 80 --set {shrunk}")))
-        .prints("Most accurate: ml and twin. At worst, the RMSE of shrunk's intercept is")
+        .prints("Most accurate: ml and twin. The widest gap is in shrunk's intercept,")
         .prints("Biased: shrunk. The clearest bias is -0.5")
         .prints(
             "Intervals cover too little under shrunk. For shrunk's intercept, only 0% of the 95%",
         )
         .prints("Slowest: shrunk");
+}
+
+#[test]
+fn a_study_says_whose_value_at_risk_is_violated_too_often() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "study.toml",
+        "replications = 100
+         model = { family = 'regression', states = 1 }
+         simulate = { observations = 20, holdout = 1000, truth = { intercept = 0, volatility = 2 } }
+         methods.right = { algorithm = 'fixed', values = { intercept = 0, volatility = 2 } }
+         methods.narrow = { algorithm = 'fixed', values = { intercept = 0, volatility = 1 } }",
+    );
+    // Half of the 95% quantile of a normal law is exceeded with probability 0.205.
+    let output = unwrapped(scratch.ok("run study.toml --width 80"))
+        .prints("% of the time for narrow's long 95% position.");
+    let (_, rest) = output.stdout.split_once("too often under narrow, up to ").unwrap();
+    assert_near(rest[..4].parse().unwrap(), 20.5, 0.5);
 }
 
 #[test]
@@ -94,7 +112,7 @@ fn regimes_are_described_and_dated_from_a_model_that_has_them() {
     unwrapped(scratch.ok("run fit.toml --out out --width 80"))
         .prints("50 observations of y, from 1951 to 2000")
         .prints("Regimes, under ml")
-        .prints("mean of y 0.000 11.000 volatility of y 1.000 1.000")
+        .prints("mean of y 0.00 11.00 volatility of y 1.00 1.00")
         .prints("share of the time 80% 20% share of the periods of slump 50% 50%")
         .prints("spells 2 1 mean length of a spell 20 10")
         .prints("State 1: 1951 to 1970, 1981 to 2000. State 2: 1971 to 1980. Peaks: 1980. Troughs: 1970.");
@@ -126,7 +144,7 @@ fn a_backtest_names_its_sides_and_expectations_and_a_forecast_is_printed() {
         .prints("long 99% fixed 2.0 3 ")
         .prints("short 95% fixed 10.0 1 ")
         .prints("too often or too seldom under fixed (long 95%, short 95%)")
-        .prints("2 0.000 1.000 -1.645 1.645 1.645 2.063");
+        .prints("2 0.00 1.00 -1.64 1.64 1.64 2.06");
     let page = scratch.read("out/report.html");
     assert!(page.contains("3 violations, long 95%") && page.contains("1 violation, short 95%"));
 }

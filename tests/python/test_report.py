@@ -20,7 +20,9 @@ class Report(InScratch):
         command += ["--host-resolver-rules=MAP * ~NOTFOUND", "--no-proxy-server"]
         command += [Path(page).resolve().as_uri()]
         result = subprocess.run(command, capture_output=True, text=True, check=True, timeout=300)
-        console = [line for line in result.stderr.splitlines() if ":CONSOLE" in line]
+        # The browser's own pages write to the console too.
+        lines = [line for line in result.stderr.splitlines() if "source: chrome://" not in line]
+        console = [line for line in lines if ":CONSOLE" in line]
         events = [e.get("params", {}) for e in json.loads(Path("net.json").read_text())["events"]]
         # The browser's own requests have no initiator; those of a file have an opaque one.
         fetched = [e["url"] for e in events if e.get("initiator") in ("null", "file://")]

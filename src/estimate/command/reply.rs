@@ -22,6 +22,7 @@ struct Reply {
     draws: Option<ByName<Vec<Vec<f64>>>>,
     error: Option<String>,
     log_likelihood: Option<f64>,
+    free_parameters: Option<u32>,
     iterations: Option<usize>,
     flag: Option<String>,
     statistics: Option<ByName<Option<f64>>>,
@@ -82,6 +83,7 @@ impl Reply {
             set_estimands_apart(&mut fit, model.layout());
         }
         fit.log_likelihood = self.log_likelihood;
+        fit.free_parameters = self.free_parameters.map(|count| count as usize);
         fit.iterations = self.iterations;
         if let Some(reason) = self.flag {
             fit.flag(reason);

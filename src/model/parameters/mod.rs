@@ -3,8 +3,6 @@
 mod fixing;
 mod names;
 
-pub use names::{ParameterName, SeriesNames};
-
 use std::cell::LazyCell;
 use std::ops::Range;
 use std::sync::Arc;

@@ -165,6 +165,16 @@ impl TrueValues {
         self.reasons.push((at, reason));
     }
 
+    /// Takes away the truths of all that switches, if the fit has another number of states.
+    pub fn withdraw_unless_of(&mut self, true_states: usize, fitted: &dyn Model) {
+        let layout = fitted.layout();
+        for (at, parameter) in layout.parameters().iter().enumerate() {
+            if parameter.state.is_some() && layout.states() != true_states {
+                self.withdraw(at, translation::other_states(layout.states(), true_states));
+            }
+        }
+    }
+
     /// Gives a reason to every parameter that has neither a truth nor a reason.
     pub fn explain(&mut self, reason: &str) {
         for at in 0..self.values.len() {
