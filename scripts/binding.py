@@ -10,7 +10,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any
 
+import numpy as np
 from common import markdown
+from numpy.typing import NDArray
 
 ROUNDS = 200
 STUDY = {
@@ -26,7 +28,7 @@ def timed(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def hodges_lehmann(data: Any) -> dict[str, Any]:
+def hodges_lehmann(data: NDArray[np.float64]) -> dict[str, Any]:
     """In pure Python, and repeated so that a fit takes some 50 ms."""
     values = data[:, 0].tolist()
     estimates = [median((a + b) / 2 for a in values for b in values) for _ in range(8)]
@@ -34,7 +36,6 @@ def hodges_lehmann(data: Any) -> dict[str, Any]:
 
 
 def binding(scratch: Path) -> str:
-    import numpy as np
     import pandas as pd
 
     import switchlab as sl
