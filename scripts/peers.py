@@ -227,6 +227,19 @@ def em(bench: Bench) -> list[Contest]:
     ]
 
 
+def against_statsmodels(
+    work: str, gap: float, ours: Callable[[], Path], theirs: Callable[[], float]
+) -> Contest:
+    """`gap` is the difference between the two maxima."""
+    return Contest(
+        work,
+        f"statsmodels {version('statsmodels')}",
+        within("maximum {:.0e}", gap, 1e-4),
+        lambda: cpu_seconds(theirs),
+        lambda: float(median(row["cpu_seconds"] for row in read(ours(), "timings"))),
+    )
+
+
 def maximum_likelihood(bench: Bench) -> list[Contest]:
     def ours() -> Path:
         settings = ["model.states=2", "data.columns=['a']", "replications=20"]
@@ -236,14 +249,8 @@ def maximum_likelihood(bench: Bench) -> list[Contest]:
         return float(MarkovRegression(bench.data[:, 0], 2, switching_variance=True).fit().llf)
 
     gap = theirs() - read(ours(), "fits")[0]["log_likelihood"]
-    contest = Contest(
-        "`dmlo` fit with standard errors; one series, two states",
-        f"statsmodels {version('statsmodels')}",
-        within("maximum {:.0e}", gap, 1e-4),
-        lambda: cpu_seconds(theirs),
-        lambda: float(median(row["cpu_seconds"] for row in read(ours(), "timings"))),
-    )
-    return [contest]
+    work = "`dmlo` fit with standard errors; one series, two states"
+    return [against_statsmodels(work, gap, ours, theirs)]
 
 
 def hamilton(bench: Bench) -> list[Contest]:
@@ -260,14 +267,8 @@ def hamilton(bench: Bench) -> list[Contest]:
         return float(MarkovAutoregression(growth, 2, order=4, switching_ar=False).fit().llf)
 
     gap = theirs() - median(row["log_likelihood"] for row in read(ours(), "fits"))
-    contest = Contest(
-        "`ml` fit of Hamilton's model with standard errors, from one start",
-        f"statsmodels {version('statsmodels')}",
-        within("maximum {:.0e}", gap, 1e-4),
-        lambda: cpu_seconds(theirs),
-        lambda: float(median(row["cpu_seconds"] for row in read(ours(), "timings"))),
-    )
-    return [contest]
+    work = "`ml` fit of Hamilton's model with standard errors, from one start"
+    return [against_statsmodels(work, gap, ours, theirs)]
 
 
 def diagnostics(bench: Bench) -> list[Contest]:

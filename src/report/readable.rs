@@ -104,6 +104,7 @@ pub fn of_regimes(scenario: &ScenarioSummary, extent: Extent) -> Vec<Block> {
         Extent::Main => drop(dates.splice(..0, regimes::spells_in_brief(portrait))),
         Extent::All => tables.push(regimes::spells(portrait)),
     }
+    dates.extend(regimes::without_reference(portrait));
     Block::tables(tables).chain(Block::lines(dates)).collect()
 }
 

@@ -109,6 +109,15 @@ pub fn spells_in_brief(portrait: &Portrait) -> Vec<String> {
     (1..).zip(&portrait.regimes).map(sentence).collect()
 }
 
+/// Why the regimes are not compared with the reference periods, if they are not.
+pub fn without_reference(portrait: &Portrait) -> Option<String> {
+    let is_empty = portrait.regimes.iter().all(|regime| regime.share_of_reference.is_none());
+    let name = portrait.reference.as_ref().filter(|_| is_empty && !portrait.regimes.is_empty())?;
+    Some(format!(
+        "The reference {name} marks none of the observations, so nothing is compared with it."
+    ))
+}
+
 pub fn turning_points(portrait: &Portrait) -> Vec<String> {
     let sentence = |(kind, title): (&str, &str)| {
         let points = portrait.turning_points.iter().filter(|(own, _)| *own == kind);

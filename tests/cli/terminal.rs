@@ -124,6 +124,7 @@ fn regimes_are_described_and_dated_from_a_model_that_has_them() {
     ] {
         assert!(page.contains(text), "{text}");
     }
+    scratch.ok("run fit.toml --out early --set data.to=1975").prints("slump marks none of the");
 }
 
 #[test]
