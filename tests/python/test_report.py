@@ -46,7 +46,7 @@ class Report(InScratch):
         study = ROOT / "experiments/calibration/dmcmc.toml"
         options = ["--set", "replications=20", "--set", "grid.simulate.observations=[50,100]"]
         self.switchlab("run", study, "--out", "out", "--set", "methods.dem={}", *options)
-        self.assert_clean("out/report.html", ["RMSE", "Coverage", "Efficiency", "drift[1"])
+        self.assert_clean("out/report.html", ["RMSE", "Coverage", "Efficiency", "drift of series1"])
 
     def test_a_fit_opens_without_errors_or_requests(self):
         self.switchlab("fit", ROOT / "experiments/data/wti.csv", "--states", "1..2", "--out", "out")
