@@ -118,6 +118,12 @@ def as_file(data: object) -> Iterator[PathLike | None]:
         yield file
 
 
+def run_options(
+    out: PathLike | None, threads: int | None, redo: bool, retry_failed: bool
+) -> dict[str, Any]:
+    return {"out": out, "threads": threads, "redo": bool(redo), "retry_failed": bool(retry_failed)}
+
+
 def request(
     experiment: Experiment,
     methods: Methods | None,
@@ -191,8 +197,7 @@ def run(
     ValueError
         If the experiment is wrong. An exception in a function is a failed fit, and a warning.
     """
-    options = {"out": out, "threads": threads, "redo": bool(redo)}
-    options |= {"retry_failed": bool(retry_failed)}
+    options = run_options(out, threads, redo, retry_failed)
     with as_file(data) as file, Progress(is_shown=progress) as observer:
         asked = request(experiment, methods, generator, set, options | {"data": file})
         return Study(_core.run(asked, observer))
@@ -223,8 +228,7 @@ def submit(
     if isinstance(sbatch, str):
         raise ValueError(f"sbatch: expected a list of arguments, like [{sbatch!r}]")
     slurm = {"shards": shards, "max_running": max_running, "sbatch": sbatch, "wait": bool(wait)}
-    options = {"out": out, "threads": threads, "redo": bool(redo)}
-    options |= {"retry_failed": bool(retry_failed)}
+    options = run_options(out, threads, redo, retry_failed)
     with as_file(data) as file, Progress() as observer:
         observer.next_drawing = float("inf")
         asked = request(experiment, methods, generator, set, options | {"data": file})

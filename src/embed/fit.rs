@@ -67,6 +67,12 @@ pub(super) fn take_threads(keywords: &mut toml::Table) -> Result<Option<usize>> 
     keywords.remove("threads").map(count).transpose()
 }
 
+pub(super) fn as_text(summary: &Summary, width: usize, in_detail: bool) -> String {
+    let report =
+        if in_detail { Report::in_words(summary, true) } else { Report::in_brief(summary, None) };
+    report.within(width)
+}
+
 impl Fit {
     /// Fits as `switchlab fit` would. `keywords` is an object in JSON.
     pub fn new(
@@ -149,14 +155,14 @@ impl Fit {
         read(&self.keys, &self.table, &self.host)
     }
 
-    /// The experiment, unless the fit has no estimates to go on from.
-    pub(super) fn successful_experiment(&self) -> Result<Experiment> {
+    /// Refuses a fit that has no estimates to go on from.
+    pub(super) fn check_success(&self) -> Result<()> {
         match self.record.status {
             Status::Failed => Err(Error::input(
                 "the fit failed",
                 self.record.message.as_deref().unwrap_or_default(),
             )),
-            _ => self.experiment(),
+            _ => Ok(()),
         }
     }
 
@@ -171,7 +177,8 @@ impl Fit {
         keywords: &str,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let experiment = self.successful_experiment()?;
+        self.check_success()?;
+        let experiment = self.experiment()?;
         let stored = Self::stored(&experiment);
         let mut keys = stored.experiment("fit", &[])?;
         let model = within(&mut self.keys.clone(), "model").cloned()?;
@@ -244,12 +251,7 @@ impl Fit {
 
     pub fn text(&self, width: usize, in_detail: bool) -> Result<String> {
         let summary = Summary::of_fit(&self.experiment()?, &self.record);
-        let report = if in_detail {
-            Report::in_words(&summary, true)
-        } else {
-            Report::in_brief(&summary, None)
-        };
-        Ok(report.within(width))
+        Ok(as_text(&summary, width, in_detail))
     }
 
     pub fn html(&self) -> Result<String> {

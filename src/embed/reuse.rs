@@ -21,7 +21,7 @@ impl Estimator for Found {
 impl Fit {
     /// The same fit with these keys of `analysis.forecast`, and with no other analysis.
     pub fn forecast(&self, keywords: &str, monitor: &Monitor) -> Result<Self> {
-        self.successful_experiment()?;
+        self.check_success()?;
         let mut keys = self.keys.clone();
         method_of(&mut keys)?.remove("analysis");
         let analysis = within(&mut keys, "analysis")?;

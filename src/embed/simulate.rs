@@ -18,7 +18,8 @@ impl Fit {
     /// The series of the first replication of a study at the estimates, and then its true states.
     /// `keywords` has `seed`, and keys of `[simulate]`. Its `regressors` are values by the model's names.
     pub fn simulate(&self, keywords: &str) -> Result<Table> {
-        let fitted = self.successful_experiment()?;
+        self.check_success()?;
+        let fitted = self.experiment()?;
         let stored = Self::stored(&fitted);
         let method = &stored.scenario.methods[0];
         let mut simulate = parse(keywords)?;

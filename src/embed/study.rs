@@ -5,13 +5,13 @@ use std::time::Duration;
 
 use serde::Deserialize;
 
-use super::fit::take_threads;
+use super::fit::{as_text, take_threads};
 use super::keywords::parse;
 use super::monitor::Monitor;
 use crate::error::{Error, Result};
 use crate::experiment::{Catalogue, Experiment, FUNCTION, Host, Overrides};
+use crate::report::page;
 use crate::report::status::Status;
-use crate::report::{Report, page};
 use crate::runner::slurm::{self, MAX_SHARDS, Submission};
 use crate::runner::{self, Ending, Options, Results};
 use crate::settings::{Node, key_path};
@@ -211,10 +211,7 @@ pub fn text(
     in_detail: bool,
     monitor: &Monitor,
 ) -> Result<String> {
-    let summary = results(host, path, monitor)?.summary;
-    let report =
-        if in_detail { Report::in_words(&summary, true) } else { Report::in_brief(&summary, None) };
-    Ok(report.within(width))
+    Ok(as_text(&results(host, path, monitor)?.summary, width, in_detail))
 }
 
 /// The page is made anew, since the folder's own could hold anything.

@@ -1,7 +1,7 @@
 //! The data and the models of a report, in words.
 
 use super::glossary::short_key;
-use super::numbers::{counted, in_a_sentence, listed};
+use super::numbers::{counted, in_a_sentence, listed, named};
 use super::sheet::distinct;
 use crate::experiment::Description;
 use crate::store::{Manifest, MethodEntry, ScenarioEntry};
@@ -18,10 +18,7 @@ pub struct Model<'a> {
 }
 
 fn labels(methods: &[&MethodEntry]) -> String {
-    match Vec::from_iter(methods.iter().map(|method| &method.label)) {
-        few if few.len() <= MODELS => in_a_sentence(&few),
-        many => listed(&many, ", "),
-    }
+    named(&Vec::from_iter(methods.iter().map(|method| &method.label)))
 }
 
 /// A sentence on a scenario's data.

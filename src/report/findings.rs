@@ -5,7 +5,9 @@ use std::collections::BTreeMap;
 use super::evidence::{Cell, Evidence, FEWEST_FITS, binomial_tail, is_significant};
 use super::glossary::Glossary;
 use super::kinds::{Kind, is_headline};
-use super::numbers::{duration, in_a_sentence, level, listed, significant, to_precision_of};
+use super::numbers::{
+    duration, in_a_sentence, level, named, percent, significant, to_precision_of,
+};
 use super::sheet::distinct;
 use super::study::fails_calibration;
 use super::{backtest, fit};
@@ -62,10 +64,7 @@ fn of_study(summary: &Summary, glossary: &Glossary) -> Vec<String> {
 }
 
 fn labels<'a>(methods: impl Iterator<Item = &'a MethodSummary>) -> String {
-    match distinct(methods.map(|method| method.label.as_str())) {
-        few if few.len() <= 6 => in_a_sentence(&few),
-        many => listed(&many, ", "),
-    }
+    named(&distinct(methods.map(|method| method.label.as_str())))
 }
 
 fn largest<T: Copy>(items: &[T], size: impl Fn(&T) -> f64) -> Option<T> {
@@ -155,10 +154,10 @@ impl<'a> Findings<'a> {
             return Some("No interval clearly covers too little.".into());
         };
         Some(format!(
-            "Intervals cover too little under {}. For {}, only {:.0}% of the {} intervals hold the truth.",
+            "Intervals cover too little under {}. For {}, only {} of the {} intervals hold the truth.",
             labels(short.iter().map(|cell| cell.method)),
             self.place_of(worst),
-            100.0 * worst.row.coverage.value?,
+            percent(worst.row.coverage.value?),
             level(worst.method.level),
         ))
     }
@@ -193,8 +192,8 @@ impl<'a> Findings<'a> {
         };
         let place = self.place(scenario, method, self.glossary.statistic(&row.name));
         Some(format!(
-            "A true null is rejected too often, up to {:.0}% of the time at the 5% level, by {place}.",
-            100.0 * rate
+            "A true null is rejected too often, up to {} of the time at the 5% level, by {place}.",
+            percent(rate)
         ))
     }
 
@@ -290,7 +289,7 @@ impl<'a> Findings<'a> {
         });
         let shares = Vec::from_iter(shares);
         let ends = [largest(&shares, |share| -share)?, largest(&shares, |share| *share)?];
-        Some(distinct(ends.map(|share| format!("{:.0}%", 100.0 * share))).join(" to "))
+        Some(distinct(ends.map(percent)).join(" to "))
     }
 
     fn rejections(&self) -> Option<String> {

@@ -64,6 +64,16 @@ pub fn p_value(probability: f64) -> String {
     if probability < 0.001 { "<0.001".into() } else { format!("{probability:.3}") }
 }
 
+/// An observed share in whole percent, like `7%`.
+pub fn percent(share: f64) -> String {
+    format!("{:.0}%", 100.0 * share)
+}
+
+/// Like `a, b and c`. Of more than six names, only the first are listed.
+pub fn named<T: AsRef<str> + std::fmt::Display>(names: &[T]) -> String {
+    if names.len() <= 6 { in_a_sentence(names) } else { listed(names, ", ") }
+}
+
 /// A nominal level, like `95%` or `97.5%`.
 pub fn level(share: f64) -> String {
     format!("{}%", significant(100.0 * share, 6))

@@ -105,11 +105,9 @@ fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> {
         tables
     };
     blocks.extend(Block::tables(tables));
-    if let Some((_, portrait)) = regimes::featured(scenario) {
-        let mut lines = regimes::turning_points(portrait);
-        lines.extend(regimes::without_reference(portrait));
-        blocks.extend(Block::lines(lines));
-    }
+    blocks.extend(
+        regimes::featured(scenario).and_then(|(_, own)| Block::lines(regimes::remarks(own))),
+    );
     blocks.push(Block::Table(methods(scenario)));
     blocks.extend(notes(manifest, scenario));
     blocks

@@ -99,12 +99,11 @@ pub fn of_scenario(summary: &Summary, scenario: &ScenarioSummary) -> Vec<Block> 
 pub fn of_regimes(scenario: &ScenarioSummary, extent: Extent) -> Vec<Block> {
     let Some((method, portrait)) = regimes::featured(scenario) else { return Vec::new() };
     let mut tables = vec![regimes::table(method, portrait)];
-    let mut dates = regimes::turning_points(portrait);
+    let mut dates = regimes::remarks(portrait);
     match extent {
         Extent::Main => drop(dates.splice(..0, regimes::spells_in_brief(portrait))),
         Extent::All => tables.push(regimes::spells(portrait)),
     }
-    dates.extend(regimes::without_reference(portrait));
     Block::tables(tables).chain(Block::lines(dates)).collect()
 }
 

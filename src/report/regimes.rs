@@ -1,6 +1,6 @@
 //! What a fit says of a user's data: the regimes, their dates, and the forecast.
 
-use super::numbers::{level, listed, significant, to_precision_of};
+use super::numbers::{level, listed, percent, significant, to_precision_of};
 use super::table::Table;
 use crate::analysis::forecast::{ForecastRow, LEVELS};
 use crate::numerics::finite;
@@ -16,10 +16,6 @@ pub fn featured(scenario: &ScenarioSummary) -> Option<(&MethodSummary, &Portrait
         scenario.methods.iter().filter_map(|method| Some((method, method.portrait.as_ref()?)));
     let fits = fits.filter(|(method, _)| method.tally.failed < method.tally.done());
     fits.min_by_key(|(method, portrait)| (portrait.regimes.is_empty(), method.tally.ok == 0))
-}
-
-fn percent(share: f64) -> String {
-    format!("{:.0}%", 100.0 * share)
 }
 
 pub fn table(method: &MethodSummary, portrait: &Portrait) -> Table {
@@ -110,7 +106,7 @@ pub fn spells_in_brief(portrait: &Portrait) -> Vec<String> {
 }
 
 /// Why the regimes are not compared with the reference periods, if they are not.
-pub fn without_reference(portrait: &Portrait) -> Option<String> {
+fn without_reference(portrait: &Portrait) -> Option<String> {
     let is_empty = portrait.regimes.iter().all(|regime| regime.share_of_reference.is_none());
     let name = portrait.reference.as_ref().filter(|_| is_empty && !portrait.regimes.is_empty())?;
     Some(format!(
@@ -118,7 +114,12 @@ pub fn without_reference(portrait: &Portrait) -> Option<String> {
     ))
 }
 
-pub fn turning_points(portrait: &Portrait) -> Vec<String> {
+/// The sentences under the table of regimes.
+pub fn remarks(portrait: &Portrait) -> Vec<String> {
+    turning_points(portrait).into_iter().chain(without_reference(portrait)).collect()
+}
+
+fn turning_points(portrait: &Portrait) -> Vec<String> {
     let sentence = |(kind, title): (&str, &str)| {
         let points = portrait.turning_points.iter().filter(|(own, _)| *own == kind);
         let times = Vec::from_iter(points.map(|(_, time)| time));

@@ -155,7 +155,7 @@ impl Files {
         made.map_err(|cause| FitError::Failed(cause.to_string()))
     }
 
-    /// The file of a replication, unless it is gone or is no longer the one in the fingerprint.
+    /// The file of a replication, unless it is missing or its hash differs from the fingerprint's.
     fn open(&self, replication: usize) -> Result<DataFile> {
         let (path, hash) = self.files.get(replication.wrapping_sub(1)).ok_or_else(|| {
             Error::Input(format!("there is no file {replication} among {}", self.files.len()))
