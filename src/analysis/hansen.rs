@@ -13,7 +13,7 @@ use crate::estimate::climb::Limits;
 use crate::estimate::ml;
 use crate::markov::TransitionMatrix;
 use crate::model::{
-    Context, Coordinates, Fit, FitError, HiddenModel, Likelihood, Scored, Specification,
+    Context, Coordinates, Fit, FitError, HiddenModel, Likelihood, Scored, Slopes, Specification,
 };
 use crate::numerics::simd::long_dot;
 use crate::numerics::{dot, mean};
@@ -41,6 +41,7 @@ pub struct Hansen {
 struct Profile<'a> {
     hidden: HiddenModel<'a>,
     coordinates: &'a Coordinates,
+    slopes: Slopes,
     /// For each two-state value, the one-state value that it is a copy of, and what is added.
     sources: &'a [Option<usize>],
     offsets: Vec<f64>,
@@ -53,7 +54,7 @@ impl Objective for Profile<'_> {
     fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
         let [small, small_gradient] = &mut self.small;
         let [large, gradient] = &mut self.large;
-        self.coordinates.values(point, small);
+        self.coordinates.values_and_slopes(point, small, &mut self.slopes);
         for ((value, source), offset) in large.iter_mut().zip(self.sources).zip(&self.offsets) {
             *value = source.map_or(0.0, |at| small[at]) + offset;
         }
@@ -62,7 +63,7 @@ impl Objective for Profile<'_> {
         self.sources.iter().zip(gradient).for_each(|(source, derivative)| {
             source.iter().for_each(|&at| small_gradient[at] += *derivative)
         });
-        self.coordinates.chain_rule(point, small, small_gradient, score);
+        self.coordinates.chain_rule(point, &self.slopes, small, small_gradient, score);
         Some(log_likelihood)
     }
 }
@@ -200,6 +201,7 @@ impl Hansen {
         let mut profile = Profile {
             hidden: self.alternative.bind(data)?,
             coordinates: &coordinates,
+            slopes: coordinates.slopes(),
             sources: &sources,
             offsets: zeros.clone(),
             small: [null.to_vec(), null.to_vec()],

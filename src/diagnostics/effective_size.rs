@@ -1,6 +1,7 @@
 //! The effective sample size by Geyer's initial monotone sequence.
 
 use super::chains::Chains;
+use super::scan::places_where;
 use super::spread::{Spread, halves};
 use crate::numerics::{finite, square};
 
@@ -20,15 +21,7 @@ pub fn effective_size_of_event(
     holds: impl Fn(f64) -> bool,
 ) -> Option<f64> {
     let half = length / 2;
-    let mut found = vec![0; half];
-    let times_in = |chain: &[f64]| {
-        let mut count = 0;
-        for (t, &draw) in chain.iter().enumerate() {
-            found[count] = t;
-            count += usize::from(holds(draw));
-        }
-        found[..count].to_vec()
-    };
+    let times_in = |chain: &[f64]| places_where(chain, chain, |draw, _| holds(draw));
     let events = Vec::from_iter(halves(draws, length).map(times_in));
     let pairs: f64 = events.iter().map(|times| square(times.len() as f64) / 2.0).sum();
     if pairs > (MOST_PAIRS_A_DRAW * draws.len()) as f64 {
@@ -42,9 +35,9 @@ pub fn effective_size_of_event(
     let mut at_ends = vec![0.0; half];
     for (times, mean) in events.iter().zip(&means) {
         for (at, &time) in times.iter().enumerate() {
-            times[at..].iter().for_each(|later| coincidences[later - time] += 1);
-            at_ends[time] += mean;
-            at_ends[half - 1 - time] += mean;
+            times[at..].iter().for_each(|later| coincidences[(later - time) as usize] += 1);
+            at_ends[time as usize] += mean;
+            at_ends[half - 1 - time as usize] += mean;
         }
     }
     // With mean m, the sum of (x[t] - m) (x[t + lag] - m) is the number of coincidences, less

@@ -7,6 +7,7 @@
 mod chains;
 mod effective_size;
 mod ranks;
+mod scan;
 mod sorting;
 mod spectral;
 mod spread;
@@ -20,7 +21,7 @@ use serde::{Deserialize, Serialize};
 use sorting::Sorted;
 use spread::{Spread, halves};
 
-use crate::numerics::{complement, finite, mean, quantile, variance_about};
+use crate::numerics::{complement, finite, mean, quantile};
 
 /// The probability that intervals hold.
 #[derive(Clone, Copy, Debug)]
@@ -95,7 +96,9 @@ impl Estimate {
         windows: Windows,
         level: Level,
     ) -> Self {
-        let centre = mean(draws);
+        let length = scores.length;
+        let by_chain = Spread::of(draws.chunks_exact(length));
+        let centre = mean(&by_chain.means);
         if !(centre.is_finite() || draws.iter().all(|draw| draw.is_finite())) {
             return Self::default();
         }
@@ -107,7 +110,7 @@ impl Estimate {
         let median = at(0.5);
         let summary = Self {
             estimate: finite(if constant { draws[0] } else { centre }),
-            se: if constant { Some(0.0) } else { finite(variance_about(centre, draws).sqrt()) },
+            se: if constant { Some(0.0) } else { finite(by_chain.total_variance().sqrt()) },
             median: Some(median),
             ci_low: Some(at(tail)),
             ci_high: Some(at(complement(tail))),
@@ -115,7 +118,6 @@ impl Estimate {
             hpd_high: Some(hpd_high),
             ..Self::default()
         };
-        let length = scores.length;
         if constant || length < 4 {
             return summary;
         }
@@ -135,7 +137,7 @@ impl Estimate {
         Self {
             mcse_mean: summary.se.zip(ess_mean).map(|(sd, size)| sd / size.sqrt()),
             rhat: bulk.spread.rhat().map(|bulk| bulk.max(folded.rhat().unwrap_or(bulk))),
-            gelman_rubin: Spread::of(draws.chunks_exact(length)).rhat(),
+            gelman_rubin: by_chain.rhat(),
             ess_bulk: effective_size(&bulk),
             ess_tail: ess_low.zip(ess_high).map(|(low, high)| low.min(high)),
             inefficiency: ess_mean.map(|size| draws.len() as f64 / size),

@@ -1,5 +1,8 @@
 //! Rank normalisation.
 
+use std::hint::select_unpredictable;
+
+use super::scan::neighbours_where;
 use super::sorting::Sorted;
 use crate::numerics::normal;
 
@@ -37,13 +40,21 @@ impl NormalScores {
     /// Writes each ranked draw's normal score at its original position. Ties share their mean rank.
     pub(super) fn write(&self, Sorted { values, positions }: &Sorted, out: &mut [f64]) {
         positions.iter().zip(&self.scores[0]).for_each(|(&at, &score)| out[at as usize] = score);
-        let mut end = 0;
-        while let Some(skipped) = values[end..].windows(2).position(|pair| pair[0] == pair[1]) {
-            let start = end + skipped;
-            end = start + values[start..].iter().take_while(|&&x| x == values[start]).count();
-            let doubled = start + end - 1;
+        // Runs of ties have random lengths, so one pass finds their starts and one their ends.
+        let tied = neighbours_where(values, |value, next| value == next);
+        let (mut start, mut last) = (0, u32::MAX);
+        let starts = Vec::from_iter(tied.iter().map(|&rank| {
+            start = select_unpredictable(rank == last, start, rank);
+            last = rank + 1;
+            start
+        }));
+        let (mut end, mut first) = (0, u32::MAX);
+        for (&rank, start) in tied.iter().zip(starts).rev() {
+            end = select_unpredictable(rank + 1 == first, end, rank + 1);
+            first = rank;
+            let doubled = start as usize + end as usize;
             let score = self.scores[doubled % 2][doubled / 2];
-            positions[start..end].iter().for_each(|&at| out[at as usize] = score);
+            positions[rank as usize..][..2].iter().for_each(|&at| out[at as usize] = score);
         }
     }
 }

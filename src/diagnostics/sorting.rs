@@ -1,5 +1,8 @@
 //! Draws in rising order, by a radix sort.
 
+use super::scan::neighbours_where;
+use crate::numerics::simd::*;
+
 /// Two passes each sort by this many bits of a key.
 const DIGIT_BITS: u32 = 11;
 const DIGITS: usize = 1 << DIGIT_BITS;
@@ -15,20 +18,31 @@ pub struct Sorted {
 
 /// A short key that never falls as the draw rises, and seldom is the same for two draws, even if
 /// their distribution has a long right tail.
-fn keys(draws: &[f64]) -> Vec<u32> {
-    let lowest = draws.iter().fold(f64::INFINITY, |low, &x| if x < low { x } else { low });
-    let highest = draws.iter().fold(lowest, |high, &x| if x > high { x } else { high });
-    let offset = (highest - lowest) / f64::from(1 << OCTAVES);
-    // The bits of positive numbers are in their order, and these differ in the lowest 56 only.
-    let key =
-        |x: &f64| ((x - lowest + offset).to_bits() - offset.to_bits()) >> (56 - 2 * DIGIT_BITS);
-    draws.iter().map(|x| key(x) as u32).collect()
+#[inline(always)]
+fn keys<S: Simd>(simd: S, draws: &[f64]) -> Vec<u32> {
+    let (vectors, rest) = draws.as_chunks::<LANES>();
+    let mut lows = splat(simd, f64::INFINITY);
+    let mut highs = -lows;
+    for vector in vectors {
+        lows = lows.min(Vector::load_array_ref(simd, vector));
+        highs = highs.max(Vector::load_array_ref(simd, vector));
+    }
+    let lowest = rest.iter().copied().fold(lows.reduce_min(), f64::min);
+    let highest = rest.iter().copied().fold(highs.reduce_max(), f64::max);
+    let offset = (highest - lowest).abs() / f64::from(1 << OCTAVES);
+    let mut keys = vec![0; draws.len()];
+    for (key, x) in keys.iter_mut().zip(draws) {
+        // The bits of positive numbers are in their order, and these differ in the lowest 56 only.
+        *key =
+            (((x - lowest + offset).to_bits() - offset.to_bits()) >> (56 - 2 * DIGIT_BITS)) as u32;
+    }
+    keys
 }
 
 impl Sorted {
     /// The draws must be finite.
     pub fn new(draws: &[f64]) -> Self {
-        let keys = keys(draws);
+        let keys = vectorized!(simd => keys(simd, draws));
         let low_digit = |key: u32| key as usize % DIGITS;
         let high_digit = |key: u32| (key >> DIGIT_BITS) as usize % DIGITS;
         let mut next = [[0u32; DIGITS]; 2];
@@ -62,11 +76,19 @@ impl Sorted {
     fn settle(&mut self, draws: &[f64], keys: &[u32]) {
         let Self { values, positions } = self;
         let mut end = 0;
-        while let Some(skipped) = values[end..].windows(2).position(|pair| pair[0] > pair[1]) {
-            let found = end + skipped;
+        for found in neighbours_where(values, |value, next| value > next) {
+            let found = found as usize;
+            if found < end {
+                continue;
+            }
             let is_alike = |at: &&u32| keys[**at as usize] == keys[positions[found] as usize];
             let start = found - positions[..found].iter().rev().take_while(is_alike).count();
             end = found + positions[found..].iter().take_while(is_alike).count();
+            if end - start == 2 {
+                positions.swap(start, start + 1);
+                values.swap(start, start + 1);
+                continue;
+            }
             let run = &mut positions[start..end];
             run.sort_unstable_by(|&a, &b| draws[a as usize].total_cmp(&draws[b as usize]));
             values[start..].iter_mut().zip(run).for_each(|(x, at)| *x = draws[*at as usize]);

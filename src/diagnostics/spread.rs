@@ -1,7 +1,7 @@
 //! The variance within chains of equal length, and that between them.
 
 use crate::numerics::simd::*;
-use crate::numerics::{finite, square, variance};
+use crate::numerics::{finite, mean, square, variance};
 
 #[derive(Debug)]
 pub struct Spread {
@@ -56,6 +56,13 @@ impl Spread {
     /// The mean of the chains' variances, W.
     pub fn within_variance(&self) -> f64 {
         self.squares / (self.draws() - self.means.len()) as f64
+    }
+
+    /// The sample variance of all draws together.
+    pub fn total_variance(&self) -> f64 {
+        let centre = mean(&self.means);
+        let between: f64 = self.means.iter().map(|own| square(own - centre)).sum();
+        (self.squares + self.length as f64 * between) / (self.draws() as f64 - 1.0)
     }
 
     /// The estimate of the posterior variance that also counts differences between chains.

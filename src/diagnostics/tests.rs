@@ -88,7 +88,9 @@ fn very_short_chains_have_a_mean_and_no_effective_size() {
     for length in 1..12 {
         let draws = autoregression(0.5, 2 * length);
         let summary = summarise(&draws, 2);
-        assert_eq!((summary.estimate, summary.ess_bulk), (Some(mean(&draws)), None));
+        assert_close(summary.estimate.unwrap(), mean(&draws), 1e-15);
+        assert_close(summary.se.unwrap(), variance(&draws).sqrt(), 1e-15);
+        assert_eq!(summary.ess_bulk, None);
     }
 }
 

@@ -3,10 +3,12 @@
 //! Written here because a step may land where the likelihood does not exist, which the line
 //! searches of optimisation crates treat as an error.
 
+use std::mem::swap;
+
 use crate::estimate::climb::{Climb, Ending, Limits, ROUNDING};
+use crate::estimate::curvature::InverseCurvature;
 use crate::model::{Context, FitError};
 use crate::numerics::dot;
-use crate::numerics::matrix::Matrix;
 
 /// A log-likelihood over unconstrained coordinates of order 1.
 pub trait Objective {
@@ -27,11 +29,14 @@ struct Probe {
     collapsed: bool,
 }
 
-fn probe(objective: &mut impl Objective, point: Vec<f64>) -> Option<Probe> {
-    let mut score = vec![0.0; point.len()];
-    let value = objective.evaluate(&point, &mut score)?;
-    let finite = value.is_finite() && score.iter().all(|slope| slope.is_finite());
-    finite.then(|| Probe { point, value, score, collapsed: objective.has_collapsed() })
+impl Probe {
+    /// Evaluates the point, and tells whether all is finite there.
+    fn evaluate(&mut self, objective: &mut impl Objective) -> bool {
+        let Some(value) = objective.evaluate(&self.point, &mut self.score) else { return false };
+        self.value = value;
+        self.collapsed = objective.has_collapsed();
+        value.is_finite() && self.score.iter().all(|slope| slope.is_finite())
+    }
 }
 
 /// Climbs by BFGS. `observations` sets the scale of the first steps.
@@ -49,23 +54,26 @@ pub fn climb(
 pub fn climb_on(
     objective: &mut impl Objective,
     start: Vec<f64>,
-    curvature: &mut Option<Matrix>,
+    curvature: &mut Option<InverseCurvature>,
     observations: usize,
     limits: Limits,
     context: &Context,
 ) -> Result<Climb<Vec<f64>>, FitError> {
     let size = start.len();
-    let fresh = Matrix::from_fn(size, |i, j| f64::from(i == j) / observations as f64);
-    let mut at = probe(objective, start)
-        .ok_or_else(|| FitError::Failed("the likelihood is not finite at the start".into()))?;
+    let fresh = || InverseCurvature::new(size, 1.0 / observations as f64);
+    let mut at = Probe { point: start, value: f64::NAN, score: vec![0.0; size], collapsed: false };
+    if !at.evaluate(objective) {
+        return Err(FitError::Failed("the likelihood is not finite at the start".into()));
+    }
+    let (mut next, mut trial) = (at.clone(), at.clone());
     let mut is_fresh = curvature.is_none();
     let mut iterations = 0;
-    let inverse = curvature.get_or_insert_with(|| fresh.clone());
+    let inverse = curvature.get_or_insert_with(fresh);
     let mut last_gain = f64::INFINITY;
     let ending = loop {
         context.check()?;
-        let direction = product(inverse, &at.score);
-        let predicted_gain = 0.5 * dot(&direction, &at.score);
+        let direction = inverse.times(&at.score);
+        let predicted_gain = 0.5 * dot(direction, &at.score);
         let resolution = limits.resolution(at.value);
         // The predicted gain is only as good as the curvature estimate, so the last gain must agree.
         if (0.0..resolution).contains(&predicted_gain) && last_gain < resolution {
@@ -78,85 +86,66 @@ pub fn climb_on(
             break Ending::IterationCap;
         }
         iterations += 1;
-        match line_search(objective, &at, &direction) {
-            Some(next) if next.collapsed => {
+        match line_search(objective, &at, direction, &mut next, &mut trial) {
+            true if next.collapsed => {
                 at = next;
                 break Ending::Collapsed;
             }
-            Some(next) => {
-                update(inverse, &at, &next);
+            true => {
+                inverse.update([&at.point, &next.point], [&at.score, &next.score]);
                 last_gain = next.value - at.value;
-                at = next;
+                swap(&mut at, &mut next);
                 is_fresh = false;
             }
-            None if (0.0..100.0 * resolution).contains(&predicted_gain) => break Ending::Converged,
-            None if is_fresh => break Ending::Stalled,
-            None => (*inverse, is_fresh) = (fresh.clone(), true),
+            false if (0.0..100.0 * resolution).contains(&predicted_gain) => {
+                break Ending::Converged;
+            }
+            false if is_fresh => break Ending::Stalled,
+            false => (*inverse, is_fresh) = (fresh(), true),
         }
     };
     Ok(Climb { point: at.point, log_likelihood: at.value, iterations, ending })
 }
 
-/// Brackets a step that meets the weak Wolfe conditions, or else returns one that merely gains.
-fn line_search(objective: &mut impl Objective, from: &Probe, direction: &[f64]) -> Option<Probe> {
+/// Sets `found` to a step that meets the weak Wolfe conditions, or else to one that merely gains, and
+/// tells whether there is either. `next` is scratch space.
+fn line_search(
+    objective: &mut impl Objective,
+    from: &Probe,
+    direction: &[f64],
+    found: &mut Probe,
+    next: &mut Probe,
+) -> bool {
     let slope = dot(&from.score, direction);
     if slope <= 0.0 {
-        return None;
+        return false;
     }
     // Coordinates are of order 1, so a longer first step only lands in the wilderness.
     let longest = direction.iter().fold(0.0f64, |longest, step| longest.max(step.abs()));
     let mut low = 0.0;
     let mut high = f64::INFINITY;
     let mut length = longest.recip().min(1.0);
-    let mut gained = None;
+    let mut gained = false;
     for trial in 0..30 {
         // On a long series, halving further would only compare the rounding of two sums.
         if trial > 0 && length * slope < ROUNDING * from.value.abs() {
             break;
         }
-        let point = from.point.iter().zip(direction).map(|(x, d)| x + length * d).collect();
-        match probe(objective, point).filter(|next| next.value > from.value + 1e-4 * length * slope)
-        {
-            Some(next) if next.collapsed || dot(&next.score, direction) <= 0.9 * slope => {
-                return Some(next);
+        for (x, (start, step)) in next.point.iter_mut().zip(from.point.iter().zip(direction)) {
+            *x = start + length * step;
+        }
+        if next.evaluate(objective) && next.value > from.value + 1e-4 * length * slope {
+            swap(found, next);
+            if found.collapsed || dot(&found.score, direction) <= 0.9 * slope {
+                return true;
             }
-            Some(next) => (low, gained) = (length, Some(next)),
-            None => high = length,
+            (low, gained) = (length, true);
+        } else {
+            high = length;
         }
         length = if high.is_finite() { 0.5 * (low + high) } else { 2.0 * length };
     }
     gained
-}
-
-/// The BFGS update of the inverse of the negative Hessian.
-fn update(inverse: &mut Matrix, from: &Probe, to: &Probe) {
-    let difference = |a: &[f64], b: &[f64]| a.iter().zip(b).map(|(a, b)| a - b).collect::<Vec<_>>();
-    let step = difference(&to.point, &from.point);
-    let change = difference(&from.score, &to.score);
-    let curvature = dot(&step, &change);
-    if curvature <= 0.0 {
-        return;
-    }
-    let mut partner = product(inverse, &change);
-    let weight = 0.5 + 0.5 * dot(&change, &partner) / curvature;
-    partner.iter_mut().zip(&step).for_each(|(own, step)| *own = (weight * step - *own) / curvature);
-    // The update is the symmetric sum of two outer products, step partner' + partner step'.
-    for i in 0..step.len() {
-        for ((entry, own_step), own_partner) in
-            inverse.row_mut(i).iter_mut().zip(&step).zip(&partner)
-        {
-            *entry += step[i] * own_partner + partner[i] * own_step;
-        }
-    }
-}
-
-/// A symmetric matrix times a vector. Adding up rows vectorises, where inner products would not.
-fn product(matrix: &Matrix, vector: &[f64]) -> Vec<f64> {
-    let mut sums = vec![0.0; vector.len()];
-    for (i, factor) in vector.iter().enumerate() {
-        sums.iter_mut().zip(matrix.row(i)).for_each(|(sum, entry)| *sum += factor * entry);
-    }
-    sums
 }
 
 #[cfg(test)]

@@ -70,7 +70,7 @@ pub fn maximise_transition(
     let states = transition.size();
     let mut law = vec![0.0; states];
     let expected_log_likelihood = |candidate: &TransitionMatrix, law: &mut [f64]| {
-        if initial.distribution(candidate, law).is_err() {
+        if initial.distribution_quickly(candidate, law).is_err() {
             return f64::NEG_INFINITY;
         }
         let terms =

@@ -99,9 +99,9 @@ pub fn relabel(
 ) {
     let places = Vec::from_iter((0..layout.len()).map(|at| at as f64));
     let mut origin = Vec::from_iter(0..layout.states());
-    // Successive draws mostly need the same permutation, so the places that it reads are kept.
-    let mut last_origin = origin.clone();
-    let mut sources = Vec::from_iter(0..layout.len());
+    // Few permutations occur, so the places that each one reads are kept.
+    const MOST_KEPT: usize = 24;
+    let mut known: Vec<(Vec<usize>, Vec<usize>)> = Vec::new();
     let mut spare = places.clone();
     let only_moves_values = layout.only_moves_values();
     for chain in chains {
@@ -110,15 +110,16 @@ pub fn relabel(
             if origin.is_sorted() {
                 continue;
             }
-            if only_moves_values && !origin.iter().eq(&last_origin) {
+            let mut found = known.iter().position(|(own, _)| own.iter().eq(&origin));
+            if found.is_none() && only_moves_values && known.len() < MOST_KEPT {
                 layout.permute(&places, &origin, &mut spare);
-                sources.iter_mut().zip(&spare).for_each(|(source, &at)| *source = at as usize);
-                last_origin.copy_from_slice(&origin);
+                found = Some(known.len());
+                known.push((origin.clone(), spare.iter().map(|&at| at as usize).collect()));
             }
             spare.copy_from_slice(draw);
-            match only_moves_values {
-                true => draw.iter_mut().zip(&sources).for_each(|(value, &at)| *value = spare[at]),
-                false => layout.permute(&spare, &origin, draw),
+            match found.map(|index| &known[index].1) {
+                Some(sources) => draw.iter_mut().zip(sources).for_each(|(x, &at)| *x = spare[at]),
+                None => layout.permute(&spare, &origin, draw),
             }
         }
     }

@@ -5,6 +5,7 @@ pub mod chains;
 pub mod climb;
 pub mod clustering;
 pub mod command;
+mod curvature;
 mod derived;
 pub mod em;
 pub mod fixed;

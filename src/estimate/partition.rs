@@ -46,6 +46,19 @@ pub struct Sample<'a> {
     pub level: &'a dyn Fn(usize, usize) -> f64,
 }
 
+/// The mean at each point of a cycle.
+fn cycle(period: usize, values: &[f64]) -> Vec<f64> {
+    // Many turns are added side by side, since a short loop for each turn would be slow.
+    let mut sums = vec![0.0; 16 * period];
+    for turns in values.chunks(sums.len()) {
+        sums.iter_mut().zip(turns).for_each(|(sum, value)| *sum += value);
+    }
+    let count = |phase: usize| values.len().saturating_sub(phase).div_ceil(period) as f64;
+    (0..period)
+        .map(|phase| sums[phase..].iter().step_by(period).sum::<f64>() / count(phase))
+        .collect()
+}
+
 impl Sample<'_> {
     /// A state for each row. One group after another is split in two.
     pub fn partition(&self, states: usize, stream: &mut Stream) -> Vec<usize> {
@@ -72,26 +85,21 @@ impl Sample<'_> {
         path
     }
 
-    /// The mean of a quantity at each point of a cycle.
-    fn cycle(&self, period: usize, of: impl Fn(usize) -> f64) -> Vec<f64> {
-        let times = |phase: usize| (phase..self.rows).step_by(period);
-        (0..period)
-            .map(|phase| times(phase).map(&of).sum::<f64>() / times(phase).len() as f64)
-            .collect()
+    fn residuals(&self, series: usize) -> Vec<f64> {
+        (0..self.rows).map(|t| (self.residual)(t, series)).collect()
     }
 
     /// The clearest cycle in the residuals of any series, if there is one.
     fn season(&self) -> Option<Key> {
-        let strength = |(period, i): (usize, usize)| {
-            let means = self.cycle(period, |t| (self.residual)(t, i));
-            (
-                Key::Season { period, series: i },
-                dot(&means, &means) * self.rows as f64 / (period * (period - 1)) as f64,
-            )
-        };
-        let cycles =
-            SEASONS.into_iter().flat_map(|period| (0..self.series).map(move |i| (period, i)));
-        let clear = cycles.map(strength).filter(|&(_, statistic)| statistic > SEASONAL);
+        let strengths = (0..self.series).flat_map(|series| {
+            let residuals = self.residuals(series);
+            SEASONS.map(|period| {
+                let means = cycle(period, &residuals);
+                let squares = dot(&means, &means) * self.rows as f64;
+                (Key::Season { period, series }, squares / (period * (period - 1)) as f64)
+            })
+        });
+        let clear = strengths.filter(|&(_, statistic)| statistic > SEASONAL);
         clear.max_by(|a, b| a.1.total_cmp(&b.1)).map(|(key, _)| key)
     }
 
@@ -116,7 +124,7 @@ impl Sample<'_> {
             }
             Key::Time => rows.map(|t| t.abs_diff(anchor) as f64).collect(),
             Key::Season { period, series } => {
-                let means = self.cycle(period, |t| (self.residual)(t, series));
+                let means = cycle(period, &self.residuals(series));
                 rows.map(|t| means[t % period]).collect()
             }
             Key::Nearness => rows.map(|t| distance(t, &|i| (self.residual)(anchor, i))).collect(),

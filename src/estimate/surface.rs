@@ -4,13 +4,14 @@ use super::bfgs::{self, Objective};
 use super::climb::{Climb, Limits};
 use super::problem::Problem;
 use super::standard_errors::Reported;
-use crate::model::{Context, Coordinates, FitError, Scored, Specification};
+use crate::model::{Context, Coordinates, FitError, Scored, Slopes, Specification};
 use crate::numerics::finite;
 
 pub struct Surface<'a> {
     model: &'a dyn Specification,
     pub likelihood: Box<dyn Scored + 'a>,
     pub coordinates: Coordinates,
+    slopes: Slopes,
     values: Vec<f64>,
     gradient: Vec<f64>,
 }
@@ -22,6 +23,7 @@ impl<'a> Surface<'a> {
             model: problem.model,
             likelihood: problem.likelihood()?,
             coordinates: problem.coordinates.around(around),
+            slopes: problem.coordinates.slopes(),
             values: around.to_vec(),
             gradient: around.to_vec(),
         })
@@ -43,9 +45,9 @@ pub fn climb(
 
 impl Objective for Surface<'_> {
     fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
-        self.coordinates.values(point, &mut self.values);
+        self.coordinates.values_and_slopes(point, &mut self.values, &mut self.slopes);
         let log_likelihood = finite(self.likelihood.score(&self.values, &mut self.gradient))?;
-        self.coordinates.chain_rule(point, &self.values, &mut self.gradient, score);
+        self.coordinates.chain_rule(point, &self.slopes, &self.values, &mut self.gradient, score);
         Some(log_likelihood)
     }
 

@@ -1,8 +1,8 @@
 //! Transition and rate matrices, whose rows always add up as they should.
 
-use std::ops::Deref;
+use std::ops::{Deref, Range};
 
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::matrix_functions::MatrixFunctions;
 use crate::numerics::random::Stream;
 
@@ -30,20 +30,35 @@ impl TransitionMatrix {
     }
 
     /// Like [`Self::from_weights`], in place.
-    pub fn set_weights(&mut self, mut weight: impl FnMut(usize, usize) -> f64) {
-        for k in 0..self.size() {
-            self.set_row(k, |l| weight(k, l));
-        }
+    pub fn set_weights(&mut self, weight: impl FnMut(usize, usize) -> f64) {
+        self.0.fill_with(weight);
+        self.normalise(0..self.size());
     }
 
-    /// Makes one row proportional to non-negative weights. With no weight at all, it stays put.
+    /// Makes one row proportional to non-negative weights.
     pub fn set_row(&mut self, k: usize, mut weight: impl FnMut(usize) -> f64) {
-        let row = self.0.row_mut(k);
-        row.iter_mut().enumerate().for_each(|(l, entry)| *entry = weight(l));
-        let total: f64 = row.iter().sum();
-        for (l, entry) in row.iter_mut().enumerate() {
-            *entry = if total > 0.0 { *entry / total } else { f64::from(k == l) };
-        }
+        self.0.row_mut(k).iter_mut().enumerate().for_each(|(l, entry)| *entry = weight(l));
+        self.normalise(k..k + 1);
+    }
+
+    /// Makes some rows proportional to non-negative weights, which are given row by row.
+    pub fn set_rows(&mut self, rows: Range<usize>, weights: &[f64]) {
+        let first = rows.start * self.size();
+        self.0.entries_mut()[first..][..weights.len()].copy_from_slice(weights);
+        self.normalise(rows);
+    }
+
+    /// A row with no weight at all stays put.
+    fn normalise(&mut self, rows: Range<usize>) {
+        with_constant_size!(size = self.size() => for k in rows {
+            let row = &mut self.0.entries_mut()[k * size..][..size];
+            let total: f64 = row.iter().sum();
+            if total > 0.0 {
+                row.iter_mut().for_each(|entry| *entry /= total);
+            } else {
+                row.iter_mut().enumerate().for_each(|(l, entry)| *entry = f64::from(k == l));
+            }
+        }; 2 3 4);
     }
 
     /// Takes another's value without allocating.

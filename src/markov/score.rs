@@ -25,40 +25,27 @@ pub fn transition_score(
     }
 }
 
-/// Scratch space for the derivative of exp(Q), by the block matrix of Van Loan (1978).
+/// Scratch space for the derivative of exp(Q).
 #[derive(Clone, Debug)]
 pub struct RateScore {
-    blocks: Matrix,
-    exponential: Matrix,
+    direction: Matrix,
     functions: MatrixFunctions,
 }
 
 impl RateScore {
     pub fn new(states: usize) -> Self {
-        Self {
-            blocks: Matrix::zeros(2 * states),
-            exponential: Matrix::zeros(2 * states),
-            functions: MatrixFunctions::new(2 * states),
-        }
+        Self { direction: Matrix::zeros(states), functions: MatrixFunctions::new(states) }
     }
 
     /// Replaces a gradient in exp(Q) by `factor` times that in the entries off the diagonal of Q.
     pub fn apply(&mut self, rate: &RateMatrix, factor: f64, gradient: &mut [f64]) {
         let states = rate.size();
-        // The result is linear in the gradient, so a large one need not force extra squarings.
-        let norm = gradient.iter().fold(1.0, |sum, entry| sum + entry.abs());
-        // The adjoint of the derivative of exp at Q is the derivative at Q'.
-        self.blocks.fill_with(|i, j| match (i < states, j < states) {
-            (true, true) => rate[(j, i)],
-            (true, false) => gradient[i * states + j - states] / norm,
-            (false, true) => 0.0,
-            (false, false) => rate[(j - states, i - states)],
-        });
-        self.functions.exponential(&self.blocks, &mut self.exponential);
+        // The adjoint of the derivative of exp at Q is that derivative between two transpositions.
+        self.direction.fill_with(|k, l| gradient[l * states + k]);
+        self.functions.exponential_derivative(rate, &mut self.direction);
         for (k, row) in gradient.chunks_mut(states).enumerate() {
-            let in_entries = &self.exponential.row(k)[states..];
-            for (out, in_entry) in row.iter_mut().zip(in_entries) {
-                *out = factor * norm * (in_entry - in_entries[k]);
+            for (l, out) in row.iter_mut().enumerate() {
+                *out = factor * (self.direction[(l, k)] - self.direction[(k, k)]);
             }
         }
     }

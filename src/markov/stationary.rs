@@ -42,6 +42,30 @@ impl Initial {
         }
     }
 
+    /// Like [`Self::distribution`], by a formula where there is one. The last bits differ, so data, which
+    /// must never change, are not drawn from this.
+    pub(crate) fn distribution_quickly(
+        self,
+        chain: &Matrix,
+        out: &mut [f64],
+    ) -> Result<(), NotUnique> {
+        let is_found = self == Self::Stationary
+            && match *chain.entries() {
+                [_, p01, p10, _] => share_out([p10, p01], out),
+                // Each state has the weight of the trees of moves that lead to it.
+                [_, p01, p02, p10, _, p12, p20, p21, _] => share_out(
+                    [
+                        p10 * (p20 + p21) + p12 * p20,
+                        p01 * (p20 + p21) + p02 * p21,
+                        p02 * (p10 + p12) + p01 * p12,
+                    ],
+                    out,
+                ),
+                _ => false,
+            };
+        if is_found { Ok(()) } else { self.distribution(chain, out) }
+    }
+
     /// The gradient of the sum of `first[k] * ln(initial[k])` in each entry of the transition or the
     /// rate matrix, up to a constant in each row, which is chosen to make the row's minimum zero.
     pub(crate) fn gradient<'a>(
@@ -65,6 +89,16 @@ impl Initial {
         }
         move |k, l| initial[k] * derivatives[l]
     }
+}
+
+/// Writes the weights' shares, unless one of them may have left the range of numbers.
+#[inline(always)]
+fn share_out<const K: usize>(weights: [f64; K], out: &mut [f64]) -> bool {
+    let total: f64 = weights.iter().sum();
+    for (out, weight) in out[..K].iter_mut().zip(weights) {
+        *out = weight / total;
+    }
+    total < 1e290 && weights.iter().all(|&weight| weight > 1e-290)
 }
 
 /// d(pi) = pi d(X) Z, with the fundamental matrix Z = (I - X + 1 pi)^-1. This writes Z times

@@ -152,6 +152,20 @@ proptest! {
         assert_all_close(&(0..states).map(next).collect::<Vec<f64>>(), &law, 1e-15);
         assert_close(law.iter().sum(), 1.0, 1e-15);
     }
+
+    #[test]
+    fn the_formula_for_the_stationary_distribution_keeps_every_digit(
+        states in 2..=3usize,
+        powers in prop::collection::vec(prop_oneof![-3.0..0.0, -400.0..0.0, Just(-800.0)], 9),
+    ) {
+        let chain = Matrix::from_fn(states, |k, l| libm::exp(powers[3 * k + l]));
+        let mut laws = [vec![0.0; states], vec![0.0; states]];
+        let expected = Initial::Stationary.distribution(&chain, &mut laws[0]);
+        prop_assert_eq!(Initial::Stationary.distribution_quickly(&chain, &mut laws[1]), expected);
+        for k in (0..states).filter(|_| expected.is_ok()) {
+            prop_assert!((laws[1][k] - laws[0][k]).abs() <= 1e-14 * laws[0][k] + 1e-300);
+        }
+    }
 }
 
 #[test]

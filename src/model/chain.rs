@@ -317,22 +317,28 @@ impl Chain {
 
     /// Fills in the chain's values that follow from its free ones.
     pub fn derive(&self, values: &mut [f64]) {
-        self.derive_with(values, &mut ChainScratch::new(self));
+        match self.rate.is_empty() {
+            true => self.derive_durations(values),
+            false => self.derive_with(values, &mut ChainScratch::new(self)),
+        }
+    }
+
+    /// The durations in steps, for a chain without rates.
+    fn derive_durations(&self, values: &mut [f64]) {
+        for (k, at) in self.duration.clone().enumerate() {
+            let row = &values[self.transition.start + k * self.states..][..self.states];
+            let leaving: f64 = (0..self.states).filter(|&l| l != k).map(|l| row[l]).sum();
+            // The rounding in that sum would make a constant duration seem to move.
+            let fixed = self.fixed[k * (self.states + 1)];
+            values[at] = 1.0 / fixed.map_or(leaving, |staying| 1.0 - staying);
+        }
     }
 
     /// Like [`Self::derive`]. Only the logarithm of a transition matrix allocates.
     pub fn derive_with(&self, values: &mut [f64], scratch: &mut ChainScratch) {
         match self.transitions {
             _ if self.transition.is_empty() => {}
-            Transitions::Constant | Transitions::Varying => {
-                for (k, at) in self.duration.clone().enumerate() {
-                    let row = &values[self.transition.start + k * self.states..][..self.states];
-                    let leaving: f64 = (0..self.states).filter(|&l| l != k).map(|l| row[l]).sum();
-                    // The rounding in that sum would make a constant duration seem to move.
-                    let fixed = self.fixed[k * (self.states + 1)];
-                    values[at] = 1.0 / fixed.map_or(leaving, |staying| 1.0 - staying);
-                }
-            }
+            Transitions::Constant | Transitions::Varying => self.derive_durations(values),
             Transitions::Rates(step) => {
                 self.load_rate(step, values, &mut scratch.rate);
                 scratch.transition.set_exponential(&scratch.rate, &mut scratch.functions);

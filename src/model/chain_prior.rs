@@ -2,8 +2,9 @@
 
 use std::ops::Range;
 
+use libm::{lgamma, log};
+
 use super::chain::{Chain, Transitions};
-use super::density::{dirichlet_log_density, draw_dirichlet};
 use crate::error::Result;
 use crate::markov::TransitionMatrix;
 use crate::markov::restarts::first_states_ratio;
@@ -35,21 +36,33 @@ impl Chain {
         }
     }
 
-    /// The log density of the transition matrix under Dirichlet rows with these weights. Where some
-    /// entries of a row are fixed, the others share the rest.
-    pub fn log_prior(&self, weights: impl Fn(usize, usize) -> f64 + Copy, values: &[f64]) -> f64 {
-        let of_row = |(k, row): (usize, &[f64])| {
-            let free = self.free_in(k);
-            let Some(dimension) = free.clone().count().checked_sub(1) else { return 0.0 };
-            let rest = self.rest_of(k);
-            let shares = free.clone().map(|l| row[l] / rest);
-            let jacobian = if rest < 1.0 { dimension as f64 * libm::log(rest) } else { 0.0 };
-            dirichlet_log_density(free.map(move |l| weights(k, l)), shares) - jacobian
-        };
-        values[self.free_transitions()].chunks(self.states).enumerate().map(of_row).sum()
+    /// The log density of the transition matrix under Dirichlet rows with these weights, less
+    /// [`Self::log_prior_constant`]. Where some entries of a row are fixed, the others share the rest.
+    pub fn log_prior_kernel(&self, weights: impl Fn(usize, usize) -> f64, values: &[f64]) -> f64 {
+        let mut total = 0.0;
+        for (k, row) in values[self.free_transitions()].chunks(self.states).enumerate() {
+            for l in self.free_in(k) {
+                total += match row[l] > 0.0 {
+                    true => (weights(k, l) - 1.0) * log(row[l]),
+                    false => f64::NEG_INFINITY,
+                };
+            }
+        }
+        total
     }
 
-    /// Adds `factor` times the gradient of [`Self::log_prior`].
+    /// The part of that log density that depends on the weights alone.
+    pub fn log_prior_constant(&self, weights: impl Fn(usize, usize) -> f64) -> f64 {
+        let of_row = |k: usize| {
+            let own = self.free_in(k).map(|l| weights(k, l));
+            let total: f64 = own.clone().sum();
+            lgamma(total) - own.map(lgamma).sum::<f64>() - (total - 1.0) * log(self.rest_of(k))
+        };
+        let rows = 0..self.free_transitions().len() / self.states;
+        rows.filter(|&k| self.free_in(k).next().is_some()).map(of_row).sum()
+    }
+
+    /// Adds `factor` times the gradient of [`Self::log_prior_kernel`].
     pub fn add_prior_gradient(
         &self,
         weights: impl Fn(usize, usize) -> f64,
@@ -71,12 +84,28 @@ impl Chain {
         stream: &mut Stream,
         values: &mut [f64],
     ) {
-        for (k, row) in values[self.free_transitions()].chunks_mut(self.states).enumerate() {
-            let shares = &mut [0.0; MAX_STATES][..self.free_in(k).count()];
-            draw_dirichlet(self.free_in(k).map(|l| weights(k, l)), stream, shares);
-            let fixed = &self.fixed[k * self.states..];
-            row.iter_mut().zip(fixed).for_each(|(entry, fixed)| *entry = fixed.unwrap_or(0.0));
-            self.free_in(k).zip(shares).for_each(|(l, share)| row[l] = self.rest_of(k) * *share);
+        let entries = &mut values[self.free_transitions()];
+        let states = self.states;
+        for (k, (row, fixed)) in
+            entries.chunks_mut(states).zip(self.fixed.chunks(states)).enumerate()
+        {
+            // A shape that is no number draws nothing.
+            for (l, (entry, fixed)) in row.iter_mut().zip(fixed).enumerate() {
+                *entry = if fixed.is_some() { f64::NAN } else { weights(k, l) };
+            }
+        }
+        stream.gammas(entries);
+        for (row, fixed) in entries.chunks_mut(states).zip(self.fixed.chunks(states)) {
+            let (mut total, mut taken) = (0.0, 0.0);
+            for (entry, fixed) in row.iter().zip(fixed) {
+                match fixed {
+                    Some(fixed) => taken += fixed,
+                    None => total += entry,
+                }
+            }
+            for (entry, fixed) in row.iter_mut().zip(fixed) {
+                *entry = fixed.unwrap_or((1.0 - taken) * (*entry / total));
+            }
         }
     }
 
@@ -88,7 +117,8 @@ impl Chain {
         let mut proposed = [0.0; MAX_STATES];
         self.load(proposal, &mut trellis.transition);
         // A proposal without a unique stationary distribution keeps the zeros, and is rejected.
-        let _ = self.initial.distribution(&trellis.transition, &mut proposed[..self.states]);
+        let _ =
+            self.initial.distribution_quickly(&trellis.transition, &mut proposed[..self.states]);
         first_states_ratio(&firsts, &proposed, &trellis.initial)
     }
 }

@@ -9,7 +9,11 @@ use crate::numerics::square;
 
 /// The prior distribution of one number.
 #[derive(Clone, Copy, Debug)]
-pub struct Density(Kind);
+pub struct Density {
+    kind: Kind,
+    /// The terms of the log density that do not depend on the number.
+    log_constant: f64,
+}
 
 #[derive(Clone, Copy, Debug)]
 enum Kind {
@@ -50,22 +54,24 @@ impl Density {
     pub fn truncated_normal(mean: f64, sd: f64, low: f64, high: f64) -> Self {
         let mass =
             normal::distribution((high - mean) / sd) - normal::distribution((low - mean) / sd);
-        Self(Kind::Normal { mean, sd, low, high, log_mass: log(mass) })
+        let log_mass = log(mass);
+        let log_constant = -0.5 * LN_TAU - log(sd) - log_mass;
+        Self { kind: Kind::Normal { mean, sd, low, high, log_mass }, log_constant }
     }
 
     /// The distribution of `low` plus an exponential variable.
     pub fn exponential(low: f64, rate: f64) -> Self {
-        Self(Kind::Exponential { low, rate })
+        Self { kind: Kind::Exponential { low, rate }, log_constant: log(rate) }
     }
 
     /// The distribution whose logarithm is normal with this mean and standard deviation.
     pub fn log_normal(mean: f64, sd: f64) -> Self {
-        Self(Kind::LogNormal { mean, sd })
+        Self { kind: Kind::LogNormal { mean, sd }, log_constant: -0.5 * LN_TAU - log(sd) }
     }
 
     /// The gamma distribution with mean `shape / rate`.
     pub fn gamma(shape: f64, rate: f64) -> Self {
-        Self(Kind::Gamma { shape, rate })
+        Self { kind: Kind::Gamma { shape, rate }, log_constant: shape * log(rate) - lgamma(shape) }
     }
 
     /// The distribution of `scale` over a gamma variable of unit rate.
@@ -74,32 +80,33 @@ impl Density {
     }
 
     pub(crate) fn yielding_inverse_gamma(shape: f64, scale: f64, ladder: Ladder) -> Self {
-        Self(Kind::InverseGamma { shape, scale, ladder })
+        let log_constant = shape * log(scale) - lgamma(shape);
+        Self { kind: Kind::InverseGamma { shape, scale, ladder }, log_constant }
     }
 
     /// The log density with all its constants, and minus infinity outside the support.
     pub fn log_density(self, x: f64) -> f64 {
-        let of_normal = |z: f64, sd: f64| -0.5 * (LN_TAU + z * z) - log(sd);
-        match self.0 {
-            Kind::Normal { mean, sd, low, high, log_mass } if (low..=high).contains(&x) => {
-                of_normal((x - mean) / sd, sd) - log_mass
+        let kernel = match self.kind {
+            Kind::Normal { mean, sd, low, high, .. } if (low..=high).contains(&x) => {
+                -0.5 * square((x - mean) / sd)
             }
-            Kind::Exponential { low, rate } if x > low => log(rate) - rate * (x - low),
-            Kind::LogNormal { mean, sd } if x > 0.0 => of_normal((log(x) - mean) / sd, sd * x),
-            Kind::Gamma { shape, rate } if x > 0.0 => {
-                shape * log(rate * x) - lgamma(shape) - log(x) - rate * x
+            Kind::Exponential { low, rate } if x > low => -rate * (x - low),
+            Kind::LogNormal { mean, sd } if x > 0.0 => {
+                let log = log(x);
+                -0.5 * square((log - mean) / sd) - log
             }
+            Kind::Gamma { shape, rate } if x > 0.0 => (shape - 1.0) * log(x) - rate * x,
             Kind::InverseGamma { shape, scale, ladder } if x > 0.0 => {
-                let log_kernel = ladder.given(shape, scale / x).log_kernel();
-                shape * log(scale / x) - lgamma(shape) - log(x) + log_kernel
+                ladder.given(shape, scale / x).log_kernel() - (shape + 1.0) * log(x)
             }
-            _ => f64::NEG_INFINITY,
-        }
+            _ => return f64::NEG_INFINITY,
+        };
+        kernel + self.log_constant
     }
 
     /// One random value.
     pub fn draw(self, stream: &mut Stream) -> f64 {
-        match self.0 {
+        match self.kind {
             Kind::Normal { mean, sd, low, high, log_mass } => {
                 let below = normal::distribution((low - mean) / sd);
                 let level = below + libm::exp(log_mass) * stream.uniform();
@@ -116,7 +123,7 @@ impl Density {
 
     /// The derivative of the log density.
     pub(crate) fn gradient(self, x: f64) -> f64 {
-        match self.0 {
+        match self.kind {
             Kind::Normal { mean, sd, .. } => (mean - x) / square(sd),
             Kind::Exponential { rate, .. } => -rate,
             Kind::LogNormal { mean, sd } => -(1.0 + (log(x) - mean) / square(sd)) / x,
@@ -130,7 +137,7 @@ impl Density {
     /// A precision and the gradient of the log density at `x`, for a normal proposal. Both are
     /// exact for a normal prior, and zero for priors that proposals leave out.
     pub(crate) fn precision_and_gradient(self, x: f64) -> (f64, f64) {
-        match self.0 {
+        match self.kind {
             Kind::Normal { sd, .. } => (1.0 / square(sd), self.gradient(x)),
             Kind::InverseGamma { shape, .. } => ((shape + 1.0) / (x * x), self.gradient(x)),
             Kind::Exponential { .. } | Kind::LogNormal { .. } | Kind::Gamma { .. } => (0.0, 0.0),
@@ -139,20 +146,10 @@ impl Density {
 
     /// For the prior of a variance, its share of the sum of squares behind a posterior mean.
     pub(crate) fn share_of_squares(self, variance: f64, observations: f64) -> Option<f64> {
-        let Kind::InverseGamma { shape, scale, ladder } = self.0 else { return None };
+        let Kind::InverseGamma { shape, scale, ladder } = self.kind else { return None };
         let added = 2.0 * scale * ladder.given(shape, scale / variance).mean();
         Some(added / (variance * (observations + 2.0 * shape - 2.0)))
     }
-}
-
-pub fn dirichlet_log_density(
-    weights: impl Iterator<Item = f64> + Clone,
-    shares: impl Iterator<Item = f64>,
-) -> f64 {
-    let term = |(weight, share): (f64, f64)| {
-        if share > 0.0 { (weight - 1.0) * log(share) - lgamma(weight) } else { f64::NEG_INFINITY }
-    };
-    lgamma(weights.clone().sum()) + weights.zip(shares).map(term).sum::<f64>()
 }
 
 pub fn draw_dirichlet(weights: impl Iterator<Item = f64>, stream: &mut Stream, shares: &mut [f64]) {

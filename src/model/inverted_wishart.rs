@@ -10,6 +10,7 @@ use super::parameters::Parameters;
 use super::prior::PriorShare;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
+use crate::numerics::log_product::LogProduct;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
 use crate::numerics::random::Stream;
 use crate::numerics::wishart::Wishart;
@@ -145,17 +146,21 @@ impl InvertedWishart {
 
     /// The log density of all volatilities and correlations.
     pub fn log_density(&mut self, values: &[f64]) -> f64 {
-        let size = self.joint;
         let Some(mut total) = self.condition(values) else { return f64::NEG_INFINITY };
+        let mut volatilities = LogProduct::ONE;
+        let mut pivots = LogProduct::ONE;
         for index in 0..self.states.len() {
             let state = self.states[index];
             let Some(rungs) = self.load(values, state) else { return f64::NEG_INFINITY };
-            let volatilities = values[self.places.volatility.own(state)].iter();
-            let log_jacobian: f64 = volatilities.map(|&own| LN_2 + size as f64 * log(own)).sum();
-            total += log_jacobian + self.log_constant + rungs.log_kernel()
-                - 0.5 * self.count() * self.covariance.log_determinant();
+            for (i, &own) in values[self.places.volatility.own(state)].iter().enumerate() {
+                volatilities.times(own);
+                pivots.times(self.covariance.root()[(i, i)]);
+                total += LN_2;
+            }
+            total += self.log_constant + rungs.log_kernel();
         }
-        total
+        // The volatilities' power is the Jacobian from the matrices' entries.
+        total + self.joint as f64 * volatilities.log() - self.count() * pivots.log()
     }
 
     pub fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {

@@ -54,7 +54,7 @@ pub use autoregression::Autoregression;
 pub use block::Block;
 pub use chain::{Chain, ChainScratch, Transitions};
 pub use context::{Context, Control, Earlier, Timing};
-pub use coordinates::{Coordinates, Cube};
+pub use coordinates::{Coordinates, Cube, Slopes};
 pub use declaration::{Declaration, Entry, PriorKey};
 pub use density::Density;
 pub use emission::{Emission, LogDensities, Span, Weights};

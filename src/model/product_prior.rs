@@ -19,9 +19,21 @@ pub struct ProductPrior {
     pub covariances: Option<InvertedWishart>,
     /// The Dirichlet weights of the transition matrix.
     pub weights: Matrix,
+    /// The log of the Dirichlet laws' constant.
+    log_constant: f64,
 }
 
 impl ProductPrior {
+    pub fn new(
+        parameters: &Parameters,
+        scalars: ScalarPriors,
+        covariances: Option<InvertedWishart>,
+        weights: Matrix,
+    ) -> Self {
+        let log_constant = parameters.chain().log_prior_constant(|k, l| weights[(k, l)]);
+        Self { parameters: parameters.clone(), scalars, covariances, weights, log_constant }
+    }
+
     /// The prior of a family that has declared one for every block.
     pub fn recipe(
         parameters: &Parameters,
@@ -50,12 +62,9 @@ struct Recipe {
 
 impl PriorRecipe for Recipe {
     fn resolve(&self, data: Option<&Dataset>) -> Result<Box<dyn Prior>, FitError> {
-        Ok(Box::new(ProductPrior {
-            parameters: self.declared.parameters.clone(),
-            scalars: self.declared.scalars(data),
-            covariances: None,
-            weights: self.weights.clone(),
-        }))
+        let Self { declared, weights } = self;
+        let scalars = declared.scalars(data);
+        Ok(Box::new(ProductPrior::new(&declared.parameters, scalars, None, weights.clone())))
     }
 }
 
@@ -63,9 +72,8 @@ impl Prior for ProductPrior {
     fn log_density(&mut self, values: &[f64]) -> f64 {
         let scalars: f64 = self.scalars.terms(values).sum();
         let covariances = self.covariances.as_mut().map_or(0.0, |prior| prior.log_density(values));
-        scalars
-            + covariances
-            + self.parameters.chain().log_prior(|k, l| self.weights[(k, l)], values)
+        let chain = self.parameters.chain().log_prior_kernel(|k, l| self.weights[(k, l)], values);
+        scalars + covariances + chain + self.log_constant
     }
 
     fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {

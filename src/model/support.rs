@@ -48,8 +48,10 @@ pub fn logistic(x: f64) -> f64 {
     1.0 / (1.0 + exp(-x))
 }
 
-pub fn softplus(x: f64) -> f64 {
-    x.max(0.0) + libm::log1p(exp(-x.abs()))
+/// ln(1 + e^x), and its derivative, which is the logistic function.
+pub fn softplus(x: f64) -> (f64, f64) {
+    let small = exp(-x.abs());
+    (x.max(0.0) + libm::log1p(small), if x < 0.0 { small } else { 1.0 } / (1.0 + small))
 }
 
 impl Support {
@@ -84,8 +86,8 @@ impl Support {
             Self::Positive(scale) => exponential(0.0, scale * exp(x)),
             Self::NonNegative(scale) if sampling => {
                 let unit = LINEAR_ABOVE * scale;
-                let passed = logistic(x);
-                image(unit * softplus(x), unit * passed, 1.0 - passed)
+                let (soft, passed) = softplus(x);
+                image(unit * soft, unit * passed, 1.0 - passed)
             }
             Self::NonNegative(scale) => image(scale * x * x, 2.0 * scale * x, 0.0),
             Self::Interval(low, high) => between(low, high),

@@ -15,10 +15,32 @@ pub fn assign(cost: &Matrix, chosen: &mut [usize]) -> bool {
         taken |= 1 << *choice;
     }
     let distinct = taken.count_ones() as usize == size;
-    if !distinct {
-        hungarian(cost, chosen);
+    match size {
+        _ if distinct => {}
+        2 => try_all(cost, [[0, 1], [1, 0]], chosen),
+        3 => try_all(
+            cost,
+            [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]],
+            chosen,
+        ),
+        _ => hungarian(cost, chosen),
     }
     distinct
+}
+
+/// Takes the first of the cheapest orders.
+#[inline(always)]
+fn try_all<const SIZE: usize, const COUNT: usize>(
+    cost: impl Fn(usize, usize) -> f64,
+    orders: [[usize; SIZE]; COUNT],
+    chosen: &mut [usize],
+) {
+    let mut best = (0, f64::INFINITY);
+    for (index, order) in orders.iter().enumerate() {
+        let total: f64 = (0..SIZE).map(|row| cost(row, order[row])).sum();
+        best = std::hint::select_unpredictable(total < best.1, (index, total), best);
+    }
+    chosen.copy_from_slice(&orders[best.0]);
 }
 
 /// Adds the rows one at a time, each along a shortest path of reassignments.

@@ -119,21 +119,6 @@ impl Matrix {
     }
 
     pub fn set_product(&mut self, left: &Self, right: &Self) {
-        #[inline(always)]
-        fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
-            let cells = size * size;
-            let out = &mut out[..cells];
-            let left = &left[..cells];
-            let right = &right[..cells];
-            out.fill(0.0);
-            for i in 0..size {
-                for k in 0..size {
-                    for j in 0..size {
-                        out[i * size + j] += left[i * size + k] * right[k * size + j];
-                    }
-                }
-            }
-        }
         let out = &mut self.entries;
         let left = &left.entries;
         let right = &right.entries;
@@ -168,6 +153,28 @@ impl Matrix {
     /// A singular matrix gives zero and leaves `right` undefined.
     pub fn solve(&mut self, right: &mut Self) -> f64 {
         solve_entries(self.size, &mut self.entries, &mut right.entries)
+    }
+}
+
+/// [`Matrix::set_product`] for a caller that knows the size.
+#[inline(always)]
+pub(super) fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
+    out[..size * size].fill(0.0);
+    add_product(size, out, left, right);
+}
+
+#[inline(always)]
+pub(super) fn add_product(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
+    let cells = size * size;
+    let out = &mut out[..cells];
+    let left = &left[..cells];
+    let right = &right[..cells];
+    for i in 0..size {
+        for k in 0..size {
+            for j in 0..size {
+                out[i * size + j] += left[i * size + k] * right[k * size + j];
+            }
+        }
     }
 }
 

@@ -2,7 +2,11 @@
 
 use std::mem::swap;
 
-use super::matrix::Matrix;
+use super::finite;
+use super::matrix::{Matrix, add_product, multiply, with_constant_size};
+
+/// With a norm below 1/2, the later terms of the exponential's series are lost in rounding.
+const TERMS: u32 = 15;
 
 /// Scratch space for functions of matrices of one size.
 #[derive(Clone, Debug)]
@@ -13,40 +17,116 @@ pub struct MatrixFunctions {
     other: Matrix,
 }
 
+/// e^A is `factor` times the exponential of the argument, squared so many times.
+struct Reduction {
+    squarings: i32,
+    /// What A was multiplied by.
+    scale: f64,
+    factor: f64,
+}
+
+/// Sets `out` to `terms / order`, with `diagonal` added to its diagonal.
+#[inline(always)]
+fn finish_term(size: usize, order: u32, diagonal: f64, terms: &[f64], out: &mut [f64]) {
+    let factor = 1.0 / f64::from(order);
+    for at in 0..size * size {
+        out[at] = terms[at] * factor;
+    }
+    for i in 0..size {
+        out[i * size + i] += diagonal;
+    }
+}
+
+/// The exponential's series by Horner's rule.
+#[inline(always)]
+fn series(size: usize, argument: &[f64], out: &mut [f64], spare: &mut [f64]) {
+    let (out, spare) = (&mut out[..size * size], &mut spare[..size * size]);
+    finish_term(size, TERMS, 1.0, argument, out);
+    for order in (1..TERMS).rev() {
+        multiply(size, spare, argument, out);
+        finish_term(size, order, 1.0, spare, out);
+    }
+}
+
+/// The same series, and its derivative in a direction.
+#[inline(always)]
+fn series_and_derivative(
+    size: usize,
+    [argument, direction]: [&[f64]; 2],
+    value: &mut [f64],
+    derivative: &mut [f64],
+    spare: &mut [f64],
+) {
+    let cells = size * size;
+    let (value, derivative) = (&mut value[..cells], &mut derivative[..cells]);
+    let spare = &mut spare[..cells];
+    finish_term(size, TERMS, 1.0, argument, value);
+    finish_term(size, TERMS, 0.0, direction, derivative);
+    for order in (1..TERMS).rev() {
+        multiply(size, spare, argument, derivative);
+        add_product(size, spare, direction, value);
+        finish_term(size, order, 0.0, spare, derivative);
+        multiply(size, spare, argument, value);
+        finish_term(size, order, 1.0, spare, value);
+    }
+}
+
 impl MatrixFunctions {
     pub fn new(size: usize) -> Self {
         let zeros = || Matrix::zeros(size);
         Self { argument: zeros(), term: zeros(), spare: zeros(), other: zeros() }
     }
 
-    /// e^A by scaling and squaring.
+    /// Sets the argument to A, shifted and halved. `None` if A is not finite.
     ///
-    /// The diagonal is first shifted to be non-negative. For a rate matrix every term of the
-    /// series is then non-negative, so no probability comes out below zero.
-    pub fn exponential(&mut self, matrix: &Matrix, out: &mut Matrix) {
+    /// The diagonal is shifted to be non-negative. For a rate matrix every term of the series is then
+    /// non-negative, so no probability comes out below zero.
+    fn reduce(&mut self, matrix: &Matrix) -> Option<Reduction> {
         let shift = (0..matrix.size()).map(|i| -matrix[(i, i)]).fold(0.0, f64::max);
         self.argument.copy_from(matrix);
         self.argument.add_to_diagonal(shift);
-        let norm = self.argument.norm().max(shift);
-        if !norm.is_finite() {
-            return out.fill(f64::NAN);
-        }
+        let norm = finite(self.argument.norm().max(shift))?;
         let squarings = (libm::frexp(norm).1 + 1).max(0);
         let scale = libm::ldexp(1.0, -squarings);
         self.argument.scale(scale);
+        Some(Reduction { squarings, scale, factor: libm::exp(-shift * scale) })
+    }
 
-        // With a norm below 1/2, the terms after the 15th are lost in rounding.
-        out.fill_with(|i, j| f64::from(i == j));
-        for order in (1..=15).rev() {
-            self.spare.set_product(&self.argument, out);
-            swap(out, &mut self.spare);
-            out.scale(1.0 / f64::from(order));
-            out.add_to_diagonal(1.0);
-        }
-        out.scale(libm::exp(-shift * scale));
-        for _ in 0..squarings {
+    /// e^A by scaling and squaring.
+    pub fn exponential(&mut self, matrix: &Matrix, out: &mut Matrix) {
+        let Some(reduction) = self.reduce(matrix) else { return out.fill(f64::NAN) };
+        let (argument, spare) = (self.argument.entries(), self.spare.entries_mut());
+        with_constant_size!(size = matrix.size() => {
+            series(size, argument, out.entries_mut(), spare)
+        }; 2 3 4);
+        out.scale(reduction.factor);
+        for _ in 0..reduction.squarings {
             self.spare.set_product(out, out);
             swap(out, &mut self.spare);
+        }
+    }
+
+    /// Replaces a direction by the derivative of e^A in it, which follows each step of the exponential.
+    pub fn exponential_derivative(&mut self, matrix: &Matrix, direction: &mut Matrix) {
+        let Some(reduction) = self.reduce(matrix) else { return direction.fill(f64::NAN) };
+        let Self { argument, term: value, spare, other: given } = self;
+        given.copy_from(direction);
+        with_constant_size!(size = matrix.size() => series_and_derivative(
+            size,
+            [argument.entries(), given.entries()],
+            value.entries_mut(),
+            direction.entries_mut(),
+            spare.entries_mut(),
+        ); 2 3 4);
+        value.scale(reduction.factor);
+        direction.scale(reduction.factor * reduction.scale);
+        for _ in 0..reduction.squarings {
+            spare.set_product(value, direction);
+            given.set_product(direction, value);
+            swap(direction, spare);
+            direction.add_scaled(1.0, given);
+            spare.set_product(value, value);
+            swap(value, spare);
         }
     }
 
@@ -187,6 +267,18 @@ mod tests {
 
     proptest! {
         #![proptest_config(seeded(200))]
+
+        #[test]
+        fn the_derivative_is_the_corner_of_van_loans_block_matrix(
+            size in 1..7usize,
+            entries in prop::collection::vec(-2.0..2.0, 72),
+        ) {
+            let matrix = Matrix::from_entries(size, &entries);
+            let mut direction = Matrix::from_entries(size, &entries[36..]);
+            let expected = exponential_integral(&matrix, &[&direction]);
+            MatrixFunctions::new(size).exponential_derivative(&matrix, &mut direction);
+            assert_all_close(direction.entries(), expected.entries(), 1e-11);
+        }
 
         #[test]
         fn the_logarithm_undoes_the_exponential(

@@ -7,7 +7,9 @@ pub mod dual;
 pub mod elementary;
 pub mod error_law;
 pub mod fft;
+mod gamma_batch;
 pub mod gauss;
+pub mod log_product;
 pub mod lyapunov;
 pub mod marks;
 pub mod matrix;
@@ -50,11 +52,7 @@ pub fn mean(values: &[f64]) -> f64 {
 
 /// The sample variance, with divisor n - 1.
 pub fn variance(values: &[f64]) -> f64 {
-    variance_about(mean(values), values)
-}
-
-/// The same, for values whose mean has already been found.
-pub fn variance_about(centre: f64, values: &[f64]) -> f64 {
+    let centre = mean(values);
     values.iter().map(|x| square(x - centre)).sum::<f64>() / (values.len() as f64 - 1.0)
 }
 

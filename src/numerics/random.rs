@@ -9,6 +9,9 @@ use sha2::{Digest, Sha256};
 
 use super::ziggurat::{self, ZIGGURAT, Ziggurat};
 
+/// No gamma draw is below this, so that its logarithm and its inverse exist.
+pub(super) const SMALLEST_GAMMA: f64 = 1e-280;
+
 /// A path of names, hashed. Equal paths give equal streams on every machine and in every release.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Seed([u8; 32]);
@@ -54,6 +57,10 @@ impl Stream {
     #[must_use]
     pub(crate) fn for_sweeps(self) -> Self {
         Self { ziggurat: Some(&ZIGGURAT), ..self }
+    }
+
+    pub(super) fn is_for_sweeps(&self) -> bool {
+        self.ziggurat.is_some()
     }
 
     /// 64 random bits.
@@ -111,7 +118,7 @@ impl Stream {
         }
         if shape < 1.0 {
             let shrink = libm::exp(-self.exponential() / shape);
-            return (self.gamma(shape + 1.0) * shrink).max(1e-280);
+            return (self.gamma(shape + 1.0) * shrink).max(SMALLEST_GAMMA);
         }
         let centre = shape - 1.0 / 3.0;
         let spread = 1.0 / (9.0 * centre).sqrt();

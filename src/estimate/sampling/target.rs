@@ -2,7 +2,7 @@
 
 use crate::estimate::bfgs::Objective;
 use crate::estimate::problem::Problem;
-use crate::model::{ChainScratch, Coordinates, FitError, Prior, Scored, Specification};
+use crate::model::{ChainScratch, Coordinates, FitError, Prior, Scored, Slopes, Specification};
 use crate::numerics::finite;
 
 const EXAMINED_EVERY: usize = 40;
@@ -22,6 +22,7 @@ impl<'a> Density<'a> {
             prior: (self.prior)()?,
             coordinates: self.problem.coordinates.for_sampling(),
             values: vec![0.0; model.parameters().layout().len()],
+            slopes: self.problem.coordinates.slopes(),
             gradient: vec![0.0; model.parameters().layout().len()],
             scratch: ChainScratch::new(model.parameters().chain()),
             log_likelihood: f64::NAN,
@@ -53,6 +54,7 @@ pub struct Target<'a> {
     pub has_empty_state: bool,
     pub has_collapsed: bool,
     sweeps: usize,
+    slopes: Slopes,
     gradient: Vec<f64>,
     scratch: ChainScratch,
 }
@@ -60,7 +62,8 @@ pub struct Target<'a> {
 impl Target<'_> {
     /// Takes up a point, and returns its log prior unless it is impossible.
     pub fn log_prior(&mut self, point: &[f64]) -> Option<f64> {
-        let log_jacobian = finite(self.coordinates.values(point, &mut self.values))?;
+        let log_jacobian =
+            finite(self.coordinates.values_and_slopes(point, &mut self.values, &mut self.slopes))?;
         finite(log_jacobian + self.prior.log_density(&self.values))
     }
 
@@ -108,7 +111,7 @@ impl Objective for Target<'_> {
         let log_prior = self.log_prior(point)?;
         self.log_likelihood = finite(self.likelihood.score(&self.values, &mut self.gradient))?;
         self.prior.add_gradient(&self.values, &mut self.gradient);
-        self.coordinates.chain_rule(point, &self.values, &mut self.gradient, score);
+        self.coordinates.chain_rule(point, &self.slopes, &self.values, &mut self.gradient, score);
         Some(log_prior + self.log_likelihood)
     }
 

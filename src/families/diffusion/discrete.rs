@@ -35,7 +35,7 @@ impl Discrete {
         parameters: &StandardValues,
     ) -> Result<f64, FitError> {
         self.normals.fill(panel, parameters, self.filter.log_densities())?;
-        self.shape.initial.distribution(&parameters.transition, &mut self.initial)?;
+        self.shape.initial.distribution_quickly(&parameters.transition, &mut self.initial)?;
         let log_likelihood =
             self.filter.run(&parameters.transition, &self.initial) + panel.log_jacobian;
         match log_likelihood.is_finite() {

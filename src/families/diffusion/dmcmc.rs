@@ -17,9 +17,10 @@ use crate::model::FitError;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
 
-/// How often the whole matrix, and after that each row, is redrawn in search of a regular one.
-const MATRIX_ATTEMPTS: usize = 4;
-const ROW_ATTEMPTS: usize = 5;
+/// How often the whole matrix, and after that each row, is redrawn in search of a regular one. The
+/// attempts of one batch are drawn together, and on a long series the first is enough.
+const MATRIX_BATCHES: &[usize] = &[1, 3];
+const ROW_BATCHES: &[usize] = &[5];
 
 pub struct Dmcmc<'a> {
     shape: Shape,
@@ -32,6 +33,8 @@ pub struct Dmcmc<'a> {
     drifts: NormalEquations,
     embedder: Embedder,
     proposal: (TransitionMatrix, RateMatrix),
+    /// The rows of one batch of proposals, before they are normalised.
+    weights: Vec<f64>,
     proposed_initial: Vec<f64>,
     regular: Acceptance,
     moved: Acceptance,
@@ -53,6 +56,7 @@ impl<'a> Dmcmc<'a> {
             drifts: NormalEquations::new(shape.series),
             embedder: Embedder::new(shape.states),
             proposal: (parameters.transition.clone(), parameters.rate.clone()),
+            weights: Vec::with_capacity(ROW_BATCHES[0] * shape.states * shape.states),
             proposed_initial: vec![0.0; shape.states],
             regular: Acceptance::default(),
             moved: Acceptance::default(),
@@ -103,9 +107,9 @@ impl<'a> Dmcmc<'a> {
     /// would replace, so the chain stays exact.
     fn draw_transition(&mut self, stream: &mut Stream) {
         let states = self.shape.states;
-        let moved = self.redraw_rows(0..states, MATRIX_ATTEMPTS, stream).unwrap_or_else(|| {
+        let moved = self.redraw_rows(0..states, MATRIX_BATCHES, stream).unwrap_or_else(|| {
             let by_row =
-                (0..states).filter_map(|k| self.redraw_rows(k..k + 1, ROW_ATTEMPTS, stream));
+                (0..states).filter_map(|k| self.redraw_rows(k..k + 1, ROW_BATCHES, stream));
             by_row.fold(false, |any, moved| any | moved)
         });
         self.moved.count(moved);
@@ -115,27 +119,31 @@ impl<'a> Dmcmc<'a> {
     fn redraw_rows(
         &mut self,
         rows: Range<usize>,
-        attempts: usize,
+        batches: &[usize],
         stream: &mut Stream,
     ) -> Option<bool> {
         let (transition, rate) = &mut self.proposal;
-        let prior = self.prior;
-        let counts = self.discrete.filter.counts();
-        let whole = rows.len() == self.shape.states;
+        let states = self.shape.states;
+        let entries = rows.start * states..rows.end * states;
+        let means = &self.prior.transition.entries()[entries.clone()];
+        let counts = &self.discrete.filter.counts().entries()[entries];
+        let shapes =
+            means.iter().zip(counts).map(|(mean, count)| self.prior.strength * mean + count);
         transition.copy_from(&self.parameters.transition);
-        (0..attempts).find(|_| {
-            for k in rows.clone() {
-                transition.set_row(k, |l| {
-                    stream.gamma(prior.strength * prior.transition[(k, l)] + counts[(k, l)])
-                });
-            }
-            let regular = self.embedder.embed_quickly(transition, rate);
-            if whole { self.regular.count(regular) } else { regular }
+        batches.iter().find(|&&attempts| {
+            self.weights.clear();
+            (0..attempts).for_each(|_| self.weights.extend(shapes.clone()));
+            stream.gammas(&mut self.weights);
+            self.weights.chunks_exact(means.len()).any(|weights| {
+                transition.set_rows(rows.clone(), weights);
+                let regular = self.embedder.embed_quickly(transition, rate);
+                if rows.len() == states { self.regular.count(regular) } else { regular }
+            })
         })?;
 
         let firsts = self.discrete.filter.first_weights();
         let accepted =
-            self.shape.initial.distribution(transition, &mut self.proposed_initial).is_ok()
+            self.shape.initial.distribution_quickly(transition, &mut self.proposed_initial).is_ok()
                 && stream.uniform()
                     < first_states_ratio(&firsts, &self.proposed_initial, &self.discrete.initial);
         if accepted {

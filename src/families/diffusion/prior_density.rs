@@ -64,12 +64,12 @@ impl DiffusionPrior {
         let mut weights = Matrix::clone(&prior.transition);
         weights.scale(prior.strength);
         Ok(Self {
-            product: ProductPrior {
-                parameters: model.parameters.clone(),
-                scalars: ScalarPriors::new(scalars),
-                covariances: Some(covariances),
+            product: ProductPrior::new(
+                &model.parameters,
+                ScalarPriors::new(scalars),
+                Some(covariances),
                 weights,
-            },
+            ),
             embedder: Embedder::new(states),
             transition: prior.transition.clone(),
             rate: prior.rate.clone(),

@@ -150,6 +150,7 @@ impl<'a> Gibbs<'a> {
         self.hidden.emission.residuals.centre();
         let volatility = model.covariances.volatility;
         let is_free = |group: &Range<usize>| !model.parameters.is_fixed(volatility.of(group.start));
+        self.proposal.copy_from_slice(&self.values);
         for group in volatility.members(model.states).filter(is_free) {
             let RegressionPrior { covariance_scale, covariance_shape, ladder, .. } = &self.prior;
             let current = &self.hidden.emission.residuals.noise.covariances[group.start];
@@ -168,7 +169,6 @@ impl<'a> Gibbs<'a> {
                     * self.hidden.emission.residuals.moments.counts[group.clone()]
                         .iter()
                         .sum::<f64>();
-            self.proposal.copy_from_slice(&self.values);
             let Self { scale, proposal, .. } = self;
             if model.parameters.is_diagonal() {
                 model.covariances.draw_diagonal(group.start, scale, shape, stream, proposal);
@@ -179,6 +179,12 @@ impl<'a> Gibbs<'a> {
                     proposal,
                 );
             }
+            if model.options.presample && !self.decide(stream) {
+                self.proposal.copy_from_slice(&self.values);
+            }
+        }
+        // Without a density of the first observations the states are independent, and one decision serves.
+        if !model.options.presample {
             self.decide(stream);
         }
         Ok(())

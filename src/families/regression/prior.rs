@@ -120,12 +120,12 @@ impl PriorChoice {
         Ok(RegressionPrior {
             model: model.clone(),
             covariance_shape: covariances.shape(),
-            product: ProductPrior {
-                parameters: model.parameters.clone(),
-                scalars: self.declared.scalars(data),
-                covariances: Some(covariances),
-                weights: self.weights.clone(),
-            },
+            product: ProductPrior::new(
+                &model.parameters,
+                self.declared.scalars(data),
+                Some(covariances),
+                self.weights.clone(),
+            ),
             covariance_scale,
             ladder,
             logit_centres,

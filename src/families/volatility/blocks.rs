@@ -223,7 +223,8 @@ impl<'a> BlockSampler<'a> {
             &mut self.proposal,
         );
         let mut excess = |values: &[f64]| {
-            self.prior.log_density(values) - chain.log_prior(|k, l| self.weights[(k, l)], values)
+            self.prior.log_density(values)
+                - chain.log_prior_kernel(|k, l| self.weights[(k, l)], values)
         };
         let ratio = libm::exp(excess(&self.proposal) - excess(&self.values))
             * chain.first_state_ratio(trellis, &self.proposal);

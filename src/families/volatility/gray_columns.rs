@@ -93,7 +93,11 @@ impl GrayColumns {
         self.equations.extend((0..model.states).map(equation));
         model.chain().load(values, &mut self.transition);
         self.equations.iter().all(Equation::is_admissible)
-            && model.chain().initial.distribution(&self.transition, &mut self.initial).is_ok()
+            && model
+                .chain()
+                .initial
+                .distribution_quickly(&self.transition, &mut self.initial)
+                .is_ok()
     }
 
     /// The pooled variance and squared residual before the sample.

@@ -50,6 +50,8 @@ pub struct VolatilityPrior {
     omegas: Vec<Density>,
     weights: Matrix,
     relabellings: Vec<Vec<usize>>,
+    /// The log of the Dirichlet laws' constant, which no relabelling changes.
+    log_constant: f64,
     stable: bool,
     /// Whether an exponential equation is kept to where no shock lowers the variance. Elsewhere a
     /// simulated series can overflow.
@@ -160,6 +162,7 @@ impl PriorChoice {
                 .map(|state| self.omega(state, data))
                 .collect(),
             weights: self.weights.clone(),
+            log_constant: model.chain().log_prior_constant(|k, l| self.weights[(k, l)]),
             relabellings: if is_mixture {
                 relabellings(model.layout())
             } else {
@@ -243,10 +246,10 @@ impl VolatilityPrior {
         of_omega.flatten().map_or((UNIFORM_PRECISION, 0.0), |own| own.precision_and_gradient(value))
     }
 
-    /// The log density of the omegas and the transitions, with state k taking the prior of `to[k]`.
+    /// The log density of the omegas and the transitions, up to a constant, with state k taking the prior of `to[k]`.
     fn labelled(&self, to: &[usize], values: &[f64]) -> f64 {
         self.free_omegas(to).map(|(at, prior)| prior.log_density(values[at])).sum::<f64>()
-            + self.model.chain().log_prior(|k, l| self.weights[(to[k], to[l])], values)
+            + self.model.chain().log_prior_kernel(|k, l| self.weights[(to[k], to[l])], values)
     }
 
     /// The log of the sum of those densities over the relabellings.
@@ -282,7 +285,7 @@ impl Prior for VolatilityPrior {
             places.zip(1..).map(|((_, factor), count)| libm::log(f64::from(count) / factor))
         });
         let mixture = self.summed(values) - libm::log(self.relabellings.len() as f64);
-        scalars.chain(simplices).sum::<f64>() + mixture
+        scalars.chain(simplices).sum::<f64>() + mixture + self.log_constant
     }
 
     fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {

@@ -38,7 +38,7 @@ impl Trellis {
 
     /// Filters forward and returns the log-likelihood.
     pub fn run(&mut self, initial: Initial) -> Result<f64, NotUnique> {
-        initial.distribution(&self.transition, &mut self.initial)?;
+        initial.distribution_quickly(&self.transition, &mut self.initial)?;
         if let Some(filter) = &mut self.plain {
             return Ok(filter.run_on(Some(&self.densities), &self.transition, &self.initial));
         }

@@ -3,42 +3,51 @@
 //! The values are the entries above the diagonal, row by row.
 
 use super::purpose::Purpose;
-use crate::numerics::{MAX_SERIES, dot, pairs, square};
+use crate::numerics::log_product::LogProduct;
+use crate::numerics::{MAX_SERIES, dot, pairs};
 
 pub fn dimension(size: usize) -> usize {
     size * size.saturating_sub(1) / 2
 }
 
-/// Row i of L, and its length before it was normalised.
-fn factor_row(point: &[f64], i: usize) -> ([f64; MAX_SERIES], f64) {
-    let own = &point[dimension(i)..][..i];
-    let mut row = [0.0; MAX_SERIES];
-    let length = (1.0 + dot(own, own)).sqrt();
-    row.iter_mut().zip(own.iter().chain(&[1.0])).for_each(|(entry, x)| *entry = x / length);
-    (row, length)
+/// The coordinates of row i of L.
+fn row(point: &[f64], i: usize) -> &[f64] {
+    &point[dimension(i)..][..i]
+}
+
+/// The squared length of a row before it is normalised.
+fn squared_length(row: &[f64]) -> f64 {
+    1.0 + dot(row, row)
 }
 
 /// A matrix that is not positive definite gives NaN.
 pub fn write_point(size: usize, values: &[f64], point: &mut [f64]) {
+    let mut own = [0.0; MAX_SERIES];
     for i in 1..size {
-        let mut row = [0.0; MAX_SERIES];
         for j in 0..i {
-            let (earlier, length) = factor_row(point, j);
+            let earlier = row(point, j);
             let correlation = values[dimension(size) - dimension(size - j) + i - j - 1];
-            row[j] = (correlation - dot(&row[..j], &earlier)) * length;
+            own[j] = correlation * squared_length(earlier).sqrt() - dot(&own, earlier);
         }
-        let diagonal = (1.0 - dot(&row[..i], &row)).sqrt();
-        point[dimension(i)..][..i].iter_mut().zip(row).for_each(|(x, entry)| *x = entry / diagonal);
+        let diagonal = (1.0 - dot(&own[..i], &own)).sqrt();
+        point[dimension(i)..][..i]
+            .iter_mut()
+            .zip(&own)
+            .for_each(|(x, entry)| *x = entry / diagonal);
     }
 }
 
-pub fn write_values(size: usize, purpose: Purpose, point: &[f64], values: &mut [f64]) -> f64 {
+pub fn write_values(size: usize, point: &[f64], values: &mut [f64], jacobian: &mut LogProduct) {
     for ((i, j), value) in pairs(size).zip(values) {
-        *value = dot(&factor_row(point, i).0[..=i], &factor_row(point, j).0);
+        let (shorter, longer) = (row(point, i), row(point, j));
+        let lengths = squared_length(shorter).sqrt() * squared_length(longer).sqrt();
+        *value = (dot(shorter, longer) + longer[i]) / lengths;
     }
     // From x to L a row gives its diagonal to the power i + 2, and from L to R, size - 1 - i.
-    let log_lengths = (1..size).map(|i| libm::log(factor_row(point, i).1));
-    purpose.log_jacobian(|| -(size as f64 + 1.0) * log_lengths.sum::<f64>())
+    for i in 1..size {
+        let diagonal = 1.0 / squared_length(row(point, i)).sqrt();
+        (0..=size).for_each(|_| jacobian.times(diagonal));
+    }
 }
 
 pub fn chain_rule(
@@ -50,17 +59,16 @@ pub fn chain_rule(
     out: &mut [f64],
 ) {
     for i in 1..size {
-        for at in dimension(i)..dimension(i + 1) {
-            out[at] = purpose
-                .log_jacobian(|| -(size as f64 + 1.0) * point[at] / square(factor_row(point, i).1));
-        }
+        let power = purpose.log_jacobian(|| -(size as f64 + 1.0) / squared_length(row(point, i)));
+        (dimension(i)..dimension(i + 1)).for_each(|at| out[at] = power * point[at]);
     }
     for ((a, b), (value, derivative)) in pairs(size).zip(values.iter().zip(gradient)) {
-        for (i, j) in [(a, b), (b, a)] {
-            let (row, length) = factor_row(point, i);
-            let (other, _) = factor_row(point, j);
-            for (m, out) in out[dimension(i)..][..i].iter_mut().enumerate() {
-                *out += derivative * (other[m] - value * row[m]) / length;
+        let [of_a, of_b] = [a, b].map(|i| 1.0 / squared_length(row(point, i)).sqrt());
+        for (i, j, own_factor) in [(a, b, of_a), (b, a, of_b)] {
+            let other = row(point, j);
+            for (m, (out, own)) in out[dimension(i)..].iter_mut().zip(row(point, i)).enumerate() {
+                let other = other.get(m).copied().unwrap_or(f64::from(m == j));
+                *out += derivative * (other * of_a * of_b - value * own * own_factor * own_factor);
             }
         }
     }

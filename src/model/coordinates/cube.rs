@@ -6,7 +6,7 @@
 
 use libm::{cbrt, exp, expm1, log, log1p};
 
-use crate::model::support::{Image, logistic, softplus};
+use crate::model::support::{Image, softplus};
 
 #[derive(Clone, Copy, Debug)]
 pub struct Cube {
@@ -30,8 +30,8 @@ impl Cube {
     }
 
     pub fn at(self, x: f64) -> Image {
-        let root = expm1(self.knee * softplus(x / self.knee));
-        let passed = logistic(x / self.knee);
+        let (soft, passed) = softplus(x / self.knee);
+        let root = expm1(self.knee * soft);
         Image {
             value: self.scale * root * root * root,
             slope: self.scale * 3.0 * root * root * (root + 1.0) * passed,

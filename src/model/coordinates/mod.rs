@@ -26,7 +26,12 @@ use weighting::Weighting;
 
 use super::error_places::{ErrorPlaces, LawMoment};
 use super::shift::Shift;
-use super::support::Support;
+use super::support::{Image, Support};
+use crate::numerics::log_product::LogProduct;
+
+/// The maps' derivatives at one point, kept from its values for the chain rule.
+#[derive(Debug)]
+pub struct Slopes(Vec<Image>);
 
 #[derive(Clone, Debug)]
 pub struct Coordinates {
@@ -208,11 +213,27 @@ impl Coordinates {
     /// Writes the values at a point, leaving derived ones at zero. When sampling, returns the log
     /// of the Jacobian: a row of probabilities counts all but one of them.
     pub fn values(&self, point: &[f64], values: &mut [f64]) -> f64 {
+        self.write_values(point, values, &mut |_| {})
+    }
+
+    /// Like [`Self::values`], before a [`Self::chain_rule`].
+    pub fn values_and_slopes(&self, point: &[f64], values: &mut [f64], slopes: &mut Slopes) -> f64 {
+        slopes.0.clear();
+        self.write_values(point, values, &mut |image| slopes.0.push(image))
+    }
+
+    /// Room for the slopes at any point.
+    pub fn slopes(&self) -> Slopes {
+        Slopes(Vec::with_capacity(self.dimension()))
+    }
+
+    fn write_values(&self, point: &[f64], values: &mut [f64], keep: &mut impl FnMut(Image)) -> f64 {
         values.copy_from_slice(&self.template);
-        let mut log_jacobian = 0.0;
+        let mut jacobian = LogProduct::ONE;
         for (piece, own) in self.walk() {
-            log_jacobian += piece.write_values(self.purpose, &point[own], values);
+            piece.write_values(self.purpose, &point[own], values, &mut jacobian, keep);
         }
+        let mut log_jacobian = self.purpose.log_jacobian(|| jacobian.log());
         self.ties.iter().for_each(|&(at, source)| values[at] = values[source]);
         for shift in self.shifts() {
             values[shift.constant] -= shift.sum(values);
@@ -228,7 +249,14 @@ impl Coordinates {
 
     /// Carries a gradient in the values, which it spoils, to the coordinates. When sampling, the
     /// gradient of the log Jacobian is added.
-    pub fn chain_rule(&self, point: &[f64], values: &[f64], gradient: &mut [f64], out: &mut [f64]) {
+    pub fn chain_rule(
+        &self,
+        point: &[f64],
+        slopes: &Slopes,
+        values: &[f64],
+        gradient: &mut [f64],
+        out: &mut [f64],
+    ) {
         self.weightings.iter().for_each(|own| own.chain_rule(self.purpose, values, gradient));
         for variance in &self.variances {
             let term = |&(at, weight): &(usize, f64)| {
@@ -241,8 +269,12 @@ impl Coordinates {
         }
         self.shifts().for_each(|shift| shift.add_to_slopes(-1.0, gradient));
         self.ties.iter().for_each(|&(at, source)| gradient[source] += gradient[at]);
+        let mut later = &slopes.0[..];
         for (piece, own) in self.walk() {
-            piece.chain_rule(self.purpose, &point[own.clone()], values, gradient, &mut out[own]);
+            let images;
+            (images, later) = later.split_at(piece.images());
+            let point = &point[own.clone()];
+            piece.chain_rule(self.purpose, point, images, values, gradient, &mut out[own]);
         }
     }
 

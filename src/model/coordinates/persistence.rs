@@ -12,6 +12,7 @@ use libm::{asin, exp, log, sin};
 use super::cube::Cube;
 use super::purpose::Purpose;
 use crate::model::support::{Image, Support};
+use crate::numerics::log_product::LogProduct;
 use crate::numerics::square;
 
 /// An optimiser's slack ends at e to minus this power, a millionth.
@@ -78,34 +79,45 @@ impl Persistence {
         }
     }
 
-    pub fn write_values(&self, purpose: Purpose, point: &[f64], values: &mut [f64]) -> f64 {
+    pub fn write_values(
+        &self,
+        purpose: Purpose,
+        point: &[f64],
+        values: &mut [f64],
+        jacobian: &mut LogProduct,
+        keep: &mut impl FnMut(Image),
+    ) {
         let mut rest = 1.0;
-        let mut jacobian = 1.0;
         for (i, &x) in point.iter().enumerate() {
             let share = Self::share(purpose, i, x);
             if let Some((at, weight)) = self.term(purpose, i) {
                 values[at] = rest * share.value / weight;
             }
-            jacobian *= rest * share.slope / self.terms[i].1;
+            jacobian.times((rest * share.slope / self.terms[i].1).abs());
             rest *= 1.0 - share.value;
+            keep(share);
         }
         values[self.last().0] = rest / self.last().1;
-        purpose.log_jacobian(|| log(jacobian))
     }
 
-    pub fn chain_rule(&self, purpose: Purpose, point: &[f64], gradient: &[f64], out: &mut [f64]) {
+    pub fn chain_rule(
+        &self,
+        purpose: Purpose,
+        shares: &[Image],
+        gradient: &[f64],
+        out: &mut [f64],
+    ) {
         // `out` first holds the length of the stick before each break.
         let mut rest = 1.0;
-        for (i, (&x, out)) in point.iter().zip(out.iter_mut()).enumerate() {
+        for (share, out) in shares.iter().zip(out.iter_mut()) {
             *out = rest;
-            rest *= 1.0 - Self::share(purpose, i, x).value;
+            rest *= 1.0 - share.value;
         }
         let in_length = |(at, weight): (usize, f64)| gradient[at] / weight;
         let mut in_rest = in_length(self.last());
-        for (i, (&x, out)) in point.iter().zip(out).enumerate().rev() {
-            let share = Self::share(purpose, i, x);
+        for (i, (share, out)) in shares.iter().zip(out).enumerate().rev() {
             let in_own = self.term(purpose, i).map_or(0.0, in_length);
-            let later = (point.len() - 1 - i) as f64;
+            let later = (shares.len() - 1 - i) as f64;
             *out = *out * (in_own - in_rest) * share.slope
                 + purpose.log_jacobian(|| share.bend - later * share.slope / (1.0 - share.value));
             in_rest += share.value * (in_own - in_rest);

@@ -6,6 +6,7 @@ use super::persistence::Persistence;
 use super::purpose::Purpose;
 use super::row::Row;
 use crate::model::support::{Image, Support};
+use crate::numerics::log_product::LogProduct;
 
 #[derive(Clone, Debug)]
 pub enum Piece {
@@ -74,41 +75,58 @@ impl Piece {
         }
     }
 
-    /// Returns the piece's term of the log Jacobian.
-    pub fn write_values(&self, purpose: Purpose, point: &[f64], values: &mut [f64]) -> f64 {
+    /// How many images [`Self::write_values`] keeps.
+    pub fn images(&self) -> usize {
+        if matches!(self, Self::Correlation { .. }) { 0 } else { self.dimension() }
+    }
+
+    /// Multiplies the Jacobian by the piece's, and hands `keep` the images that the chain rule needs.
+    #[inline]
+    pub fn write_values(
+        &self,
+        purpose: Purpose,
+        point: &[f64],
+        values: &mut [f64],
+        jacobian: &mut LogProduct,
+        keep: &mut impl FnMut(Image),
+    ) {
         match *self {
             Self::Scalar { at, support, cube } => {
                 let image = image(support, cube, purpose, point[0]);
                 values[at] = image.value;
-                purpose.log_jacobian(|| libm::log(image.slope))
+                jacobian.times(image.slope.abs());
+                keep(image);
             }
-            Self::Row(row) => row.write_values(purpose, point, values),
+            Self::Row(row) => row.write_values(purpose, point, values, jacobian, keep),
             Self::Correlation { at, size } => {
-                correlation::write_values(size, purpose, point, &mut values[at..])
+                correlation::write_values(size, point, &mut values[at..], jacobian);
             }
-            Self::Persistence(ref persistence) => persistence.write_values(purpose, point, values),
+            Self::Persistence(ref persistence) => {
+                persistence.write_values(purpose, point, values, jacobian, keep);
+            }
         }
     }
 
+    #[inline]
     pub fn chain_rule(
         &self,
         purpose: Purpose,
         point: &[f64],
+        images: &[Image],
         values: &[f64],
         gradient: &[f64],
         out: &mut [f64],
     ) {
         match *self {
-            Self::Scalar { at, support, cube } => {
-                let image = image(support, cube, purpose, point[0]);
-                out[0] = gradient[at] * image.slope + purpose.log_jacobian(|| image.bend);
+            Self::Scalar { at, .. } => {
+                out[0] = gradient[at] * images[0].slope + purpose.log_jacobian(|| images[0].bend);
             }
-            Self::Row(row) => row.chain_rule(purpose, point, values, gradient, out),
+            Self::Row(row) => row.chain_rule(purpose, images, values, gradient, out),
             Self::Correlation { at, size } => {
                 correlation::chain_rule(size, purpose, point, &values[at..], &gradient[at..], out);
             }
             Self::Persistence(ref persistence) => {
-                persistence.chain_rule(purpose, point, gradient, out);
+                persistence.chain_rule(purpose, images, gradient, out);
             }
         }
     }

@@ -3,6 +3,7 @@
 use super::cube::Cube;
 use super::purpose::Purpose;
 use crate::model::support::Image;
+use crate::numerics::log_product::LogProduct;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Row {
@@ -67,35 +68,40 @@ impl Row {
         }
     }
 
-    pub fn write_values(&self, purpose: Purpose, point: &[f64], values: &mut [f64]) -> f64 {
-        let mut jacobian = 1.0;
+    pub fn write_values(
+        &self,
+        purpose: Purpose,
+        point: &[f64],
+        values: &mut [f64],
+        jacobian: &mut LogProduct,
+        keep: &mut impl FnMut(Image),
+    ) {
+        let mut total = 1.0;
         values[self.at + self.base] = 1.0;
         for (at, &x) in self.others().zip(point) {
             let odds = self.odds(purpose, x);
             values[at] = odds.value;
-            jacobian *= odds.slope;
+            total += odds.value;
+            jacobian.times(odds.slope.abs());
+            keep(odds);
         }
-        let total: f64 = self.members().map(|at| values[at]).sum();
         self.members().for_each(|at| values[at] = values[at] / total * self.mass);
-        purpose.log_jacobian(|| {
-            let scaled = (0..point.len()).fold(jacobian, |product, _| product * self.mass);
-            libm::log(scaled) - (point.len() + 1) as f64 * libm::log(total)
-        })
+        point.iter().for_each(|_| jacobian.times(self.mass / total));
+        jacobian.times(1.0 / total);
     }
 
     pub fn chain_rule(
         &self,
         purpose: Purpose,
-        point: &[f64],
+        odds: &[Image],
         values: &[f64],
         gradient: &[f64],
         out: &mut [f64],
     ) {
         let mean = self.members().map(|at| values[at] * gradient[at]).sum::<f64>() / self.mass;
-        let size = (point.len() + 1) as f64 / self.mass;
+        let size = (odds.len() + 1) as f64 / self.mass;
         let base = values[self.at + self.base];
-        for ((at, &x), out) in self.others().zip(point).zip(out) {
-            let odds = self.odds(purpose, x);
+        for ((at, odds), out) in self.others().zip(odds).zip(out) {
             *out = odds.slope * base * (gradient[at] - mean)
                 + purpose.log_jacobian(|| odds.bend - size * base * odds.slope);
         }

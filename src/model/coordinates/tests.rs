@@ -78,8 +78,9 @@ fn the_chain_rule_equals_differences_of_a_linear_function_and_the_log_jacobian()
         let differences =
             (0..point.len()).map(|i| (function(i, STEP) - function(i, -STEP)) / (2.0 * STEP));
         let mut ours = point.clone();
-        let values = at(&coordinates, &point, 0, 0.0).1;
-        coordinates.chain_rule(&point, &values, &mut slopes.clone(), &mut ours);
+        let (mut values, mut kept) = ([0.0; VALUES], coordinates.slopes());
+        coordinates.values_and_slopes(&point, &mut values, &mut kept);
+        coordinates.chain_rule(&point, &kept, &values, &mut slopes.clone(), &mut ours);
         assert_all_close(&ours, &Vec::from_iter(differences), 1e-6);
     }
 }

@@ -1,0 +1,98 @@
+//! Many gamma draws at once, whose logarithms and exponentials are taken in vectors.
+
+use super::elementary::{exp, ln};
+use super::random::{SMALLEST_GAMMA, Stream};
+use super::simd::*;
+
+/// The vectors of one batch, whose work overlaps in the processor.
+const VECTORS: usize = 4;
+/// A draw that shrinks by more than this logarithm is below the smallest one anyway.
+const LOWEST_LOG: f64 = -650.0;
+
+impl Stream {
+    /// Replaces each shape by a draw like [`Self::gamma`]'s. Only a stream for sweeps gives other numbers
+    /// than it would one by one.
+    pub(crate) fn gammas(&mut self, shapes: &mut [f64]) {
+        if !self.is_for_sweeps() {
+            return shapes.iter_mut().for_each(|shape| *shape = self.gamma(*shape));
+        }
+        for shapes in shapes.chunks_mut(VECTORS * LANES) {
+            let mut cells = [[Lanes([1.0; LANES]); 3]; VECTORS];
+            for (at, &shape) in shapes.iter().enumerate() {
+                let [draws, normals, uniforms] = &mut cells[at / LANES];
+                draws.0[at % LANES] = shape;
+                normals.0[at % LANES] = self.normal();
+                uniforms.0[at % LANES] = self.uniform();
+            }
+            vectorized!(simd => for [draws, normals, uniforms] in &mut cells[..shapes.len().div_ceil(LANES)] {
+                draws.store(attempt(draws.load(simd), normals.load(simd), uniforms.load(simd)));
+            });
+            for (at, shape) in shapes.iter_mut().enumerate() {
+                let draw = cells[at / LANES][0].0[at % LANES];
+                *shape = if draw > 0.0 { draw } else { self.gamma(*shape) };
+            }
+        }
+    }
+}
+
+/// One attempt of Marsaglia and Tsang's method in each lane, with zero where it is rejected.
+///
+/// A shape below 1 is raised by 1, and its draw shrunk by a power of a uniform. The test supplies that
+/// uniform: once accepted, its own is uniform below the bound, whatever the draw.
+#[inline(always)]
+fn attempt<S: Simd>(shape: Vector<S>, normal: Vector<S>, uniform: Vector<S>) -> Vector<S> {
+    let is_small = shape.simd_lt(1.0);
+    let centre = is_small.select(shape + 1.0, shape) - 1.0 / 3.0;
+    let root = normal / (centre * 9.0).sqrt() + 1.0;
+    let cube = root * root * root;
+    let log_bound = normal * normal * 0.5 + centre * (ln(cube) - (cube - 1.0));
+    let log_uniform = ln(uniform) - log_bound;
+    let mut draw = centre * cube;
+    if is_small.any_true() {
+        let shrunk = draw * exp((log_uniform / shape).max(LOWEST_LOG));
+        draw = is_small.select(shrunk.max(SMALLEST_GAMMA), draw);
+    }
+    (root.simd_gt(0.0) & log_uniform.simd_lt(0.0)).select(draw, splat(shape.simd, 0.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::assert_mean;
+
+    const SHAPES: [f64; 7] = [0.01, 0.3, 0.99, 1.0, 2.5, 300.0, 1e9];
+
+    #[test]
+    fn each_draw_of_a_batch_has_the_laplace_transform_of_its_shape() {
+        let mut stream = Seed::new(1).stream().for_sweeps();
+        let mut draws = SHAPES.repeat(100_000);
+        stream.gammas(&mut draws);
+        for (first, shape) in SHAPES.into_iter().enumerate() {
+            let own = draws[first..].iter().step_by(SHAPES.len());
+            // A small shape has much of its mass very near zero, which only large arguments see.
+            let arguments = if shape < 3.0 { &[0.1, 1.0, 30.0][..] } else { &[1.0 / shape] };
+            for argument in arguments {
+                let terms = own.clone().map(|draw| libm::exp(-argument * draw));
+                assert_mean(terms, libm::exp(-shape * libm::log1p(*argument)), "gamma");
+            }
+            assert_mean(own.map(|draw| (draw - shape) * (draw - shape)), shape, "variance");
+        }
+    }
+
+    #[test]
+    fn a_plain_stream_gives_the_numbers_that_it_gives_one_by_one() {
+        let mut streams = [(); 2].map(|()| Seed::new(1).stream());
+        let mut draws = SHAPES;
+        streams[0].gammas(&mut draws);
+        assert_eq!(draws, SHAPES.map(|shape| streams[1].gamma(shape)));
+    }
+
+    #[test]
+    fn extreme_shapes_give_what_they_give_one_by_one() {
+        let mut draws = [0.0, 1e-300, f64::INFINITY, f64::NAN];
+        Seed::new(1).stream().for_sweeps().gammas(&mut draws);
+        assert_eq!(draws[..3], [SMALLEST_GAMMA, SMALLEST_GAMMA, f64::INFINITY]);
+        assert!(draws[3].is_nan());
+    }
+}
