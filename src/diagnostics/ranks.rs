@@ -4,7 +4,7 @@ use std::hint::select_unpredictable;
 
 use super::scan::neighbours_where;
 use super::sorting::Sorted;
-use crate::numerics::normal;
+use crate::numerics::{normal, room};
 
 /// The normal score of every possible rank, for draws of one shape. All parameters share it.
 #[derive(Debug)]
@@ -17,6 +17,8 @@ pub struct NormalScores {
 
 impl NormalScores {
     pub fn new(chains: usize, length: usize) -> Self {
+        // Each parameter is about to take and free the same vectors.
+        room::keep_short_vectors();
         // Only the draws that survive splitting are ranked.
         let count = chains * (length - length % 2);
         let blom = |doubled: usize| (doubled as f64 / 2.0 + 0.625) / (count as f64 + 0.25);

@@ -40,7 +40,8 @@ struct Clusters<'a> {
     /// A row per draw, in sequence: the weighted markers, each in every state.
     points: Table,
     centres: Vec<f64>,
-    sums: Vec<Lanes>,
+    /// The sum of each column of the points.
+    totals: Vec<f64>,
     /// By draw and present label, the state as it was drawn.
     labels: Vec<u8>,
     cost: Matrix,
@@ -58,7 +59,9 @@ impl<'a> Clusters<'a> {
     ) -> Self {
         let states = layout.states();
         let columns = Vec::from_iter(signature.markers().iter().flat_map(|(marker, weight)| {
-            (0..states).map(move |k| (marker.first + k * marker.stride, *weight))
+            // Measured from one of its own values, a marker far from zero keeps its digits in the costs.
+            (0..states)
+                .map(move |k| (marker.first + k * marker.stride, *weight, first[marker.first]))
         }));
         let count = chains.iter().map(Array2::nrows).sum();
         let mut points = Table::zeros(count, columns.len().max(1));
@@ -66,25 +69,28 @@ impl<'a> Clusters<'a> {
         for (index, draw) in draws(chains).enumerate() {
             let Slot { step, lane } = Slot::in_sequence(index);
             let cells = points.step_mut(step).iter_mut().zip(&mut totals);
-            for ((cell, total), &(at, weight)) in cells.zip(&columns) {
-                cell.0[lane] = weight * draw[at];
+            for ((cell, total), &(at, weight, origin)) in cells.zip(&columns) {
+                cell.0[lane] = weight * (draw[at] - origin);
                 *total += cell.0[lane];
             }
         }
-        let mut centres = Vec::from_iter(columns.iter().map(|&(at, weight)| weight * first[at]));
+        let mut centres = Vec::from_iter(
+            columns.iter().map(|&(at, weight, origin)| weight * (first[at] - origin)),
+        );
         // A marker that some draw lacks has no mean, and so tells no states apart.
-        for (marker, totals) in totals.chunks(states).enumerate() {
+        for (marker, totals) in totals.chunks_mut(states).enumerate() {
             if !totals.iter().all(|total| total.is_finite()) {
                 let own = marker * states..(marker + 1) * states;
                 points.iter_mut().for_each(|cells| cells[own.clone()].fill(Lanes::default()));
                 centres[own].fill(0.0);
+                totals.fill(0.0);
             }
         }
         Self {
             layout,
             draws: count,
             points,
-            sums: vec![Lanes::default(); centres.len()],
+            totals,
             centres,
             labels: (0..states as u8).cycle().take(count * states).collect(),
             cost: Matrix::zeros(states),
@@ -102,23 +108,35 @@ impl<'a> Clusters<'a> {
         let lanes = Vector::from_fn(simd, |lane| lane as f64);
         let mut ambiguous = zero;
         let mut costs = [[zero; K]; K];
-        let mut cycles = costs;
+        // The extra cost of moving a point from centre k to centre l is linear in the point.
+        let mut slopes = Vec::new();
+        let mut constants = [[0.0; K]; K];
+        for k in 0..states {
+            for centres in self.centres.chunks_exact(states) {
+                for l in 0..states {
+                    slopes.push(2.0 * (centres[k] - centres[l]));
+                    constants[k][l] -= (centres[k] - centres[l]) * (centres[k] + centres[l]);
+                }
+            }
+        }
         self.changed = 0;
-        self.sums.fill(Lanes::default());
         for step in 0..self.points.steps() {
             let mut margin = one;
             for k in 0..states {
-                costs[k][..states].fill(zero);
+                for l in 0..states {
+                    costs[k][l] = splat(simd, if l == k { 0.0 } else { constants[k][l] });
+                }
                 let markers = self.points.step(step).chunks_exact(states);
-                for (points, centres) in markers.zip(self.centres.chunks_exact(states)) {
+                let slopes = slopes[k * self.centres.len()..].chunks_exact(states);
+                for (points, slopes) in markers.zip(slopes) {
                     for l in 0..states {
-                        let distance = points[k].load(simd) - centres[l];
-                        costs[k][l] = fma(distance, distance, costs[k][l]);
+                        if l != k {
+                            costs[k][l] = fma(points[k].load(simd), slopes[l], costs[k][l]);
+                        }
                     }
                 }
                 for l in 0..states {
-                    cycles[k][l] = costs[k][l] - costs[k][k];
-                    margin = if l == k { margin } else { margin.min(cycles[k][l]) };
+                    margin = if l == k { margin } else { margin.min(costs[k][l]) };
                 }
             }
             let is_draw = lanes.simd_lt((self.draws - step * LANES) as f64);
@@ -126,7 +144,7 @@ impl<'a> Clusters<'a> {
             if is_contested.any_true() {
                 let mut flags = Lanes::default();
                 flags.store(is_contested.select(one, zero));
-                let can_gain = least_cycle(&mut cycles, states).simd_lt(0.0) & is_draw;
+                let can_gain = least_cycle(costs, states).simd_lt(0.0) & is_draw;
                 if can_gain.any_true() {
                     let mut gains = Lanes::default();
                     gains.store(can_gain.select(one, zero));
@@ -137,14 +155,11 @@ impl<'a> Clusters<'a> {
                 }
                 ambiguous += flags.load(simd);
             }
-            for (sum, point) in self.sums.iter_mut().zip(self.points.step(step)) {
-                sum.store(sum.load(simd) + point.load(simd));
-            }
         }
         self.ambiguous =
             if self.layout.symmetries.is_some() { 0.0 } else { ambiguous.reduce_sum() };
-        for (centre, sum) in self.centres.iter_mut().zip(&self.sums) {
-            *centre = sum.load(simd).reduce_sum() / self.draws as f64;
+        for (centre, total) in self.centres.iter_mut().zip(&self.totals) {
+            *centre = total / self.draws as f64;
         }
     }
 
@@ -156,9 +171,12 @@ impl<'a> Clusters<'a> {
         let is_unambiguous = cheapest(&self.cost, self.layout.symmetries.as_deref(), origin);
         self.changed += usize::from(!origin.is_sorted());
         let mut old = [0.0; MAX_STATES];
-        for marker in self.points.step_mut(step).chunks_exact_mut(states) {
+        let markers = self.points.step_mut(step).chunks_exact_mut(states);
+        for (marker, totals) in markers.zip(self.totals.chunks_exact_mut(states)) {
             (0..states).for_each(|k| old[k] = marker[origin[k]].0[lane]);
-            (0..states).for_each(|k| marker[k].0[lane] = old[k]);
+            for k in 0..states {
+                totals[k] += old[k] - std::mem::replace(&mut marker[k].0[lane], old[k]);
+            }
         }
         let labels = &mut self.labels[(step * LANES + lane) * states..][..states];
         origin.iter_mut().for_each(|state| *state = labels[*state].into());
@@ -171,7 +189,7 @@ impl<'a> Clusters<'a> {
 /// moves, so one is cheaper only if Floyd and Warshall's shortest paths find a cycle below zero.
 #[inline(always)]
 fn least_cycle<S: Simd, const K: usize>(
-    costs: &mut [[Vector<S>; K]; K],
+    mut costs: [[Vector<S>; K]; K],
     states: usize,
 ) -> Vector<S> {
     let mut least = costs[0][0];

@@ -91,6 +91,7 @@ impl Procedure {
         given: &[GivenTruth],
         context: &Context,
     ) -> Result<Finished, FitError> {
+        crate::numerics::room::keep_short_vectors();
         let run = |context: &Context| {
             let fit = self.estimator.fit(data, context)?;
             self.finishing.apply(fit, &*self.model, data, truth.clone(), given, context)

@@ -2,12 +2,26 @@
 
 use super::Filter;
 use super::forward::replace;
-use super::operator::{Operator, States};
+use super::operator::{Operator, States, store};
 use super::restarts::Side;
 use crate::numerics::MAX_STATES;
 use crate::numerics::simd::*;
 use crate::numerics::table::CHUNK;
 use crate::numerics::vector_random::LaneSeeds;
+
+/// The message of a step, from what the future says of its state.
+#[inline(always)]
+fn weigh<S: Simd>(
+    future: &[Vector<S>],
+    densities: &[Lanes],
+    factor: &Lanes,
+    message: &mut [Vector<S>],
+) {
+    let simd = future[0].simd;
+    for (k, density) in densities.iter().enumerate() {
+        message[k] = future[k] * (density.load(simd) * factor.load(simd));
+    }
+}
 
 /// Sets the weights to smoothed probabilities and the counts to expected numbers of transitions.
 #[inline(always)]
@@ -32,25 +46,32 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
         // moves that scale, and unless it is put right no round would ever merge with the last.
         back.apply(&message, &mut future);
         let mut total = splat(simd, 0.0);
-        for (filtered, &future) in work.filtered.step(work.scales.steps() - 1).iter().zip(&future) {
+        for (filtered, &future) in work.filtered.step(work.factors.steps() - 1).iter().zip(&future)
+        {
             total = fma(filtered.load(simd), future, total);
         }
         for k in 0..states {
             message[k] /= total;
         }
-        for step in (0..work.scales.steps()).rev() {
-            let densities = &work.densities.step(step)[..states];
-            let inverse_scale = one / work.scales.step(step)[0].load(simd);
+        let steps = work.factors.steps();
+        let densities = work.densities.steps_from(0, steps).chunks_exact(states);
+        let stored = work.weights.steps_mut(0, steps).chunks_exact_mut(states);
+        let rows = densities.zip(work.factors.steps_from(0, steps)).zip(stored).enumerate().rev();
+        // The usual run has a loop of its own, since any branch takes the messages out of the registers.
+        if round == 0 && work.restarts.rows().is_empty() {
+            for (_, ((densities, factor), stored)) in rows {
+                back.apply(&message, &mut future);
+                weigh(&future, densities, factor, &mut message);
+                store(stored, &message);
+            }
+            continue;
+        }
+        for (step, ((densities, factor), stored)) in rows {
             back.apply(&message, &mut future);
             work.restarts.fill(Side::Before, step, &mut future[..states], 1.0);
-            for k in 0..states {
-                message[k] = future[k] * (densities[k].load(simd) * inverse_scale);
-            }
-            let stored = &mut work.weights.step_mut(step)[..states];
+            weigh(&future, densities, factor, &mut message);
             if round == 0 {
-                for k in 0..states {
-                    stored[k].store(message[k]);
-                }
+                store(stored, &message);
             } else if replace(stored, &message[..states]) {
                 break 'rounds;
             }
@@ -62,6 +83,37 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     work.counts.fill_with(|k, l| work.transition[(k, l)] * pairs[k][l]);
 }
 
+/// Draws the state of one step, writes its indicators, and sets `onward` to the moves into it.
+#[inline(always)]
+fn choose<S: Simd, const K: usize>(
+    transition: &Operator<K>,
+    filtered: &[Lanes],
+    uniform: Vector<S>,
+    onward: &mut States<S, K>,
+    chosen: &mut States<S, K>,
+) {
+    let simd = uniform.simd;
+    let states = size::<K>(transition.states);
+    let mut cumulative = *onward;
+    cumulative[0] *= filtered[0].load(simd);
+    for k in 1..states {
+        cumulative[k] = fma(onward[k], filtered[k].load(simd), cumulative[k - 1]);
+    }
+    let target = uniform * cumulative[states - 1];
+    for k in 0..states {
+        onward[k] = splat(simd, transition.entries[k][0]);
+    }
+    chosen[0] = splat(simd, 1.0);
+    for l in 1..states {
+        let reached = cumulative[l - 1].simd_le(target);
+        chosen[l] = reached.select(splat(simd, 1.0), splat(simd, 0.0));
+        chosen[l - 1] -= chosen[l];
+        for k in 0..states {
+            onward[k] = reached.select(splat(simd, transition.entries[k][l]), onward[k]);
+        }
+    }
+}
+
 /// Sets the weights to the indicators of a path drawn from its posterior, and counts its transitions.
 ///
 /// Each round reuses the same uniforms, so a path that meets the stored one follows it from
@@ -69,47 +121,33 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
 #[inline(always)]
 pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds: &LaneSeeds) {
     let states = size::<K>(work.states());
-    let transition = Operator::<K>::new(&work.transition, false).entries;
-    let zero = splat(simd, 0.0);
-    let one = splat(simd, 1.0);
+    let transition = Operator::<K>::new(&work.transition, false);
+    let steps = work.factors.steps();
 
     // The probability of moving from each state to the one drawn last. With nothing drawn it is 1,
     // which is right for the last stretch and the guess for the others.
-    let mut onward: States<S, K> = [one; K];
-    let mut cumulative = [zero; K];
-    let mut chosen = [zero; K];
+    let mut onward: States<S, K> = [splat(simd, 1.0); K];
+    let mut chosen = onward;
     'rounds: for round in 0..LANES {
         for k in 0..states {
             onward[k] = onward[k].shift_elements_left::<1>(1.0);
         }
         let mut stream = seeds.start(simd);
-        let steps = work.filtered.iter().rev().zip(work.weights.iter_mut().rev());
-        for (step, (filtered, stored)) in (0..work.scales.steps()).rev().zip(steps) {
+        let stored = work.weights.steps_mut(0, steps).chunks_exact_mut(states);
+        let rows =
+            work.filtered.steps_from(0, steps).chunks_exact(states).zip(stored).enumerate().rev();
+        if round == 0 && work.restarts.rows().is_empty() {
+            for (_, (filtered, stored)) in rows {
+                choose(&transition, filtered, stream.uniform(), &mut onward, &mut chosen);
+                store(stored, &chosen);
+            }
+            continue;
+        }
+        for (step, (filtered, stored)) in rows {
             work.restarts.fill(Side::Before, step, &mut onward[..states], 1.0);
-            let filtered = &filtered[..states];
-            let stored = &mut stored[..states];
-            cumulative[0] = onward[0] * filtered[0].load(simd);
-            for k in 1..states {
-                cumulative[k] = fma(onward[k], filtered[k].load(simd), cumulative[k - 1]);
-            }
-            let target = stream.uniform() * cumulative[states - 1];
-            for k in 0..states {
-                onward[k] = splat(simd, transition[k][0]);
-            }
-            chosen[0] = one;
-            for l in 1..states {
-                let reached = cumulative[l - 1].simd_le(target);
-                chosen[l] = reached.select(one, zero);
-                chosen[l - 1] -= chosen[l];
-                for k in 0..states {
-                    onward[k] = reached.select(splat(simd, transition[k][l]), onward[k]);
-                }
-            }
-
+            choose(&transition, filtered, stream.uniform(), &mut onward, &mut chosen);
             if round == 0 {
-                for k in 0..states {
-                    stored[k].store(chosen[k]);
-                }
+                store(stored, &chosen);
             } else if replace(stored, &chosen[..states]) {
                 break 'rounds;
             }
@@ -118,6 +156,51 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
 
     let pairs = sum_pairs::<_, K, false>(simd, work);
     work.counts.fill_with(|k, l| pairs[k][l]);
+}
+
+/// The running sums of [`sum_pairs`] in some lanes.
+struct Pairs<S: Simd, const K: usize> {
+    part: Part<S>,
+    sums: [[Register<S>; K]; K],
+    before: [Register<S>; K],
+}
+
+impl<S: Simd, const K: usize> Pairs<S, K> {
+    /// Adds one step. If some of its rows follow no other, it comes with its links and the initial law.
+    #[inline(always)]
+    fn add<const SMOOTHING: bool>(
+        &mut self,
+        predict: &Operator<K>,
+        breaks: Option<(&Lanes, &[f64])>,
+        weights: &mut [Lanes],
+        filtered: &[Lanes],
+    ) {
+        let Self { part, sums, before } = self;
+        let states = size::<K>(predict.states);
+        let mut predicted = *before;
+        if SMOOTHING {
+            predict.apply(before, &mut predicted);
+        }
+        if let Some((links, initial)) = breaks {
+            let is_linked = part.load(links).simd_gt(0.0);
+            for k in 0..states {
+                before[k] = is_linked.select(before[k], part.splat(0.0));
+                predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
+            }
+        }
+        for l in 0..states {
+            let weight = part.load(&weights[l]);
+            for k in 0..states {
+                sums[k][l] = fma(before[k], weight, sums[k][l]);
+            }
+            if SMOOTHING {
+                part.store(&mut weights[l], predicted[l] * weight);
+            }
+        }
+        for k in 0..states {
+            before[k] = part.load(if SMOOTHING { &filtered[k] } else { &weights[k] });
+        }
+    }
 }
 
 /// Sums `earlier[t - 1][k] * weights[t][l]` over the observations that follow another in their sequence.
@@ -130,7 +213,7 @@ fn sum_pairs<S: Simd, const K: usize, const SMOOTHING: bool>(
     work: &mut Filter,
 ) -> [[f64; K]; K] {
     let states = size::<K>(work.states());
-    let steps = work.scales.steps();
+    let steps = work.factors.steps();
     let predict = Operator::<K>::new(&work.transition, true);
     let Filter { filtered, weights, links, initial, .. } = work;
     let mut carried = [Lanes::default(); K];
@@ -139,47 +222,38 @@ fn sum_pairs<S: Simd, const K: usize, const SMOOTHING: bool>(
         carried[k].store(earlier.step(steps - 1)[k].load(simd).shift_elements_right::<1>(0.0));
     }
     let mut totals = [[Lanes::default(); K]; K];
-    for (chunk, (weights, filtered)) in
-        weights.chunks_mut(CHUNK).zip(filtered.chunks(CHUNK)).enumerate()
-    {
+    for first in (0..steps).step_by(CHUNK) {
+        let end = steps.min(first + CHUNK);
         for part in Part::all(simd) {
             let zero = part.splat(0.0);
-            let mut sums = [[zero; K]; K];
-            let mut before = [zero; K];
-            let mut predicted = before;
+            let mut pairs = Pairs::<S, K> { part, sums: [[zero; K]; K], before: [zero; K] };
             for k in 0..states {
-                before[k] = part.load(&carried[k]);
-            }
-            let rows = weights.chunks_exact_mut(states).zip(filtered.chunks_exact(states));
-            for (step, (weights, filtered)) in (chunk * CHUNK..).zip(rows) {
-                if SMOOTHING {
-                    predict.apply(&before, &mut predicted);
+                pairs.before[k] = part.load(&carried[k]);
+                for l in 0..states {
+                    pairs.sums[k][l] = part.load(&totals[k][l]);
                 }
+            }
+            let mut step = first;
+            while step < end {
                 if let Some(links) = links.at(step) {
-                    let is_linked = part.load(links).simd_gt(0.0);
-                    for k in 0..states {
-                        before[k] = is_linked.select(before[k], zero);
-                        predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
-                    }
+                    let (own, filtered) = (weights.step_mut(step), filtered.step(step));
+                    pairs.add::<SMOOTHING>(&predict, Some((links, initial)), own, filtered);
+                    step += 1;
+                    continue;
                 }
-                for l in 0..states {
-                    let weight = part.load(&weights[l]);
-                    for k in 0..states {
-                        sums[k][l] = fma(before[k], weight, sums[k][l]);
-                    }
-                    if SMOOTHING {
-                        part.store(&mut weights[l], predicted[l] * weight);
-                    }
+                let count = links.run_from(step).min(end - step);
+                let rows = weights.steps_mut(step, count).chunks_exact_mut(states);
+                for (own, filtered) in
+                    rows.zip(filtered.steps_from(step, count).chunks_exact(states))
+                {
+                    pairs.add::<SMOOTHING>(&predict, None, own, filtered);
                 }
-                for k in 0..states {
-                    before[k] = part.load(if SMOOTHING { &filtered[k] } else { &weights[k] });
-                }
+                step += count;
             }
             for k in 0..states {
-                part.store(&mut carried[k], before[k]);
+                part.store(&mut carried[k], pairs.before[k]);
                 for l in 0..states {
-                    let total = part.load(&totals[k][l]) + sums[k][l];
-                    part.store(&mut totals[k][l], total);
+                    part.store(&mut totals[k][l], pairs.sums[k][l]);
                 }
             }
         }

@@ -99,8 +99,17 @@ impl Filter {
 
     /// P(state at t | observations up to t), with a row per observation.
     pub fn filtered_probabilities(&self) -> Array2<f64> {
-        let stored = self.filtered.by_time(self.observations);
-        if self.in_log_space { stored.mapv_into(libm::exp) } else { stored }
+        let mut stored = self.filtered.by_time(self.observations);
+        if self.in_log_space {
+            return stored.mapv_into(libm::exp);
+        }
+        for row in
+            stored.as_slice_mut().expect("rows are contiguous").chunks_exact_mut(self.states())
+        {
+            let total: f64 = row.iter().sum();
+            row.iter_mut().for_each(|weight| *weight /= total);
+        }
+        stored
     }
 
     /// P(state at t | observations before t), with a row per observation.

@@ -4,9 +4,9 @@ use std::f64::consts::LN_2;
 use std::ops::Range;
 
 use super::Filter;
-use super::operator::{Operator, States, sum};
+use super::operator::{Operator, States, store, sum};
 use crate::numerics::MAX_STATES;
-use crate::numerics::elementary::{exp, ln, split_exponent};
+use crate::numerics::elementary::{exp_each, ln, rough_inverse, split_exponent};
 use crate::numerics::simd::*;
 use crate::numerics::table::{CHUNK, Table};
 
@@ -27,68 +27,117 @@ pub(super) fn replace<S: Simd>(stored: &mut [Lanes], new: &[Vector<S>]) -> bool 
     excess.simd_eq(0.0).all_true()
 }
 
-/// One step: from predicted to filtered probabilities, and on to the next predicted ones. Returns
-/// what it divided by. The prediction is made while the division is still under way.
-#[inline(always)]
-fn advance<S: Simd, const K: usize>(
-    predict: &Operator<K>,
-    densities: &[Lanes],
-    predicted: &mut States<S, K>,
-    filtered: &mut States<S, K>,
-) -> Vector<S> {
-    let simd = predicted[0].simd;
-    let states = size::<K>(predict.states);
-    for k in 0..states {
-        filtered[k] = predicted[k] * densities[k].load(simd);
-    }
-    let total = sum(&filtered[..states]);
-    let inverse = splat(simd, 1.0) / total;
-    predict.apply(filtered, predicted);
-    for k in 0..states {
-        filtered[k] *= inverse;
-        predicted[k] *= inverse;
-    }
-    total
+/// The recursion's state in every stretch, up to a factor.
+struct Laws<S: Simd, const K: usize> {
+    predicted: States<S, K>,
+    filtered: States<S, K>,
 }
 
-/// Replaces the log densities of some steps, or those that `source` has, by densities relative to each
+impl<S: Simd, const K: usize> Laws<S, K> {
+    /// Goes from predicted to filtered weights, and on to the next predicted ones. Returns their sum.
+    #[inline(always)]
+    fn advance(&mut self, predict: &Operator<K>, densities: &[Lanes]) -> Vector<S> {
+        let states = size::<K>(predict.states);
+        for k in 0..states {
+            self.filtered[k] = self.predicted[k] * densities[k].load(self.predicted[k].simd);
+        }
+        predict.apply(&self.filtered, &mut self.predicted);
+        sum(&self.filtered[..states])
+    }
+
+    /// Multiplies the weights by a factor, which is kept in `cell`.
+    #[inline(always)]
+    fn rescale(&mut self, states: usize, factor: Vector<S>, cell: &mut Lanes) {
+        for k in 0..states {
+            self.filtered[k] *= factor;
+            self.predicted[k] *= factor;
+        }
+        cell.store(factor);
+    }
+}
+
+/// Replaces the log densities of some steps, or those that are `given`, by densities relative to each
 /// step's largest. The logarithms of the largest are added to `shifts`.
 ///
-/// The largest becomes 1, so K - 1 exponentials suffice: each state in turn challenges the largest
-/// so far, the loser is exponentiated, and retracing the contests puts each result in its place.
+/// The largest becomes 1, so K - 1 exponentials suffice: the first state takes the winner's place for
+/// them. Two short loops keep more steps in flight than one long one.
 #[inline(always)]
 fn exponentiate<S: Simd, const K: usize>(
-    simd: S,
-    densities: &mut Table,
-    source: Option<&Table>,
-    steps: Range<usize>,
+    states: usize,
+    cells: &mut [Lanes],
+    given: Option<&[Lanes]>,
     shifts: &mut Vector<S>,
 ) {
-    let states = size::<K>(densities.width());
-    let mut logs = [*shifts; K];
-    let mut holders = logs;
-    for step in steps.start..steps.end.min(densities.steps()) {
-        let given = &source.unwrap_or(densities).step(step)[..states];
-        let mut largest = given[0].load(simd);
+    let simd = shifts.simd;
+    let one = splat(simd, 1.0);
+    let mut logs = [one; K];
+    for first in (0..cells.len()).step_by(states) {
+        let own = &given.unwrap_or(cells)[first..][..states];
+        logs[0] = own[0].load(simd);
+        let mut largest = logs[0];
+        let mut winner = splat(simd, 0.0);
         for k in 1..states {
-            logs[k] = given[k].load(simd);
-            holders[k] = largest;
+            logs[k] = own[k].load(simd);
+            winner = logs[k].simd_gt(largest).select(splat(simd, k as f64), winner);
             largest = largest.max(logs[k]);
         }
-        let out = &mut densities.step_mut(step)[..states];
-        let mut winner = splat(simd, 1.0);
-        for k in (1..states).rev() {
-            let loser = exp((holders[k].min(logs[k]) - largest).max(LOWEST_LOG_RATIO));
-            let won = logs[k].simd_gt(holders[k]);
-            out[k].store(won.select(winner, loser));
-            winner = won.select(loser, winner);
-        }
-        out[0].store(winner);
         *shifts += largest;
+        let out = &mut cells[first..][..states];
+        out[0].store(winner);
+        for k in 1..states {
+            let loser = winner.simd_eq(k as f64).select(logs[0], logs[k]);
+            out[k].store((loser - largest).max(LOWEST_LOG_RATIO));
+        }
+    }
+    let mut losers = logs;
+    for out in cells.chunks_exact_mut(states) {
+        for k in 1..states {
+            losers[k - 1] = out[k].load(simd);
+        }
+        exp_each(&mut losers, states - 1);
+        let winner = out[0].load(simd);
+        let mut first = one;
+        for k in 1..states {
+            let wins = winner.simd_eq(k as f64);
+            out[k].store(wins.select(one, losers[k - 1]));
+            first = wins.select(losers[k - 1], first);
+        }
+        out[0].store(first);
     }
 }
 
-/// Fills the filtered probabilities and returns the log-likelihood.
+/// Runs the recursion over some steps for the first time.
+///
+/// A division would take longer than all the rest of a step. So the weights are scaled by a power of
+/// two, and sum to exactly 1 only where a stretch or a sequence may end.
+#[inline(always)]
+fn first_run<S: Simd, const K: usize>(
+    work: &mut Filter,
+    predict: &Operator<K>,
+    steps: Range<usize>,
+    laws: &mut Laws<S, K>,
+) {
+    let states = size::<K>(predict.states);
+    let exact_from = if work.restarts.rows().is_empty() { work.factors.steps() - 1 } else { 0 };
+    let rough = exact_from.clamp(steps.start, steps.end) - steps.start;
+    let densities = work.densities.steps_from(steps.start, rough).chunks_exact(states);
+    let stored = work.filtered.steps_mut(steps.start, rough).chunks_exact_mut(states);
+    for ((densities, stored), factor) in
+        densities.zip(stored).zip(work.factors.steps_mut(steps.start, rough))
+    {
+        let total = laws.advance(predict, densities);
+        laws.rescale(states, rough_inverse(total), factor);
+        store(stored, &laws.filtered);
+    }
+    for step in steps.start + rough..steps.end {
+        work.restarts.begin(step, &mut laws.predicted[..states], &work.initial);
+        let total = laws.advance(predict, &work.densities.step(step)[..states]);
+        laws.rescale(states, splat(total.simd, 1.0) / total, &mut work.factors.step_mut(step)[0]);
+        store(&mut work.filtered.step_mut(step)[..states], &laws.filtered);
+    }
+}
+
+/// Fills the filtered weights and returns the log-likelihood.
 #[inline(always)]
 pub(super) fn filter<S: Simd, const K: usize>(
     simd: S,
@@ -97,69 +146,60 @@ pub(super) fn filter<S: Simd, const K: usize>(
 ) -> f64 {
     let predict = Operator::<K>::new(&work.transition, true);
     let states = size::<K>(work.states());
-    let steps = work.scales.steps();
+    let steps = work.factors.steps();
     let mut shifts = splat(simd, 0.0);
-    let mut predicted = [shifts; K];
-    let mut filtered = predicted;
+    let mut laws = Laws { predicted: [shifts; K], filtered: [shifts; K] };
     // The guess: every stretch begins like the first.
     for k in 0..states {
-        predicted[k] = splat(simd, work.initial[k]);
+        laws.predicted[k] = splat(simd, work.initial[k]);
     }
-    // The exponentials are taken a batch ahead. With registers to spare the batches are tiny, and fill
-    // the time that the recursion spends waiting for itself.
-    let mut batch = if Register::<S>::LEN == LANES { 2 } else { CHUNK };
-    let mut rounds = LANES;
-    if K < MAX_STATES && work.transfers.is_some() {
-        (batch, rounds) = (steps, 1);
-    }
-    for first in (0..steps + batch).step_by(batch) {
-        exponentiate::<_, K>(simd, &mut work.densities, source, first..first + batch, &mut shifts);
-        if let Some(transfers) = work.transfers.as_mut().filter(|_| K < MAX_STATES && first == 0) {
+    let has_transfers = K < MAX_STATES && work.transfers.is_some();
+    let batch = if has_transfers { steps } else { CHUNK };
+    for first in (0..steps).step_by(batch) {
+        let count = batch.min(steps - first);
+        let given = source.map(|source| source.steps_from(first, count));
+        exponentiate::<_, K>(states, work.densities.steps_mut(first, count), given, &mut shifts);
+        if let Some(transfers) = work.transfers.as_mut().filter(|_| has_transfers) {
             transfers.fill(simd, &predict, &work.densities);
-            predicted = transfers.first_laws(simd, &work.initial);
+            laws.predicted = transfers.first_laws(simd, &work.initial);
         }
-        for step in first.saturating_sub(batch)..first.min(steps) {
-            work.restarts.begin(step, &mut predicted[..states], &work.initial);
-            let densities = &work.densities.step(step)[..states];
-            work.scales.step_mut(step)[0].store(advance(
-                &predict,
-                densities,
-                &mut predicted,
-                &mut filtered,
-            ));
-            for (stored, &filtered) in
-                work.filtered.step_mut(step)[..states].iter_mut().zip(&filtered)
-            {
-                stored.store(filtered);
-            }
-        }
+        first_run(work, &predict, first..first + count, &mut laws);
     }
 
-    'rounds: for _ in 1..rounds {
+    'rounds: for _ in 1..if has_transfers { 1 } else { LANES } {
         // `predicted` is each stretch's forecast for the first step of the next one.
         for k in 0..states {
-            predicted[k] = predicted[k].shift_elements_right::<1>(work.initial[k]);
+            laws.predicted[k] = laws.predicted[k].shift_elements_right::<1>(work.initial[k]);
         }
-        let steps = work.densities.iter().zip(work.filtered.iter_mut()).zip(work.scales.iter_mut());
-        for (step, ((densities, stored), scale)) in steps.enumerate() {
-            work.restarts.begin(step, &mut predicted[..states], &work.initial);
-            scale[0].store(advance(&predict, &densities[..states], &mut predicted, &mut filtered));
-            if replace(&mut stored[..states], &filtered[..states]) {
+        let steps =
+            work.densities.iter().zip(work.filtered.iter_mut()).zip(work.factors.iter_mut());
+        for (step, ((densities, stored), factor)) in steps.enumerate() {
+            work.restarts.begin(step, &mut laws.predicted[..states], &work.initial);
+            let total = laws.advance(&predict, &densities[..states]);
+            // Each step keeps the sum that it had, or the two runs would never agree.
+            let mut before = stored[0].load(simd);
+            for cell in &stored[1..states] {
+                before += cell.load(simd);
+            }
+            laws.rescale(states, before / total, &mut factor[0]);
+            if replace(&mut stored[..states], &laws.filtered[..states]) {
                 break 'rounds;
             }
         }
     }
 
-    // Four scales are at least 1e-240 together, so their product can wait to be renormalised.
+    // Four factors are below 1e242 together, so their product can wait to be renormalised.
     let mut product = splat(simd, 1.0);
     let mut powers = splat(simd, 0.0);
-    for scales in work.scales.chunks(4) {
-        for scale in scales {
-            product *= scale.load(simd);
-        }
-        let (mantissa, exponent) = split_exponent(product);
+    let (fours, rest) = work.factors.steps_from(0, steps).as_chunks::<4>();
+    for [a, b, c, d] in fours {
+        let four = (a.load(simd) * b.load(simd)) * (c.load(simd) * d.load(simd));
+        let (mantissa, exponent) = split_exponent(product * four);
         product = mantissa;
         powers += exponent;
     }
-    (fma(powers, LN_2, ln(product)) + shifts).reduce_sum()
+    for factor in rest {
+        product *= factor.load(simd);
+    }
+    (shifts - fma(powers, LN_2, ln(product))).reduce_sum()
 }

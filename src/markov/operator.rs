@@ -15,6 +15,14 @@ pub(super) fn sum<S: Simd, V: Floats<S>>(states: &[V]) -> V {
     total
 }
 
+/// Fills the cells from the first of the vectors.
+#[inline(always)]
+pub(super) fn store<S: Simd>(cells: &mut [Lanes], states: &[Vector<S>]) {
+    for (cell, &state) in cells.iter_mut().zip(states) {
+        cell.store(state);
+    }
+}
+
 /// A matrix that multiplies the state vectors of all lanes.
 pub(super) struct Operator<const K: usize> {
     pub entries: [[f64; K]; K],

@@ -20,10 +20,10 @@ pub struct Filter {
     pub(super) initial: Vec<f64>,
     /// Log densities on entry. The scaled recursion replaces them by relative densities.
     pub(super) densities: Table,
-    /// P(state at t | observations up to t), or its logarithm in log space.
+    /// P(state at t | observations up to t) times a number from 1 to 2, or its logarithm in log space.
     pub(super) filtered: Table,
-    /// What each step of the scaled filter was divided by.
-    pub(super) scales: Table,
+    /// What each step of the scaled filter was multiplied by.
+    pub(super) factors: Table,
     /// Only for a short series. With restarts the chain forgets at once, and has no need of them.
     pub(super) transfers: Option<Transfers>,
     pub(super) weights: Table,
@@ -43,7 +43,7 @@ impl Filter {
             initial: vec![0.0; states],
             densities: table(states),
             filtered: table(states),
-            scales: table(1),
+            factors: table(1),
             transfers: Transfers::if_cheaper(observations.div_ceil(LANES), states),
             weights: table(states),
             counts: Matrix::zeros(states),
@@ -54,7 +54,7 @@ impl Filter {
     /// Makes the chain begin anew at these observations.
     #[must_use]
     pub fn restarting_at(self, rows: &[usize]) -> Self {
-        let restarts = Restarts::new(rows, self.observations, self.scales.steps());
+        let restarts = Restarts::new(rows, self.observations, self.factors.steps());
         Self {
             links: Links::new(self.observations, &restarts),
             restarts,

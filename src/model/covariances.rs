@@ -6,7 +6,7 @@ use super::layout::{Layout, Place};
 use super::meaning::Meaning;
 use super::support::Support;
 use crate::numerics::covariance::Covariance;
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, multiply, with_constant_size};
 use crate::numerics::random::Stream;
 use crate::numerics::{dot, pairs, square};
 
@@ -100,9 +100,7 @@ impl Covariances {
         gradient: &mut [f64],
     ) {
         for (i, at) in self.volatility.own(state).enumerate() {
-            for j in 0..covariance.size() {
-                gradient[at] += 2.0 * in_matrix[(i, j)] * covariance[(i, j)] / values[at];
-            }
+            gradient[at] += 2.0 * dot(in_matrix.row(i), covariance.row(i)) / values[at];
         }
         for ((i, j), at) in pairs(covariance.size()).zip(self.correlation.own(state)) {
             gradient[at] +=
@@ -132,10 +130,14 @@ impl NormalGradient {
         add_scatter: impl FnOnce(f64, &mut Matrix),
     ) -> &mut Matrix {
         let Self { matrix, left } = self;
-        matrix.fill_with(|i, j| -0.5 * count * covariance[(i, j)]);
+        matrix.copy_from(covariance);
+        matrix.scale(-0.5 * count);
         add_scatter(0.5, matrix);
-        left.set_product(covariance.precision(), matrix);
-        matrix.fill_with(|i, j| dot(left.row(i), covariance.precision().row(j)));
+        let precision = covariance.precision().entries();
+        with_constant_size!(size = matrix.size() => {
+            multiply(size, left.entries_mut(), precision, matrix.entries());
+            multiply(size, matrix.entries_mut(), left.entries(), precision);
+        }; 1 2 3 4);
         matrix
     }
 }

@@ -38,7 +38,10 @@ pub struct InvertedWishart {
     hyperprior: Option<Hyperprior>,
     places: Covariances,
     matrix: Matrix,
-    covariance: Covariance,
+    /// By state, the covariance last loaded and its rungs.
+    loaded: Vec<(Covariance, Rungs)>,
+    /// The values that those are of, and what the hyperprior then adds. A gradient mostly follows a density.
+    last: (Vec<f64>, Option<f64>),
     gradient: NormalGradient,
     wishart: Wishart,
 }
@@ -84,7 +87,8 @@ impl InvertedWishart {
             ladder,
             places,
             matrix: Matrix::zeros(size),
-            covariance: Covariance::identity(size),
+            loaded: vec![(Covariance::identity(size), ladder.given(0.0, 0.0)); places.groups()],
+            last: (vec![f64::NAN; parameters.layout().len()], None),
             gradient: NormalGradient::new(size),
             wishart: Wishart::new(size),
         })
@@ -105,17 +109,13 @@ impl InvertedWishart {
 
     /// Under a hyperprior, sets the scale to its mean given the covariances. Returns the log of its
     /// prior density there over its conditional one, by which the joint density becomes the marginal.
-    fn condition(&mut self, values: &[f64]) -> Option<f64> {
+    fn condition(&mut self) -> Option<f64> {
         let Some(Hyperprior { matrix, shape, conditional, sum }) = &mut self.hyperprior else {
             return Some(0.0);
         };
         let size = matrix.size();
         sum.copy_from(matrix);
-        for state in 0..self.places.groups() {
-            self.places.fill(values, state, &mut self.matrix);
-            self.covariance.set(&self.matrix).ok()?;
-            sum.add_scaled(1.0, self.covariance.precision());
-        }
+        self.loaded.iter().for_each(|(covariance, _)| sum.add_scaled(1.0, covariance.precision()));
         conditional.set(sum).ok()?;
         let total_shape = *shape + self.places.groups() as f64 * self.shape;
         sum.copy_from(conditional.precision());
@@ -131,12 +131,30 @@ impl InvertedWishart {
         Some(log_wishart(matrix, *shape) - log_wishart(conditional, total_shape))
     }
 
-    /// Takes up one state's covariance, unless it is not positive definite.
-    fn load(&mut self, values: &[f64], state: usize) -> Option<Rungs> {
-        self.places.fill(values, state, &mut self.matrix);
-        self.covariance.set(&self.matrix).ok()?;
-        let trace = dot(self.scale.entries(), self.covariance.precision().entries());
-        Some(self.ladder.given(self.shape * self.scale.size() as f64, trace))
+    /// Takes up the covariances, and returns what [`Self::condition`] does. `None` unless they are all
+    /// positive definite.
+    fn load(&mut self, values: &[f64]) -> Option<f64> {
+        let places = [self.places.volatility.all(), self.places.correlation.all()];
+        if places.iter().any(|own| values[own.clone()] != self.last.0[own.clone()]) {
+            places
+                .into_iter()
+                .for_each(|own| self.last.0[own.clone()].copy_from_slice(&values[own]));
+            self.last.1 = self.load_anew(values);
+        }
+        self.last.1
+    }
+
+    fn load_anew(&mut self, values: &[f64]) -> Option<f64> {
+        for &state in &self.states {
+            self.places.fill(values, state, &mut self.matrix);
+            self.loaded[state].0.set(&self.matrix).ok()?;
+        }
+        let from_hyperprior = self.condition()?;
+        for (covariance, rungs) in &mut self.loaded {
+            let trace = dot(self.scale.entries(), covariance.precision().entries());
+            *rungs = self.ladder.given(self.shape * self.scale.size() as f64, trace);
+        }
+        Some(from_hyperprior)
     }
 
     /// The density has the determinant to minus half this power, like so many observations.
@@ -146,15 +164,14 @@ impl InvertedWishart {
 
     /// The log density of all volatilities and correlations.
     pub fn log_density(&mut self, values: &[f64]) -> f64 {
-        let Some(mut total) = self.condition(values) else { return f64::NEG_INFINITY };
+        let Some(mut total) = self.load(values) else { return f64::NEG_INFINITY };
         let mut volatilities = LogProduct::ONE;
         let mut pivots = LogProduct::ONE;
-        for index in 0..self.states.len() {
-            let state = self.states[index];
-            let Some(rungs) = self.load(values, state) else { return f64::NEG_INFINITY };
+        for &state in &self.states {
+            let (covariance, rungs) = &self.loaded[state];
             for (i, &own) in values[self.places.volatility.own(state)].iter().enumerate() {
                 volatilities.times(own);
-                pivots.times(self.covariance.root()[(i, i)]);
+                pivots.times(covariance.root()[(i, i)]);
                 total += LN_2;
             }
             total += self.log_constant + rungs.log_kernel();
@@ -165,14 +182,15 @@ impl InvertedWishart {
 
     pub fn add_gradient(&mut self, values: &[f64], gradient: &mut [f64]) {
         let count = self.count();
-        self.condition(values);
-        for index in 0..self.states.len() {
-            let state = self.states[index];
-            let Some(rungs) = self.load(values, state) else { return };
-            let in_matrix = self.gradient.of(&self.covariance, count, |factor, total| {
+        if self.load(values).is_none() {
+            return;
+        }
+        for &state in &self.states {
+            let (covariance, rungs) = &self.loaded[state];
+            let in_matrix = self.gradient.of(covariance, count, |factor, total| {
                 total.add_scaled(2.0 * factor * rungs.mean(), &self.scale);
             });
-            self.places.add_gradient(values, state, &self.covariance, in_matrix, gradient);
+            self.places.add_gradient(values, state, covariance, in_matrix, gradient);
             for at in self.places.volatility.own(state) {
                 gradient[at] += self.joint as f64 / values[at];
             }
@@ -188,13 +206,13 @@ impl InvertedWishart {
     ) -> Option<PriorShare> {
         let size = self.scale.size();
         self.states.contains(&(state % self.places.groups())).then_some(())?;
-        self.condition(values)?;
-        let multiplier = self.load(values, state)?.mean();
+        self.load(values)?;
+        let (covariance, rungs) = &self.loaded[state % self.places.groups()];
         let is_shared = self.places.groups() == 1;
         let observations = if is_shared { occupations.iter().sum() } else { occupations[state] };
         let divisor = observations + 2.0 * self.shape - self.joint as f64 - 1.0;
-        let ratios = (0..size).map(|i| self.scale[(i, i)] / self.covariance[(i, i)]);
-        let share = 2.0 * multiplier * ratios.fold(0.0, f64::max) / divisor;
+        let ratios = (0..size).map(|i| self.scale[(i, i)] / covariance[(i, i)]);
+        let share = 2.0 * rungs.mean() * ratios.fold(0.0, f64::max) / divisor;
         Some(PriorShare { share, key: "covariance_scale" })
     }
 
@@ -205,6 +223,7 @@ impl InvertedWishart {
         values: &mut [f64],
     ) -> Result<(), NotPositiveDefinite> {
         if let Some(Hyperprior { matrix, shape, .. }) = &self.hyperprior {
+            self.last.0.fill(f64::NAN);
             self.scale.set(self.wishart.draw(matrix, *shape, stream)?)?;
         }
         for &state in &self.states {

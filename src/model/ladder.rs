@@ -27,6 +27,7 @@ const LN_3: f64 = 1.098_612_288_668_109_8;
 pub struct Ladder(usize);
 
 /// The rungs given one covariance.
+#[derive(Clone, Debug)]
 pub struct Rungs {
     steps: usize,
     /// In proportion to the probabilities, and zero beyond the last rung.
@@ -38,6 +39,11 @@ pub struct Rungs {
 
 fn multiplier(rung: usize) -> f64 {
     1.0 / f64::from(1u32 << (2 * rung))
+}
+
+/// How much the log weight falls from rung to rung, apart from the trace.
+fn slope(power: f64) -> f64 {
+    LN_3 + 2.0 * LN_2 * power
 }
 
 impl Ladder {
@@ -73,7 +79,7 @@ impl Ladder {
             weights[0][0] = 1.0;
             return Rungs { steps: 0, weights, total: 1.0, log_factor: -trace };
         }
-        let slope = LN_3 + 2.0 * LN_2 * power;
+        let slope = slope(power);
         vectorized!(simd => {
             let mut logs = [splat(simd, 0.0); 2];
             for (part, log) in logs.iter_mut().enumerate() {
@@ -110,8 +116,15 @@ impl Ladder {
         if self.0 == 0 {
             return 1.0;
         }
+        let uniform = stream.uniform();
+        // Mostly the top rung is sure without a look at the others. If the second weighs less than the
+        // first, all below the first weigh less than 1.75 times the second.
+        let fall = slope(power) - 0.75 * trace;
+        if fall > 0.0 && uniform * (1.0 + 1.75 * libm::exp(-fall)) < 1.0 {
+            return 1.0;
+        }
         let rungs = self.given(power, trace);
-        let mut rest = stream.uniform() * rungs.total;
+        let mut rest = uniform * rungs.total;
         let is_passed = |weight: &&f64| {
             rest -= *weight;
             rest >= 0.0
@@ -136,5 +149,26 @@ impl Rungs {
     pub fn log_kernel(&self) -> f64 {
         let prior_total = 1.5 - 0.5 / f64::from(3u32.pow(self.steps as u32));
         self.log_factor + libm::log(self.total / prior_total)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::assert_mean;
+
+    #[test]
+    fn the_top_rung_is_drawn_as_often_as_its_weight_says() {
+        let mut stream = Seed::new(1).stream();
+        for (power, trace) in [(0.0, 0.0), (0.0, 1.4), (1.0, 3.0), (5.0, 8.0), (5.0, 12.0)] {
+            let weight = |rung: usize| {
+                let m = multiplier(rung);
+                libm::pow(3.0, -(rung as f64)) * libm::pow(m, power) * libm::exp(-m * trace)
+            };
+            let share = weight(0) / (0..=MOST_STEPS).map(weight).sum::<f64>();
+            let draws = (0..50_000).map(|_| Ladder(MOST_STEPS).draw_at(power, trace, &mut stream));
+            assert_mean(draws.map(|m| f64::from(m == 1.0)), share, "the top rung");
+        }
     }
 }

@@ -4,8 +4,8 @@ use super::elementary::{exp, ln};
 use super::random::{SMALLEST_GAMMA, Stream};
 use super::simd::*;
 
-/// The vectors of one batch, whose work overlaps in the processor.
-const VECTORS: usize = 4;
+/// The draws of one batch, whose vectors overlap in the processor.
+const BATCH: usize = 4 * LANES;
 /// A draw that shrinks by more than this logarithm is below the smallest one anyway.
 const LOWEST_LOG: f64 = -650.0;
 
@@ -13,22 +13,18 @@ impl Stream {
     /// Replaces each shape by a draw like [`Self::gamma`]'s. Only a stream for sweeps gives other numbers
     /// than it would one by one.
     pub(crate) fn gammas(&mut self, shapes: &mut [f64]) {
-        if !self.is_for_sweeps() {
-            return shapes.iter_mut().for_each(|shape| *shape = self.gamma(*shape));
-        }
-        for shapes in shapes.chunks_mut(VECTORS * LANES) {
-            let mut cells = [[Lanes([1.0; LANES]); 3]; VECTORS];
-            for (at, &shape) in shapes.iter().enumerate() {
-                let [draws, normals, uniforms] = &mut cells[at / LANES];
-                draws.0[at % LANES] = shape;
-                normals.0[at % LANES] = self.normal();
-                uniforms.0[at % LANES] = self.uniform();
+        for shapes in shapes.chunks_mut(BATCH) {
+            let mut normals = [0.0; BATCH];
+            let mut draws = [0.0; BATCH];
+            if self.fill_for_sweeps(&mut normals[..shapes.len()], &mut draws) {
+                vectorized!(simd => for (first, own) in (0..).step_by(LANES).zip(shapes.chunks(LANES)) {
+                    let shapes = Vector::from_fn(simd, |lane| own.get(lane).copied().unwrap_or(1.0));
+                    let normals = Vector::from_slice(simd, &normals[first..][..LANES]);
+                    let draws = &mut draws[first..][..LANES];
+                    attempt(shapes, normals, Vector::from_slice(simd, draws)).store_slice(draws);
+                });
             }
-            vectorized!(simd => for [draws, normals, uniforms] in &mut cells[..shapes.len().div_ceil(LANES)] {
-                draws.store(attempt(draws.load(simd), normals.load(simd), uniforms.load(simd)));
-            });
-            for (at, shape) in shapes.iter_mut().enumerate() {
-                let draw = cells[at / LANES][0].0[at % LANES];
+            for (shape, &draw) in shapes.iter_mut().zip(&draws) {
                 *shape = if draw > 0.0 { draw } else { self.gamma(*shape) };
             }
         }

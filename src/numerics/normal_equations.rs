@@ -1,8 +1,8 @@
 //! A normal law given by its precision and by its precision times its mean.
 
-use super::matrix::{Matrix, NotPositiveDefinite};
-use super::overrelaxation;
+use super::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
 use super::random::Stream;
+use super::{overrelaxation, triangular};
 
 #[derive(Clone, Debug)]
 pub struct NormalEquations {
@@ -14,6 +14,11 @@ pub struct NormalEquations {
 impl NormalEquations {
     pub fn new(size: usize) -> Self {
         Self { precision: Matrix::zeros(size), shift: vec![0.0; size] }
+    }
+
+    pub fn copy_from(&mut self, other: &Self) {
+        self.precision.copy_from(&other.precision);
+        self.shift.copy_from_slice(&other.shift);
     }
 
     pub fn clear(&mut self) {
@@ -40,8 +45,11 @@ impl NormalEquations {
     }
 
     pub fn factor(&mut self) -> Result<(), NotPositiveDefinite> {
-        self.precision.cholesky()?;
-        self.precision.solve_lower(&mut self.shift);
+        let precision = self.precision.entries_mut();
+        with_constant_size!(size = self.shift.len() => {
+            triangular::factor(size, precision).then_some(()).ok_or(NotPositiveDefinite)?;
+            triangular::solve(size, precision, &mut self.shift[..size]);
+        });
         Ok(())
     }
 

@@ -5,6 +5,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use super::matrix::{Matrix, with_constant_size};
 use super::simd::*;
 use super::table::{CHUNK, Table};
 
@@ -41,14 +42,17 @@ impl NormalDensities {
     /// `weight(i, column)` is that of a column in whitened residual i, which has no later outcome.
     #[inline]
     pub fn set(&mut self, state: usize, log_constant: f64, weight: impl Fn(usize, usize) -> f64) {
-        let own = &mut self.coefficients[state * start_of_residual(self.width, self.outcomes)..];
-        own[0] = log_constant;
-        for before_end in 0..self.outcomes {
-            let weights = &mut own[start_of_residual(self.width, before_end)..];
-            for (column, out) in weights[..self.width - before_end].iter_mut().enumerate() {
-                *out = FRAC_1_SQRT_2 * weight(self.outcomes - 1 - before_end, column);
+        let outcomes = self.outcomes;
+        with_constant_size!(width = self.width => {
+            let own = &mut self.coefficients[state * start_of_residual(width, outcomes)..];
+            own[0] = log_constant;
+            for before_end in 0..outcomes.min(width - 1) {
+                let weights = &mut own[start_of_residual(width, before_end)..][..width - before_end];
+                for column in 0..width - before_end {
+                    weights[column] = FRAC_1_SQRT_2 * weight(outcomes - 1 - before_end, column);
+                }
             }
-        }
+        }; 2 3 4);
     }
 
     /// Fills a table with the log density of every row in every state.
@@ -119,6 +123,20 @@ impl ProductSums {
     #[inline]
     pub fn get(&self, weight: usize, i: usize, j: usize) -> f64 {
         self.totals[weight * triangle(self.width) + triangle(i.max(j)) + i.min(j)]
+    }
+
+    /// Sets a matrix to the sums of the products of as many last columns as it has rows.
+    pub fn write(&self, weight: usize, out: &mut Matrix) {
+        let totals = &self.totals[weight * triangle(self.width)..];
+        let first = self.width - out.size();
+        with_constant_size!(size = out.size() => {
+            let out = &mut out.entries_mut()[..size * size];
+            for i in 0..size {
+                for (j, &total) in totals[triangle(first + i) + first..][..=i].iter().enumerate() {
+                    (out[i * size + j], out[j * size + i]) = (total, total);
+                }
+            }
+        }; 1 2 3 4);
     }
 
     pub fn fill(&mut self, rows: &Table, weights: &Table) {

@@ -59,8 +59,16 @@ impl Stream {
         Self { ziggurat: Some(&ZIGGURAT), ..self }
     }
 
-    pub(super) fn is_for_sweeps(&self) -> bool {
-        self.ziggurat.is_some()
+    /// Fills two slices with normal and uniform draws, if this is a stream for sweeps.
+    pub(super) fn fill_for_sweeps(&mut self, normals: &mut [f64], uniforms: &mut [f64]) -> bool {
+        let Some(ziggurat) = self.ziggurat else { return false };
+        let mut generator = self.generator.clone();
+        for (normal, uniform) in normals.iter_mut().zip(uniforms) {
+            *normal = ziggurat.draw(&mut generator);
+            *uniform = ziggurat::uniform(generator.next_u64());
+        }
+        self.generator = generator;
+        true
     }
 
     /// 64 random bits.
@@ -89,7 +97,7 @@ impl Stream {
     #[inline]
     pub fn normal(&mut self) -> f64 {
         match self.ziggurat {
-            Some(ziggurat) => ziggurat.draw(|| self.bits()),
+            Some(ziggurat) => ziggurat.draw(&mut self.generator),
             None => self.polar_normal(),
         }
     }

@@ -1,10 +1,19 @@
-//! Long vectors whose memory goes back to the system when they are dropped.
+//! Long vectors give their memory back to the system when they are dropped, and short ones do not.
+
+use std::sync::Once;
 
 use ndarray::Array2;
 
 /// glibc maps an allocation apart only above 32 MB, and keeps a smaller one in its heap once it is freed.
 const MAPPED_APART: usize = 33 << 20;
 const LONG: usize = 4 << 20;
+
+/// Makes the allocator keep the memory of short vectors, since taking it from the system again and again
+/// can double the time of the diagnostics. glibc keeps twice the largest block that was ever freed.
+pub fn keep_short_vectors() {
+    static ONCE: Once = Once::new();
+    ONCE.call_once(|| drop(std::hint::black_box(Vec::<u8>::with_capacity(LONG))));
+}
 
 /// An empty vector for about this many items. The spare room of a long one costs no memory, since it is
 /// never touched.

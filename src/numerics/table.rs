@@ -129,6 +129,11 @@ impl Table {
 
     /// The cells of `count` steps from `first` on.
     #[inline(always)]
+    pub fn steps_from(&self, first: usize, count: usize) -> &[Lanes] {
+        &self.cells[first * self.width..][..count * self.width]
+    }
+
+    #[inline(always)]
     pub fn steps_mut(&mut self, first: usize, count: usize) -> &mut [Lanes] {
         &mut self.cells[first * self.width..][..count * self.width]
     }

@@ -29,7 +29,7 @@ impl Wishart {
         shape: f64,
         stream: &mut Stream,
     ) -> Result<&Matrix, NotPositiveDefinite> {
-        self.prepare(scale, shape, stream)?;
+        self.prepare(scale.size(), scale, shape, stream)?;
         // P = M M' with M = L^-T A, found column by column.
         self.draw.fill_with(|i, j| self.bartlett[(j, i)]);
         for i in 0..scale.size() {
@@ -47,10 +47,10 @@ impl Wishart {
         shape: f64,
         stream: &mut Stream,
     ) -> Result<&Matrix, NotPositiveDefinite> {
-        self.prepare(scale, shape, stream)?;
-        // C = M M' with M = L A^-T, found row by row.
-        let root = self.root.entries_mut();
         with_constant_size!(size = scale.size() => {
+            self.prepare(size, scale, shape, stream)?;
+            // C = M M' with M = L A^-T, found row by row.
+            let root = self.root.entries_mut();
             for i in 0..size {
                 triangular::solve(size, self.bartlett.entries(), &mut root[i * size..][..size]);
             }
@@ -60,19 +60,24 @@ impl Wishart {
     }
 
     /// Factors the scale as L L', and draws a lower triangular A with A A' ~ W(I, `shape`).
+    #[inline(always)]
     fn prepare(
         &mut self,
+        size: usize,
         scale: &Matrix,
         shape: f64,
         stream: &mut Stream,
     ) -> Result<(), NotPositiveDefinite> {
-        for i in 0..scale.size() {
-            let row = self.bartlett.row_mut(i);
+        // The factor comes first, so that its roots and divisions overlap with the draws.
+        let root = &mut self.root.entries_mut()[..size * size];
+        root.copy_from_slice(scale.entries());
+        let has_factor = triangular::factor(size, root);
+        for i in 0..size {
+            let row = &mut self.bartlett.entries_mut()[i * size..][..=i];
             row[..i].fill_with(|| FRAC_1_SQRT_2 * stream.normal());
             row[i] = stream.gamma(shape - 0.5 * i as f64).sqrt();
         }
-        self.root.copy_from(scale);
-        self.root.cholesky()
+        has_factor.then_some(()).ok_or(NotPositiveDefinite)
     }
 }
 

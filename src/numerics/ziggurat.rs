@@ -7,6 +7,7 @@ use std::f64::consts::TAU;
 use std::sync::LazyLock;
 
 use libm::{exp, log};
+use rand_xoshiro::rand_core::RngCore;
 
 use super::normal;
 
@@ -48,22 +49,28 @@ impl Ziggurat {
     }
 
     #[inline]
-    pub fn draw(&self, mut bits: impl FnMut() -> u64) -> f64 {
+    pub fn draw<G: RngCore + Clone>(&self, generator: &mut G) -> f64 {
         loop {
-            let random = bits();
+            let random = generator.next_u64();
             let layer = random as usize % LAYERS;
             let x = (2.0 * uniform(random) - 1.0) * self.widths[layer];
             if x.abs() < self.widths[layer + 1] {
                 return x;
             }
-            if let Some(x) = self.at_margin(layer, x, &mut bits) {
+            // The rare case works on a copy, so that the caller's generator can stay in registers.
+            let mut copy = generator.clone();
+            let found = self.at_margin(layer, x, &mut copy);
+            *generator = copy;
+            if let Some(x) = found {
                 return x;
             }
         }
     }
 
     #[cold]
-    fn at_margin(&self, layer: usize, x: f64, bits: &mut dyn FnMut() -> u64) -> Option<f64> {
+    #[inline(never)]
+    fn at_margin(&self, layer: usize, x: f64, generator: &mut impl RngCore) -> Option<f64> {
+        let mut bits = || generator.next_u64();
         if layer > 0 {
             let [low, high] = [self.heights[layer], self.heights[layer + 1]];
             return (low + (high - low) * uniform(bits()) < density(x)).then_some(x);

@@ -7,7 +7,7 @@ use super::prior::StandardPrior;
 use super::shape::Shape;
 use super::standard_values::StandardValues;
 use crate::numerics::dot;
-use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
+use crate::numerics::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
 use crate::numerics::wishart::Wishart;
@@ -32,13 +32,14 @@ pub fn add_to_drift(
 ) {
     for k in states {
         let precision = parameters.covariance[k].precision();
-        for i in 0..precision.size() {
-            equations.shift[offset + i] += dot(precision.row(i), &moments[k].sum);
-            for j in 0..=i {
-                equations.precision[(offset + i, offset + j)] +=
-                    moments[k].time * precision[(i, j)];
+        with_constant_size!(size = precision.size() => {
+            let (precision, sum) = (&precision.entries()[..size * size], &moments[k].sum[..size]);
+            for i in 0..size {
+                equations.shift[offset + i] += dot(&precision[i * size..][..size], sum);
+                let row = &mut equations.precision.row_mut(offset + i)[offset..][..=i];
+                (0..=i).for_each(|j| row[j] += moments[k].time * precision[i * size + j]);
             }
-        }
+        }; 1 2 3 4);
     }
 }
 

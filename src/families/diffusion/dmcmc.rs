@@ -20,7 +20,7 @@ use crate::numerics::random::Stream;
 /// How often the whole matrix, and after that each row, is redrawn in search of a regular one. The
 /// attempts of one batch are drawn together, and on a long series the first is enough.
 const MATRIX_BATCHES: &[usize] = &[1, 3];
-const ROW_BATCHES: &[usize] = &[5];
+const ROW_BATCHES: &[usize] = &[2, 3];
 
 pub struct Dmcmc<'a> {
     shape: Shape,
@@ -31,6 +31,7 @@ pub struct Dmcmc<'a> {
     pub(super) covariances: CovarianceDraws,
     log_likelihood: f64,
     drifts: NormalEquations,
+    drift_prior: NormalEquations,
     embedder: Embedder,
     proposal: (TransitionMatrix, RateMatrix),
     /// The rows of one batch of proposals, before they are normalised.
@@ -50,13 +51,16 @@ impl<'a> Dmcmc<'a> {
         stream: &mut Stream,
     ) -> Result<Self, FitError> {
         let mut discrete = Discrete::new(shape, panel);
+        let mut drift_prior = NormalEquations::new(shape.series);
+        set_drift_prior(&mut drift_prior, prior);
         Ok(Self {
             log_likelihood: discrete.draw_path(panel, &parameters, stream)?,
             covariances: CovarianceDraws::new(prior),
-            drifts: NormalEquations::new(shape.series),
+            drifts: drift_prior.clone(),
+            drift_prior,
             embedder: Embedder::new(shape.states),
             proposal: (parameters.transition.clone(), parameters.rate.clone()),
-            weights: Vec::with_capacity(ROW_BATCHES[0] * shape.states * shape.states),
+            weights: Vec::with_capacity(MATRIX_BATCHES[1] * shape.states * shape.states),
             proposed_initial: vec![0.0; shape.states],
             regular: Acceptance::default(),
             moved: Acceptance::default(),
@@ -71,7 +75,7 @@ impl<'a> Dmcmc<'a> {
     /// Each drift is normal given the path and the covariances.
     fn draw_drifts(&mut self, stream: &mut Stream) -> Result<(), FitError> {
         for group in self.shape.drift_groups() {
-            set_drift_prior(&mut self.drifts, self.prior);
+            self.drifts.copy_from(&self.drift_prior);
             add_to_drift(
                 &mut self.drifts,
                 0,

@@ -56,7 +56,7 @@ impl MomentSums {
             out.time = sums.get(k, 0, 0);
             out.count = if is_one_step { out.time } else { total_weight(rows, weights, k) };
             out.sum.iter_mut().zip(1..).for_each(|(sum, column)| *sum = sums.get(k, column, 0));
-            out.products.fill_with(|i, j| sums.get(k, 1 + i, 1 + j));
+            sums.write(k, &mut out.products);
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, with_constant_size};
 
 /// Weighted sums over observations y, each with the root r of its length.
 #[derive(Clone, Debug)]
@@ -43,12 +43,16 @@ impl Moments {
 
     /// Adds `factor` times the sum of squared residuals around a drift.
     pub fn add_scatter(&self, drift: &[f64], factor: f64, total: &mut Matrix) {
-        for i in 0..drift.len() {
-            for j in 0..drift.len() {
-                let cross = self.sum[i] * drift[j] + drift[i] * self.sum[j];
-                total[(i, j)] +=
-                    factor * (self.products[(i, j)] - cross + self.time * (drift[i] * drift[j]));
+        with_constant_size!(size = drift.len() => {
+            let (sum, products) = (&self.sum[..size], &self.products.entries()[..size * size]);
+            let total = &mut total.entries_mut()[..size * size];
+            for i in 0..size {
+                for j in 0..size {
+                    let cross = sum[i] * drift[j] + drift[i] * sum[j];
+                    total[i * size + j] +=
+                        factor * (products[i * size + j] - cross + self.time * (drift[i] * drift[j]));
+                }
             }
-        }
+        }; 1 2 3 4);
     }
 }

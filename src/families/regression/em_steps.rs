@@ -107,17 +107,20 @@ impl EmSteps<'_> {
         let Filtering { emission, trellis, .. } = &mut self.0;
         let model = emission.model;
         emission.residuals.centre();
-        emission.presample_gradient(trellis, &mut values.to_vec());
+        if model.options.presample {
+            emission.presample_gradient(trellis, &mut values.to_vec());
+        }
         let from_presample = &emission.presample_in_covariances;
         let residuals = &emission.residuals;
         let mut target = values.to_vec();
-        let mut left = Matrix::zeros(model.series);
+        let mut scatter = Matrix::zeros(model.series);
         for group in model.covariances.volatility.members(model.states) {
             let count: f64 = residuals.moments.counts[group.clone()].iter().sum();
             let covariance = &residuals.noise.covariances[group.start];
-            let mut scatter = Matrix::zeros(model.series);
-            for k in group.clone() {
-                residuals.add_scatter(k, 1.0 / count, &mut scatter);
+            scatter.fill(0.0);
+            group.clone().for_each(|k| residuals.add_scatter(k, 1.0 / count, &mut scatter));
+            for k in group.clone().filter(|_| model.options.presample) {
+                let mut left = Matrix::zeros(model.series);
                 left.set_product(covariance, &from_presample[k]);
                 let correction =
                     Matrix::from_fn(model.series, |i, j| dot(left.row(i), covariance.row(j)));

@@ -9,7 +9,7 @@ use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
 use crate::model::covariances::NormalGradient;
 use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::table::Table;
 use crate::numerics::{dot, square};
 
@@ -32,6 +32,8 @@ pub struct RegressionEmission<'a> {
     /// By state, the gradient of their density in the covariance matrix, as last found.
     pub presample_in_covariances: Vec<Matrix>,
     normal_gradient: NormalGradient,
+    /// By series, the conditional variance below which a state has collapsed.
+    floors: Vec<f64>,
 }
 
 impl<'a> RegressionEmission<'a> {
@@ -40,8 +42,14 @@ impl<'a> RegressionEmission<'a> {
         let rows = &residuals.rows;
         let expanded = residuals.moments.sums.len();
         let first = (0..model.options.lags).rev().filter(|_| model.options.presample);
+        // The moments carry the rounding of the series' whole variance, not just the residual's.
+        let floor = |column: usize| {
+            let loadings = rows.root.row(column);
+            1e-8 * square(loadings[column]) + 1e-13 * dot(loadings, loadings)
+        };
         Ok(Self {
             model,
+            floors: (model.inputs()..rows.root.size()).map(floor).collect(),
             presample: PresampleLaw::new(model),
             kernel: Kernel::new(model, &rows.table, expanded),
             logits: (!model.logit.is_empty()).then(|| Logits::new(model, data)),
@@ -55,25 +63,28 @@ impl<'a> RegressionEmission<'a> {
     /// Gives the kernel each state's whitened residual as a function of a row.
     fn whiten(&mut self) {
         let Self { model, residuals, kernel, .. } = self;
-        let width = residuals.width();
         for (k, covariance) in residuals.noise.covariances.iter().enumerate() {
             kernel.constants[k] =
                 residuals.noise.laws[k].log_constant - 0.5 * covariance.log_determinant();
-            for i in 0..model.series {
-                let weights = &mut kernel.whitening[(k * model.series + i) * width..][..width];
-                weights.fill(0.0);
-                for (j, factor) in covariance.inverse_root().row(i)[..=i].iter().enumerate() {
-                    weights
-                        .iter_mut()
-                        .zip(residuals.map(k, j))
-                        .for_each(|(sum, x)| *sum += factor * x);
-                }
-                for expanded in (k..residuals.moments.sums.len()).step_by(model.states) {
-                    kernel.shifts[expanded * model.series + i] =
-                        dot(weights, residuals.offset(expanded));
+        }
+        with_constant_size!(width = residuals.width() => {
+            for (k, covariance) in residuals.noise.covariances.iter().enumerate() {
+                for i in 0..model.series {
+                    let weights = &mut kernel.whitening[(k * model.series + i) * width..][..width];
+                    weights.fill(0.0);
+                    for (j, factor) in covariance.inverse_root().row(i)[..=i].iter().enumerate() {
+                        let map = &residuals.map(k, j)[..width];
+                        (0..width).for_each(|column| weights[column] += factor * map[column]);
+                    }
+                    let mut expanded = k;
+                    while expanded < residuals.moments.sums.len() {
+                        let offset = &residuals.offset(expanded)[..width];
+                        kernel.shifts[expanded * model.series + i] = dot(weights, offset);
+                        expanded += model.states;
+                    }
                 }
             }
-        }
+        }; 2 3 4 5);
     }
 
     /// The row of the trellis that holds the density of all first observations.
@@ -208,15 +219,11 @@ impl Emission for RegressionEmission<'_> {
     }
 
     fn has_collapsed(&self) -> bool {
-        let inputs = self.model.inputs();
-        let root = &self.residuals.rows.root;
-        // The moments carry the rounding of the series' whole variance, not just the residual's.
-        let floor = |i: usize| {
-            1e-8 * square(root[(inputs + i, inputs + i)])
-                + 1e-13 * dot(root.row(inputs + i), root.row(inputs + i))
-        };
         self.residuals.noise.covariances.iter().any(|covariance| {
-            (0..covariance.size()).any(|i| square(covariance.root()[(i, i)]) < floor(i))
+            self.floors
+                .iter()
+                .enumerate()
+                .any(|(i, &floor)| square(covariance.root()[(i, i)]) < floor)
         })
     }
 

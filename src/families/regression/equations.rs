@@ -11,7 +11,7 @@ use super::shape::Regression;
 use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
 use crate::model::{FitError, Shift};
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::{MAX_SERIES, dot};
 
@@ -152,38 +152,33 @@ impl<'a> Residuals<'a> {
 
     /// Centres the collected moments at the loaded values.
     pub fn centre(&mut self) {
-        let width = self.width();
-        self.centred
-            .iter_mut()
-            .zip(&self.moments.products)
-            .for_each(|(centred, products)| centred.copy_from(products));
-        for (s, (sums, offset)) in self
-            .moments
-            .sums
-            .iter()
-            .zip(self.offsets.chunks(width))
-            .enumerate()
-            .filter(|(_, (sums, _))| sums[0] > 0.0)
-        {
-            let centred = &mut self.centred[s % self.model.states];
-            for i in 0..width {
-                let rest = sums[i] - sums[0] * offset[i];
-                for ((entry, sum), own) in centred.row_mut(i).iter_mut().zip(sums).zip(offset) {
-                    *entry -= offset[i] * sum + rest * own;
+        for (centred, products) in self.centred.iter_mut().zip(&self.moments.products) {
+            centred.copy_from(products);
+        }
+        with_constant_size!(width = self.width() => {
+            let states = (0..self.model.states).cycle();
+            for ((sums, offset), k) in self.moments.sums.iter().zip(self.offsets.chunks_exact(width)).zip(states) {
+                if sums[0] > 0.0 {
+                    subtract_offset(&sums[..width], offset, self.centred[k].entries_mut());
                 }
             }
-        }
+        }; 2 3 4 5);
     }
 
     /// Adds `factor` times one state's weighted sum of squared residuals.
     pub fn add_scatter(&self, state: usize, factor: f64, total: &mut Matrix) {
-        for column in 1..self.width() {
-            for i in 0..self.model.series {
-                let cross = factor * dot(self.map(state, i), self.centred[state].row(column));
-                (0..self.model.series)
-                    .for_each(|j| total[(i, j)] += cross * self.map(state, j)[column]);
+        let series = self.model.series;
+        with_constant_size!(width = self.width() => {
+            let centred = &self.centred[state].entries()[..width * width];
+            let maps = self.maps[state * series * width..][..series * width].chunks_exact(width);
+            for (i, map) in maps.clone().enumerate() {
+                let total = total.row_mut(i);
+                for column in 1..width {
+                    let cross = factor * dot(map, &centred[column * width..][..width]);
+                    total.iter_mut().zip(maps.clone()).for_each(|(sum, other)| *sum += cross * other[column]);
+                }
             }
-        }
+        }; 2 3 4 5);
     }
 
     /// Adds a block's gradient to `shift`, and to `precision` its information, after [`Self::centre`].
@@ -279,5 +274,18 @@ impl<'a> Residuals<'a> {
         self.centre();
         equations.clear();
         self.add_equations(block, &mut equations.shift, Some(&mut equations.precision));
+    }
+}
+
+/// Turns the weighted outer products of rows with these sums into those of the rows less an offset.
+#[inline(always)]
+fn subtract_offset(sums: &[f64], offset: &[f64], products: &mut [f64]) {
+    let width = sums.len();
+    let products = &mut products[..width * width];
+    for i in 0..width {
+        let rest = sums[i] - sums[0] * offset[i];
+        for j in 0..width {
+            products[i * width + j] -= offset[i] * sums[j] + rest * offset[j];
+        }
     }
 }

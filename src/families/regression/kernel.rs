@@ -143,7 +143,7 @@ impl Kernel {
             weighted_sums(rows, &self.distances, &mut out.sums);
         }
         for (k, matrix) in out.products.iter_mut().enumerate() {
-            matrix.fill_with(|i, j| self.products.get(k, i, j));
+            self.products.write(k, matrix);
         }
     }
 
