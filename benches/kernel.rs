@@ -5,7 +5,8 @@ use std::hint::black_box;
 
 use criterion::{BenchmarkId, Criterion, Throughput, criterion_group, criterion_main};
 use ndarray::Array2;
-use switchlab::extend::Stream;
+use switchlab::FitOptions;
+use switchlab::extend::{Dataset, Stream};
 use switchlab::internals::{
     Filter, NormalDensities, ProductSums, Slot, Table, TransitionMatrix, diagnostics, oracle,
     with_likelihood,
@@ -140,6 +141,27 @@ fn families(criterion: &mut Criterion) {
     }
 }
 
+/// The kernels of continuous time, through short fits from a given start.
+fn continuous(criterion: &mut Criterion) {
+    const SWEEPS: &str = "chains = 1\nwarmup = 100\ndraws = 100";
+    let mut stream = Stream::from_seed(1);
+    for length in LENGTHS {
+        let value = |(t, _): (usize, usize)| (1 + 2 * (t / 10 % 2)) as f64 * stream.normal();
+        let data = Dataset::new(Array2::from_shape_fn((length, 1), value), 1.0);
+        for (algorithm, keys) in
+            [("cmcmc", SWEEPS), ("cmcmc-ffbs", SWEEPS), ("cml", "starts = 1\nmax_iterations = 10")]
+        {
+            let options = FitOptions::new("family = 'diffusion'\nstates = 2", algorithm)
+                .method(&format!("{keys}\nstart.staying = 0.9"))
+                .analysis("states = false\ndic = false")
+                .threads(1);
+            time(criterion, ["continuous", algorithm], length, || {
+                switchlab::fit(&data, &options).expect("the keys are valid")
+            });
+        }
+    }
+}
+
 fn draws(criterion: &mut Criterion) {
     let mut stream = Stream::from_seed(1);
     for length in LENGTHS {
@@ -151,5 +173,5 @@ fn draws(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, sweep, recursions, families, draws);
+criterion_group!(benches, sweep, recursions, families, continuous, draws);
 criterion_main!(benches);

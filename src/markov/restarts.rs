@@ -58,11 +58,15 @@ impl Restarts {
     /// the weights are expanded states.
     pub fn first_weights(&self, weights: &Table, states: usize) -> [f64; MAX_STATES] {
         let mut sums = [0.0; MAX_STATES];
-        self.first_slots().for_each(|slot| {
-            for cells in weights.step(slot.step).chunks(states) {
-                sums.iter_mut().zip(cells).for_each(|(sum, cell)| *sum += cell.0[slot.lane]);
+        let mut add = |slot: Slot| {
+            let mut k = 0;
+            for cell in weights.step(slot.step) {
+                sums[k] += cell.0[slot.lane];
+                k = if k + 1 == states { 0 } else { k + 1 };
             }
-        });
+        };
+        add(Slot { step: 0, lane: 0 });
+        self.slots(Side::After).for_each(add);
         sums
     }
 

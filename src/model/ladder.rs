@@ -9,11 +9,11 @@ use std::f64::consts::LN_2;
 use crate::data::Dataset;
 use crate::error::Result;
 use crate::numerics::covariance::Covariance;
-use crate::numerics::dot;
 use crate::numerics::elementary::exp;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::numerics::simd::*;
+use crate::numerics::{dot, square};
 use crate::settings::Section;
 
 /// The key of `[prior]`.
@@ -120,7 +120,8 @@ impl Ladder {
         // Mostly the top rung is sure without a look at the others. If the second weighs less than the
         // first, all below the first weigh less than 1.75 times the second.
         let fall = slope(power) - 0.75 * trace;
-        if fall > 0.0 && uniform * (1.0 + 1.75 * libm::exp(-fall)) < 1.0 {
+        let below_exp = square(square(square(square(1.0 + fall / 16.0))));
+        if fall > 0.0 && uniform * (below_exp + 1.75) < below_exp {
             return 1.0;
         }
         let rungs = self.given(power, trace);

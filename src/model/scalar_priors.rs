@@ -66,12 +66,11 @@ impl ScalarPriors {
     ) {
         let Some(density) = self.densities[at] else { return };
         let (precision, gradient) = density.precision_and_gradient(self.argument(at, values));
-        for (i, loading) in loadings.clone() {
+        loadings.clone().for_each(|(i, loading)| {
             equations.shift[i] += loading * gradient;
-            for (j, other) in loadings.clone() {
-                equations.precision[(i, j)] += loading * other * precision;
-            }
-        }
+            let row = equations.precision.row_mut(i);
+            loadings.clone().for_each(|(j, other)| row[j] += loading * other * precision);
+        });
     }
 
     /// Draws the parameters that have a prior, and sets all others to zero. `hold` then sets those

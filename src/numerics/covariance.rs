@@ -2,6 +2,7 @@
 
 use std::ops::Deref;
 
+use super::log_product::LogProduct;
 use super::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
 use super::triangular;
 
@@ -13,6 +14,42 @@ pub struct Covariance {
     inverse_root: Matrix,
     precision: Matrix,
     spare: Matrix,
+}
+
+/// Writes a matrix's factor, and if it has one, that factor's inverse and the matrix's own. Only the
+/// lower triangle of the inverse factor is written.
+#[inline(always)]
+fn decompose(
+    size: usize,
+    entries: &[f64],
+    root: &mut [f64],
+    inverse_root: &mut [f64],
+    precision: &mut [f64],
+) -> Result<(), NotPositiveDefinite> {
+    let cells = size * size;
+    let (root, inverse) = (&mut root[..cells], &mut inverse_root[..cells]);
+    let precision = &mut precision[..cells];
+    root.copy_from_slice(entries);
+    triangular::factor(size, root).then_some(()).ok_or(NotPositiveDefinite)?;
+    for i in 0..size {
+        for j in 0..=i {
+            let mut known = 0.0;
+            for m in j..i {
+                known += root[i * size + m] * inverse[m * size + j];
+            }
+            inverse[i * size + j] = (f64::from(i == j) - known) / root[i * size + i];
+        }
+    }
+    for i in 0..size {
+        for j in 0..=i {
+            let mut sum = 0.0;
+            for m in i..size {
+                sum += inverse[m * size + i] * inverse[m * size + j];
+            }
+            (precision[i * size + j], precision[j * size + i]) = (sum, sum);
+        }
+    }
+    Ok(())
 }
 
 impl Covariance {
@@ -29,32 +66,14 @@ impl Covariance {
 
     /// Takes a new value, or keeps the old one if the new one is not positive definite.
     pub fn set(&mut self, matrix: &Matrix) -> Result<(), NotPositiveDefinite> {
-        with_constant_size!(size = matrix.size() => self.set_of_size(size, matrix.entries()); 1 2 3 4)
-    }
-
-    #[inline(always)]
-    fn set_of_size(&mut self, size: usize, entries: &[f64]) -> Result<(), NotPositiveDefinite> {
-        let cells = size * size;
-        let entries = &entries[..cells];
-        let spare = &mut self.spare.entries_mut()[..cells];
-        spare.copy_from_slice(entries);
-        if !triangular::factor(size, spare) {
-            return Err(NotPositiveDefinite);
-        }
-        let root = &mut self.root.entries_mut()[..cells];
-        (0..cells).for_each(|at| root[at] = spare[at]);
-        self.matrix.entries_mut()[..cells].copy_from_slice(entries);
-        // Row i of the inverse's transpose solves L x = e_i.
-        for i in 0..size {
-            let row = &mut spare[i * size..][..size];
-            (0..size).for_each(|j| row[j] = f64::from(i == j));
-            triangular::solve(size, root, row);
-        }
-        let inverse_root = &mut self.inverse_root.entries_mut()[..cells];
-        for i in 0..size {
-            (0..size).for_each(|j| inverse_root[i * size + j] = spare[j * size + i]);
-        }
-        triangular::outer_square(size, spare, self.precision.entries_mut());
+        let Self { matrix: own, root, inverse_root, precision, spare } = self;
+        let outputs = [own, &mut *spare, inverse_root, precision].map(Matrix::entries_mut);
+        let [own, factor, inverse_root, precision] = outputs;
+        with_constant_size!(size = matrix.size() => {
+            decompose(size, matrix.entries(), factor, inverse_root, precision)?;
+            own[..size * size].copy_from_slice(matrix.entries());
+        }; 1 2 3 4);
+        std::mem::swap(root, spare);
         Ok(())
     }
 
@@ -73,9 +92,9 @@ impl Covariance {
     }
 
     pub fn log_determinant(&self) -> f64 {
-        // The product of two roots is always a number, and saves a logarithm.
-        let pivot = |i: usize| if i < self.size() { self.root[(i, i)] } else { 1.0 };
-        (0..self.size()).step_by(2).map(|i| 2.0 * libm::log(pivot(i) * pivot(i + 1))).sum()
+        let mut pivots = LogProduct::ONE;
+        (0..self.size()).for_each(|i| pivots.times(self.root[(i, i)]));
+        2.0 * pivots.log()
     }
 
     pub fn volatility(&self, i: usize) -> f64 {
@@ -93,5 +112,37 @@ impl Deref for Covariance {
     #[inline]
     fn deref(&self) -> &Matrix {
         &self.matrix
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+    use crate::numerics::random::Seed;
+    use crate::testing::{assert_all_close, assert_close, seeded};
+
+    proptest! {
+        #![proptest_config(seeded(100))]
+
+        #[test]
+        fn the_inverses_are_inverses_and_outlast_a_refused_value(size in 1..8usize, seed: u64) {
+            let mut stream = Seed::new(seed).stream();
+            let mut matrix = Matrix::zeros(size);
+            matrix.set_outer_square(&Matrix::from_fn(size, |_, _| stream.normal()));
+            matrix.add_to_diagonal(0.5);
+            let mut covariance = Covariance::new(&matrix).unwrap();
+            prop_assert_eq!(covariance.set(&Matrix::zeros(size)), Err(NotPositiveDefinite));
+
+            let mut product = Matrix::zeros(size);
+            for (left, right) in
+                [(&*covariance, covariance.precision()), (covariance.root(), covariance.inverse_root())]
+            {
+                product.set_product(left, right);
+                assert_all_close(product.entries(), Matrix::identity(size).entries(), 1e-12);
+            }
+            assert_close(covariance.log_determinant(), libm::log(matrix.solve(&mut product)), 1e-12);
+        }
     }
 }

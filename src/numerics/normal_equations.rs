@@ -11,6 +11,13 @@ pub struct NormalEquations {
     pub shift: Vec<f64>,
 }
 
+#[inline(always)]
+fn factor(precision: &mut [f64], shift: &mut [f64]) -> Result<(), NotPositiveDefinite> {
+    triangular::factor(shift.len(), precision).then_some(()).ok_or(NotPositiveDefinite)?;
+    triangular::solve(shift.len(), precision, shift);
+    Ok(())
+}
+
 impl NormalEquations {
     pub fn new(size: usize) -> Self {
         Self { precision: Matrix::zeros(size), shift: vec![0.0; size] }
@@ -46,11 +53,7 @@ impl NormalEquations {
 
     pub fn factor(&mut self) -> Result<(), NotPositiveDefinite> {
         let precision = self.precision.entries_mut();
-        with_constant_size!(size = self.shift.len() => {
-            triangular::factor(size, precision).then_some(()).ok_or(NotPositiveDefinite)?;
-            triangular::solve(size, precision, &mut self.shift[..size]);
-        });
-        Ok(())
+        with_constant_size!(size = self.shift.len() => factor(precision, &mut self.shift[..size]))
     }
 
     /// After [`Self::factor`], writes a draw, or without a stream the mean.
@@ -62,12 +65,19 @@ impl NormalEquations {
     }
 
     /// Factors and draws in one go, with no other space than its own.
-    pub fn solve(&mut self, stream: Option<&mut Stream>) -> Result<&[f64], NotPositiveDefinite> {
-        self.factor()?;
-        if let Some(stream) = stream {
-            self.shift.iter_mut().for_each(|entry| *entry += stream.normal());
-        }
-        self.precision.solve_lower_transposed(&mut self.shift);
+    pub fn solve(
+        &mut self,
+        mut stream: Option<&mut Stream>,
+    ) -> Result<&[f64], NotPositiveDefinite> {
+        let precision = self.precision.entries_mut();
+        with_constant_size!(size = self.shift.len() => {
+            let shift = &mut self.shift[..size];
+            factor(precision, shift)?;
+            if let Some(stream) = &mut stream {
+                shift.iter_mut().for_each(|entry| *entry += stream.normal());
+            }
+            triangular::solve_transposed(size, precision, shift);
+        }; 1 2 3 4);
         Ok(&self.shift)
     }
 
