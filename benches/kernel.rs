@@ -76,7 +76,9 @@ fn sweep(criterion: &mut Criterion) {
         time(criterion, ["sweep", "smoother"], length, || work.filter.smooth());
 
         let mut sums = ProductSums::new(3, 3);
-        time(criterion, ["sweep", "moments"], length, || sums.fill(&rows, work.filter.weights()));
+        time(criterion, ["sweep", "moments"], length, || {
+            sums.fill(&rows, true, work.filter.weights())
+        });
     }
 }
 

@@ -29,7 +29,7 @@ MULTIPLICATIONS = {
     "filter": 2 * 14 + 3 + 9 + 6 + 1,
     "path": 4 + 9,
     "smoother": 9 + 6 + 9 + 9 + 3,
-    "moments": 3 * 9,
+    "moments": 3 * 6,
 }
 
 

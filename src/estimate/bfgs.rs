@@ -15,6 +15,11 @@ pub trait Objective {
     /// Returns the log-likelihood and writes its gradient; `None` where it does not exist.
     fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64>;
 
+    /// The same, but it may also be `None` where it is not above `lowest`, which saves the gradient.
+    fn evaluate_above(&mut self, _lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64> {
+        self.evaluate(point, score)
+    }
+
     /// Whether a variance has gone to zero at the point last evaluated.
     fn has_collapsed(&self) -> bool {
         false
@@ -30,12 +35,14 @@ struct Probe {
 }
 
 impl Probe {
-    /// Evaluates the point, and tells whether all is finite there.
-    fn evaluate(&mut self, objective: &mut impl Objective) -> bool {
-        let Some(value) = objective.evaluate(&self.point, &mut self.score) else { return false };
+    /// Evaluates the point, and tells whether all is finite there and the value is above `lowest`.
+    fn rises_above(&mut self, lowest: f64, objective: &mut impl Objective) -> bool {
+        let Some(value) = objective.evaluate_above(lowest, &self.point, &mut self.score) else {
+            return false;
+        };
         self.value = value;
         self.collapsed = objective.has_collapsed();
-        value.is_finite() && self.score.iter().all(|slope| slope.is_finite())
+        value.is_finite() && value > lowest && self.score.iter().all(|slope| slope.is_finite())
     }
 }
 
@@ -62,7 +69,7 @@ pub fn climb_on(
     let size = start.len();
     let fresh = || InverseCurvature::new(size, 1.0 / observations as f64);
     let mut at = Probe { point: start, value: f64::NAN, score: vec![0.0; size], collapsed: false };
-    if !at.evaluate(objective) {
+    if !at.rises_above(f64::NEG_INFINITY, objective) {
         return Err(FitError::Failed("the likelihood is not finite at the start".into()));
     }
     let (mut next, mut trial) = (at.clone(), at.clone());
@@ -134,7 +141,7 @@ fn line_search(
         for (x, (start, step)) in next.point.iter_mut().zip(from.point.iter().zip(direction)) {
             *x = start + length * step;
         }
-        if next.evaluate(objective) && next.value > from.value + 1e-4 * length * slope {
+        if next.rises_above(from.value + 1e-4 * length * slope, objective) {
             swap(found, next);
             if found.collapsed || dot(&found.score, direction) <= 0.9 * slope {
                 return true;

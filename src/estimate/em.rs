@@ -3,6 +3,7 @@
 use crate::estimate::climb::{Climb, Ending, Limits};
 use crate::markov::{Initial, TransitionMatrix};
 use crate::model::{Context, FitError};
+use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
 
 /// A variance has gone to zero.
@@ -68,18 +69,24 @@ pub fn maximise_transition(
     // Probabilities that EM drives toward zero stop here, so the filter stays on its fast path.
     const FLOOR: f64 = 1e-30;
     let states = transition.size();
-    let mut law = vec![0.0; states];
-    let expected_log_likelihood = |candidate: &TransitionMatrix, law: &mut [f64]| {
-        if initial.distribution_quickly(candidate, law).is_err() {
-            return f64::NEG_INFINITY;
+    let law = &mut [0.0; MAX_STATES][..states];
+    let has_law = initial.distribution_quickly(transition, law).is_ok();
+    // Whether the expected log-likelihood is no lower under a candidate.
+    let gains = |candidate: &TransitionMatrix| {
+        let new_law = &mut [0.0; MAX_STATES][..states];
+        if initial.distribution_quickly(candidate, new_law).is_err() {
+            return !has_law;
         }
-        let terms =
-            counts.entries().iter().zip(candidate.entries()).chain(first.iter().zip(law.iter()));
-        terms.filter(|(weight, _)| **weight > 0.0).map(|(weight, &p)| weight * libm::log(p)).sum()
+        let sum = |weights: &[f64], new: &[f64], old: &[f64]| {
+            let terms =
+                weights.iter().zip(new.iter().zip(old)).filter(|(weight, _)| **weight > 0.0);
+            terms.map(|(weight, (new, old))| weight * libm::log(new / old)).sum::<f64>()
+        };
+        let of_moves = sum(counts.entries(), candidate.entries(), transition.entries());
+        !has_law || of_moves + sum(first, new_law, law) >= 0.0
     };
-    let before: f64 = expected_log_likelihood(transition, &mut law);
     let mut next = {
-        let from_first = initial.gradient(transition, &law, first);
+        let from_first = initial.gradient(transition, law, first);
         TransitionMatrix::from_weights(states, |k, l| {
             counts[(k, l)] + transition[(k, l)] * from_first(k, l)
         })
@@ -92,7 +99,7 @@ pub fn maximise_transition(
             (share * target[(k, l)] + (1.0 - share) * transition[(k, l)]).max(FLOOR)
         });
         restrict(&mut next);
-        if expected_log_likelihood(&next, &mut law) >= before {
+        if gains(&next) {
             *transition = next;
             return;
         }

@@ -1,7 +1,7 @@
 //! The distribution of the first state, and what it adds to a likelihood's gradient.
 
 use crate::numerics::MAX_STATES;
-use crate::numerics::matrix::{Matrix, solve_entries};
+use crate::numerics::matrix::{Matrix, solve_vector};
 
 /// The law of the first state.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -111,18 +111,17 @@ fn fundamental_solution<const CELLS: usize>(
 ) {
     let states = chain.size();
     let system = &mut [0.0; CELLS][..states * states];
-    let right = &mut [0.0; CELLS][..states * states];
+    let right = &mut [0.0; MAX_STATES][..states];
     for k in 0..states {
         let leaving: f64 = (0..states).filter(|&l| l != k).map(|l| chain[(k, l)]).sum();
         for l in 0..states {
             system[k * states + l] = initial[l] + if k == l { leaving } else { -chain[(k, l)] };
         }
-        right[k * states] = if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
+        right[k] = if first[k] == 0.0 { 0.0 } else { first[k] / initial[k] };
     }
-    if solve_entries(states, system, right) != 0.0 {
-        let solution = right.iter().step_by(states);
-        let least = solution.clone().copied().fold(f64::INFINITY, f64::min);
-        derivatives.iter_mut().zip(solution).for_each(|(out, own)| *out = own - least);
+    if solve_vector(system, right) != 0.0 {
+        let least = right.iter().copied().fold(f64::INFINITY, f64::min);
+        derivatives.iter_mut().zip(right).for_each(|(out, &mut own)| *out = own - least);
     }
 }
 

@@ -134,10 +134,11 @@ impl<E: Emission> Likelihood for HiddenModel<'_, E> {
 }
 
 impl<E: Emission> Scored for HiddenModel<'_, E> {
-    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64 {
+    fn score_above(&mut self, lowest: f64, values: &[f64], gradient: &mut [f64]) -> f64 {
         let log_likelihood = self.log_likelihood(values);
         gradient.fill(0.0);
-        if log_likelihood.is_finite() && !self.emission.own_score(values, gradient) {
+        let is_wanted = log_likelihood.is_finite() && log_likelihood > lowest;
+        if is_wanted && !self.emission.own_score(values, gradient) {
             // By Fisher's identity, the score is the expected gradient given the data.
             self.trellis.smooth();
             let weights = Weights {

@@ -34,7 +34,12 @@ pub trait Likelihood {
 pub trait Scored: Likelihood {
     /// Returns the log-likelihood, and writes its derivative in each value that is not derived.
     /// The derivatives in a row of a transition matrix are right up to a constant.
-    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64;
+    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64 {
+        self.score_above(f64::NEG_INFINITY, values, gradient)
+    }
+
+    /// The same, but the derivatives are left at zero unless the log-likelihood is above `lowest`.
+    fn score_above(&mut self, lowest: f64, values: &[f64], gradient: &mut [f64]) -> f64;
 
     /// Whether a variance has gone to zero at the values last given.
     fn has_collapsed(&self) -> bool;

@@ -152,7 +152,7 @@ impl Matrix {
     /// Replaces `right` by `self^-1 * right` and returns the determinant, destroying `self`.
     /// A singular matrix gives zero and leaves `right` undefined.
     pub fn solve(&mut self, right: &mut Self) -> f64 {
-        solve_entries(self.size, &mut self.entries, &mut right.entries)
+        with_constant_size!(size = self.size => eliminate(size, size, &mut self.entries, &mut right.entries))
     }
 }
 
@@ -178,26 +178,24 @@ pub(super) fn add_product(size: usize, out: &mut [f64], left: &[f64], right: &[f
     }
 }
 
-/// [`Matrix::solve`] for matrices on the stack.
-pub fn solve_entries(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
-    with_constant_size!(size = size => eliminate(size, left, right))
+/// [`Matrix::solve`] for one vector, and a matrix on the stack.
+pub fn solve_vector(left: &mut [f64], right: &mut [f64]) -> f64 {
+    with_constant_size!(size = right.len() => eliminate(size, 1, left, right); 2 3 4)
 }
 
-/// Gauss-Jordan elimination with partial pivoting. Returns the determinant.
+/// Gauss-Jordan elimination with partial pivoting, for a right side of this width. Returns the determinant.
 #[inline(always)]
-fn eliminate(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
+fn eliminate(size: usize, width: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
     let left = &mut left[..size * size];
-    let right = &mut right[..size * size];
+    let right = &mut right[..size * width];
     let mut determinant = 1.0;
     for column in 0..size {
         let magnitude = |row: &usize| left[row * size + column].abs();
         let best = (column..size).max_by(|a, b| magnitude(a).total_cmp(&magnitude(b)));
         let best = best.unwrap_or(column);
         if best != column {
-            for j in 0..size {
-                left.swap(best * size + j, column * size + j);
-                right.swap(best * size + j, column * size + j);
-            }
+            (0..size).for_each(|j| left.swap(best * size + j, column * size + j));
+            (0..width).for_each(|j| right.swap(best * width + j, column * width + j));
             determinant = -determinant;
         }
         let pivot = left[column * size + column];
@@ -206,14 +204,12 @@ fn eliminate(size: usize, left: &mut [f64], right: &mut [f64]) -> f64 {
         }
         determinant *= pivot;
         let mut left = around(left, size, column);
-        let mut right = around(right, size, column);
+        let mut right = around(right, width, column);
         left.0.iter_mut().chain(right.0.iter_mut()).for_each(|entry| *entry /= pivot);
         for (left_row, right_row) in left.1.by_ref().zip(right.1.by_ref()) {
             let factor = left_row[column];
-            for j in 0..size {
-                left_row[j] -= factor * left.0[j];
-                right_row[j] -= factor * right.0[j];
-            }
+            (0..size).for_each(|j| left_row[j] -= factor * left.0[j]);
+            (0..width).for_each(|j| right_row[j] -= factor * right.0[j]);
         }
     }
     determinant

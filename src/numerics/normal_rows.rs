@@ -139,12 +139,19 @@ impl ProductSums {
         }; 1 2 3 4);
     }
 
-    pub fn fill(&mut self, rows: &Table, weights: &Table) {
-        vectorized!(simd, N = self.width - 1, up to usize::MAX => self.kernel::<_, N>(simd, rows, weights));
+    /// Where the rows are `even`, the first column is 1 in all but the gaps, and need not be multiplied by.
+    pub fn fill(&mut self, rows: &Table, even: bool, weights: &Table) {
+        vectorized!(simd, N = self.width - 1, up to usize::MAX => self.kernel::<_, N>(simd, rows, even, weights));
     }
 
     #[inline(always)]
-    fn kernel<S: Simd, const N: usize>(&mut self, simd: S, rows: &Table, weights: &Table) {
+    fn kernel<S: Simd, const N: usize>(
+        &mut self,
+        simd: S,
+        rows: &Table,
+        even: bool,
+        weights: &Table,
+    ) {
         let width = 1 + size::<N>(self.width - 1);
         let stride = weights.width();
         self.by_lane.fill(Lanes::default());
@@ -155,7 +162,10 @@ impl ProductSums {
                     .zip(weights.chunks_exact(stride))
                     .map(|(row, all)| (row, &all[state]));
                 if N <= NARROW {
-                    add_narrow(simd, width, steps, sums);
+                    match even {
+                        true => add_narrow::<_, true>(simd, width, steps, sums),
+                        false => add_narrow::<_, false>(simd, width, steps, sums),
+                    }
                     continue;
                 }
                 for i in 0..width {
@@ -173,7 +183,7 @@ impl ProductSums {
 
 /// Adds all products of some rows, each of which comes with its weight.
 #[inline(always)]
-fn add_narrow<'a, S: Simd>(
+fn add_narrow<'a, S: Simd, const EVEN: bool>(
     simd: S,
     width: usize,
     steps: impl Iterator<Item = (&'a [Lanes], &'a Lanes)> + Clone,
@@ -186,10 +196,18 @@ fn add_narrow<'a, S: Simd>(
         }
         for (row, weight) in steps.clone() {
             for i in 0..width {
-                let weighted = part.load(weight) * part.load(&row[i]);
+                let weighted = if EVEN && i == 0 {
+                    part.load(weight)
+                } else {
+                    part.load(weight) * part.load(&row[i])
+                };
                 for j in 0..=i {
-                    sums[triangle(i) + j] =
-                        fma(weighted, part.load(&row[j]), sums[triangle(i) + j]);
+                    let sum = &mut sums[triangle(i) + j];
+                    *sum = if EVEN && j == 0 && i > 0 {
+                        *sum + weighted
+                    } else {
+                        fma(weighted, part.load(&row[j]), *sum)
+                    };
                 }
             }
         }
@@ -264,7 +282,7 @@ mod tests {
         #![proptest_config(seeded(120))]
 
         #[test]
-        fn the_kernels_equal_plain_loops(length in 1..600usize, width in 2..12usize, states in 1..5usize, seed: u64) {
+        fn the_kernels_equal_plain_loops(length in 1..600usize, width in 2..12usize, states in 1..5usize, even: bool, seed: u64) {
             let mut stream = Seed::new(seed).stream();
             let outcomes = 1 + stream.below(width - 1);
             let mut rows = Table::zeros(length, width);
@@ -273,6 +291,9 @@ mod tests {
             for &slot in &slots {
                 let is_seen = f64::from(stream.uniform() < 0.9);
                 (0..width).for_each(|j| rows[(slot, j)] = is_seen * (stream.uniform() - f64::from(j > 0) / 2.0));
+                if even {
+                    rows[(slot, 0)] = is_seen;
+                }
                 (0..states).for_each(|k| weights[(slot, k)] = stream.uniform());
             }
             let coefficient = |k: usize, i: usize, j: usize| ((7 * k + 3 * i + 5 * j) % 11) as f64 - 4.0;
@@ -281,7 +302,7 @@ mod tests {
             let mut out = weights.clone();
             densities.fill(&rows, &mut out);
             let mut products = ProductSums::new(states, width);
-            products.fill(&rows, &weights);
+            products.fill(&rows, even, &weights);
             let mut sums = vec![vec![0.0; width]; states];
             weighted_sums(&rows, &weights, &mut sums);
 

@@ -107,9 +107,15 @@ impl Target<'_> {
 
 impl Objective for Target<'_> {
     fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
+        self.evaluate_above(f64::NEG_INFINITY, point, score)
+    }
+
+    fn evaluate_above(&mut self, lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64> {
         self.log_likelihood = f64::NAN;
         let log_prior = self.log_prior(point)?;
-        self.log_likelihood = finite(self.likelihood.score(&self.values, &mut self.gradient))?;
+        let lowest = lowest - log_prior;
+        let log_likelihood = self.likelihood.score_above(lowest, &self.values, &mut self.gradient);
+        self.log_likelihood = finite(log_likelihood).filter(|&own| own > lowest)?;
         self.prior.add_gradient(&self.values, &mut self.gradient);
         self.coordinates.chain_rule(point, &self.slopes, &self.values, &mut self.gradient, score);
         Some(log_prior + self.log_likelihood)

@@ -51,7 +51,7 @@ impl MomentSums {
         moments: &mut [Moments],
     ) {
         let sums = &mut self.0;
-        sums.fill(rows, weights);
+        sums.fill(rows, is_one_step, weights);
         for (k, out) in moments.iter_mut().enumerate() {
             out.time = sums.get(k, 0, 0);
             out.count = if is_one_step { out.time } else { total_weight(rows, weights, k) };

@@ -132,14 +132,14 @@ impl Kernel {
     ) {
         let products = &mut self.products;
         if self.plain.is_some() {
-            products.fill(rows, weights);
+            products.fill(rows, true, weights);
             for (k, sums) in out.sums.iter_mut().enumerate() {
                 sums.iter_mut().enumerate().for_each(|(i, sum)| *sum = products.get(k, i, 0));
                 out.counts[k] = sums[0];
             }
         } else {
             self.weigh(laws, rows, weights, out);
-            self.products.fill(rows, &self.by_state);
+            self.products.fill(rows, true, &self.by_state);
             weighted_sums(rows, &self.distances, &mut out.sums);
         }
         for (k, matrix) in out.products.iter_mut().enumerate() {

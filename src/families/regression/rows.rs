@@ -116,7 +116,7 @@ impl Rows {
         }
         // The first column is 1 where a row is observed, and so serves as the weight.
         let mut sums = ProductSums::new(1, width);
-        sums.fill(&table, &table);
+        sums.fill(&table, true, &table);
         let products = Matrix::from_fn(width, |i, j| sums.get(0, i, j) / observed);
 
         let factor = |size: usize| {

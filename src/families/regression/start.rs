@@ -40,14 +40,13 @@ fn on_partition(steps: &mut EmSteps, stream: &mut Stream) -> Option<Vec<f64>> {
         row.iter_mut().enumerate().for_each(|(column, x)| *x = rows.table[(slot, column)]);
         rows.root.solve_lower(row);
     }
+    let loadings = (0..model.series).map(|i| rows.root.row(inputs + i));
+    let spreads = Vec::from_iter(loadings.map(|own| dot(own, own).sqrt()));
     let sample = Sample {
         rows: rows.count,
         series: model.series,
         residual: &|t, i| whitened[t * rows.root.size() + inputs + i],
-        level: &|t, i| {
-            let loadings = rows.root.row(inputs + i);
-            rows.table[(slot(t.saturating_sub(1)), inputs + i)] / dot(loadings, loadings).sqrt()
-        },
+        level: &|t, i| rows.table[(slot(t.saturating_sub(1)), inputs + i)] / spreads[i],
     };
     let path = sample.partition(states, stream);
 

@@ -63,7 +63,8 @@ pub fn chain_rule(
         (dimension(i)..dimension(i + 1)).for_each(|at| out[at] = power * point[at]);
     }
     for ((a, b), (value, derivative)) in pairs(size).zip(values.iter().zip(gradient)) {
-        let [of_a, of_b] = [a, b].map(|i| 1.0 / squared_length(row(point, i)).sqrt());
+        let of_a = 1.0 / squared_length(row(point, a)).sqrt();
+        let of_b = 1.0 / squared_length(row(point, b)).sqrt();
         for (i, j, own_factor) in [(a, b, of_a), (b, a, of_b)] {
             let other = row(point, j);
             for (m, (out, own)) in out[dimension(i)..].iter_mut().zip(row(point, i)).enumerate() {

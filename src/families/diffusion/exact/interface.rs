@@ -36,11 +36,11 @@ impl Likelihood for ExactLikelihood<'_> {
 }
 
 impl Scored for ExactLikelihood<'_> {
-    fn score(&mut self, values: &[f64], gradient: &mut [f64]) -> f64 {
+    fn score_above(&mut self, lowest: f64, values: &[f64], gradient: &mut [f64]) -> f64 {
         gradient.fill(0.0);
         let log_likelihood = self.evaluate(values, false);
         log_likelihood
-            .filter(|_| self.write_gradient(values, gradient).is_some())
+            .filter(|&own| own <= lowest || self.write_gradient(values, gradient).is_some())
             .unwrap_or(f64::NAN)
     }
 
