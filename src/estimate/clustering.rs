@@ -150,7 +150,7 @@ impl<'a> Clusters<'a> {
                     gains.store(can_gain.select(one, zero));
                     for lane in (0..LANES).filter(|&lane| gains.0[lane] > 0.0) {
                         self.cost.fill_with(|k, l| costs[k][l][lane]);
-                        flags.0[lane] = f64::from(!self.reassign(Slot { step, lane }));
+                        flags.0[lane] = f64::from(!self.reassign::<K>(Slot { step, lane }));
                     }
                 }
                 ambiguous += flags.load(simd);
@@ -165,12 +165,12 @@ impl<'a> Clusters<'a> {
 
     /// Gives one draw the permutation of least cost, and tells whether that is unambiguous.
     #[inline(never)]
-    fn reassign(&mut self, Slot { step, lane }: Slot) -> bool {
-        let states = self.layout.states();
-        let origin = &mut [0; MAX_STATES][..states];
+    fn reassign<const K: usize>(&mut self, Slot { step, lane }: Slot) -> bool {
+        let states = size::<K>(self.layout.states());
+        let origin = &mut [0; K][..states];
         let is_unambiguous = cheapest(&self.cost, self.layout.symmetries.as_deref(), origin);
         self.changed += usize::from(!origin.is_sorted());
-        let mut old = [0.0; MAX_STATES];
+        let mut old = [0.0; K];
         let markers = self.points.step_mut(step).chunks_exact_mut(states);
         for (marker, totals) in markers.zip(self.totals.chunks_exact_mut(states)) {
             (0..states).for_each(|k| old[k] = marker[origin[k]].0[lane]);

@@ -83,6 +83,17 @@ pub(super) fn smooth<S: Simd, const K: usize>(simd: S, work: &mut Filter) {
     work.counts.fill_with(|k, l| work.transition[(k, l)] * pairs[k][l]);
 }
 
+/// Stores one step of a path, and tells whether it was there already in every lane.
+#[inline(always)]
+fn replace_exactly<S: Simd>(stored: &mut [Lanes], chosen: &[Vector<S>]) -> bool {
+    let mut overlap = splat(chosen[0].simd, 0.0);
+    for (cell, &indicator) in stored.iter_mut().zip(chosen) {
+        overlap = fma(cell.load(indicator.simd), indicator, overlap);
+        cell.store(indicator);
+    }
+    overlap.simd_eq(1.0).all_true()
+}
+
 /// Draws the state of one step, writes its indicators, and sets `onward` to the moves into it.
 #[inline(always)]
 fn choose<S: Simd, const K: usize>(
@@ -148,7 +159,7 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
             choose(&transition, filtered, stream.uniform(), &mut onward, &mut chosen);
             if round == 0 {
                 store(stored, &chosen);
-            } else if replace(stored, &chosen[..states]) {
+            } else if replace_exactly(stored, &chosen) {
                 break 'rounds;
             }
         }

@@ -81,15 +81,15 @@ impl EmSteps<'_> {
         let places = block.places(emission.model);
         let mut equations = NormalEquations::new(places.len());
         emission.residuals.set_equations(block, &mut equations);
-        let mut from_presample = vec![0.0; values.len()];
-        emission.presample_gradient(trellis, &mut from_presample);
-        emission
-            .residuals
-            .shifts
-            .iter()
-            .for_each(|shift| shift.add_to_slopes(-1.0, &mut from_presample));
-        for (i, at) in places.clone().enumerate() {
-            equations.shift[i] += from_presample[at];
+        if emission.model.options.presample {
+            let mut gradient = vec![0.0; values.len()];
+            emission.presample_gradient(trellis, &mut gradient);
+            let shifts = &emission.residuals.shifts;
+            shifts.iter().for_each(|shift| shift.add_to_slopes(-1.0, &mut gradient));
+            let own = &gradient[places.clone()];
+            equations.shift.iter_mut().zip(own).for_each(|(sum, term)| *sum += term);
+        }
+        for i in 0..places.len() {
             // A state without data keeps its values.
             equations.precision[(i, i)] += 1e-12 * equations.precision[(i, i)] + 1e-250;
         }
