@@ -54,7 +54,7 @@ impl Maximiser {
         1 + u32::from(self.starts.is_open_ended())
     }
 
-    /// Each climb by BFGS holds an inverse Hessian, and the one to which it may fall back.
+    /// Each climb by BFGS holds an inverse Hessian, and for a moment a second one if it begins anew.
     pub fn footprint(&self) -> Footprint {
         let has_scores = self.information != Information::Hessian;
         Footprint { pieces: self.starts.most(), matrices: 2, has_hessian: true, has_scores }

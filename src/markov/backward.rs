@@ -11,15 +11,16 @@ use crate::numerics::vector_random::LaneSeeds;
 
 /// The message of a step, from what the future says of its state.
 #[inline(always)]
-fn weigh<S: Simd>(
-    future: &[Vector<S>],
+fn weigh<S: Simd, const K: usize>(
+    future: &States<S, K>,
     densities: &[Lanes],
     factor: &Lanes,
-    message: &mut [Vector<S>],
+    message: &mut States<S, K>,
 ) {
     let simd = future[0].simd;
-    for (k, density) in densities.iter().enumerate() {
-        message[k] = future[k] * (density.load(simd) * factor.load(simd));
+    let factor = factor.load(simd);
+    for k in 0..size::<K>(densities.len()) {
+        message[k] = future[k] * (densities[k].load(simd) * factor);
     }
 }
 
@@ -105,24 +106,26 @@ fn choose<S: Simd, const K: usize>(
 ) {
     let simd = uniform.simd;
     let states = size::<K>(transition.states);
-    let mut cumulative = *onward;
-    cumulative[0] *= filtered[0].load(simd);
+    // `chosen` first holds the cumulative weights.
+    chosen[0] = onward[0] * filtered[0].load(simd);
     for k in 1..states {
-        cumulative[k] = fma(onward[k], filtered[k].load(simd), cumulative[k - 1]);
+        chosen[k] = fma(onward[k], filtered[k].load(simd), chosen[k - 1]);
     }
-    let target = uniform * cumulative[states - 1];
+    let target = uniform * chosen[states - 1];
     for k in 0..states {
         onward[k] = splat(simd, transition.entries[k][0]);
     }
-    chosen[0] = splat(simd, 1.0);
+    let mut is_at_least = splat(simd, 1.0);
     for l in 1..states {
-        let reached = cumulative[l - 1].simd_le(target);
-        chosen[l] = reached.select(splat(simd, 1.0), splat(simd, 0.0));
-        chosen[l - 1] -= chosen[l];
+        let reached = chosen[l - 1].simd_le(target);
+        let is_beyond = reached.select(splat(simd, 1.0), splat(simd, 0.0));
+        chosen[l - 1] = is_at_least - is_beyond;
+        is_at_least = is_beyond;
         for k in 0..states {
             onward[k] = reached.select(splat(simd, transition.entries[k][l]), onward[k]);
         }
     }
+    chosen[states - 1] = is_at_least;
 }
 
 /// Sets the weights to the indicators of a path drawn from its posterior, and counts its transitions.
@@ -174,6 +177,7 @@ struct Pairs<S: Simd, const K: usize> {
     part: Part<S>,
     sums: [[Register<S>; K]; K],
     before: [Register<S>; K],
+    predicted: [Register<S>; K],
 }
 
 impl<S: Simd, const K: usize> Pairs<S, K> {
@@ -186,17 +190,18 @@ impl<S: Simd, const K: usize> Pairs<S, K> {
         weights: &mut [Lanes],
         filtered: &[Lanes],
     ) {
-        let Self { part, sums, before } = self;
+        let Self { part, sums, before, predicted } = self;
         let states = size::<K>(predict.states);
-        let mut predicted = *before;
         if SMOOTHING {
-            predict.apply(before, &mut predicted);
+            predict.apply(before, predicted);
         }
         if let Some((links, initial)) = breaks {
             let is_linked = part.load(links).simd_gt(0.0);
             for k in 0..states {
                 before[k] = is_linked.select(before[k], part.splat(0.0));
-                predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
+                if SMOOTHING {
+                    predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
+                }
             }
         }
         for l in 0..states {
@@ -237,7 +242,12 @@ fn sum_pairs<S: Simd, const K: usize, const SMOOTHING: bool>(
         let end = steps.min(first + CHUNK);
         for part in Part::all(simd) {
             let zero = part.splat(0.0);
-            let mut pairs = Pairs::<S, K> { part, sums: [[zero; K]; K], before: [zero; K] };
+            let mut pairs = Pairs::<S, K> {
+                part,
+                sums: [[zero; K]; K],
+                before: [zero; K],
+                predicted: [zero; K],
+            };
             for k in 0..states {
                 pairs.before[k] = part.load(&carried[k]);
                 for l in 0..states {

@@ -6,7 +6,7 @@ use std::ops::Range;
 use super::Filter;
 use super::operator::{Operator, States, store, sum};
 use crate::numerics::MAX_STATES;
-use crate::numerics::elementary::{exp_each, ln, rough_inverse, split_exponent};
+use crate::numerics::elementary::{exp, ln, rough_inverse, split_exponent};
 use crate::numerics::simd::*;
 use crate::numerics::table::{CHUNK, Table};
 
@@ -89,18 +89,14 @@ fn exponentiate<S: Simd, const K: usize>(
             out[k].store((loser - largest).max(LOWEST_LOG_RATIO));
         }
     }
-    let mut losers = logs;
     for out in cells.chunks_exact_mut(states) {
-        for k in 1..states {
-            losers[k - 1] = out[k].load(simd);
-        }
-        exp_each(&mut losers, states - 1);
         let winner = out[0].load(simd);
         let mut first = one;
         for k in 1..states {
             let wins = winner.simd_eq(k as f64);
-            out[k].store(wins.select(one, losers[k - 1]));
-            first = wins.select(losers[k - 1], first);
+            let loser = exp(out[k].load(simd));
+            out[k].store(wins.select(one, loser));
+            first = wins.select(loser, first);
         }
         out[0].store(first);
     }

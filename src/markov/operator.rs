@@ -17,9 +17,12 @@ pub(super) fn sum<S: Simd, V: Floats<S>>(states: &[V]) -> V {
 
 /// Fills the cells from the first of the vectors.
 #[inline(always)]
-pub(super) fn store<S: Simd>(cells: &mut [Lanes], states: &[Vector<S>]) {
-    for (cell, &state) in cells.iter_mut().zip(states) {
-        cell.store(state);
+pub(super) fn store<S: Simd, const K: usize>(cells: &mut [Lanes], states: &States<S, K>) {
+    // A loop of constant length is unrolled, where any other would become a call to copy memory.
+    for k in 0..K {
+        if let Some(cell) = cells.get_mut(k) {
+            cell.store(states[k]);
+        }
     }
 }
 

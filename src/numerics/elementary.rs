@@ -28,37 +28,19 @@ const EXP_SERIES: [f64; 10] = [
 /// e^x for x between -708 and 709.
 #[inline(always)]
 pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
-    let mut all = [x];
-    exp_each(&mut all, 1);
-    all[0]
-}
-
-/// Replaces the first `count` vectors by their exponentials, which are worked out side by side.
-#[inline(always)]
-pub fn exp_each<S: Simd, const CAP: usize>(all: &mut [Vector<S>; CAP], count: usize) {
-    let simd = all[0].simd;
-    let mut rounded = *all;
-    let mut squares = *all;
-    for i in 0..count {
-        rounded[i] = fma(all[i], LOG2_E, ROUNDER);
-        let power = rounded[i] - ROUNDER;
-        all[i] = fma(power, -LN_2_REST, fma(power, -LN_2, all[i]));
-        squares[i] = all[i] * all[i];
-    }
+    let rounded = fma(x, LOG2_E, ROUNDER);
+    let power = rounded - ROUNDER;
+    let r = fma(power, -LN_2_REST, fma(power, -LN_2, x));
     // Odd and even powers are summed side by side, which halves the chain of dependent steps.
-    let mut odd = [splat(simd, EXP_SERIES[0]); CAP];
-    let mut even = [splat(simd, EXP_SERIES[1]); CAP];
+    let r_squared = r * r;
+    let mut odd = splat(x.simd, EXP_SERIES[0]);
+    let mut even = splat(x.simd, EXP_SERIES[1]);
     for pair in EXP_SERIES[2..].as_chunks::<2>().0 {
-        for i in 0..count {
-            odd[i] = fma(odd[i], squares[i], pair[0]);
-            even[i] = fma(even[i], squares[i], pair[1]);
-        }
+        odd = fma(odd, r_squared, pair[0]);
+        even = fma(even, r_squared, pair[1]);
     }
-    for i in 0..count {
-        let fraction = fma(fma(odd[i], all[i], even[i]), squares[i], all[i]) + 1.0;
-        let power = rounded[i].bitcast::<Bits<S>>() << MANTISSA_BITS;
-        all[i] = (fraction.bitcast::<Bits<S>>() + power).bitcast();
-    }
+    let fraction = fma(fma(odd, r, even), r_squared, r) + 1.0;
+    (fraction.bitcast::<Bits<S>>() + (rounded.bitcast::<Bits<S>>() << MANTISSA_BITS)).bitcast()
 }
 
 /// Chebyshev interpolant of 2^r on |r| <= 1 / 2, highest power first.
