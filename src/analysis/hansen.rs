@@ -51,7 +51,7 @@ struct Profile<'a> {
 }
 
 impl Objective for Profile<'_> {
-    fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
+    fn evaluate_above(&mut self, _lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64> {
         let [small, small_gradient] = &mut self.small;
         let [large, gradient] = &mut self.large;
         self.coordinates.values_and_slopes(point, small, &mut self.slopes);

@@ -13,12 +13,12 @@ use crate::numerics::dot;
 /// A log-likelihood over unconstrained coordinates of order 1.
 pub trait Objective {
     /// Returns the log-likelihood and writes its gradient; `None` where it does not exist.
-    fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64>;
+    fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
+        self.evaluate_above(f64::NEG_INFINITY, point, score)
+    }
 
     /// The same, but it may also be `None` where it is not above `lowest`, which saves the gradient.
-    fn evaluate_above(&mut self, _lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64> {
-        self.evaluate(point, score)
-    }
+    fn evaluate_above(&mut self, lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64>;
 
     /// Whether a variance has gone to zero at the point last evaluated.
     fn has_collapsed(&self) -> bool {
@@ -167,7 +167,12 @@ mod tests {
     struct Valley;
 
     impl Objective for Valley {
-        fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
+        fn evaluate_above(
+            &mut self,
+            _lowest: f64,
+            point: &[f64],
+            score: &mut [f64],
+        ) -> Option<f64> {
             let x = point[0];
             let bend = point[1] - square(point[0]);
             score.copy_from_slice(&[2.0 * (1.0 - x) + 400.0 * x * bend, -200.0 * bend]);

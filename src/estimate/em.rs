@@ -92,9 +92,8 @@ pub fn maximise_transition(
         })
     };
     restrict(&mut next);
-    let mut target = next.clone();
     for halvings in 0..20 {
-        target.copy_from(&next);
+        let target = next.clone();
         let share = if halvings == 0 { 1.0 } else { 0.5 };
         next.set_weights(|k, l| {
             (share * target[(k, l)] + (1.0 - share) * transition[(k, l)]).max(FLOOR)

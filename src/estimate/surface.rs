@@ -44,10 +44,6 @@ pub fn climb(
 }
 
 impl Objective for Surface<'_> {
-    fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
-        self.evaluate_above(f64::NEG_INFINITY, point, score)
-    }
-
     fn evaluate_above(&mut self, lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64> {
         self.coordinates.values_and_slopes(point, &mut self.values, &mut self.slopes);
         let log_likelihood = self.likelihood.score_above(lowest, &self.values, &mut self.gradient);

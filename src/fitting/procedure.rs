@@ -20,8 +20,6 @@ use crate::machine::memory::STACK;
 use crate::model::{Context, Earlier, Estimator, FitError, Model, Output, StateProbabilities};
 use crate::numerics::room::keep_short_vectors;
 
-const SHORT_SERIES: usize = 100_000;
-
 /// Threads on which fits can run.
 pub fn new_pool(threads: usize) -> Result<ThreadPool> {
     let builder = ThreadPoolBuilder::new().num_threads(threads).stack_size(STACK);
@@ -94,10 +92,7 @@ impl Procedure {
         given: &[GivenTruth],
         context: &Context,
     ) -> Result<Finished, FitError> {
-        // The tables of a long series are mapped apart, and kept scraps would only add to its peak.
-        if data.values().nrows() <= SHORT_SERIES {
-            keep_short_vectors();
-        }
+        keep_short_vectors();
         let run = |context: &Context| {
             let fit = self.estimator.fit(data, context)?;
             self.finishing.apply(fit, &*self.model, data, truth.clone(), given, context)

@@ -95,16 +95,11 @@ impl Chain {
             }
         }
         stream.gammas(entries);
-        for (row, fixed) in entries.chunks_mut(states).zip(self.fixed.chunks(states)) {
-            let (mut total, mut taken) = (0.0, 0.0);
-            for (entry, fixed) in row.iter().zip(fixed) {
-                match fixed {
-                    Some(fixed) => taken += fixed,
-                    None => total += entry,
-                }
-            }
-            for (entry, fixed) in row.iter_mut().zip(fixed) {
-                *entry = fixed.unwrap_or((1.0 - taken) * (*entry / total));
+        for (k, row) in entries.chunks_mut(states).enumerate() {
+            let total: f64 = self.free_in(k).map(|l| row[l]).sum();
+            let rest = self.rest_of(k);
+            for (entry, fixed) in row.iter_mut().zip(&self.fixed[k * states..]) {
+                *entry = fixed.unwrap_or(rest * (*entry / total));
             }
         }
     }

@@ -6,7 +6,7 @@ use super::layout::{Layout, Place};
 use super::meaning::Meaning;
 use super::support::Support;
 use crate::numerics::covariance::Covariance;
-use crate::numerics::matrix::{Matrix, multiply, with_constant_size};
+use crate::numerics::matrix::Matrix;
 use crate::numerics::random::Stream;
 use crate::numerics::{dot, pairs, square};
 
@@ -133,11 +133,8 @@ impl NormalGradient {
         matrix.copy_from(covariance);
         matrix.scale(-0.5 * count);
         add_scatter(0.5, matrix);
-        let precision = covariance.precision().entries();
-        with_constant_size!(size = matrix.size() => {
-            multiply(size, left.entries_mut(), precision, matrix.entries());
-            multiply(size, matrix.entries_mut(), left.entries(), precision);
-        }; 1 2 3 4);
+        left.set_product(covariance.precision(), matrix);
+        matrix.set_product(left, covariance.precision());
         matrix
     }
 }

@@ -67,8 +67,8 @@ impl Covariance {
     /// Takes a new value, or keeps the old one if the new one is not positive definite.
     pub fn set(&mut self, matrix: &Matrix) -> Result<(), NotPositiveDefinite> {
         let Self { matrix: own, root, inverse_root, precision, spare } = self;
-        let outputs = [own, &mut *spare, inverse_root, precision].map(Matrix::entries_mut);
-        let [own, factor, inverse_root, precision] = outputs;
+        let (factor, own) = (spare.entries_mut(), own.entries_mut());
+        let (inverse_root, precision) = (inverse_root.entries_mut(), precision.entries_mut());
         with_constant_size!(size = matrix.size() => {
             decompose(size, matrix.entries(), factor, inverse_root, precision)?;
             own[..size * size].copy_from_slice(matrix.entries());

@@ -158,7 +158,7 @@ impl Matrix {
 
 /// [`Matrix::set_product`] for a caller that knows the size.
 #[inline(always)]
-pub fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
+pub(super) fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
     out[..size * size].fill(0.0);
     add_product(size, out, left, right);
 }

@@ -133,6 +133,7 @@ impl Table {
         &self.cells[first * self.width..][..count * self.width]
     }
 
+    /// The same cells, to be written.
     #[inline(always)]
     pub fn steps_mut(&mut self, first: usize, count: usize) -> &mut [Lanes] {
         &mut self.cells[first * self.width..][..count * self.width]

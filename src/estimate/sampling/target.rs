@@ -106,10 +106,6 @@ impl Target<'_> {
 }
 
 impl Objective for Target<'_> {
-    fn evaluate(&mut self, point: &[f64], score: &mut [f64]) -> Option<f64> {
-        self.evaluate_above(f64::NEG_INFINITY, point, score)
-    }
-
     fn evaluate_above(&mut self, lowest: f64, point: &[f64], score: &mut [f64]) -> Option<f64> {
         self.log_likelihood = f64::NAN;
         let log_prior = self.log_prior(point)?;
