@@ -68,7 +68,9 @@ fn sweep(criterion: &mut Criterion) {
         let mut normal = NormalDensities::new(3, 3, 2);
         (0..3).for_each(|k| normal.set(k, 0.0, |i, column| (1 + k + i + column) as f64 / 4.0));
         let mut out = Table::zeros(length, 3);
-        time(criterion, ["sweep", "densities"], length, || normal.fill(black_box(&rows), &mut out));
+        time(criterion, ["sweep", "densities"], length, || {
+            normal.fill(black_box(&rows), true, &mut out)
+        });
 
         let mut work = Filtered::new(&Array2::from_shape_fn((length, 3), |_| stream.normal()), 0.8);
         time(criterion, ["sweep", "filter"], length, || work.run());

@@ -7,6 +7,7 @@ use sha2::{Digest, Sha256};
 
 use super::labels::Labels;
 use super::sequences::Sequences;
+use super::ties::Ties;
 use crate::numerics::{mean, variance};
 
 /// The most observations that a data set may have.
@@ -33,7 +34,7 @@ pub struct Dataset {
     /// For each row and each held-out one, its place in a table that a program has handed over.
     pub(crate) given_rows: Vec<usize>,
     pub(crate) reference: Option<Reference>,
-    pub(super) split: Split,
+    pub(super) memo: Memo,
 }
 
 /// Periods that the regimes are compared with, such as official recessions. No fit depends on them.
@@ -56,12 +57,19 @@ pub enum TimeIdentity {
     Hash(String),
 }
 
-/// Each sequence as a data set of its own, made when it is first needed.
+/// What follows from the values, found when it is first needed. Every start and every chain asks for it.
 #[derive(Debug, Default)]
-pub struct Split(pub(super) OnceLock<Vec<Dataset>>);
+pub struct Memo {
+    /// Each sequence as a data set of its own.
+    pub(super) sequences: OnceLock<Vec<Dataset>>,
+    /// By series.
+    locations_and_scales: OnceLock<Vec<(f64, f64)>>,
+    /// By series, among the values and among their changes.
+    ties: [OnceLock<Vec<Ties>>; 2],
+}
 
-impl Clone for Split {
-    /// A copy of the data is made in order to change it, so it starts without the parts.
+impl Clone for Memo {
+    /// A copy of the data is made in order to change it, so it starts with nothing known.
     fn clone(&self) -> Self {
         Self::default()
     }
@@ -119,7 +127,7 @@ impl Dataset {
             sequences: None,
             given_rows: Vec::new(),
             reference: None,
-            split: Split::default(),
+            memo: Memo::default(),
         }
     }
 
@@ -129,7 +137,7 @@ impl Dataset {
     }
 
     pub(crate) fn values_mut(&mut self) -> &mut Array2<f64> {
-        self.split = Split::default();
+        self.memo = Memo::default();
         &mut self.values
     }
 
@@ -170,8 +178,29 @@ impl Dataset {
 
     /// The sample mean and standard deviation of one series.
     pub(crate) fn location_and_scale(&self, series: usize) -> (f64, f64) {
-        let observed = self.observed(series);
-        (mean(&observed), variance(&observed).sqrt())
+        let of_series = |series| {
+            let observed = self.observed(series);
+            (mean(&observed), variance(&observed).sqrt())
+        };
+        let all = || (0..self.values.ncols()).map(of_series).collect();
+        self.memo.locations_and_scales.get_or_init(all)[series]
+    }
+
+    /// A model with lags can also fit a series exactly wherever it does not change, so the ties
+    /// among the changes then count too.
+    pub(crate) fn ties(&self, series: usize, has_lags: bool) -> Ties {
+        let among = |are_changes: bool| {
+            let of_series = |series| {
+                let mut values = self.observed(series);
+                if are_changes {
+                    values = values.windows(2).map(|pair| pair[1] - pair[0]).collect();
+                }
+                Ties::of(values, self.location_and_scale(series).1)
+            };
+            let all = || (0..self.values.ncols()).map(of_series).collect();
+            self.memo.ties[usize::from(are_changes)].get_or_init(all)[series]
+        };
+        if has_lags { among(false).with_changes(among(true)) } else { among(false) }
     }
 
     /// A hash of the series alone, so that it is the same however the file was saved.

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::Axis;
 
-use super::dataset::{Dataset, Split};
+use super::dataset::{Dataset, Memo};
 use super::labels::Labels;
 use super::sequences::Sequences;
 
@@ -13,7 +13,7 @@ impl Dataset {
     #[must_use]
     pub fn with_sequences(mut self, lengths: impl IntoIterator<Item = usize>) -> Self {
         self.sequences = Some(Sequences::numbered(lengths));
-        self.split = Split::default();
+        self.memo = Memo::default();
         self
     }
 
@@ -41,8 +41,10 @@ impl Dataset {
     }
 
     /// Whether a row has at least one value.
+    #[inline]
     pub(crate) fn has_value(&self, row: usize) -> bool {
-        self.values().row(row).iter().any(|y| !y.is_nan())
+        let values = self.values();
+        (0..values.ncols()).any(|series| !values[(row, series)].is_nan())
     }
 
     /// How many observations are left when those of each sequence are this many fewer.
@@ -55,9 +57,10 @@ impl Dataset {
     pub(crate) fn each_sequence(&self) -> impl Iterator<Item = (usize, &Self)> {
         let parts = match self.sequences {
             None => std::slice::from_ref(self),
-            Some(_) => {
-                self.split.0.get_or_init(|| self.sequences().map(|rows| self.rows(rows)).collect())
-            }
+            Some(_) => self
+                .memo
+                .sequences
+                .get_or_init(|| self.sequences().map(|rows| self.rows(rows)).collect()),
         };
         self.sequences().map(|rows| rows.start).zip(parts)
     }

@@ -1,6 +1,5 @@
 //! Rounding and repeated values, on which a state's variance can shrink to nothing.
 
-use super::dataset::Dataset;
 use crate::numerics::square;
 
 /// Values this close, in standard deviations, differ only by floating-point error.
@@ -26,7 +25,9 @@ impl Ties {
         self.hidden_squares / self.count as f64
     }
 
-    fn of(mut values: Vec<f64>, fuzz: f64) -> Self {
+    /// `scale` is the standard deviation of the series.
+    pub(super) fn of(mut values: Vec<f64>, scale: f64) -> Self {
+        let fuzz = FUZZ * scale;
         values.sort_unstable_by(f64::total_cmp);
         let runs = || values.chunk_by(|low, high| high - low <= fuzz);
         let distances = values.windows(2).map(|pair| pair[1] - pair[0]);
@@ -41,21 +42,13 @@ impl Ties {
         });
         Self { resolution: resolution.unwrap_or(0.0), count, hidden_squares }
     }
-}
 
-impl Dataset {
-    /// A model with lags can also fit a series exactly wherever it does not change, so the ties
-    /// among the changes then count too.
-    pub(crate) fn ties(&self, series: usize, has_lags: bool) -> Ties {
-        let fuzz = FUZZ * self.location_and_scale(series).1;
-        let values = self.observed(series);
-        let changes = values.windows(2).filter(|_| has_lags).map(|pair| pair[1] - pair[0]);
-        let of_changes = Ties::of(changes.collect(), fuzz);
-        let of_values = Ties::of(values, fuzz);
-        Ties {
-            resolution: of_values.resolution,
-            count: of_values.count.max(of_changes.count),
-            hidden_squares: of_values.hidden_squares.max(of_changes.hidden_squares),
+    /// The ties of a series, together with those among its changes.
+    pub(super) fn with_changes(self, of_changes: Self) -> Self {
+        Self {
+            resolution: self.resolution,
+            count: self.count.max(of_changes.count),
+            hidden_squares: self.hidden_squares.max(of_changes.hidden_squares),
         }
     }
 }
@@ -65,6 +58,7 @@ mod tests {
     use ndarray::Array2;
 
     use super::*;
+    use crate::data::Dataset;
     use crate::testing::assert_close;
 
     fn ties(values: &[f64], has_lags: bool) -> Ties {

@@ -17,7 +17,8 @@ pub fn largest_z(
     replicate: impl Fn(&mut Stream) -> (Vec<f64>, Vec<f64>) + Sync,
 ) -> (f64, usize) {
     let change = |index: usize| -> Vec<f64> {
-        let (before, after) = replicate(&mut Seed::new(1).child(&index.to_string()).stream());
+        let mut stream = Seed::new(1).child(&index.to_string()).stream().for_sweeps();
+        let (before, after) = replicate(&mut stream);
         before.iter().zip(after).map(|(before, after)| after - before).collect()
     };
     let changes: Vec<Vec<f64>> = (0..replications).into_par_iter().map(change).collect();

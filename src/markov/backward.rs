@@ -168,7 +168,16 @@ pub(super) fn sample<S: Simd, const K: usize>(simd: S, work: &mut Filter, seeds:
         }
     }
 
-    let pairs = sum_pairs::<_, K, false>(simd, work);
+    // The last state's row and column hold the sums over all states, from which the others are taken.
+    let mut pairs = sum_pairs::<_, K, false>(simd, work);
+    let last = states - 1;
+    pairs[last][last] = (work.observations - 1 - work.restarts.rows().len()) as f64;
+    for k in 0..states {
+        pairs[k][last] -= pairs[k][..last].iter().sum::<f64>();
+    }
+    for l in 0..states {
+        pairs[last][l] -= pairs[..last].iter().map(|row| row[l]).sum::<f64>();
+    }
     work.counts.fill_with(|k, l| pairs[k][l]);
 }
 
@@ -192,16 +201,15 @@ impl<S: Simd, const K: usize> Pairs<S, K> {
     ) {
         let Self { part, sums, before, predicted } = self;
         let states = size::<K>(predict.states);
-        if SMOOTHING {
-            predict.apply(before, predicted);
+        if !SMOOTHING {
+            return Self::add_moves(*part, sums, before, breaks, &weights[..states]);
         }
+        predict.apply(before, predicted);
         if let Some((links, initial)) = breaks {
             let is_linked = part.load(links).simd_gt(0.0);
             for k in 0..states {
                 before[k] = is_linked.select(before[k], part.splat(0.0));
-                if SMOOTHING {
-                    predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
-                }
+                predicted[k] = is_linked.select(predicted[k], part.splat(initial[k]));
             }
         }
         for l in 0..states {
@@ -209,19 +217,49 @@ impl<S: Simd, const K: usize> Pairs<S, K> {
             for k in 0..states {
                 sums[k][l] = fma(before[k], weight, sums[k][l]);
             }
-            if SMOOTHING {
-                part.store(&mut weights[l], predicted[l] * weight);
-            }
+            part.store(&mut weights[l], predicted[l] * weight);
         }
         for k in 0..states {
-            before[k] = part.load(if SMOOTHING { &filtered[k] } else { &weights[k] });
+            before[k] = part.load(&filtered[k]);
+        }
+    }
+
+    /// Adds one step of a path. Its indicators sum to 1, so the last state's are replaced by that sum,
+    /// which needs no multiplication.
+    #[inline(always)]
+    fn add_moves(
+        part: Part<S>,
+        sums: &mut [[Register<S>; K]; K],
+        before: &mut [Register<S>; K],
+        breaks: Option<(&Lanes, &[f64])>,
+        indicators: &[Lanes],
+    ) {
+        let last = size::<K>(indicators.len()) - 1;
+        for k in 0..last {
+            if let Some((links, _)) = breaks {
+                before[k] *= part.load(links);
+            }
+            sums[k][last] += before[k];
+        }
+        for l in 0..last {
+            let mut indicator = part.load(&indicators[l]);
+            if let Some((links, _)) = breaks {
+                indicator *= part.load(links);
+            }
+            sums[last][l] += indicator;
+            for k in 0..last {
+                sums[k][l] = fma(before[k], indicator, sums[k][l]);
+            }
+        }
+        for k in 0..last {
+            before[k] = part.load(&indicators[k]);
         }
     }
 }
 
 /// Sums `earlier[t - 1][k] * weights[t][l]` over the observations that follow another in their sequence.
 ///
-/// On a sampled path, `earlier` is the weights too. When `SMOOTHING`, it is the filtered probabilities,
+/// On a sampled path, `earlier` is the weights too, and the last state stands for all. When `SMOOTHING`, it is the filtered probabilities,
 /// and the weights come as messages and leave as smoothed probabilities.
 #[inline(always)]
 fn sum_pairs<S: Simd, const K: usize, const SMOOTHING: bool>(

@@ -1,11 +1,11 @@
 //! The embedding problem: which rate matrix, if any, has a given transition matrix?
 
 use super::{RateMatrix, TransitionMatrix};
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::matrix_functions::MatrixFunctions;
 
 /// Entries of a logarithm this far below zero are rounding errors of a zero rate.
-const ROUNDING: f64 = 1e-15;
+pub(super) const ROUNDING: f64 = 1e-15;
 
 /// How a rate matrix was found for an estimated transition matrix.
 #[derive(Clone, Debug)]
@@ -41,7 +41,6 @@ impl Embedder {
     pub fn embed_quickly(&mut self, transition: &TransitionMatrix, rate: &mut RateMatrix) -> bool {
         let logarithm = match transition.size() {
             2 => logarithm_by_eigenvalues::<2>(transition.entries(), self.logarithm.entries_mut()),
-            3 if lacks_a_direct_move(transition.entries()) => return false,
             3 => logarithm_by_eigenvalues::<3>(transition.entries(), self.logarithm.entries_mut()),
             _ => None,
         };
@@ -55,7 +54,7 @@ impl Embedder {
     fn accept(&self, rate: &mut RateMatrix) -> bool {
         let is_valid = self.is_valid();
         if is_valid {
-            rate.set(|k, l| self.logarithm[(k, l)]);
+            rate.set_off_diagonal(&self.logarithm);
         }
         is_valid
     }
@@ -75,25 +74,11 @@ impl Embedder {
     }
 
     fn is_valid(&self) -> bool {
-        let states = self.logarithm.size();
-        (0..states).all(|k| (0..states).all(|l| k == l || self.logarithm[(k, l)] >= -ROUNDING))
+        with_constant_size!(states = self.logarithm.size() => {
+            let entries = self.logarithm.entries()[..states * states].iter().enumerate();
+            entries.fold(true, |all, (at, &entry)| all & (at % (states + 1) == 0 || entry >= -ROUNDING))
+        }; 2 3 4)
     }
-}
-
-/// Whether a chain of three states makes some move so seldom that the detour alone would make it more
-/// often. Most irregular matrices show it this way, without a logarithm.
-///
-/// The logarithm of I + G is the integral of G (I + t G)^-1 over t from 0 to 1. For the move from k to l
-/// around m, it has the sign of `g[k][l] (1 / T + g[m][m]) - g[k][m] g[m][l]`, where T is the mean of t
-/// under the weight 1 / det(I + t G). By Gershgorin's discs, T is at least 1/2.
-fn lacks_a_direct_move(transition: &[f64]) -> bool {
-    let entries = &transition[..9];
-    let p = |k: usize, l: usize| entries[3 * k + l];
-    let mut lacks = false;
-    for [k, m, l] in [[0, 1, 2], [0, 2, 1], [1, 0, 2], [1, 2, 0], [2, 0, 1], [2, 1, 0]] {
-        lacks |= p(k, l) * (1.0 + p(m, m)) + 10.0 * ROUNDING < p(k, m) * p(m, l);
-    }
-    lacks
 }
 
 /// Writes the principal logarithm of a transition matrix I + G with two or three states, and tells
@@ -221,27 +206,6 @@ mod tests {
                 regular += usize::from(is_regular);
             }
             assert!((3000..5900).contains(&regular), "{regular}");
-        }
-    }
-
-    #[test]
-    fn only_irregular_matrices_lack_a_direct_move_and_most_of_them_do() {
-        let mut stream = Seed::new(1).stream();
-        let mut embedder = Embedder::new(3);
-        let mut rate = RateMatrix::with_staying(3, 0.9);
-        for staying in [1.0, 5.0, 30.0] {
-            let (mut irregular, mut lacking) = (0, 0);
-            for _ in 0..5000 {
-                let transition = TransitionMatrix::from_weights(3, |k, l| {
-                    stream.gamma(if k == l { staying } else { 0.7 })
-                });
-                let is_regular = embedder.embed(&transition, &mut rate);
-                let lacks = lacks_a_direct_move(transition.entries());
-                assert!(!(is_regular && lacks), "{transition:?}");
-                irregular += usize::from(!is_regular);
-                lacking += usize::from(lacks);
-            }
-            assert!(irregular < 5000 && 2 * lacking > irregular, "{lacking} of {irregular}");
         }
     }
 

@@ -3,16 +3,13 @@
 use std::f64::consts::LN_2;
 use std::ops::Range;
 
-use super::Filter;
-use super::operator::{Operator, States, store, sum};
+use super::operator::{Operator, States, load, store, sum};
+use super::{Filter, relative};
 use crate::numerics::MAX_STATES;
-use crate::numerics::elementary::{exp, ln, rough_inverse, split_exponent};
+use crate::numerics::elementary::{ln, rough_inverse, split_exponent};
 use crate::numerics::simd::*;
 use crate::numerics::table::{CHUNK, Table};
 
-/// Densities are raised to e^-400 times the step's largest. That keeps every product a normal
-/// number, and changes no predicted probability by more than 1e-53 of itself.
-pub const LOWEST_LOG_RATIO: f64 = -400.0;
 /// Two runs of a recursion have merged when they differ by this share or less in every state.
 const MERGED: f64 = 1e-14;
 
@@ -34,102 +31,149 @@ struct Laws<S: Simd, const K: usize> {
 }
 
 impl<S: Simd, const K: usize> Laws<S, K> {
-    /// Goes from predicted to filtered weights, and on to the next predicted ones. Returns their sum.
+    /// Goes from predicted to filtered weights, and returns their sum.
     #[inline(always)]
-    fn advance(&mut self, predict: &Operator<K>, densities: &[Lanes]) -> Vector<S> {
-        let states = size::<K>(predict.states);
+    fn weigh(&mut self, states: usize, densities: &States<S, K>) -> Vector<S> {
         for k in 0..states {
-            self.filtered[k] = self.predicted[k] * densities[k].load(self.predicted[k].simd);
+            self.filtered[k] = self.predicted[k] * densities[k];
         }
-        predict.apply(&self.filtered, &mut self.predicted);
         sum(&self.filtered[..states])
     }
 
-    /// Multiplies the weights by a factor, which is kept in `cell`.
+    /// Multiplies the filtered weights by a factor, which is kept in `cell`, and predicts the next step.
     #[inline(always)]
-    fn rescale(&mut self, states: usize, factor: Vector<S>, cell: &mut Lanes) {
-        for k in 0..states {
+    fn rescale(&mut self, predict: &Operator<K>, factor: Vector<S>, cell: &mut Lanes) {
+        // Scaling both sides keeps the factor and the prediction from waiting for each other.
+        predict.apply(&self.filtered, &mut self.predicted);
+        for k in 0..size::<K>(predict.states) {
             self.filtered[k] *= factor;
             self.predicted[k] *= factor;
         }
         cell.store(factor);
     }
-}
 
-/// Replaces the log densities of some steps, or those that are `given`, by densities relative to each
-/// step's largest. The logarithms of the largest are added to `shifts`.
-///
-/// The largest becomes 1, so K - 1 exponentials suffice: the first state takes the winner's place for
-/// them. Two short loops keep more steps in flight than one long one.
-#[inline(always)]
-fn exponentiate<S: Simd, const K: usize>(
-    states: usize,
-    cells: &mut [Lanes],
-    given: Option<&[Lanes]>,
-    shifts: &mut Vector<S>,
-) {
-    let simd = shifts.simd;
-    let one = splat(simd, 1.0);
-    let mut logs = [one; K];
-    for first in (0..cells.len()).step_by(states) {
-        let own = &given.unwrap_or(cells)[first..][..states];
-        logs[0] = own[0].load(simd);
-        let mut largest = logs[0];
-        let mut winner = splat(simd, 0.0);
-        for k in 1..states {
-            logs[k] = own[k].load(simd);
-            winner = logs[k].simd_gt(largest).select(splat(simd, k as f64), winner);
-            largest = largest.max(logs[k]);
-        }
-        *shifts += largest;
-        let out = &mut cells[first..][..states];
-        out[0].store(winner);
-        for k in 1..states {
-            let loser = winner.simd_eq(k as f64).select(logs[0], logs[k]);
-            out[k].store((loser - largest).max(LOWEST_LOG_RATIO));
-        }
-    }
-    for out in cells.chunks_exact_mut(states) {
-        let winner = out[0].load(simd);
-        let mut first = one;
-        for k in 1..states {
-            let wins = winner.simd_eq(k as f64);
-            let loser = exp(out[k].load(simd));
-            out[k].store(wins.select(one, loser));
-            first = wins.select(loser, first);
-        }
-        out[0].store(first);
+    /// The same, and stores the filtered weights.
+    #[inline(always)]
+    fn advance(
+        &mut self,
+        predict: &Operator<K>,
+        factor: Vector<S>,
+        cell: &mut Lanes,
+        stored: &mut [Lanes],
+    ) {
+        self.rescale(predict, factor, cell);
+        store(stored, &self.filtered);
     }
 }
 
-/// Runs the recursion over some steps for the first time.
-///
-/// A division would take longer than all the rest of a step. So the weights are scaled by a power of
-/// two, and sum to exactly 1 only where a stretch or a sequence may end.
-#[inline(always)]
-fn first_run<S: Simd, const K: usize>(
-    work: &mut Filter,
-    predict: &Operator<K>,
-    steps: Range<usize>,
-    laws: &mut Laws<S, K>,
-) {
-    let states = size::<K>(predict.states);
-    let exact_from = if work.restarts.rows().is_empty() { work.factors.steps() - 1 } else { 0 };
-    let rough = exact_from.clamp(steps.start, steps.end) - steps.start;
-    let densities = work.densities.steps_from(steps.start, rough).chunks_exact(states);
-    let stored = work.filtered.steps_mut(steps.start, rough).chunks_exact_mut(states);
-    for ((densities, stored), factor) in
-        densities.zip(stored).zip(work.factors.steps_mut(steps.start, rough))
-    {
-        let total = laws.advance(predict, densities);
-        laws.rescale(states, rough_inverse(total), factor);
-        store(stored, &laws.filtered);
+/// The first run of the recursion, which also turns the log densities into relative ones.
+struct FirstRun<'a, S: Simd, const K: usize> {
+    work: &'a mut Filter,
+    /// The log densities, unless they are in the filter's own table.
+    source: Option<&'a Table>,
+    predict: &'a Operator<K>,
+    laws: Laws<S, K>,
+    /// The sum of each step's largest log density.
+    shifts: Vector<S>,
+}
+
+impl<S: Simd, const K: usize> FirstRun<'_, S, K> {
+    /// Whether all that one step needs stays in registers. The order of the work depends on it, but no bit.
+    const FITS_REGISTERS: bool = K <= if Register::<S>::LEN == LANES { 4 } else { 2 };
+
+    #[inline(always)]
+    fn exponentiate(&mut self, steps: Range<usize>) {
+        let states = size::<K>(self.predict.states);
+        let given = self.source.map(|source| source.steps_from(steps.start, steps.len()));
+        let cells = self.work.densities.steps_mut(steps.start, steps.len());
+        if !Self::FITS_REGISTERS {
+            return relative::in_two_passes::<_, K>(states, cells, given, &mut self.shifts);
+        }
+        let mut densities = [self.shifts; K];
+        for (at, cells) in cells.chunks_exact_mut(K).enumerate() {
+            let given = given.map(|given| &given[at * K..]);
+            relative::of_step(cells, given, &mut densities, &mut self.shifts);
+        }
     }
-    for step in steps.start + rough..steps.end {
-        work.restarts.begin(step, &mut laws.predicted[..states], &work.initial);
-        let total = laws.advance(predict, &work.densities.step(step)[..states]);
-        laws.rescale(states, splat(total.simd, 1.0) / total, &mut work.factors.step_mut(step)[0]);
-        store(&mut work.filtered.step_mut(step)[..states], &laws.filtered);
+
+    /// Runs over steps that have their relative densities.
+    ///
+    /// A division would take longer than all the rest of a step. So the weights are scaled by a power of
+    /// two, and sum to exactly 1 only where a stretch or a sequence may end.
+    #[inline(always)]
+    fn recur(&mut self, steps: Range<usize>) {
+        let Self { work, predict, laws, shifts, .. } = self;
+        let simd = shifts.simd;
+        let states = size::<K>(predict.states);
+        let exact_from = if work.restarts.rows().is_empty() { work.factors.steps() - 1 } else { 0 };
+        let rough = exact_from.clamp(steps.start, steps.end) - steps.start;
+        let mut densities = [*shifts; K];
+        let cells = work.densities.steps_from(steps.start, rough).chunks_exact(states);
+        let stored = work.filtered.steps_mut(steps.start, rough).chunks_exact_mut(states);
+        for ((cells, stored), factor) in
+            cells.zip(stored).zip(work.factors.steps_mut(steps.start, rough))
+        {
+            load(simd, cells, &mut densities);
+            let total = laws.weigh(states, &densities);
+            laws.advance(predict, rough_inverse(total), factor, stored);
+        }
+        for step in steps.start + rough..steps.end {
+            load(simd, &work.densities.step(step)[..states], &mut densities);
+            work.restarts.begin(step, &mut laws.predicted[..states], &work.initial);
+            let factor = splat(simd, 1.0) / laws.weigh(states, &densities);
+            let stored = &mut work.filtered.step_mut(step)[..states];
+            laws.advance(predict, factor, &mut work.factors.step_mut(step)[0], stored);
+        }
+    }
+
+    /// Does both over one long sequence, with the same bits. The densities are a step ahead, so that
+    /// their exponentials fill the time in which the recursion waits for itself.
+    #[inline(always)]
+    fn interleave(&mut self) {
+        let last = self.work.factors.steps() - 1;
+        self.exponentiate(0..1);
+        let Self { work, source, predict, laws, shifts } = self;
+        let mut next = [*shifts; K];
+        load(shifts.simd, work.densities.step(0), &mut next);
+        let given = source.map(|source| source.steps_from(1, last));
+        let cells = work.densities.steps_mut(1, last).chunks_exact_mut(K);
+        let stored = work.filtered.steps_mut(0, last).chunks_exact_mut(K);
+        for (at, ((cells, stored), factor)) in
+            cells.zip(stored).zip(work.factors.steps_mut(0, last)).enumerate()
+        {
+            let current = next;
+            relative::of_step(cells, given.map(|given| &given[at * K..]), &mut next, shifts);
+            let total = laws.weigh(K, &current);
+            // Here multiplications are scarcer than time, and a power of two may come first or last.
+            let inverse = rough_inverse(total);
+            for weight in &mut laws.filtered {
+                *weight *= inverse;
+            }
+            predict.apply(&laws.filtered, &mut laws.predicted);
+            factor.store(inverse);
+            store(stored, &laws.filtered);
+        }
+        self.recur(last..last + 1);
+    }
+
+    #[inline(always)]
+    fn run(&mut self) {
+        let simd = self.shifts.simd;
+        let steps = self.work.factors.steps();
+        let has_transfers = K < MAX_STATES && self.work.transfers.is_some();
+        if Self::FITS_REGISTERS && !has_transfers && self.work.restarts.rows().is_empty() {
+            return self.interleave();
+        }
+        let batch = if has_transfers { steps } else { CHUNK };
+        for first in (0..steps).step_by(batch) {
+            let own = first..steps.min(first + batch);
+            self.exponentiate(own.clone());
+            if let Some(transfers) = self.work.transfers.as_mut().filter(|_| has_transfers) {
+                transfers.fill(simd, self.predict, &self.work.densities);
+                self.laws.predicted = transfers.first_laws(simd, &self.work.initial);
+            }
+            self.recur(own);
+        }
     }
 }
 
@@ -143,25 +187,18 @@ pub(super) fn filter<S: Simd, const K: usize>(
     let predict = Operator::<K>::new(&work.transition, true);
     let states = size::<K>(work.states());
     let steps = work.factors.steps();
-    let mut shifts = splat(simd, 0.0);
-    let mut laws = Laws { predicted: [shifts; K], filtered: [shifts; K] };
+    let zero = splat(simd, 0.0);
+    let mut laws = Laws { predicted: [zero; K], filtered: [zero; K] };
     // The guess: every stretch begins like the first.
     for k in 0..states {
         laws.predicted[k] = splat(simd, work.initial[k]);
     }
-    let has_transfers = K < MAX_STATES && work.transfers.is_some();
-    let batch = if has_transfers { steps } else { CHUNK };
-    for first in (0..steps).step_by(batch) {
-        let count = batch.min(steps - first);
-        let given = source.map(|source| source.steps_from(first, count));
-        exponentiate::<_, K>(states, work.densities.steps_mut(first, count), given, &mut shifts);
-        if let Some(transfers) = work.transfers.as_mut().filter(|_| has_transfers) {
-            transfers.fill(simd, &predict, &work.densities);
-            laws.predicted = transfers.first_laws(simd, &work.initial);
-        }
-        first_run(work, &predict, first..first + count, &mut laws);
-    }
+    let mut first_run = FirstRun { work, source, predict: &predict, laws, shifts: zero };
+    first_run.run();
+    let FirstRun { work, mut laws, shifts, .. } = first_run;
 
+    let has_transfers = K < MAX_STATES && work.transfers.is_some();
+    let mut densities = [zero; K];
     'rounds: for _ in 1..if has_transfers { 1 } else { LANES } {
         // `predicted` is each stretch's forecast for the first step of the next one.
         for k in 0..states {
@@ -169,15 +206,16 @@ pub(super) fn filter<S: Simd, const K: usize>(
         }
         let steps =
             work.densities.iter().zip(work.filtered.iter_mut()).zip(work.factors.iter_mut());
-        for (step, ((densities, stored), factor)) in steps.enumerate() {
+        for (step, ((cells, stored), factor)) in steps.enumerate() {
             work.restarts.begin(step, &mut laws.predicted[..states], &work.initial);
-            let total = laws.advance(&predict, &densities[..states]);
+            load(simd, &cells[..states], &mut densities);
+            let total = laws.weigh(states, &densities);
             // Each step keeps the sum that it had, or the two runs would never agree.
             let mut before = stored[0].load(simd);
             for cell in &stored[1..states] {
                 before += cell.load(simd);
             }
-            laws.rescale(states, before / total, &mut factor[0]);
+            laws.rescale(&predict, before / total, &mut factor[0]);
             if replace(&mut stored[..states], &laws.filtered[..states]) {
                 break 'rounds;
             }

@@ -42,9 +42,9 @@ impl TransitionMatrix {
     }
 
     /// Makes some rows proportional to non-negative weights, which are given row by row.
-    pub fn set_rows(&mut self, rows: Range<usize>, weights: &[f64]) {
+    pub fn set_rows(&mut self, rows: Range<usize>, weights: impl Iterator<Item = f64>) {
         let first = rows.start * self.size();
-        self.0.entries_mut()[first..][..weights.len()].copy_from_slice(weights);
+        self.0.entries_mut()[first..].iter_mut().zip(weights).for_each(|(entry, own)| *entry = own);
         self.normalise(rows);
     }
 
@@ -105,10 +105,27 @@ impl RateMatrix {
     }
 
     pub fn set(&mut self, mut rate: impl FnMut(usize, usize) -> f64) {
-        self.0.fill_with(|k, l| if k == l { 0.0 } else { rate(k, l).max(0.0) });
-        for k in 0..self.size() {
-            self.0[(k, k)] -= self.row(k).iter().sum::<f64>();
-        }
+        self.0.fill_with(|k, l| if k == l { 0.0 } else { rate(k, l) });
+        self.balance();
+    }
+
+    /// Like [`Self::set`], with the entries of another matrix.
+    pub fn set_off_diagonal(&mut self, rates: &Matrix) {
+        self.0.copy_from(rates);
+        self.balance();
+    }
+
+    /// Raises negative rates to zero, and makes each row sum to zero.
+    fn balance(&mut self) {
+        with_constant_size!(size = self.size() => for k in 0..size {
+            let row = &mut self.0.entries_mut()[k * size..][..size];
+            let mut leaving = 0.0;
+            for l in (0..size).filter(|&l| l != k) {
+                row[l] = row[l].max(0.0);
+                leaving += row[l];
+            }
+            row[k] = 0.0 - leaving;
+        }; 2 3 4);
     }
 
     /// The total rate of leaving state k.

@@ -11,10 +11,12 @@ mod links;
 mod log_space;
 mod matrices;
 pub mod occupation;
-mod operator;
+pub mod operator;
 #[cfg(any(test, feature = "bench"))]
 pub mod oracle;
 pub mod path;
+pub mod regular;
+mod relative;
 pub mod restarts;
 pub mod score;
 pub mod stationary;
@@ -25,8 +27,8 @@ mod transfer;
 pub mod trellis;
 mod workspace;
 
-pub use forward::LOWEST_LOG_RATIO;
 pub use hidden_chain::HiddenChain;
 pub use matrices::{RateMatrix, TransitionMatrix};
+pub use relative::{LOWEST_LOG_RATIO, exponentiate};
 pub use stationary::Initial;
 pub use workspace::Filter;

@@ -7,12 +7,22 @@ use crate::numerics::simd::*;
 pub(super) type States<S, const K: usize> = [Vector<S>; K];
 
 #[inline(always)]
-pub(super) fn sum<S: Simd, V: Floats<S>>(states: &[V]) -> V {
+pub fn sum<S: Simd, V: Floats<S>>(states: &[V]) -> V {
     let mut total = states[0];
     for &state in &states[1..] {
         total += state;
     }
     total
+}
+
+/// Fills the first of the vectors from the cells.
+#[inline(always)]
+pub(super) fn load<S: Simd, const K: usize>(simd: S, cells: &[Lanes], states: &mut States<S, K>) {
+    for k in 0..K {
+        if let Some(cell) = cells.get(k) {
+            states[k] = cell.load(simd);
+        }
+    }
 }
 
 /// Fills the cells from the first of the vectors.
@@ -27,7 +37,7 @@ pub(super) fn store<S: Simd, const K: usize>(cells: &mut [Lanes], states: &State
 }
 
 /// A matrix that multiplies the state vectors of all lanes.
-pub(super) struct Operator<const K: usize> {
+pub struct Operator<const K: usize> {
     pub entries: [[f64; K]; K],
     pub states: usize,
 }

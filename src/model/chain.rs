@@ -12,8 +12,8 @@ use crate::markov::score::{RateScore, transition_score};
 use crate::markov::stationary::NotUnique;
 use crate::markov::trellis::Trellis;
 use crate::markov::{Initial, RateMatrix, TransitionMatrix};
-use crate::numerics::MAX_STATES;
 use crate::numerics::matrix_functions::MatrixFunctions;
+use crate::numerics::{MAX_STATES, are_finite};
 use crate::settings::Section;
 
 /// How the hidden chain is parameterised.
@@ -286,7 +286,7 @@ impl Chain {
         transition: &mut TransitionMatrix,
         from_rates: impl FnOnce(f64, &mut TransitionMatrix),
     ) -> bool {
-        let is_known = |block: &Range<usize>| values[block.clone()].iter().all(|x| x.is_finite());
+        let is_known = |block: &Range<usize>| are_finite(&values[block.clone()]);
         let step = match self.transitions {
             _ if self.transition.is_empty() => return true,
             Transitions::Rates(step) => Some(step),
@@ -296,7 +296,8 @@ impl Chain {
         match step {
             Some(step) if is_known(&self.rate) => from_rates(step, transition),
             None if is_known(&self.transition) => {
-                transition.set_weights(|k, l| values[self.transition.start + k * self.states + l]);
+                transition
+                    .set_rows(0..self.states, values[self.transition.clone()].iter().copied());
             }
             _ => return false,
         }

@@ -10,7 +10,7 @@ use crate::markov::TransitionMatrix;
 use crate::markov::restarts::first_states_ratio;
 use crate::markov::trellis::Trellis;
 use crate::numerics::MAX_STATES;
-use crate::numerics::matrix::Matrix;
+use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::random::Stream;
 use crate::settings::Section;
 
@@ -85,23 +85,27 @@ impl Chain {
         values: &mut [f64],
     ) {
         let entries = &mut values[self.free_transitions()];
-        let states = self.states;
-        for (k, (row, fixed)) in
-            entries.chunks_mut(states).zip(self.fixed.chunks(states)).enumerate()
-        {
-            // A shape that is no number draws nothing.
-            for (l, (entry, fixed)) in row.iter_mut().zip(fixed).enumerate() {
-                *entry = if fixed.is_some() { f64::NAN } else { weights(k, l) };
-            }
+        if entries.is_empty() {
+            return;
         }
-        stream.gammas(entries);
-        for (k, row) in entries.chunks_mut(states).enumerate() {
-            let total: f64 = self.free_in(k).map(|l| row[l]).sum();
-            let rest = self.rest_of(k);
-            for (entry, fixed) in row.iter_mut().zip(&self.fixed[k * states..]) {
-                *entry = fixed.unwrap_or(rest * (*entry / total));
+        with_constant_size!(states = self.states => {
+            let entries = &mut entries[..states * states];
+            let fixed = &self.fixed[..states * states];
+            for at in 0..states * states {
+                // A shape that is no number draws nothing.
+                entries[at] =
+                    if fixed[at].is_some() { f64::NAN } else { weights(at / states, at % states) };
             }
-        }
+            stream.gammas(entries);
+            for (row, fixed) in entries.chunks_exact_mut(states).zip(fixed.chunks_exact(states)) {
+                let free = row.iter().zip(fixed).filter(|(_, fixed)| fixed.is_none());
+                let total: f64 = free.map(|(entry, _)| entry).sum();
+                let rest = 1.0 - fixed.iter().flatten().sum::<f64>();
+                for (entry, fixed) in row.iter_mut().zip(fixed) {
+                    *entry = fixed.unwrap_or(rest * (*entry / total));
+                }
+            }
+        }; 2 3 4);
     }
 
     /// The acceptance ratio of a Dirichlet proposal: the probability of the sampled path's first

@@ -136,9 +136,13 @@ impl Density {
 
     /// A precision and the gradient of the log density at `x`, for a normal proposal. Both are
     /// exact for a normal prior, and zero for priors that proposals leave out.
+    #[inline]
     pub(crate) fn precision_and_gradient(self, x: f64) -> (f64, f64) {
         match self.kind {
-            Kind::Normal { sd, .. } => (1.0 / square(sd), self.gradient(x)),
+            Kind::Normal { mean, sd, .. } => {
+                let precision = 1.0 / square(sd);
+                (precision, precision * (mean - x))
+            }
             Kind::InverseGamma { shape, .. } => ((shape + 1.0) / (x * x), self.gradient(x)),
             Kind::Exponential { .. } | Kind::LogNormal { .. } | Kind::Gamma { .. } => (0.0, 0.0),
         }

@@ -55,22 +55,27 @@ impl ScalarPriors {
         }
     }
 
-    /// Adds one parameter's prior to the equations of a step from the values. `loadings` lists the
-    /// unknowns that its argument moves with, each with its factor.
+    /// Adds one parameter's prior to the equations of a step from the values. The prior's argument moves
+    /// with the unknown `own`, and with the `others` by their factors.
     pub fn add_to_equations(
         &self,
         at: usize,
         values: &[f64],
-        loadings: impl Iterator<Item = (usize, f64)> + Clone,
+        own: usize,
+        others: impl Iterator<Item = (usize, f64)> + Clone,
         equations: &mut NormalEquations,
     ) {
-        let Some(density) = self.densities[at] else { return };
+        let Some(density) = &self.densities[at] else { return };
         let (precision, gradient) = density.precision_and_gradient(self.argument(at, values));
-        loadings.clone().for_each(|(i, loading)| {
+        equations.shift[own] += gradient;
+        equations.precision[(own, own)] += precision;
+        for (i, loading) in others.clone() {
             equations.shift[i] += loading * gradient;
+            equations.precision[(own, i)] += loading * precision;
             let row = equations.precision.row_mut(i);
-            loadings.clone().for_each(|(j, other)| row[j] += loading * other * precision);
-        });
+            row[own] += loading * precision;
+            others.clone().for_each(|(j, other)| row[j] += loading * other * precision);
+        }
     }
 
     /// Draws the parameters that have a prior, and sets all others to zero. `hold` then sets those

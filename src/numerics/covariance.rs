@@ -16,21 +16,14 @@ pub struct Covariance {
     spare: Matrix,
 }
 
-/// Writes a matrix's factor, and if it has one, that factor's inverse and the matrix's own. Only the
-/// lower triangle of the inverse factor is written.
+/// From a matrix's factor, writes that factor's inverse and the matrix's own. Only the lower triangle
+/// of the inverse factor is written.
 #[inline(always)]
-fn decompose(
-    size: usize,
-    entries: &[f64],
-    root: &mut [f64],
-    inverse_root: &mut [f64],
-    precision: &mut [f64],
-) -> Result<(), NotPositiveDefinite> {
+fn invert(size: usize, root: &[f64], inverse_root: &mut [f64], precision: &mut [f64]) {
     let cells = size * size;
-    let (root, inverse) = (&mut root[..cells], &mut inverse_root[..cells]);
+    let root = &root[..cells];
+    let inverse = &mut inverse_root[..cells];
     let precision = &mut precision[..cells];
-    root.copy_from_slice(entries);
-    triangular::factor(size, root).then_some(()).ok_or(NotPositiveDefinite)?;
     for i in 0..size {
         for j in 0..=i {
             let mut known = 0.0;
@@ -49,7 +42,6 @@ fn decompose(
             (precision[i * size + j], precision[j * size + i]) = (sum, sum);
         }
     }
-    Ok(())
 }
 
 impl Covariance {
@@ -70,11 +62,39 @@ impl Covariance {
         let (factor, own) = (spare.entries_mut(), own.entries_mut());
         let (inverse_root, precision) = (inverse_root.entries_mut(), precision.entries_mut());
         with_constant_size!(size = matrix.size() => {
-            decompose(size, matrix.entries(), factor, inverse_root, precision)?;
+            factor[..size * size].copy_from_slice(matrix.entries());
+            triangular::factor(size, factor).then_some(()).ok_or(NotPositiveDefinite)?;
+            invert(size, factor, inverse_root, precision);
             own[..size * size].copy_from_slice(matrix.entries());
         }; 1 2 3 4);
         std::mem::swap(root, spare);
         Ok(())
+    }
+
+    /// Like [`Self::set`], from the new value's lower triangular factor.
+    #[inline(always)]
+    pub(super) fn set_root(
+        &mut self,
+        size: usize,
+        root: &[f64],
+    ) -> Result<(), NotPositiveDefinite> {
+        let root = &root[..size * size];
+        // Within these bounds, the squares of the entries and of the pivots' inverses are numbers.
+        let is_regular = (0..size).all(|i| root[i * size + i] > 1e-150)
+            && root.iter().all(|entry| entry.abs() < 1e150);
+        is_regular.then_some(()).ok_or(NotPositiveDefinite)?;
+        invert(size, root, self.inverse_root.entries_mut(), self.precision.entries_mut());
+        triangular::outer_square(size, root, self.matrix.entries_mut());
+        self.root.entries_mut()[..size * size].copy_from_slice(root);
+        Ok(())
+    }
+
+    /// Takes another's value without allocating.
+    pub fn copy_from(&mut self, other: &Self) {
+        self.matrix.copy_from(&other.matrix);
+        self.root.copy_from(&other.root);
+        self.inverse_root.copy_from(&other.inverse_root);
+        self.precision.copy_from(&other.precision);
     }
 
     /// The lower triangular L with L L' equal to this matrix.

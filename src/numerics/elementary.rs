@@ -1,4 +1,4 @@
-//! The exponential and the logarithm on vectors, accurate to a few units in the last place.
+//! Elementary functions of vectors, accurate to a few units in the last place.
 
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
@@ -40,6 +40,43 @@ pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
         even = fma(even, r_squared, pair[1]);
     }
     let fraction = fma(fma(odd, r, even), r_squared, r) + 1.0;
+    times_power_of_two(fraction, rounded)
+}
+
+/// Chebyshev interpolant of (2^r - 1) / r on |r| <= 1 / 2, highest power first.
+const QUICK_SERIES: [f64; 10] = [
+    7.070977866508139e-09,
+    1.0205905413765595e-07,
+    1.3215451633221434e-06,
+    1.5252672924850737e-05,
+    0.00015403530424776529,
+    0.0013333558200794592,
+    0.009618129107618665,
+    0.05550410866465167,
+    0.24022650695910075,
+    0.6931471805599462,
+];
+
+/// Like [`exp`] with a fifth fewer multiplications, for an x that has been rounded itself. The relative
+/// error is below (4 + |x|) 2^-52, about what that rounding causes.
+#[inline(always)]
+pub fn quick_exp<S: Simd>(x: Vector<S>) -> Vector<S> {
+    let power = x * LOG2_E;
+    let rounded = power + ROUNDER;
+    let r = power - (rounded - ROUNDER);
+    let r_squared = r * r;
+    let mut even = splat(x.simd, QUICK_SERIES[0]);
+    let mut odd = splat(x.simd, QUICK_SERIES[1]);
+    for pair in QUICK_SERIES[2..].as_chunks::<2>().0 {
+        even = fma(even, r_squared, pair[0]);
+        odd = fma(odd, r_squared, pair[1]);
+    }
+    times_power_of_two(fma(odd, r, fma(even, r_squared, 1.0)), rounded)
+}
+
+/// `rounded` is the power plus [`ROUNDER`].
+#[inline(always)]
+fn times_power_of_two<S: Simd>(fraction: Vector<S>, rounded: Vector<S>) -> Vector<S> {
     (fraction.bitcast::<Bits<S>>() + (rounded.bitcast::<Bits<S>>() << MANTISSA_BITS)).bitcast()
 }
 
@@ -62,7 +99,7 @@ pub fn rough_exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     for &coefficient in &ROUGH_SERIES[1..] {
         fraction = fma(fraction, r, coefficient);
     }
-    (fraction.bitcast::<Bits<S>>() + (rounded.bitcast::<Bits<S>>() << MANTISSA_BITS)).bitcast()
+    times_power_of_two(fraction, rounded)
 }
 
 /// Writes a positive, normal x as mantissa * 2^exponent, the mantissa within a factor √2 of 1.
@@ -99,6 +136,29 @@ pub fn ln<S: Simd>(x: Vector<S>) -> Vector<S> {
     fma(exponent, LN_2, s * fma(high, s_squared, low))
 }
 
+/// The sine and the cosine of an angle between -π/2 and π/2, by their Taylor series.
+#[inline(always)]
+pub fn sine_and_cosine<S: Simd>(angle: Vector<S>) -> (Vector<S>, Vector<S>) {
+    /// The signed inverse factorials: the cosine's at even places, and the sine's at odd ones.
+    const SERIES: [f64; 22] = {
+        let mut series = [1.0; 22];
+        let mut power = 2;
+        while power < series.len() {
+            series[power] = -series[power - 2] / (power * (power - 1)) as f64;
+            power += 1;
+        }
+        series
+    };
+    let squared = angle * angle;
+    let mut cosine = splat(angle.simd, SERIES[20]);
+    let mut sine = splat(angle.simd, SERIES[21]);
+    for pair in SERIES[..20].as_chunks::<2>().0.iter().rev() {
+        cosine = fma(cosine, squared, pair[0]);
+        sine = fma(sine, squared, pair[1]);
+    }
+    (sine * angle, cosine)
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;
@@ -113,6 +173,23 @@ mod tests {
         fn exp_is_within_two_ulps_of_libm(x in prop_oneof![-708.0..709.0, -1.0..1.0]) {
             let ours = vectorized!(simd => exp(splat(simd, x))[3]);
             prop_assert!((ours / libm::exp(x) - 1.0).abs() <= 2.0 * f64::EPSILON);
+        }
+
+        #[test]
+        fn the_sine_and_the_cosine_are_those_of_libm(turns in -0.25..0.25) {
+            let angle = std::f64::consts::TAU * turns;
+            let (sine, cosine) = vectorized!(simd => {
+                let (sine, cosine) = sine_and_cosine(splat(simd, angle));
+                (sine[1], cosine[6])
+            });
+            prop_assert!((sine - libm::sin(angle)).abs() <= 2.0 * f64::EPSILON);
+            prop_assert!((cosine - libm::cos(angle)).abs() <= 2.0 * f64::EPSILON);
+        }
+
+        #[test]
+        fn the_quick_exp_loses_no_more_than_a_rounded_argument(x in prop_oneof![-708.0..709.0f64, -1.0..1.0f64]) {
+            let ours = vectorized!(simd => quick_exp(splat(simd, x))[3]);
+            prop_assert!((ours / libm::exp(x) - 1.0).abs() <= (4.0 + x.abs()) * f64::EPSILON);
         }
 
         #[test]

@@ -1,8 +1,9 @@
 //! Many gamma draws at once, whose logarithms and exponentials are taken in vectors.
 
-use super::elementary::{exp, ln};
-use super::random::{SMALLEST_GAMMA, Stream};
+use super::elementary::{exp, ln, quick_exp};
+use super::random::{GammaAttempts, SMALLEST_GAMMA, Stream};
 use super::simd::*;
+use super::vector_random::LaneSeeds;
 
 /// The draws of one batch, whose vectors overlap in the processor.
 const BATCH: usize = 4 * LANES;
@@ -28,6 +29,39 @@ impl Stream {
                 *shape = if draw > 0.0 { draw } else { self.gamma(*shape) };
             }
         }
+    }
+
+    /// Fills each cell with eight draws of its shape. A bound settles nearly all attempts of Marsaglia
+    /// and Tsang's method without a logarithm, and scalar code finishes the others.
+    pub(crate) fn gammas_in_lanes(&mut self, shapes: &[f64], cells: &mut [Lanes]) {
+        let seeds = LaneSeeds::from_stream(self);
+        vectorized!(simd => {
+            let mut lanes = seeds.start(simd);
+            lanes.fill_with_normals(cells);
+            for (cell, &shape) in cells.iter_mut().zip(shapes) {
+                let raised = shape + f64::from(shape < 1.0);
+                let law = GammaAttempts::new(raised);
+                let normal = cell.load(simd);
+                let uniform = lanes.uniform();
+                let root = normal * law.spread + 1.0;
+                let squared = normal * normal;
+                let bound = (uniform - 1.0) * (-108.0 * law.centre) * root.min(1.0);
+                let mut unsettled = (!bound.simd_gt(squared * squared)).to_bitmask();
+                cell.store(root * root * root * law.centre);
+                while unsettled != 0 {
+                    let lane = unsettled.trailing_zeros() as usize;
+                    let accepted = law.decide(normal[lane], || uniform[lane]);
+                    cell.0[lane] = accepted.unwrap_or_else(|| self.gamma(raised));
+                    unsettled &= unsettled - 1;
+                }
+            }
+            for (cell, &shape) in cells.iter_mut().zip(shapes) {
+                if shape < 1.0 {
+                    let shrink = quick_exp((ln(lanes.uniform()) * (1.0 / shape)).max(LOWEST_LOG));
+                    cell.store((cell.load(simd) * shrink).max(SMALLEST_GAMMA));
+                }
+            }
+        });
     }
 }
 
@@ -59,20 +93,34 @@ mod tests {
 
     const SHAPES: [f64; 7] = [0.01, 0.3, 0.99, 1.0, 2.5, 300.0, 1e9];
 
+    #[track_caller]
+    fn assert_gamma(draws: impl Iterator<Item = f64> + Clone, shape: f64) {
+        // A small shape has much of its mass very near zero, which only large arguments see.
+        let arguments = if shape < 3.0 { &[0.1, 1.0, 30.0][..] } else { &[1.0 / shape] };
+        for argument in arguments {
+            let terms = draws.clone().map(|draw| libm::exp(-argument * draw));
+            assert_mean(terms, libm::exp(-shape * libm::log1p(*argument)), "gamma");
+        }
+        assert_mean(draws.map(|draw| (draw - shape) * (draw - shape)), shape, "variance");
+    }
+
     #[test]
     fn each_draw_of_a_batch_has_the_laplace_transform_of_its_shape() {
         let mut stream = Seed::new(1).stream().for_sweeps();
         let mut draws = SHAPES.repeat(100_000);
         stream.gammas(&mut draws);
         for (first, shape) in SHAPES.into_iter().enumerate() {
-            let own = draws[first..].iter().step_by(SHAPES.len());
-            // A small shape has much of its mass very near zero, which only large arguments see.
-            let arguments = if shape < 3.0 { &[0.1, 1.0, 30.0][..] } else { &[1.0 / shape] };
-            for argument in arguments {
-                let terms = own.clone().map(|draw| libm::exp(-argument * draw));
-                assert_mean(terms, libm::exp(-shape * libm::log1p(*argument)), "gamma");
-            }
-            assert_mean(own.map(|draw| (draw - shape) * (draw - shape)), shape, "variance");
+            assert_gamma(draws[first..].iter().step_by(SHAPES.len()).copied(), shape);
+        }
+    }
+
+    #[test]
+    fn draws_in_lanes_have_the_laplace_transform_of_their_shape() {
+        let mut stream = Seed::new(1).stream().for_sweeps();
+        let mut batches = vec![[Lanes::default(); SHAPES.len()]; 20_000];
+        batches.iter_mut().for_each(|cells| stream.gammas_in_lanes(&SHAPES, cells));
+        for (at, shape) in SHAPES.into_iter().enumerate() {
+            assert_gamma(batches.iter().flat_map(|cells| cells[at].0), shape);
         }
     }
 

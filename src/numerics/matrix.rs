@@ -156,17 +156,11 @@ impl Matrix {
     }
 }
 
-/// [`Matrix::set_product`] for a caller that knows the size.
 #[inline(always)]
-pub(super) fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
-    out[..size * size].fill(0.0);
-    add_product(size, out, left, right);
-}
-
-#[inline(always)]
-pub(super) fn add_product(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
+fn multiply(size: usize, out: &mut [f64], left: &[f64], right: &[f64]) {
     let cells = size * size;
     let out = &mut out[..cells];
+    out.fill(0.0);
     let left = &left[..cells];
     let right = &right[..cells];
     for i in 0..size {

@@ -2,11 +2,14 @@
 
 use std::mem::swap;
 
-use super::finite;
-use super::matrix::{Matrix, add_product, multiply, with_constant_size};
+use super::matrix::Matrix;
+use super::simd::*;
+use super::{MAX_STATES, finite};
 
 /// With a norm below 1/2, the later terms of the exponential's series are lost in rounding.
 const TERMS: u32 = 15;
+/// The largest matrix that is exponentiated: that of [`exponential_integral`] with two inserted ones.
+const LARGEST: usize = 3 * MAX_STATES;
 
 /// Scratch space for functions of matrices of one size.
 #[derive(Clone, Debug)]
@@ -25,49 +28,66 @@ struct Reduction {
     factor: f64,
 }
 
-/// Sets `out` to `terms / order`, with `diagonal` added to its diagonal.
+/// The exponential's series by Horner's rule. With a `direction`, that is replaced by the series'
+/// derivative in it.
+///
+/// A product from the left keeps the columns apart, so each row is a vector of eight columns at a time.
+/// The series itself has no fused operations, since simulated data depend on its last bits.
 #[inline(always)]
-fn finish_term(size: usize, order: u32, diagonal: f64, terms: &[f64], out: &mut [f64]) {
-    let factor = 1.0 / f64::from(order);
-    for at in 0..size * size {
-        out[at] = terms[at] * factor;
-    }
-    for i in 0..size {
-        out[i * size + i] += diagonal;
-    }
-}
-
-/// The exponential's series by Horner's rule.
-#[inline(always)]
-fn series(size: usize, argument: &[f64], out: &mut [f64], spare: &mut [f64]) {
-    let (out, spare) = (&mut out[..size * size], &mut spare[..size * size]);
-    finish_term(size, TERMS, 1.0, argument, out);
-    for order in (1..TERMS).rev() {
-        multiply(size, spare, argument, out);
-        finish_term(size, order, 1.0, spare, out);
-    }
-}
-
-/// The same series, and its derivative in a direction.
-#[inline(always)]
-fn series_and_derivative(
-    size: usize,
-    [argument, direction]: [&[f64]; 2],
-    value: &mut [f64],
-    derivative: &mut [f64],
-    spare: &mut [f64],
+fn series<S: Simd, const K: usize>(
+    simd: S,
+    argument: &Matrix,
+    value: &mut Matrix,
+    mut direction: Option<(&Matrix, &mut Matrix)>,
 ) {
-    let cells = size * size;
-    let (value, derivative) = (&mut value[..cells], &mut derivative[..cells]);
-    let spare = &mut spare[..cells];
-    finish_term(size, TERMS, 1.0, argument, value);
-    finish_term(size, TERMS, 0.0, direction, derivative);
-    for order in (1..TERMS).rev() {
-        multiply(size, spare, argument, derivative);
-        add_product(size, spare, direction, value);
-        finish_term(size, order, 0.0, spare, derivative);
-        multiply(size, spare, argument, value);
-        finish_term(size, order, 1.0, spare, value);
+    assert!(argument.size() <= K, "the matrix is larger than any model's");
+    let size = size::<K>(argument.size());
+    let argument = &argument.entries()[..size * size];
+    let zero = splat(simd, 0.0);
+    for first in (0..size).step_by(LANES) {
+        let columns = Vector::from_fn(simd, |lane| (first + lane) as f64);
+        let mut identity = [zero; K];
+        for i in 0..size {
+            identity[i] = columns.simd_eq(i as f64).select(splat(simd, 1.0), zero);
+        }
+        let mut rows = identity;
+        let mut derivatives = [zero; K];
+        let mut sums = [zero; K];
+        for order in (1..=TERMS).rev() {
+            let factor = 1.0 / f64::from(order);
+            if let Some((given, _)) = &direction {
+                let given = &given.entries()[..size * size];
+                for i in 0..size {
+                    sums[i] = rows[0] * given[i * size];
+                    for k in 1..size {
+                        sums[i] = fma(rows[k], given[i * size + k], sums[i]);
+                    }
+                    for k in 0..size {
+                        sums[i] = fma(derivatives[k], argument[i * size + k], sums[i]);
+                    }
+                }
+                for i in 0..size {
+                    derivatives[i] = sums[i] * factor;
+                }
+            }
+            for i in 0..size {
+                sums[i] = rows[0] * argument[i * size];
+                for k in 1..size {
+                    sums[i] += rows[k] * argument[i * size + k];
+                }
+            }
+            for i in 0..size {
+                rows[i] = sums[i] * factor + identity[i];
+            }
+        }
+        for i in 0..size {
+            for j in first..size.min(first + LANES) {
+                value.entries_mut()[i * size + j] = rows[i][j - first];
+                if let Some((_, derivative)) = &mut direction {
+                    derivative.entries_mut()[i * size + j] = derivatives[i][j - first];
+                }
+            }
+        }
     }
 }
 
@@ -95,10 +115,9 @@ impl MatrixFunctions {
     /// e^A by scaling and squaring.
     pub fn exponential(&mut self, matrix: &Matrix, out: &mut Matrix) {
         let Some(reduction) = self.reduce(matrix) else { return out.fill(f64::NAN) };
-        let (argument, spare) = (self.argument.entries(), self.spare.entries_mut());
-        with_constant_size!(size = matrix.size() => {
-            series(size, argument, out.entries_mut(), spare)
-        }; 2 3 4);
+        vectorized!(simd, K = matrix.size(), up to LARGEST => {
+            series::<_, K>(simd, &self.argument, out, None)
+        });
         out.scale(reduction.factor);
         for _ in 0..reduction.squarings {
             self.spare.set_product(out, out);
@@ -111,13 +130,9 @@ impl MatrixFunctions {
         let Some(reduction) = self.reduce(matrix) else { return direction.fill(f64::NAN) };
         let Self { argument, term: value, spare, other: given } = self;
         given.copy_from(direction);
-        with_constant_size!(size = matrix.size() => series_and_derivative(
-            size,
-            [argument.entries(), given.entries()],
-            value.entries_mut(),
-            direction.entries_mut(),
-            spare.entries_mut(),
-        ); 2 3 4);
+        vectorized!(simd, K = matrix.size(), up to LARGEST => {
+            series::<_, K>(simd, argument, value, Some((given, direction)))
+        });
         value.scale(reduction.factor);
         direction.scale(reduction.factor * reduction.scale);
         for _ in 0..reduction.squarings {

@@ -46,6 +46,18 @@ pub fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).map(|(a, b)| a * b).sum()
 }
 
+/// Like `==` on slices of one length. It looks at every entry, which lets the loop run in vectors.
+#[inline]
+pub fn are_equal(left: &[f64], right: &[f64]) -> bool {
+    left.iter().zip(right).fold(true, |all, (a, b)| all & (a == b))
+}
+
+/// Whether no entry is infinite or NaN, by a loop that runs in vectors.
+#[inline]
+pub fn are_finite(values: &[f64]) -> bool {
+    values.iter().fold(true, |all, value| all & (value.abs() < f64::INFINITY))
+}
+
 pub fn mean(values: &[f64]) -> f64 {
     values.iter().sum::<f64>() / values.len() as f64
 }

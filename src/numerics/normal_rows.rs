@@ -14,6 +14,10 @@ const BLOCK: usize = 4;
 /// The most columns after the first whose sums are all made in one pass.
 const NARROW: usize = 4;
 
+const fn is_narrow(columns: usize) -> bool {
+    columns <= NARROW
+}
+
 /// Each state's normal density of the last columns of a row, given the columns before.
 #[derive(Clone, Debug)]
 pub struct NormalDensities {
@@ -55,13 +59,22 @@ impl NormalDensities {
         }; 2 3 4);
     }
 
-    /// Fills a table with the log density of every row in every state.
-    pub fn fill(&self, rows: &Table, out: &mut Table) {
-        vectorized!(simd, N = self.width - 1, up to usize::MAX => self.kernel::<_, N>(simd, rows, out));
+    /// Fills a table with the log density of every row in every state. Where the rows are `even`, the
+    /// first column is 1 in all but the gaps, and need not be multiplied by.
+    pub fn fill(&self, rows: &Table, even: bool, out: &mut Table) {
+        vectorized!(simd, N = self.width - 1, up to usize::MAX => match even && is_narrow(N) {
+            true => self.kernel::<_, N, true>(simd, rows, out),
+            false => self.kernel::<_, N, false>(simd, rows, out),
+        });
     }
 
     #[inline(always)]
-    fn kernel<S: Simd, const N: usize>(&self, simd: S, rows: &Table, out: &mut Table) {
+    fn kernel<S: Simd, const N: usize, const EVEN: bool>(
+        &self,
+        simd: S,
+        rows: &Table,
+        out: &mut Table,
+    ) {
         let width = 1 + size::<N>(self.width - 1);
         let states = out.width();
         let zero = splat(simd, 0.0);
@@ -78,7 +91,7 @@ impl NormalDensities {
                 let coefficients = if N <= NARROW { &few[..] } else { coefficients };
                 for (row, out) in rows.chunks_exact(width).zip(out.chunks_exact_mut(states)) {
                     let first = row[0].load(simd);
-                    let mut density = first.simd_gt(0.0).select(splat(simd, coefficients[0]), zero);
+                    let mut density = splat(simd, coefficients[0]);
                     for before_end in 0..width - 1 {
                         if before_end == self.outcomes {
                             break;
@@ -86,13 +99,14 @@ impl NormalDensities {
                         let length = width - before_end;
                         let weights =
                             &coefficients[start_of_residual(width, before_end)..][..length];
-                        let mut residual = first * weights[0];
+                        let mut residual =
+                            if EVEN { splat(simd, weights[0]) } else { first * weights[0] };
                         for column in 1..length {
                             residual = fma(row[column].load(simd), weights[column], residual);
                         }
                         density = fma(-residual, residual, density);
                     }
-                    out[state].store(density);
+                    out[state].store(first.simd_gt(0.0).select(density, zero));
                 }
             }
         }
@@ -300,7 +314,7 @@ mod tests {
             let mut densities = NormalDensities::new(states, width, outcomes);
             (0..states).for_each(|k| densities.set(k, 1.0 + k as f64, |i, j| coefficient(k, i, j)));
             let mut out = weights.clone();
-            densities.fill(&rows, &mut out);
+            densities.fill(&rows, even, &mut out);
             let mut products = ProductSums::new(states, width);
             products.fill(&rows, even, &weights);
             let mut sums = vec![vec![0.0; width]; states];

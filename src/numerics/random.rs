@@ -37,6 +37,40 @@ impl Seed {
     }
 }
 
+/// The attempts of Marsaglia and Tsang's method for a shape of at least 1. From a normal z, each proposes
+/// `centre * (1 + spread * z)^3`.
+#[derive(Clone, Copy)]
+pub(super) struct GammaAttempts {
+    pub centre: f64,
+    pub spread: f64,
+}
+
+impl GammaAttempts {
+    #[inline(always)]
+    pub fn new(shape: f64) -> Self {
+        let centre = shape - 1.0 / 3.0;
+        Self { centre, spread: 1.0 / (9.0 * centre).sqrt() }
+    }
+
+    /// The draw that a normal proposes, if the uniform accepts it.
+    #[inline(always)]
+    pub fn decide(self, z: f64, uniform: impl FnOnce() -> f64) -> Option<f64> {
+        let Self { centre, spread } = self;
+        let root = 1.0 + spread * z;
+        if root <= 0.0 {
+            return None;
+        }
+        let cube = root * root * root;
+        let z_squared = z * z;
+        let u = uniform();
+        // The first bound follows from the series of ln(root), and is the closer for a large shape.
+        let is_accepted = 108.0 * centre * (1.0 - u) * root.min(1.0) > z_squared * z_squared
+            || u < 1.0 - 0.0331 * z_squared * z_squared
+            || libm::log(u) < 0.5 * z_squared + centre * (1.0 - cube + libm::log(cube));
+        is_accepted.then_some(centre * cube)
+    }
+}
+
 /// A stream of random numbers.
 #[derive(Clone, Debug)]
 pub struct Stream {
@@ -57,6 +91,10 @@ impl Stream {
     #[must_use]
     pub(crate) fn for_sweeps(self) -> Self {
         Self { ziggurat: Some(&ZIGGURAT), ..self }
+    }
+
+    pub(super) fn is_for_sweeps(&self) -> bool {
+        self.ziggurat.is_some()
     }
 
     /// Fills two slices with normal and uniform draws, if this is a stream for sweeps.
@@ -128,23 +166,10 @@ impl Stream {
             let shrink = libm::exp(-self.exponential() / shape);
             return (self.gamma(shape + 1.0) * shrink).max(SMALLEST_GAMMA);
         }
-        let centre = shape - 1.0 / 3.0;
-        let spread = 1.0 / (9.0 * centre).sqrt();
+        let attempts = GammaAttempts::new(shape);
         loop {
-            let z = self.normal();
-            let root = 1.0 + spread * z;
-            if root <= 0.0 {
-                continue;
-            }
-            let cube = root * root * root;
-            let z_squared = z * z;
-            let u = self.uniform();
-            // The first bound follows from the series of ln(root), and is the closer for a large shape.
-            if 108.0 * centre * (1.0 - u) * root.min(1.0) > z_squared * z_squared
-                || u < 1.0 - 0.0331 * z_squared * z_squared
-                || libm::log(u) < 0.5 * z_squared + centre * (1.0 - cube + libm::log(cube))
-            {
-                return centre * cube;
+            if let Some(draw) = attempts.decide(self.normal(), || self.uniform()) {
+                return draw;
             }
         }
     }

@@ -13,6 +13,7 @@ pub const LANES: usize = 8;
 
 pub type Vector<S> = fearless_simd::f64x8<S>;
 pub type Bits<S> = fearless_simd::u64x8<S>;
+pub type Mask<S> = fearless_simd::mask64x8<S>;
 
 /// One vector at rest, aligned to a cache line.
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,7 +68,14 @@ impl<S: Simd> Part<S> {
 
     #[inline(always)]
     pub fn load(self, cell: &Lanes) -> Register<S> {
-        Register::<S>::from_slice(self.simd, &cell.0[self.first_lane()..][..Register::<S>::LEN])
+        self.load_from(&cell.0)
+    }
+
+    /// These lanes of the first eight values.
+    #[inline(always)]
+    pub fn load_from(self, values: &[f64]) -> Register<S> {
+        let lanes = &values[..LANES][self.first_lane()..][..Register::<S>::LEN];
+        Register::<S>::from_slice(self.simd, lanes)
     }
 
     #[inline(always)]

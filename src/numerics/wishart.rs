@@ -5,6 +5,7 @@
 
 use std::f64::consts::FRAC_1_SQRT_2;
 
+use super::covariance::Covariance;
 use super::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
 use super::random::Stream;
 use super::triangular;
@@ -59,6 +60,36 @@ impl Wishart {
         Ok(&self.draw)
     }
 
+    /// Gives all of `covariances` one draw from IW(`scale`, `shape`). It finds the draw's own factor at
+    /// once, which spares a sweep a factorisation, and gives other numbers than [`Self::draw_inverted`].
+    pub fn draw_covariance(
+        &mut self,
+        scale: &Matrix,
+        shape: f64,
+        stream: &mut Stream,
+        covariances: &mut [Covariance],
+    ) -> Result<(), NotPositiveDefinite> {
+        let [first, others @ ..] = covariances else { return Ok(()) };
+        with_constant_size!(size = scale.size() => {
+            let root = &mut self.root.entries_mut()[..size * size];
+            root.copy_from_slice(scale.entries());
+            triangular::factor(size, root).then_some(()).ok_or(NotPositiveDefinite)?;
+            // With the series in reverse order, Bartlett's lower triangular B has B' B ~ W(I, shape).
+            // The factor is L B^-1, found column by column from the last.
+            for j in (0..size).rev() {
+                let inverse_pivot = 1.0 / stream.gamma(shape - 0.5 * (size - 1 - j) as f64).sqrt();
+                (j..size).for_each(|i| root[i * size + j] *= inverse_pivot);
+                for earlier in 0..j {
+                    let entry = FRAC_1_SQRT_2 * stream.normal();
+                    (j..size).for_each(|i| root[i * size + earlier] -= root[i * size + j] * entry);
+                }
+            }
+            first.set_root(size, root)?;
+        }; 1 2 3 4);
+        others.iter_mut().for_each(|other| other.copy_from(first));
+        Ok(())
+    }
+
     /// Factors the scale as L L', and draws a lower triangular A with A A' ~ W(I, `shape`).
     #[inline(always)]
     fn prepare(
@@ -100,6 +131,14 @@ mod tests {
             let inverted = (0..20_000)
                 .map(|_| wishart.draw_inverted(&scale, 6.0, &mut stream).unwrap().entries()[entry]);
             assert_mean(inverted, scale.entries()[entry] / 4.0, "inverted Wishart");
+
+            let mut pair = [Covariance::identity(3), Covariance::identity(3)];
+            let draws = Vec::from_iter((0..20_000).map(|_| {
+                wishart.draw_covariance(&scale, 6.0, &mut stream, &mut pair).unwrap();
+                [pair[1].entries()[entry], pair[1].precision().entries()[entry]]
+            }));
+            assert_mean(draws.iter().map(|own| own[0]), scale.entries()[entry] / 4.0, "covariance");
+            assert_mean(draws.iter().map(|own| own[1]), 6.0 * inverse[entry], "precision");
         }
     }
 }

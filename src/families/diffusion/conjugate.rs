@@ -6,6 +6,7 @@ use super::moments::Moments;
 use super::prior::StandardPrior;
 use super::shape::Shape;
 use super::standard_values::StandardValues;
+use crate::numerics::covariance::Covariance;
 use crate::numerics::dot;
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite, with_constant_size};
 use crate::numerics::normal_equations::NormalEquations;
@@ -85,8 +86,13 @@ impl CovarianceDraws {
         }
     }
 
-    pub fn draw(&mut self, stream: &mut Stream) -> Result<&Matrix, NotPositiveDefinite> {
-        self.wishart.draw_inverted(&self.scale, self.shape, stream)
+    /// Gives one draw to all of these covariances.
+    pub fn draw_into(
+        &mut self,
+        covariances: &mut [Covariance],
+        stream: &mut Stream,
+    ) -> Result<(), NotPositiveDefinite> {
+        self.wishart.draw_covariance(&self.scale, self.shape, stream, covariances)
     }
 
     /// Under the hierarchical prior, draws the scale from W(G0 + the sum of the precisions,

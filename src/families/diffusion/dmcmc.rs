@@ -1,7 +1,5 @@
 //! DMCMC: the Gibbs sampler of the discrete-time approximation (section 4 of the paper).
 
-use std::ops::Range;
-
 use super::conjugate::{CovarianceDraws, add_to_drift, set_drift_prior};
 use super::discrete::Discrete;
 use super::panel::Panel;
@@ -11,16 +9,11 @@ use super::standard_values::StandardValues;
 use crate::estimate::chains::{Acceptance, Sampler};
 use crate::estimate::sampling::Movable;
 use crate::markov::embedding::Embedder;
+use crate::markov::regular::RegularDraws;
 use crate::markov::restarts::first_states_ratio;
-use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::model::FitError;
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::random::Stream;
-
-/// How often the whole matrix, and after that each row, is redrawn in search of a regular one. The
-/// attempts of one batch are drawn together, and on a long series the first is enough.
-const MATRIX_BATCHES: &[usize] = &[1, 3];
-const ROW_BATCHES: &[usize] = &[2, 3];
 
 pub struct Dmcmc<'a> {
     shape: Shape,
@@ -33,9 +26,7 @@ pub struct Dmcmc<'a> {
     drifts: NormalEquations,
     drift_prior: NormalEquations,
     embedder: Embedder,
-    proposal: (TransitionMatrix, RateMatrix),
-    /// The rows of one batch of proposals, before they are normalised.
-    weights: Vec<f64>,
+    proposals: RegularDraws,
     proposed_initial: Vec<f64>,
     regular: Acceptance,
     moved: Acceptance,
@@ -59,8 +50,7 @@ impl<'a> Dmcmc<'a> {
             drifts: drift_prior.clone(),
             drift_prior,
             embedder: Embedder::new(shape.states),
-            proposal: (parameters.transition.clone(), parameters.rate.clone()),
-            weights: Vec::with_capacity(MATRIX_BATCHES[1] * shape.states * shape.states),
+            proposals: RegularDraws::new(shape.states),
             proposed_initial: vec![0.0; shape.states],
             regular: Acceptance::default(),
             moved: Acceptance::default(),
@@ -98,7 +88,7 @@ impl<'a> Dmcmc<'a> {
                 &self.parameters,
                 stream,
             );
-            self.parameters.set_covariance(group, self.covariances.draw(stream)?)?;
+            self.covariances.draw_into(&mut self.parameters.covariance[group], stream)?;
         }
         Ok(self.covariances.draw_prior_scale(&self.shape, self.prior, &self.parameters, stream)?)
     }
@@ -111,40 +101,32 @@ impl<'a> Dmcmc<'a> {
     /// would replace, so the chain stays exact.
     fn draw_transition(&mut self, stream: &mut Stream) {
         let states = self.shape.states;
-        let moved = self.redraw_rows(0..states, MATRIX_BATCHES, stream).unwrap_or_else(|| {
-            let by_row =
-                (0..states).filter_map(|k| self.redraw_rows(k..k + 1, ROW_BATCHES, stream));
-            by_row.fold(false, |any, moved| any | moved)
-        });
+        self.draw_proposals(stream);
+        let whole = self.proposals.search(0..states, &self.parameters.transition);
+        self.regular.proposed += whole.attempts as u64;
+        self.regular.accepted += u64::from(whole.is_regular);
+        let mut moved = whole.is_regular && self.decide(stream);
+        if !whole.is_regular {
+            for k in 0..states {
+                let row = self.proposals.search(k..k + 1, &self.parameters.transition);
+                moved |= row.is_regular && self.decide(stream);
+            }
+        }
         self.moved.count(moved);
     }
 
-    /// Whether the first regular proposal was accepted; `None` if there was none.
-    fn redraw_rows(
-        &mut self,
-        rows: Range<usize>,
-        batches: &[usize],
-        stream: &mut Stream,
-    ) -> Option<bool> {
-        let (transition, rate) = &mut self.proposal;
-        let states = self.shape.states;
-        let entries = rows.start * states..rows.end * states;
-        let means = &self.prior.transition.entries()[entries.clone()];
-        let counts = &self.discrete.filter.counts().entries()[entries];
-        let shapes =
-            means.iter().zip(counts).map(|(mean, count)| self.prior.strength * mean + count);
-        transition.copy_from(&self.parameters.transition);
-        batches.iter().find(|&&attempts| {
-            self.weights.clear();
-            (0..attempts).for_each(|_| self.weights.extend(shapes.clone()));
-            stream.gammas(&mut self.weights);
-            self.weights.chunks_exact(means.len()).any(|weights| {
-                transition.set_rows(rows.clone(), weights);
-                let regular = self.embedder.embed_quickly(transition, rate);
-                if rows.len() == states { self.regular.count(regular) } else { regular }
-            })
-        })?;
+    fn draw_proposals(&mut self, stream: &mut Stream) {
+        let StandardPrior { transition: means, strength, .. } = self.prior;
+        let counts = self.discrete.filter.counts().entries();
+        let weights =
+            means.entries().iter().zip(counts).map(|(mean, count)| strength * mean + count);
+        self.proposals.draw(weights, stream);
+    }
 
+    /// Accepts the regular matrix last found by the probability of the first state, and tells whether
+    /// it did.
+    fn decide(&mut self, stream: &mut Stream) -> bool {
+        let RegularDraws { transition, rate, .. } = &mut self.proposals;
         let firsts = self.discrete.filter.first_weights();
         let accepted =
             self.shape.initial.distribution_quickly(transition, &mut self.proposed_initial).is_ok()
@@ -155,7 +137,7 @@ impl<'a> Dmcmc<'a> {
             std::mem::swap(&mut self.parameters.rate, rate);
             std::mem::swap(&mut self.discrete.initial, &mut self.proposed_initial);
         }
-        Some(accepted)
+        accepted
     }
 }
 

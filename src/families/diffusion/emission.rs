@@ -41,7 +41,7 @@ impl StateNormals {
         parameters: &StandardValues,
         out: &mut Table,
     ) -> Result<(), FitError> {
-        self.densities.fill(parameters, &panel.table, out);
+        self.densities.fill(parameters, &panel.table, panel.is_even, out);
         for pattern in &panel.patterns {
             for (k, drift) in parameters.drift.iter().enumerate() {
                 self.split.factor(pattern, |i, j| parameters.covariance[k][(i, j)])?;

@@ -17,8 +17,15 @@ impl Densities {
         Self(NormalDensities::new(states, 1 + series, series))
     }
 
-    /// Fills the first columns of a table with the log density of every row in every state.
-    pub fn fill(&mut self, parameters: &StandardValues, rows: &Table, out: &mut Table) {
+    /// Fills the first columns of a table with the log density of every row in every state. It is quicker
+    /// if every row `is_one_step` long.
+    pub fn fill(
+        &mut self,
+        parameters: &StandardValues,
+        rows: &Table,
+        is_one_step: bool,
+        out: &mut Table,
+    ) {
         for (k, (drift, covariance)) in
             parameters.drift.iter().zip(&parameters.covariance).enumerate()
         {
@@ -29,7 +36,7 @@ impl Densities {
                 _ => whitening[(i, column - 1)],
             });
         }
-        self.0.fill(rows, out);
+        self.0.fill(rows, is_one_step, out);
     }
 }
 

@@ -11,7 +11,7 @@ use crate::model::covariances::NormalGradient;
 use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
 use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::table::Table;
-use crate::numerics::{dot, square};
+use crate::numerics::{are_finite, dot, square};
 
 /// A regression model with its filter, as EM and the Gibbs sampler use it.
 pub type Filtering<'a> = HiddenModel<'a, RegressionEmission<'a>>;
@@ -160,7 +160,7 @@ impl<'a> RegressionEmission<'a> {
 impl Emission for RegressionEmission<'_> {
     fn log_densities(&mut self, values: &[f64], densities: &mut LogDensities) -> bool {
         let own = &values[..values.len() - self.model.chain().duration.len()];
-        if !(own.iter().all(|value| value.is_finite()) && self.residuals.load(values)) {
+        if !(are_finite(own) && self.residuals.load(values)) {
             return false;
         }
         self.whiten();

@@ -13,7 +13,7 @@ use crate::markov::trellis::Trellis;
 use crate::model::{FitError, Shift};
 use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::normal_equations::NormalEquations;
-use crate::numerics::{MAX_SERIES, dot};
+use crate::numerics::{MAX_SERIES, are_equal, dot};
 
 /// A block of values in which the residuals are linear, given the others.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -108,19 +108,20 @@ impl<'a> Residuals<'a> {
         let model = self.model;
         let linear = ..model.coefficient.all().end;
         // A Gibbs sweep loads several times, and mostly leaves the means as they were.
-        if model.options.is_skewed || values[linear] != self.values[linear] {
+        if model.options.is_skewed || !are_equal(&values[linear], &self.values[linear]) {
             self.load_means(values);
         }
         self.values.copy_from_slice(values);
         if self.noise.load(model, values).is_err() {
             return false;
         }
-        // A skewed density falls away from its mode, so least squares takes the residuals about that.
-        let offsets = self.offsets.chunks_mut(self.rows.centre.len());
-        for (expanded, offset) in offsets.enumerate().filter(|_| model.options.is_skewed) {
-            let k = expanded % model.states;
-            offset[model.inputs()] +=
-                self.noise.covariances[k].volatility(0) * self.noise.laws[k].mode();
+        if model.options.is_skewed {
+            // A skewed density falls away from its mode, so least squares takes the residuals about that.
+            for (expanded, offset) in self.offsets.chunks_mut(self.rows.centre.len()).enumerate() {
+                let k = expanded % model.states;
+                offset[model.inputs()] +=
+                    self.noise.covariances[k].volatility(0) * self.noise.laws[k].mode();
+            }
         }
         true
     }

@@ -44,6 +44,7 @@ pub struct Gibbs<'a> {
     presample: f64,
     equations: [NormalEquations; 2],
     scale: Matrix,
+    is_diagonal: bool,
     wishart: Wishart,
     slopes: Acceptance,
     transitions: Acceptance,
@@ -68,6 +69,7 @@ impl<'a> Gibbs<'a> {
             equations: [Linear::Means, Linear::Slopes]
                 .map(|block| NormalEquations::new(block.places(model).len())),
             scale: Matrix::zeros(model.series),
+            is_diagonal: model.parameters.is_diagonal(),
             wishart: Wishart::new(model.series),
             slopes: Acceptance::default(),
             transitions: Acceptance::default(),
@@ -122,9 +124,8 @@ impl<'a> Gibbs<'a> {
             let loading = |(term, &(slope, mean)): (usize, &(usize, f64))| {
                 (slope, in_prior.get(term).map_or(0.0, |own| own.1) - mean)
             };
-            let loadings =
-                [(i, 1.0)].into_iter().chain(in_equation.iter().enumerate().map(loading));
-            priors.add_to_equations(at, &self.values, loadings, equations);
+            let slopes = in_equation.iter().enumerate().map(loading);
+            priors.add_to_equations(at, &self.values, i, slopes, equations);
         }
         residuals.restrict(block, equations);
         equations.factor()?;
@@ -150,44 +151,43 @@ impl<'a> Gibbs<'a> {
         self.hidden.emission.residuals.centre();
         let volatility = model.covariances.volatility;
         let is_free = |group: &Range<usize>| !model.parameters.is_fixed(volatility.of(group.start));
-        self.proposal.copy_from_slice(&self.values);
         for group in volatility.members(model.states).filter(is_free) {
-            let RegressionPrior { covariance_scale, covariance_shape, ladder, .. } = &self.prior;
-            let current = &self.hidden.emission.residuals.noise.covariances[group.start];
-            self.scale.copy_from(covariance_scale);
-            self.scale.scale(ladder.draw_given(
-                covariance_scale,
-                *covariance_shape,
-                current,
-                stream,
-            ));
-            group
-                .clone()
-                .for_each(|k| self.hidden.emission.residuals.add_scatter(k, 0.5, &mut self.scale));
-            let shape = self.prior.covariance_shape
-                + 0.5
-                    * self.hidden.emission.residuals.moments.counts[group.clone()]
-                        .iter()
-                        .sum::<f64>();
-            let Self { scale, proposal, .. } = self;
-            if model.parameters.is_diagonal() {
-                model.covariances.draw_diagonal(group.start, scale, shape, stream, proposal);
+            let shape = self.condition_covariance(group.clone(), stream);
+            let Self { scale, values, proposal, wishart, .. } = self;
+            let noise = &mut self.hidden.emission.residuals.noise;
+            // Without a density of the first observations, every draw is accepted.
+            let drawn = if model.options.presample {
+                proposal.copy_from_slice(values);
+                proposal
             } else {
-                model.covariances.write(
-                    group.start,
-                    self.wishart.draw_inverted(scale, shape, stream)?,
-                    proposal,
-                );
+                values
+            };
+            if self.is_diagonal {
+                model.covariances.draw_diagonal(group.start, scale, shape, stream, drawn);
+            } else {
+                let draw = |own: &mut _| wishart.draw_covariance(scale, shape, stream, own);
+                noise.replace(model, group, draw, drawn)?;
             }
-            if model.options.presample && !self.decide(stream) {
-                self.proposal.copy_from_slice(&self.values);
+            if model.options.presample {
+                self.decide(stream);
             }
-        }
-        // Without a density of the first observations the states are independent, and one decision serves.
-        if !model.options.presample {
-            self.decide(stream);
         }
         Ok(())
+    }
+
+    /// Sets the scale of the inverted Wishart law of some states' covariance, and returns its shape.
+    fn condition_covariance(&mut self, states: Range<usize>, stream: &mut Stream) -> f64 {
+        let RegressionPrior { covariance_scale, covariance_shape, ladder, .. } = &self.prior;
+        let residuals = &self.hidden.emission.residuals;
+        let current = &residuals.noise.covariances[states.start];
+        self.scale.copy_from(covariance_scale);
+        self.scale.scale(ladder.draw_given(covariance_scale, *covariance_shape, current, stream));
+        let mut shape = *covariance_shape;
+        for k in states {
+            residuals.add_scatter(k, 0.5, &mut self.scale);
+            shape += 0.5 * residuals.moments.counts[k];
+        }
+        shape
     }
 
     /// The rows are proposed from their Dirichlet laws, and accepted by the first state's probability.

@@ -87,7 +87,7 @@ impl Kernel {
                     _ => self.whitening[(k * series + i) * width + column],
                 });
             }
-            return plain.fill(rows, out);
+            return plain.fill(rows, true, out);
         }
         let law = &laws[0].symmetric;
         let is_skewed = laws[0].skew.is_some();

@@ -1,8 +1,11 @@
 //! The covariances and the errors' law that some values describe.
 
+use std::ops::Range;
+
 use super::shape::Regression;
 use crate::model::Place;
 use crate::model::covariances::Covariances;
+use crate::numerics::are_equal;
 use crate::numerics::covariance::Covariance;
 use crate::numerics::error_law::{ErrorLaw, Errors};
 use crate::numerics::matrix::{Matrix, NotPositiveDefinite};
@@ -28,17 +31,39 @@ impl Noise {
         }
     }
 
-    pub fn load(&mut self, model: &Regression, values: &[f64]) -> Result<(), NotPositiveDefinite> {
-        for (state, covariance) in self.covariances.iter_mut().enumerate() {
-            let Covariances { volatility, correlation } = model.covariances;
-            let is_loaded =
-                |place: Place| values[place.own(state)] == self.loaded[place.own(state)];
-            if !(is_loaded(volatility) && is_loaded(correlation)) {
-                model.covariances.fill(values, state, &mut self.spare);
-                covariance.set(&self.spare).inspect_err(|_| self.loaded.fill(f64::NAN))?;
-            }
+    /// Lets `set` write the covariance that some states share, and reports it in the values. Loading
+    /// those values then needs no factorisation.
+    pub fn replace(
+        &mut self,
+        model: &Regression,
+        states: Range<usize>,
+        set: impl FnOnce(&mut [Covariance]) -> Result<(), NotPositiveDefinite>,
+        values: &mut [f64],
+    ) -> Result<(), NotPositiveDefinite> {
+        let first = states.start;
+        set(&mut self.covariances[states])?;
+        model.covariances.write(first, &self.covariances[first], values);
+        let Covariances { volatility, correlation } = model.covariances;
+        for place in [volatility, correlation] {
+            place.own(first).for_each(|at| self.loaded[at] = values[at]);
         }
-        self.loaded.copy_from_slice(values);
+        Ok(())
+    }
+
+    pub fn load(&mut self, model: &Regression, values: &[f64]) -> Result<(), NotPositiveDefinite> {
+        let Covariances { volatility, correlation } = model.covariances;
+        let all = volatility.all().start..correlation.all().end.max(volatility.all().end);
+        if !are_equal(&values[all.clone()], &self.loaded[all]) {
+            for (state, covariance) in self.covariances.iter_mut().enumerate() {
+                let is_loaded =
+                    |place: Place| values[place.own(state)] == self.loaded[place.own(state)];
+                if !(is_loaded(volatility) && is_loaded(correlation)) {
+                    model.covariances.fill(values, state, &mut self.spare);
+                    covariance.set(&self.spare).inspect_err(|_| self.loaded.fill(f64::NAN))?;
+                }
+            }
+            self.loaded.copy_from_slice(values);
+        }
         let errors = model.options.errors;
         let shape = values[model.shape.clone()].first().copied();
         if model.options.is_skewed {

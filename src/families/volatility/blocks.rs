@@ -173,9 +173,8 @@ impl<'a> BlockSampler<'a> {
             let unknown = |&(slope, mean): &(usize, f64)| {
                 Some((places.iter().position(|&own| own == slope)?, mean))
             };
-            let loadings =
-                [(i, 1.0)].into_iter().chain(priors.slopes_of(at).iter().filter_map(unknown));
-            priors.add_to_equations(at, &emission.values, loadings, equations);
+            let slopes = priors.slopes_of(at).iter().filter_map(unknown);
+            priors.add_to_equations(at, &emission.values, i, slopes, equations);
         }
         if walks {
             equations.shift.fill(0.0);

@@ -1,5 +1,7 @@
 //! Values that are held fixed, or tied to those of the first state, and what follows from that.
 
+use std::sync::Arc;
+
 use super::{Held, Parameters};
 use crate::error::{Result, suggest};
 use crate::markov::Initial;
@@ -40,7 +42,7 @@ impl Parameters {
         }
         let entries = self.chain.free_block().map(|at| self.fixed_value(at));
         self.chain.fixed = entries.collect();
-        self.layout.symmetries = self.find_symmetries();
+        Arc::make_mut(&mut self.layout).symmetries = self.find_symmetries();
         self
     }
 

@@ -28,8 +28,9 @@ use crate::settings::Section;
 /// parameters, unconstrained coordinates, and the default prior.
 #[derive(Clone)]
 pub struct Parameters {
-    declarations: Vec<Declaration>,
-    layout: Layout,
+    /// Shared, because every start of a search copies the parameters along with its prior.
+    declarations: Arc<[Declaration]>,
+    layout: Arc<Layout>,
     chain: Chain,
     /// By position.
     held: Vec<Held>,
@@ -63,9 +64,9 @@ impl Parameters {
         let layout = Layout::new(states, blocks, &names);
         let chain = Chain::new(&layout, initial, transitions);
         Self {
-            declarations,
+            declarations: declarations.into(),
             held: vec![Held::Free; layout.len()],
-            layout,
+            layout: Arc::new(layout),
             chain,
             centrings: Vec::new(),
             refinement: None,
@@ -76,14 +77,14 @@ impl Parameters {
     /// Orders the states by the first block of these names that switches.
     #[must_use]
     pub fn ordered_by(mut self, names: &[&str]) -> Self {
-        self.layout.order_by(names);
+        Arc::make_mut(&mut self.layout).order_by(names);
         self
     }
 
     /// Orders the states by a function of the values and a state.
     #[must_use]
     pub fn ranked_by(mut self, key: impl Fn(&[f64], usize) -> f64 + Send + Sync + 'static) -> Self {
-        self.layout.rank_by(key);
+        Arc::make_mut(&mut self.layout).rank_by(key);
         self
     }
 

@@ -214,7 +214,7 @@ impl<'a> Cmcmc<'a> {
             stream,
         );
         self.occupation.mixed.add_to_covariance(&self.parameters, &mut self.covariances);
-        Ok(self.parameters.set_covariance(all, self.covariances.draw(stream)?)?)
+        Ok(self.covariances.draw_into(&mut self.parameters.covariance[all], stream)?)
     }
 
     /// Each covariance is proposed from its conditional given the observations without a jump,
@@ -242,7 +242,7 @@ impl<'a> Cmcmc<'a> {
                 &self.parameters,
                 stream,
             );
-            self.spare_covariance.set(self.covariances.draw(stream)?)?;
+            self.covariances.draw_into(std::slice::from_mut(&mut self.spare_covariance), stream)?;
             std::mem::swap(&mut self.parameters.covariance[k], &mut self.spare_covariance);
             let proposed = self.occupation.mixed.log_likelihood(&self.parameters);
             if self.covariance_acceptance.count(current - proposed < stream.exponential()) {

@@ -59,7 +59,7 @@ impl Scoring {
         let log_scale = self.aim(0, k, &parameters.covariance[k]);
         draws.scale.copy_from(&self.scales[0]);
         draws.shape += weight;
-        self.spare_covariance.set(draws.draw(stream)?)?;
+        draws.draw_into(std::slice::from_mut(&mut self.spare_covariance), stream)?;
         std::mem::swap(&mut parameters.covariance[k], &mut self.spare_covariance);
         mixed.score(parameters, &mut self.proposed);
         let log_scale_back = self.aim(1, k, &parameters.covariance[k]);

@@ -180,7 +180,7 @@ impl Strata {
             let [from, via, to] = route.states;
             route.rates = rates[(from, via)] * if via == to { 1.0 } else { rates[(via, to)] };
         }
-        self.densities.fill(parameters, rows, &mut self.terms);
+        self.densities.fill(parameters, rows, false, &mut self.terms);
         if self.shape.covariance_switches {
             self.fill_mixed_densities(parameters, rows);
         }
