@@ -6,15 +6,20 @@ use crate::numerics::simd::*;
 
 /// Up to this lag, direct sums are cheaper than Fourier transforms.
 const DIRECT_LAGS: usize = 1200;
-/// One pass over the draws serves this many pairs of lags, whose sums stay in registers.
-const PAIRS: usize = 6;
+/// One pass multiplies so many shifts of the draws by so many shifts of their sums with a neighbour.
+/// Loads are scarcer than multiplications, and each load then serves several of them.
+const SHIFTS: [usize; 2] = [3, 4];
+/// That gives this many pairs of lags, whose sums stay in registers.
+const PAIRS: usize = SHIFTS[0] * SHIFTS[1];
+/// The furthest that the draws are shifted back. So many zeros come before the first chain.
+const LEAD: usize = 2 * (SHIFTS[0] - 1);
 /// Zeros after each chain let a pass run in whole vectors to the end.
 const PADDING: usize = 2 * PAIRS + LANES;
 
 #[derive(Debug)]
 pub struct Chains {
     pub spread: Spread,
-    /// Each chain is followed by its padding.
+    /// After the lead, each chain is followed by its padding.
     centred: Vec<f64>,
 }
 
@@ -36,7 +41,8 @@ impl Chains {
     }
 
     fn new<'a>(spread: Spread, chains: impl Iterator<Item = &'a [f64]>) -> Self {
-        let mut centred = Vec::with_capacity(spread.means.len() * (spread.length + PADDING));
+        let mut centred = Vec::with_capacity(LEAD + spread.means.len() * (spread.length + PADDING));
+        centred.extend([0.0; LEAD]);
         for (chain, &mean) in chains.zip(&spread.means) {
             centred.extend(chain.iter().map(|draw| draw - mean));
             centred.extend([0.0; PADDING]);
@@ -46,7 +52,7 @@ impl Chains {
 
     pub fn iter(&self) -> impl ExactSizeIterator<Item = &[f64]> {
         let length = self.spread.length;
-        self.centred.chunks_exact(length + PADDING).map(move |chain| &chain[..length])
+        self.centred[LEAD..].chunks_exact(length + PADDING).map(move |chain| &chain[..length])
     }
 
     /// The sum of `x[t] * x[t + lag]` over all chains.
@@ -66,14 +72,15 @@ impl Chains {
         }
     }
 
-    fn all_products(&self) -> Vec<f64> {
+    /// The products at every lag.
+    pub fn all_products(&self) -> Vec<f64> {
         fft::lagged_products(self.iter(), self.spread.length)
     }
 
     /// For an even lag, the products at that lag plus those at the next, found on demand. They are the
     /// products of `x[t]` with `x[t + lag] + x[t + lag + 1]`, and so cost no more than one lag.
     pub fn paired_products(&self) -> impl FnMut(usize) -> f64 {
-        let neighbours = self.centred.iter().zip(&self.centred[1..]);
+        let neighbours = self.centred[LEAD..].iter().zip(&self.centred[LEAD + 1..]);
         let sums = Vec::from_iter(neighbours.map(|(x, next)| x + next));
         let mut known: Vec<f64> = Vec::new();
         move |lag| {
@@ -92,23 +99,36 @@ impl Chains {
 
     #[inline(always)]
     fn pass<S: Simd>(&self, simd: S, sums: &[f64], first_lag: usize) -> [f64; PAIRS] {
-        const WINDOW: usize = LANES + 2 * (PAIRS - 1);
+        const STRIDE: usize = 2 * SHIFTS[0];
         let stride = self.spread.length + PADDING;
-        let terms = (self.spread.length - first_lag).next_multiple_of(LANES);
-        let mut totals = [splat(simd, 0.0); PAIRS];
-        for (chain, sums) in self.centred.chunks(stride).zip(sums.chunks(stride)) {
-            let windows = sums[first_lag..].windows(WINDOW).step_by(LANES);
-            for (draws, window) in chain[..terms].as_chunks::<LANES>().0.iter().zip(windows) {
-                let draws = Vector::load_array_ref(simd, draws);
-                for (pair, total) in totals.iter_mut().enumerate() {
-                    let later = Vector::from_slice(simd, &window[2 * pair..][..LANES]);
-                    *total = fma(draws, later, *total);
+        let steps = (self.spread.length - first_lag).div_ceil(LANES);
+        let mut cells = [Lanes::default(); PAIRS];
+        for part in Part::all(simd) {
+            let mut totals = [part.splat(0.0); PAIRS];
+            for first in (0..sums.len()).step_by(stride) {
+                let draws = self.centred[first..].windows(LEAD + LANES).step_by(LANES);
+                let later = &sums[first + first_lag..];
+                let later = later.windows(STRIDE * (SHIFTS[1] - 1) + LANES).step_by(LANES);
+                for (draws, later) in draws.zip(later).take(steps) {
+                    let mut earlier = [part.splat(0.0); SHIFTS[0]];
+                    for back in 0..SHIFTS[0] {
+                        earlier[back] = part.load_from(&draws[LEAD - 2 * back..]);
+                    }
+                    for (ahead, totals) in totals.chunks_exact_mut(SHIFTS[0]).enumerate() {
+                        let later = part.load_from(&later[STRIDE * ahead..]);
+                        for back in 0..SHIFTS[0] {
+                            totals[back] = fma(earlier[back], later, totals[back]);
+                        }
+                    }
                 }
+            }
+            for pair in 0..PAIRS {
+                part.store(&mut cells[pair], totals[pair]);
             }
         }
         let mut out = [0.0; PAIRS];
         for pair in 0..PAIRS {
-            out[pair] = totals[pair].reduce_sum();
+            out[pair] = cells[pair].load(simd).reduce_sum();
         }
         out
     }

@@ -1,56 +1,33 @@
 //! The effective sample size by Geyer's initial monotone sequence.
 
-use super::chains::Chains;
-use super::scan::places_where;
-use super::spread::{Spread, halves};
-use crate::numerics::{finite, square};
+use std::cell::LazyCell;
 
-/// Events are paired one by one as long as that takes no more than so many steps a draw.
-const MOST_PAIRS_A_DRAW: usize = 16;
+use super::chains::Chains;
+use super::events::Events;
+use super::spread::Spread;
+use crate::numerics::finite;
+
+/// Up to this lag, counting events is cheaper than Fourier transforms.
+const COUNTED_LAGS: usize = 4000;
 
 /// The effective size of the mean. It is capped at N log10(N), which antithetic chains can reach.
 pub fn effective_size(chains: &Chains) -> Option<f64> {
     from_products(&chains.spread, |lag| chains.products(lag), chains.paired_products())
 }
 
-/// The effective size of the share of draws for which something holds, in split chains. Where that is
-/// rare, as in a tail, the distances between those draws give the products at all lags at once.
+/// The effective size of the share of draws for which something holds, in split chains.
 pub fn effective_size_of_event(
     draws: &[f64],
     length: usize,
     holds: impl Fn(f64) -> bool,
 ) -> Option<f64> {
-    let half = length / 2;
-    let times_in = |chain: &[f64]| places_where(chain, chain, |draw, _| holds(draw));
-    let events = Vec::from_iter(halves(draws, length).map(times_in));
-    let pairs: f64 = events.iter().map(|times| square(times.len() as f64) / 2.0).sum();
-    if pairs > (MOST_PAIRS_A_DRAW * draws.len()) as f64 {
-        let indicators = Vec::from_iter(draws.iter().map(|&draw| f64::from(holds(draw))));
-        return effective_size(&Chains::split(&indicators, length));
-    }
-
-    let means = Vec::from_iter(events.iter().map(|times| times.len() as f64 / half as f64));
-    let mut coincidences = vec![0u32; half];
-    // By distance from either end of a chain, the sum of the chains' means over the events there.
-    let mut at_ends = vec![0.0; half];
-    for (times, mean) in events.iter().zip(&means) {
-        for (at, &time) in times.iter().enumerate() {
-            times[at..].iter().for_each(|later| coincidences[(later - time) as usize] += 1);
-            at_ends[time as usize] += mean;
-            at_ends[half - 1 - time as usize] += mean;
-        }
-    }
-    // With mean m, the sum of (x[t] - m) (x[t + lag] - m) is the number of coincidences, less
-    // (half + lag) m^2, plus m for each event within `lag` draws of an end.
-    let squared_means: f64 = means.iter().map(|&mean| square(mean)).sum();
-    let mut near_ends = 0.0;
-    let products = Vec::from_iter((0..half).map(|lag| {
-        let sum = f64::from(coincidences[lag]) - (half + lag) as f64 * squared_means + near_ends;
-        near_ends += at_ends[lag];
-        sum
-    }));
-    let spread = Spread { length: half, means, squares: products[0] };
-    from_products(&spread, |lag| products[lag], |lag| products[lag] + products[lag + 1])
+    let events = Events::split(draws, length, &holds);
+    let indicators = LazyCell::new(|| {
+        Chains::split(&Vec::from_iter(draws.iter().map(|&draw| f64::from(holds(draw)))), length)
+    });
+    let far = LazyCell::new(|| indicators.all_products());
+    let products = |lag: usize| if lag < COUNTED_LAGS { events.products(lag) } else { far[lag] };
+    from_products(&events.spread(), products, |lag| products(lag) + products(lag + 1))
 }
 
 /// `products` gives the centred products at a lag, and `paired` those at an even lag and the next.

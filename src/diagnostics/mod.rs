@@ -6,6 +6,7 @@
 
 mod chains;
 mod effective_size;
+mod events;
 mod ranks;
 mod scan;
 mod sorting;

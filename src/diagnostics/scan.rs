@@ -2,33 +2,42 @@
 
 use crate::numerics::simd::*;
 
-const WORD: usize = u64::BITS as usize;
+pub const WORD: usize = u64::BITS as usize;
 
-/// The rising places at which something holds of two sequences, as far as the shorter one goes.
-pub fn places_where(left: &[f64], right: &[f64], holds: impl Fn(f64, f64) -> bool) -> Vec<u32> {
+/// Appends a bit for each place, as far as the shorter sequence goes. It is set if something holds there.
+pub fn words_where(
+    left: &[f64],
+    right: &[f64],
+    holds: impl Fn(f64, f64) -> bool,
+    words: &mut Vec<u64>,
+) {
     let length = left.len().min(right.len());
     let (left, left_rest) = left[..length].as_chunks::<WORD>();
     let (right, right_rest) = right[..length].as_chunks::<WORD>();
-    let mut places = Vec::with_capacity(length / 4);
-    vectorized!(_simd => for (first, (left, right)) in (0..).step_by(WORD).zip(left.iter().zip(right)) {
+    vectorized!(_simd => for (left, right) in left.iter().zip(right) {
         let mut word = 0u64;
         for bit in 0..WORD {
             word |= u64::from(holds(left[bit], right[bit])) << bit;
         }
+        words.push(word);
+    });
+    let rest = (0..).zip(left_rest.iter().zip(right_rest));
+    words.extend(rest.map(|(bit, (&a, &b))| u64::from(holds(a, b)) << bit).reduce(|a, b| a | b));
+}
+
+/// The rising places at which something holds of a value and the next.
+pub fn neighbours_where(values: &[f64], holds: impl Fn(f64, f64) -> bool) -> Vec<u32> {
+    let mut words = Vec::with_capacity(values.len().div_ceil(WORD));
+    words_where(values, values.get(1..).unwrap_or_default(), holds, &mut words);
+    let mut places = Vec::with_capacity(values.len() / 4);
+    vectorized!(_simd => for (first, mut word) in (0..).step_by(WORD).zip(words) {
         places.extend((0..word.count_ones()).map(|_| {
             let lowest = word.trailing_zeros();
             word &= word - 1;
             first + lowest
         }));
     });
-    let rest = ((length - left_rest.len()) as u32..).zip(left_rest.iter().zip(right_rest));
-    places.extend(rest.filter(|(_, (a, b))| holds(**a, **b)).map(|(at, _)| at));
     places
-}
-
-/// The places at which something holds of a value and the next.
-pub fn neighbours_where(values: &[f64], holds: impl Fn(f64, f64) -> bool) -> Vec<u32> {
-    places_where(values, values.get(1..).unwrap_or_default(), holds)
 }
 
 #[cfg(test)]
