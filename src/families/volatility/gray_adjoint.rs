@@ -5,10 +5,12 @@
 
 use super::columns::{Column, Columns};
 use super::equation::Equation;
-use super::gray_columns::{GrayColumns, MAX_LAGS, replace};
+use super::gray_columns::{GrayColumns, MAX_LAGS, parts, replace};
 use super::options::MAX_SHOCKS;
+use crate::markov::operator::Operator;
 use crate::model::Chain;
 use crate::numerics::MAX_STATES;
+use crate::numerics::elementary::rough_inverse;
 use crate::numerics::recursion::MAX_ORDER;
 use crate::numerics::simd::*;
 
@@ -64,88 +66,120 @@ impl GrayColumns {
         let [shocks, memory] = self.order;
         let lead = self.lead;
         let zero = splat(simd, 0.0);
+        let steps = columns.steps;
+        let transition = Operator::<K>::new(&self.transition, false);
+        let equations = &self.equations[..states];
+        let ages = &columns.ages[..steps];
+        let pooled_residuals = &self.pooled_residuals[..lead + steps];
+        let mut own_columns = [[ages; 3]; K];
+        for k in 0..states {
+            own_columns[k] = [
+                &residuals[k][columns.lead..][..steps],
+                &variances[k][memory..][..steps],
+                &self.local_derivatives[k][..steps],
+            ];
+        }
+        let on_residuals = parts::<K>(&mut self.on_residuals, 0, steps);
+        // With equal lengths, one check of a step's place serves all five tables.
+        let cells = steps * states;
+        let all_predicted = &self.predicted.steps_from(0, steps)[..cells];
+        let all_ratios = &self.ratios.steps_from(0, steps)[..cells];
+        let all_on_densities = &mut self.on_densities.steps_mut(0, steps)[..cells];
+        let all_on_predicted = &mut self.on_predicted.steps_mut(0, steps)[..cells];
+        let all_on_variances = &mut self.on_variances.steps_mut(0, steps)[..cells];
         let mut on_next = [zero; K];
         let mut on_filtered = [zero; K];
         let mut on_variances = [zero; K];
-        // What later rows have added to the derivatives in U and in H, of this row and those before it.
-        let mut on_pooled = [[zero; 2]; MAX_LAGS + 1];
+        // What later rows have added to the derivatives in U and in H: of this row, and of those before it.
+        let mut on_pooled = [zero; 2];
+        let mut on_earlier = [[zero; 2]; MAX_LAGS];
         for round in 0..LANES {
-            for carried in on_next[..states].iter_mut().chain(on_pooled[..lead].as_flattened_mut())
-            {
+            for carried in on_earlier[..lead].as_flattened_mut() {
                 *carried = carried.shift_elements_left::<1>(0.0);
             }
+            for k in 0..states {
+                on_next[k] = on_next[k].shift_elements_left::<1>(0.0);
+            }
+            for part in 0..2 {
+                on_pooled[part] = on_pooled[part].shift_elements_left::<1>(0.0);
+            }
             let mut merged_steps = 0;
-            for step in (0..columns.steps).rev() {
-                let age = columns.ages[step].load(simd);
-                let predicted = &self.predicted.step(step)[..states];
-                let ratios = &self.ratios.step(step)[..states];
-                let pooled_residual = self.pooled_residuals[lead + step].load(simd);
-                let [on_residual, on_variance] = on_pooled[0];
-                let mut mean = zero;
+            for step in (0..steps).rev() {
+                let age = ages[step].load(simd);
+                let is_first = age.simd_lt(1.0);
+                let predicted = &all_predicted[step * states..][..states];
+                let ratios = &all_ratios[step * states..][..states];
+                let on_densities = &mut all_on_densities[step * states..][..states];
+                let on_predicted = &mut all_on_predicted[step * states..][..states];
+                let stored = &mut all_on_variances[step * states..][..states];
+                let pooled_residual = pooled_residuals[lead + step].load(simd);
+                let [on_residual, on_variance] = on_pooled;
+                transition.apply(&on_next, &mut on_filtered);
+                let mut mean = splat(simd, -1.0);
                 for k in 0..states {
-                    on_filtered[k] = zero;
-                    for l in 0..states {
-                        on_filtered[k] = fma(on_next[l], self.transition[(k, l)], on_filtered[k]);
-                    }
                     mean =
                         fma(predicted[k].load(simd) * ratios[k].load(simd), on_filtered[k], mean);
                 }
-                let mut has_merged = round > 0;
+                let mut is_merged = Mask::splat(simd, true);
                 for k in 0..states {
+                    let [residuals, variances, local_derivatives] = own_columns[k];
                     let probability = predicted[k].load(simd);
-                    let residual = residuals[k][columns.lead + step].load(simd);
-                    let variance = variances[k][memory + step].load(simd);
+                    let residual = residuals[step].load(simd);
+                    let variance = variances[step].load(simd);
                     let apart = residual - pooled_residual;
-                    let through_filter = ratios[k].load(simd) * (on_filtered[k] - mean + 1.0);
+                    let through_filter = ratios[k].load(simd) * (on_filtered[k] - mean);
                     let on_density = probability * through_filter;
                     let through_pooling =
                         fma(on_residual, residual, on_variance * fma(apart, apart, variance));
                     let on_probability = through_filter + through_pooling;
                     on_variances[k] = fma(
                         on_density,
-                        self.local_derivatives[k][step].load(simd),
+                        local_derivatives[step].load(simd),
                         on_variance * probability,
                     );
-                    on_next[k] = age.simd_lt(1.0).select(zero, on_probability);
-                    self.on_densities.step_mut(step)[k].store(on_density);
-                    self.on_residuals[k][step]
-                        .store(probability * fma(on_variance * 2.0, apart, on_residual));
-                    has_merged &= replace(
-                        &mut self.on_predicted.step_mut(step)[k],
-                        on_probability,
-                        on_probability.abs() + 1.0,
-                    );
-                    let size = on_variances[k].abs() + splat(simd, 1.0) / variance;
-                    has_merged &=
-                        replace(&mut self.on_variances.step_mut(step)[k], on_variances[k], size);
+                    on_next[k] = is_first.select(zero, on_probability);
+                    on_densities[k].store(on_density);
+                    on_residuals[k][step]
+                        .store(probability * fma(on_variance + on_variance, apart, on_residual));
+                    is_merged &=
+                        replace(&mut on_predicted[k], on_probability, on_probability.abs() + 1.0);
+                    let size = on_variances[k].abs() + rough_inverse(variance);
+                    is_merged &= replace(&mut stored[k], on_variances[k], size);
                 }
+                let has_merged = round > 0 && is_merged.all_true();
                 merged_steps = if has_merged { merged_steps + 1 } else { 0 };
                 if merged_steps == lead {
                     return;
                 }
 
-                for lag in 1..=lead {
-                    let earlier = self.pooled_residuals[lead + step - lag].load(simd);
+                let last = pooled_residuals[lead + step - 1].load(simd);
+                let mut added = [zero; 2];
+                for (equation, &on_own) in equations.iter().zip(&on_variances) {
+                    let mut slope = last * equation.alpha[0].value;
+                    if equation.leverage.value != 0.0 {
+                        let below = (last - equation.threshold.value).min(0.0);
+                        slope = fma(below, equation.leverage.value, slope);
+                    }
+                    added[0] = fma(on_own, slope + slope, added[0]);
+                    added[1] = fma(on_own, equation.beta[0].value, added[1]);
+                }
+                for part in 0..2 {
+                    on_pooled[part] = on_earlier[0][part] + is_first.select(zero, added[part]);
+                }
+                for lag in 2..lead + 1 {
+                    let earlier = pooled_residuals[lead + step - lag].load(simd);
                     let mut added = [zero; 2];
-                    for (equation, &on_own) in self.equations[..states].iter().zip(&on_variances) {
+                    for (equation, &on_own) in equations.iter().zip(&on_variances) {
                         if lag <= shocks {
-                            added[0] = fma(
-                                on_own,
-                                earlier * (2.0 * equation.alpha[lag - 1].value),
-                                added[0],
-                            );
-                        }
-                        if lag == 1 {
-                            let below = (earlier - equation.threshold.value).min(0.0);
-                            added[0] =
-                                fma(on_own, below * (2.0 * equation.leverage.value), added[0]);
+                            let slope = earlier * (2.0 * equation.alpha[lag - 1].value);
+                            added[0] = fma(on_own, slope, added[0]);
                         }
                         if lag <= memory {
                             added[1] = fma(on_own, equation.beta[lag - 1].value, added[1]);
                         }
                     }
                     for part in 0..2 {
-                        on_pooled[lag - 1][part] = on_pooled[lag][part]
+                        on_earlier[lag - 2][part] = on_earlier[lag - 1][part]
                             + age.simd_lt(lag as f64).select(zero, added[part]);
                     }
                 }

@@ -14,9 +14,10 @@ use super::columns::{Column, Columns};
 use super::equation::Equation;
 use super::options::MAX_SHOCKS;
 use super::shape::Volatility;
-use crate::markov::{LOWEST_LOG_RATIO, TransitionMatrix};
+use crate::markov::operator::{Operator, sum};
+use crate::markov::{TransitionMatrix, exponentiate};
 use crate::numerics::MAX_STATES;
-use crate::numerics::elementary::exp;
+use crate::numerics::error_law::Errors;
 use crate::numerics::recursion::MAX_ORDER;
 use crate::numerics::simd::*;
 use crate::numerics::skewed_law::SkewedLaw;
@@ -49,12 +50,99 @@ pub struct GrayColumns {
     pub on_residuals: Vec<Column>,
 }
 
-/// Stores a value, and tells whether it was there already in every lane, to within a share of `size`.
+/// Stores a value, and tells in which lanes it was there already, to within a share of `size`.
 #[inline(always)]
-pub(super) fn replace<S: Simd>(cell: &mut Lanes, value: Vector<S>, size: Vector<S>) -> bool {
+pub(super) fn replace<S: Simd>(cell: &mut Lanes, value: Vector<S>, size: Vector<S>) -> Mask<S> {
     let difference = (cell.load(value.simd) - value).abs();
     cell.store(value);
-    difference.simd_le(size * MERGED).all_true()
+    difference.simd_le(size * MERGED)
+}
+
+/// A part of each state's column, cut once so that a kernel's loop need not check each one's length.
+#[inline(always)]
+pub(super) fn parts<const K: usize>(
+    columns: &mut [Column],
+    first: usize,
+    steps: usize,
+) -> [&mut [Lanes]; K] {
+    let mut parts: [&mut [Lanes]; K] = std::array::from_fn(|_| Default::default());
+    let states = size::<K>(columns.len());
+    for (part, column) in parts.iter_mut().zip(&mut columns[..states]) {
+        *part = &mut column[first..][..steps];
+    }
+    parts
+}
+
+/// Each state's density of one observation, up to a common factor: an exponential times a factor.
+/// A root is cheaper than a logarithm, so the variance stays outside the exponential.
+#[derive(Clone, Copy)]
+struct Evidence<S: Simd, const K: usize> {
+    exponents: [Vector<S>; K],
+    factors: [Vector<S>; K],
+}
+
+impl<S: Simd, const K: usize> Evidence<S, K> {
+    /// Measured against the first state's, which saves a root.
+    #[inline(always)]
+    fn set_normal(
+        &mut self,
+        states: usize,
+        residuals: &[Vector<S>; K],
+        variances: &[Vector<S>; K],
+    ) {
+        let one = splat(variances[0].simd, 1.0);
+        for k in 0..states {
+            let precision = one / variances[k];
+            self.exponents[k] = residuals[k] * residuals[k] * -0.5 * precision;
+            self.factors[k] = if k == 0 { one } else { (variances[0] * precision).sqrt() };
+        }
+    }
+
+    /// This loop is too long to unroll. It works on copies, so that the caller's arrays stay in registers.
+    #[inline(always)]
+    fn of_any_law(
+        laws: &[SkewedLaw],
+        residuals: [Vector<S>; K],
+        variances: [Vector<S>; K],
+    ) -> Self {
+        let (mut exponents, mut factors) = (residuals, variances);
+        for ((law, exponent), factor) in laws.iter().zip(&mut exponents).zip(&mut factors) {
+            let residual = *exponent;
+            let precision = splat(residual.simd, 1.0) / *factor;
+            *factor = precision.sqrt();
+            *exponent = match law.skew {
+                None => law.symmetric.log_kernel(residual * residual * precision),
+                Some(_) => law.log_kernel(residual * *factor),
+            } + law.log_constant;
+        }
+        Self { exponents, factors }
+    }
+
+    /// Moves the predicted probabilities a step on, and stores the ratios.
+    #[inline(always)]
+    fn update(
+        self,
+        transition: &Operator<K>,
+        is_counted: Mask<S>,
+        predicted: &mut [Vector<S>; K],
+        ratios: &mut [Lanes],
+    ) {
+        let states = size::<K>(transition.states);
+        let one = splat(predicted[0].simd, 1.0);
+        let mut densities = self.exponents;
+        exponentiate(states, &mut densities);
+        let mut joint = *predicted;
+        for k in 0..states {
+            densities[k] = is_counted.select(densities[k] * self.factors[k], one);
+            joint[k] *= densities[k];
+        }
+        let inverse = one / sum(&joint[..states]);
+        transition.apply(&joint, predicted);
+        for k in 0..states {
+            ratios[k].store(densities[k] * inverse);
+            predicted[k] *= inverse;
+        }
+    }
 }
 
 impl GrayColumns {
@@ -131,112 +219,121 @@ impl GrayColumns {
         let [shocks, memory] = self.order;
         let lead = self.lead;
         let zero = splat(simd, 0.0);
-        let one = splat(simd, 1.0);
         let before = splat(simd, self.before());
+        let steps = columns.steps;
+        let transition = Operator::<K>::new(&self.transition, true);
+        let equations = &self.equations[..states];
+        let initial = &self.initial[..states];
+        let laws = &laws[..states];
+        let ages = &columns.ages[..steps];
+        let counted = &columns.counted[..steps];
+        let pooled_residuals = &mut self.pooled_residuals[..lead + steps];
+        let pooled_variances = &mut self.pooled_variances[..lead + steps];
+        let mut all_residuals = [ages; K];
         let mut predicted = [zero; K];
-        let mut own_variances = [zero; K];
-        let mut densities = [zero; K];
-        let mut logs = [zero; K];
         for k in 0..states {
-            predicted[k] = splat(simd, self.initial[k]);
+            all_residuals[k] = &residuals[k][columns.lead..][..steps];
+            predicted[k] = splat(simd, initial[k]);
         }
+        let all_variances = parts::<K>(variances, memory, steps);
+        let stored = self.predicted.steps_mut(0, steps);
+        let ratios = self.ratios.steps_mut(0, steps);
+        let is_normal =
+            laws.iter().all(|law| law.skew.is_none() && law.symmetric.kind == Errors::Normal);
+        let mut residuals = [zero; K];
+        let mut variances = [zero; K];
+        let mut evidence = Evidence { exponents: [zero; K], factors: [zero; K] };
         // The guess: every stretch begins like the first.
-        self.pooled_residuals[columns.steps..].fill(Lanes::default());
-        self.pooled_variances[columns.steps..].fill(Lanes([before[0]; LANES]));
+        pooled_residuals[steps..].fill(Lanes::default());
+        pooled_variances[steps..].fill(Lanes([before[0]; LANES]));
         for round in 0..LANES {
             for k in 0..states {
-                predicted[k] = predicted[k].shift_elements_right::<1>(self.initial[k]);
+                predicted[k] = predicted[k].shift_elements_right::<1>(initial[k]);
             }
-            for column in [&mut self.pooled_residuals, &mut self.pooled_variances] {
+            for column in [&mut *pooled_residuals, &mut *pooled_variances] {
                 for at in 0..lead {
-                    let end = column[columns.steps + at].load(simd);
+                    let end = column[steps + at].load(simd);
                     column[at].store(end.shift_elements_right::<1>(0.0));
                 }
             }
+            // The first lag stays in registers, since the next step waits for it.
+            let mut pooled_residual = pooled_residuals[lead - 1].load(simd);
+            let mut pooled_variance = pooled_variances[lead - 1].load(simd);
             let mut merged_steps = 0;
-            for step in 0..columns.steps {
-                let age = columns.ages[step].load(simd);
-                let is_first = age.simd_lt(1.0);
-                let last = self.pooled_residuals[lead + step - 1].load(simd);
-                for (k, equation) in self.equations[..states].iter().enumerate() {
-                    predicted[k] = is_first.select(splat(simd, self.initial[k]), predicted[k]);
-                    let below = (last - equation.threshold.value).min(0.0);
-                    let below = is_first.select(before * equation.below.value, below * below);
-                    own_variances[k] = fma(below, equation.leverage.value, equation.omega.value);
-                }
-                for lag in 1..=shocks {
-                    let residual = self.pooled_residuals[lead + step - lag].load(simd);
-                    let square = age.simd_lt(lag as f64).select(before, residual * residual);
-                    for k in 0..states {
-                        own_variances[k] =
-                            fma(square, self.equations[k].alpha[lag - 1].value, own_variances[k]);
+            // A step's variances do not need the last observation's density. So they come first, and
+            // their divisions overlap with its exponential.
+            for step in 0..steps + 1 {
+                let last = evidence;
+                let mut is_first = Mask::splat(simd, false);
+                if step < steps {
+                    let age = ages[step].load(simd);
+                    is_first = age.simd_lt(1.0);
+                    let square = is_first.select(before, pooled_residual * pooled_residual);
+                    let variance = is_first.select(before, pooled_variance);
+                    for (k, equation) in equations.iter().enumerate() {
+                        let mut sum = fma(square, equation.alpha[0].value, equation.omega.value);
+                        if equation.leverage.value != 0.0 {
+                            let below = (pooled_residual - equation.threshold.value).min(0.0);
+                            let below =
+                                is_first.select(before * equation.below.value, below * below);
+                            sum = fma(below, equation.leverage.value, sum);
+                        }
+                        variances[k] = fma(variance, equation.beta[0].value, sum);
+                        residuals[k] = all_residuals[k][step].load(simd);
+                    }
+                    for lag in 2..lead + 1 {
+                        let is_early = age.simd_lt(lag as f64);
+                        let residual = pooled_residuals[lead + step - lag].load(simd);
+                        let square = is_early.select(before, residual * residual);
+                        let variance = pooled_variances[lead + step - lag].load(simd);
+                        let variance = is_early.select(before, variance);
+                        for (own, equation) in variances.iter_mut().zip(equations) {
+                            if lag <= shocks {
+                                *own = fma(square, equation.alpha[lag - 1].value, *own);
+                            }
+                            if lag <= memory {
+                                *own = fma(variance, equation.beta[lag - 1].value, *own);
+                            }
+                        }
+                    }
+                    match is_normal {
+                        true => evidence.set_normal(states, &residuals, &variances),
+                        false => evidence = Evidence::of_any_law(laws, residuals, variances),
                     }
                 }
-                for lag in 1..=memory {
-                    let variance = self.pooled_variances[lead + step - lag].load(simd);
-                    let variance = age.simd_lt(lag as f64).select(before, variance);
-                    for k in 0..states {
-                        own_variances[k] =
-                            fma(variance, self.equations[k].beta[lag - 1].value, own_variances[k]);
-                    }
+                if let Some(step) = step.checked_sub(1) {
+                    let is_counted = counted[step].load(simd).simd_gt(0.0);
+                    let ratios = &mut ratios[step * states..][..states];
+                    last.update(&transition, is_counted, &mut predicted, ratios);
+                }
+                if step >= steps {
+                    break;
                 }
 
-                let mut pooled_residual = zero;
+                let stored = &mut stored[step * states..][..states];
+                let mut is_merged = Mask::splat(simd, true);
                 for k in 0..states {
-                    pooled_residual = fma(
-                        predicted[k],
-                        residuals[k][columns.lead + step].load(simd),
-                        pooled_residual,
-                    );
+                    predicted[k] = is_first.select(splat(simd, initial[k]), predicted[k]);
+                    is_merged &= replace(&mut stored[k], predicted[k], predicted[k]);
+                    all_variances[k][step].store(variances[k]);
                 }
-                let mut pooled_variance = zero;
-                let mut largest = splat(simd, f64::NEG_INFINITY);
-                let mut has_merged = round > 0;
+                pooled_residual = predicted[0] * residuals[0];
+                for k in 1..states {
+                    pooled_residual = fma(predicted[k], residuals[k], pooled_residual);
+                }
+                pooled_variance = zero;
                 for k in 0..states {
-                    let residual = residuals[k][columns.lead + step].load(simd);
-                    let apart = residual - pooled_residual;
+                    let apart = residuals[k] - pooled_residual;
                     pooled_variance =
-                        fma(predicted[k], fma(apart, apart, own_variances[k]), pooled_variance);
-                    variances[k][memory + step].store(own_variances[k]);
-                    has_merged &=
-                        replace(&mut self.predicted.step_mut(step)[k], predicted[k], predicted[k]);
-                    // A root is cheaper than a logarithm, so the variance's factor stays outside.
-                    densities[k] = one / own_variances[k].sqrt();
-                    let error = residual * densities[k];
-                    logs[k] = match laws[k].skew {
-                        None => laws[k].symmetric.log_kernel(error * error),
-                        Some(_) => laws[k].log_kernel(error),
-                    } + laws[k].log_constant;
-                    largest = largest.max(logs[k]);
+                        fma(predicted[k], fma(apart, apart, variances[k]), pooled_variance);
                 }
-                self.pooled_residuals[lead + step].store(pooled_residual);
-                has_merged &= replace(
-                    &mut self.pooled_variances[lead + step],
-                    pooled_variance,
-                    pooled_variance,
-                );
-
-                let is_counted = columns.counted[step].load(simd).simd_gt(0.0);
-                let mut total = zero;
-                for k in 0..states {
-                    let relative = exp((logs[k] - largest).max(LOWEST_LOG_RATIO));
-                    densities[k] = is_counted.select(densities[k] * relative, one);
-                    total = fma(predicted[k], densities[k], total);
-                }
-                let inverse = one / total;
-                for k in 0..states {
-                    self.ratios.step_mut(step)[k].store(densities[k] * inverse);
-                    densities[k] *= predicted[k];
-                }
-                for l in 0..states {
-                    let mut sum = zero;
-                    for k in 0..states {
-                        sum = fma(densities[k], self.transition[(k, l)], sum);
-                    }
-                    predicted[l] = sum * inverse;
-                }
+                pooled_residuals[lead + step].store(pooled_residual);
+                is_merged &=
+                    replace(&mut pooled_variances[lead + step], pooled_variance, pooled_variance);
+                let has_merged = round > 0 && is_merged.all_true();
                 merged_steps = if has_merged { merged_steps + 1 } else { 0 };
-                if merged_steps == lead {
+                // This step's stored ratios stay, and they rest on the steps before it.
+                if merged_steps > lead {
                     return;
                 }
             }
