@@ -14,7 +14,7 @@ use crate::numerics::error_law::Errors;
 use crate::numerics::simd::{LANES, Lanes};
 use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::{Slot, Table};
-use crate::numerics::{MAX_STATES, dot, square};
+use crate::numerics::{dot, square};
 
 /// A volatility model with its filter, as the papers' samplers use it.
 pub type Filtering<'a> = HiddenModel<'a, VolatilityEmission<'a>>;
@@ -160,10 +160,13 @@ impl<'a> VolatilityEmission<'a> {
         }
         gray.backward(columns, &self.residuals, &self.variances);
 
-        let on_equations: [_; MAX_STATES] =
-            std::array::from_fn(|k| (k < model.states).then(|| gray.on_equation(columns, k)));
-        let on_before: f64 = on_equations.iter().flatten().map(|on| on.before).sum();
-        for (k, on_equation) in on_equations.iter().flatten().enumerate() {
+        let on_before = gray.find_on_equations(columns, model.options.is_stationary());
+        for (k, on_equation) in gray.on_equations.iter().enumerate() {
+            on_equation.add_to(model, values, k, gradient);
+            let mut law_places = model.shape.own(k).chain(model.skew.own(k));
+            if law_places.next().is_none() && model.mean_places(k).next().is_none() {
+                continue;
+            }
             let on_law =
                 columns.derivatives(&self.laws[k], own(k), &gray.on_densities, k, derivatives);
             for (place, derivative) in [model.shape, model.skew].iter().zip(on_law) {
@@ -172,21 +175,6 @@ impl<'a> VolatilityEmission<'a> {
             for (at, input) in model.mean_places(k).zip(&columns.inputs) {
                 let input = &input[columns.lead..];
                 gradient[at] += inner(&derivatives[1], input) - inner(&gray.on_residuals[k], input);
-            }
-            let blocks = [
-                model.omega,
-                model.alpha,
-                model.leverage,
-                model.threshold,
-                model.beta,
-                model.shape,
-                model.skew,
-            ];
-            for at in blocks.iter().flat_map(|place| place.own(k)) {
-                let equation =
-                    Equation::new(model, values, k, at).starting_from(self.sample_variance);
-                let through_start = on_before * gray.initial[k] * equation.before.derivatives[0];
-                gradient[at] += on_equation.along(&equation) + through_start;
             }
         }
         gray.chain_score(columns, model.chain(), on_before, gradient);

@@ -4,46 +4,13 @@
 //! name that begins with `on_` is the derivative of the log-likelihood in that quantity.
 
 use super::columns::{Column, Columns};
-use super::equation::Equation;
 use super::gray_columns::{GrayColumns, MAX_LAGS, parts, replace};
-use super::options::MAX_SHOCKS;
+use super::on_equation::OnEquation;
 use crate::markov::operator::Operator;
 use crate::model::Chain;
 use crate::numerics::MAX_STATES;
 use crate::numerics::elementary::rough_inverse;
-use crate::numerics::recursion::MAX_ORDER;
 use crate::numerics::simd::*;
-
-/// The derivatives in the numbers that make up one state's equation.
-#[derive(Default)]
-pub struct OnEquation {
-    omega: f64,
-    alpha: [f64; MAX_SHOCKS],
-    beta: [f64; MAX_ORDER],
-    leverage: f64,
-    threshold: f64,
-    below: f64,
-    /// In the pooled variance before the sample, through this equation alone.
-    pub before: f64,
-}
-
-impl OnEquation {
-    /// The derivative in the value that `equation` varies, but for what it does before the sample.
-    pub fn along(&self, equation: &Equation<1>) -> f64 {
-        let single = [
-            (self.omega, equation.omega),
-            (self.leverage, equation.leverage),
-            (self.threshold, equation.threshold),
-            (self.below, equation.below),
-        ];
-        let lagged = self
-            .alpha
-            .into_iter()
-            .zip(equation.alpha)
-            .chain(self.beta.into_iter().zip(equation.beta));
-        single.into_iter().chain(lagged).map(|(on, number)| on * number.derivatives[0]).sum()
-    }
-}
 
 impl GrayColumns {
     /// After [`Self::forward`], finds the derivatives in the log densities, and those in the residuals
@@ -187,8 +154,22 @@ impl GrayColumns {
         }
     }
 
-    /// After [`Self::backward`], the derivatives in one state's equation.
-    pub fn on_equation(&self, columns: &Columns, state: usize) -> OnEquation {
+    /// After [`Self::backward`], finds the derivatives in the equations, and returns that in the pooled
+    /// variance before the sample.
+    pub fn find_on_equations(&mut self, columns: &Columns, is_stationary: bool) -> f64 {
+        for k in 0..self.equations.len() {
+            self.on_equations[k] = self.on_equation(columns, k);
+        }
+        let on_before: f64 = self.on_equations.iter().map(|on| on.before).sum();
+        if is_stationary {
+            for (k, on) in self.on_equations.iter_mut().enumerate() {
+                on.add_through_start(&self.equations[k], on_before * self.initial[k]);
+            }
+        }
+        on_before
+    }
+
+    fn on_equation(&self, columns: &Columns, state: usize) -> OnEquation {
         let equation = &self.equations[state];
         let before = self.before();
         let mut on = OnEquation::default();
@@ -248,11 +229,12 @@ impl GrayColumns {
             let mut filtered = at_end.shift_elements_right::<1>(0.0);
             let mut moves = zero;
             let mut firsts = zero;
-            for (step, on_predicted) in self.on_predicted.column(l).enumerate() {
-                let age = columns.ages[step].load(simd);
-                moves = fma(age.simd_lt(1.0).select(zero, filtered), on_predicted.load(simd), moves);
-                firsts += age.simd_eq(0.0).select(on_predicted.load(simd), zero);
-                filtered = self.predicted.step(step)[k].load(simd) * self.ratios.step(step)[k].load(simd);
+            let rows = self.predicted.iter().zip(self.ratios.iter()).zip(self.on_predicted.iter());
+            for (((predicted, ratios), on_predicted), age) in rows.zip(&columns.ages) {
+                let on_predicted = on_predicted[l].load(simd);
+                moves = fma(age.load(simd).simd_lt(1.0).select(zero, filtered), on_predicted, moves);
+                firsts += age.load(simd).simd_eq(0.0).select(on_predicted, zero);
+                filtered = predicted[k].load(simd) * ratios[k].load(simd);
             }
             *on_entry = moves.reduce_sum();
             let on_initial = firsts.reduce_sum() + on_before * self.equations[l].before.value;

@@ -12,6 +12,7 @@
 
 use super::columns::{Column, Columns};
 use super::equation::Equation;
+use super::on_equation::OnEquation;
 use super::options::MAX_SHOCKS;
 use super::shape::Volatility;
 use crate::markov::operator::{Operator, sum};
@@ -48,6 +49,7 @@ pub struct GrayColumns {
     pub(super) on_variances: Table,
     /// By state, through the pooled residual and variance alone.
     pub on_residuals: Vec<Column>,
+    pub on_equations: Vec<OnEquation>,
 }
 
 /// Stores a value, and tells in which lanes it was there already, to within a share of `size`.
@@ -166,6 +168,7 @@ impl GrayColumns {
             on_predicted: table(),
             on_variances: table(),
             on_residuals: vec![vec![Lanes::default(); steps]; states],
+            on_equations: vec![OnEquation::default(); states],
         }
     }
 

@@ -16,6 +16,7 @@ mod gray_adjoint;
 mod gray_columns;
 mod least_squares;
 mod long_run;
+mod on_equation;
 mod options;
 mod prior;
 mod process;
