@@ -6,7 +6,7 @@ use crate::numerics::simd::*;
 /// Two passes each sort by this many bits of a key.
 const DIGIT_BITS: u32 = 11;
 const DIGITS: usize = 1 << DIGIT_BITS;
-/// Keys are logarithmic in the distance from the lowest draw, over this many powers of two.
+/// Keys are logarithmic in the distance from one extreme draw, over this many powers of two.
 const OCTAVES: u32 = 15;
 
 /// Draws in rising order, with their original positions.
@@ -17,7 +17,7 @@ pub struct Sorted {
 }
 
 /// A short key that never falls as the draw rises, and seldom is the same for two draws, even if
-/// their distribution has a long right tail.
+/// their distribution has one long tail.
 #[inline(always)]
 fn keys<S: Simd>(simd: S, draws: &[f64]) -> Vec<u32> {
     let (vectors, rest) = draws.as_chunks::<LANES>();
@@ -30,11 +30,15 @@ fn keys<S: Simd>(simd: S, draws: &[f64]) -> Vec<u32> {
     let lowest = rest.iter().copied().fold(lows.reduce_min(), f64::min);
     let highest = rest.iter().copied().fold(highs.reduce_max(), f64::max);
     let offset = (highest - lowest).abs() / f64::from(1 << OCTAVES);
+    // A few draws tell at which end most of them lie.
+    let samples = draws.iter().step_by(draws.len() / 16 + 1);
+    let is_high = samples.map(|x| (x - lowest) - (highest - x)).sum::<f64>() > 0.0;
+    let (end, reversal) = if is_high { (highest, u32::MAX) } else { (lowest, 0) };
     let mut keys = vec![0; draws.len()];
     for (key, x) in keys.iter_mut().zip(draws) {
         // The bits of positive numbers are in their order, and these differ in the lowest 56 only.
-        *key =
-            (((x - lowest + offset).to_bits() - offset.to_bits()) >> (56 - 2 * DIGIT_BITS)) as u32;
+        let bits = ((x - end).abs() + offset).to_bits() - offset.to_bits();
+        *key = (bits >> (56 - 2 * DIGIT_BITS)) as u32 ^ reversal;
     }
     keys
 }
