@@ -1,6 +1,6 @@
 //! The densities of a regression model on one data set, and their gradient.
 
-use super::equations::{Linear, Residuals};
+use super::equations::{Linear, Residuals, with_constant_shape};
 use super::kernel::Kernel;
 use super::logits::Logits;
 use super::presample::PresampleLaw;
@@ -9,7 +9,7 @@ use crate::data::Dataset;
 use crate::markov::trellis::Trellis;
 use crate::model::covariances::NormalGradient;
 use crate::model::{Emission, FitError, HiddenModel, LogDensities, Weights};
-use crate::numerics::matrix::{Matrix, with_constant_size};
+use crate::numerics::matrix::Matrix;
 use crate::numerics::table::Table;
 use crate::numerics::{are_finite, dot, square};
 
@@ -67,24 +67,26 @@ impl<'a> RegressionEmission<'a> {
             kernel.constants[k] =
                 residuals.noise.laws[k].log_constant - 0.5 * covariance.log_determinant();
         }
-        with_constant_size!(width = residuals.width() => {
+        with_constant_shape!(model, series, inputs => {
+            let width = inputs + series;
             for (k, covariance) in residuals.noise.covariances.iter().enumerate() {
-                for i in 0..model.series {
-                    let weights = &mut kernel.whitening[(k * model.series + i) * width..][..width];
-                    weights.fill(0.0);
-                    for (j, factor) in covariance.inverse_root().row(i)[..=i].iter().enumerate() {
-                        let map = &residuals.map(k, j)[..width];
-                        (0..width).for_each(|column| weights[column] += factor * map[column]);
-                    }
-                    let mut expanded = k;
-                    while expanded < residuals.moments.sums.len() {
-                        let offset = &residuals.offset(expanded)[..width];
-                        kernel.shifts[expanded * model.series + i] = dot(weights, offset);
-                        expanded += model.states;
+                let factors = &covariance.inverse_root().entries()[..series * series];
+                let maps = &residuals.maps_of(k)[..series * width];
+                let whitening = &mut kernel.whitening[k * series * width..][..series * width];
+                for (i, weights) in whitening.chunks_exact_mut(width).enumerate() {
+                    for (column, weight) in weights.iter_mut().enumerate() {
+                        *weight = (0..i + 1).map(|j| factors[i * series + j] * maps[j * width + column]).sum();
                     }
                 }
+                let mut expanded = k;
+                while expanded < residuals.moments.sums.len() {
+                    let offset = &residuals.offset(expanded)[..width];
+                    let shifts = &mut kernel.shifts[expanded * series..][..series];
+                    (0..series).for_each(|i| shifts[i] = dot(&whitening[i * width..][..width], offset));
+                    expanded += model.states;
+                }
             }
-        }; 2 3 4 5);
+        });
     }
 
     /// The row of the trellis that holds the density of all first observations.

@@ -15,6 +15,24 @@ use crate::numerics::matrix::{Matrix, with_constant_size};
 use crate::numerics::normal_equations::NormalEquations;
 use crate::numerics::{MAX_SERIES, are_equal, dot};
 
+/// Evaluates a call with the numbers of a model's series and inputs bound, as constants for the commonest
+/// small models, so that loops unroll.
+macro_rules! with_constant_shape {
+    ($model:expr, $series:ident, $inputs:ident => $call:expr) => {
+        with_constant_shape!($model, $series, $inputs => $call; 1 1, 1 2, 2 1, 2 3)
+    };
+    ($model:expr, $series:ident, $inputs:ident => $call:expr; $($few_series:literal $few_inputs:literal),*) => {
+        match ($model.series, $model.inputs()) {
+            $(($few_series, $few_inputs) => {
+                let ($series, $inputs) = ($few_series, $few_inputs);
+                $call
+            })*
+            ($series, $inputs) => $call,
+        }
+    };
+}
+pub(super) use with_constant_shape;
+
 /// A block of values in which the residuals are linear, given the others.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Linear {
@@ -95,8 +113,14 @@ impl<'a> Residuals<'a> {
         self.rows.centre.len()
     }
 
-    pub fn map(&self, state: usize, equation: usize) -> &[f64] {
-        &self.maps[(state * self.model.series + equation) * self.width()..][..self.width()]
+    /// By equation, the weights of a row's columns in one state's residual.
+    pub fn maps_of(&self, state: usize) -> &[f64] {
+        let length = self.model.series * self.width();
+        &self.maps[state * length..][..length]
+    }
+
+    fn map(&self, state: usize, equation: usize) -> &[f64] {
+        &self.maps_of(state)[equation * self.width()..][..self.width()]
     }
 
     pub fn offset(&self, expanded: usize) -> &[f64] {
@@ -109,7 +133,7 @@ impl<'a> Residuals<'a> {
         let linear = ..model.coefficient.all().end;
         // A Gibbs sweep loads several times, and mostly leaves the means as they were.
         if model.options.is_skewed || !are_equal(&values[linear], &self.values[linear]) {
-            self.load_means(values);
+            with_constant_shape!(model, series, inputs => self.load_means([series, inputs], values));
         }
         self.values.copy_from_slice(values);
         if self.noise.load(model, values).is_err() {
@@ -126,26 +150,27 @@ impl<'a> Residuals<'a> {
         true
     }
 
-    fn load_means(&mut self, values: &[f64]) {
+    #[inline(always)]
+    fn load_means(&mut self, [series, inputs]: [usize; 2], values: &[f64]) {
         let model = self.model;
-        let width = self.width();
-        let inputs = self.model.inputs();
+        let width = inputs + series;
+        let centre = &self.rows.centre[..width];
         for (map, places) in self.maps.chunks_exact_mut(width).zip(self.places.chunks_exact(inputs))
         {
             (1..inputs).for_each(|input| map[input] = -values[places[input]]);
         }
-        for (expanded, offset) in self.offsets.chunks_mut(width).enumerate() {
-            offset.iter_mut().zip(&self.rows.centre).for_each(|(offset, centre)| *offset = -centre);
+        for (expanded, offset) in self.offsets.chunks_exact_mut(width).enumerate() {
+            offset.iter_mut().zip(centre).for_each(|(offset, centre)| *offset = -centre);
             for (lag, state) in (0..=model.options.lags)
                 .filter_map(|lag| Some((lag, model.centred_by(expanded, lag)?)))
             {
-                (0..model.series).for_each(|i| {
+                (0..series).for_each(|i| {
                     offset[model.column(lag) + i] += values[model.constant.of(state) + i]
                 });
             }
             model.centred_inputs().for_each(|input| offset[input] = 0.0);
             let first = model.constant.of(expanded % model.states);
-            for (i, shift) in self.shifts.iter().skip(first).take(model.series).enumerate() {
+            for (i, shift) in self.shifts.iter().skip(first).take(series).enumerate() {
                 offset[inputs + i] += shift.sum(values);
             }
         }
@@ -168,18 +193,18 @@ impl<'a> Residuals<'a> {
 
     /// Adds `factor` times one state's weighted sum of squared residuals.
     pub fn add_scatter(&self, state: usize, factor: f64, total: &mut Matrix) {
-        let series = self.model.series;
-        with_constant_size!(width = self.width() => {
+        with_constant_shape!(self.model, series, inputs => {
+            let width = inputs + series;
             let centred = &self.centred[state].entries()[..width * width];
-            let maps = self.maps[state * series * width..][..series * width].chunks_exact(width);
-            for (i, map) in maps.clone().enumerate() {
-                let total = total.row_mut(i);
+            let maps = &self.maps[state * series * width..][..series * width];
+            let total = &mut total.entries_mut()[..series * series];
+            for i in 0..series {
                 for column in 1..width {
-                    let cross = factor * dot(map, &centred[column * width..][..width]);
-                    total.iter_mut().zip(maps.clone()).for_each(|(sum, other)| *sum += cross * other[column]);
+                    let cross = factor * dot(&maps[i * width..][..width], &centred[column * width..][..width]);
+                    (0..series).for_each(|j| total[i * series + j] += cross * maps[j * width + column]);
                 }
             }
-        }; 2 3 4 5);
+        });
     }
 
     /// Adds a block's gradient to `shift`, and to `precision` its information, after [`Self::centre`].
@@ -192,30 +217,10 @@ impl<'a> Residuals<'a> {
         let model = self.model;
         let series = self.model.series;
         let width = self.width();
-        let origin = block.places(model).start;
         if block == Linear::Slopes {
-            let inputs = model.inputs();
-            let first = usize::from(model.options.form != Form::Intercept);
-            let by_state = self.centred.iter().zip(self.places.chunks_exact(series * inputs));
-            for (k, (centred, places)) in by_state.enumerate() {
-                let weights = self.noise.covariances[k].precision();
-                for input in first..inputs {
-                    let products = centred.row(input);
-                    for (j, others) in places.chunks_exact(inputs).enumerate() {
-                        let residual = dot(self.map(k, j), products);
-                        for (i, weight) in weights.row(j).iter().enumerate() {
-                            let at = places[i * inputs + input] - origin;
-                            shift[at] += weight * residual;
-                            let Some(precision) = &mut precision else { continue };
-                            let row = precision.row_mut(at);
-                            for other in first..inputs {
-                                row[others[other] - origin] += weight * products[other];
-                            }
-                        }
-                    }
-                }
-            }
-            return;
+            return with_constant_shape!(model, series, inputs => {
+                self.add_slope_equations([series, inputs], shift, precision)
+            });
         }
         let mut residuals = [0.0; MAX_SERIES];
         for (s, sums) in self.moments.sums.iter().enumerate().filter(|(_, sums)| sums[0] > 0.0) {
@@ -241,6 +246,40 @@ impl<'a> Residuals<'a> {
                         means().for_each(|(other, its_column)| {
                             precision[(at, other)] += sums[0] * loading * self.map(k, j)[its_column]
                         });
+                    }
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn add_slope_equations(
+        &self,
+        [series, inputs]: [usize; 2],
+        shift: &mut [f64],
+        mut precision: Option<&mut Matrix>,
+    ) {
+        let width = inputs + series;
+        let origin = Linear::Slopes.places(self.model).start;
+        let first = usize::from(self.model.options.form != Form::Intercept);
+        for (k, centred) in self.centred.iter().enumerate() {
+            let centred = &centred.entries()[..width * width];
+            let places = &self.places[k * series * inputs..][..series * inputs];
+            let maps = &self.maps[k * series * width..][..series * width];
+            let weights = &self.noise.covariances[k].precision().entries()[..series * series];
+            for input in (0..inputs).filter(|&input| input >= first) {
+                let products = &centred[input * width..][..width];
+                for j in 0..series {
+                    let residual = dot(&maps[j * width..][..width], products);
+                    for i in 0..series {
+                        let weight = weights[j * series + i];
+                        let at = places[i * inputs + input] - origin;
+                        shift[at] += weight * residual;
+                        let Some(precision) = &mut precision else { continue };
+                        for other in (0..inputs).filter(|&other| other >= first) {
+                            precision[(at, places[j * inputs + other] - origin)] +=
+                                weight * products[other];
+                        }
                     }
                 }
             }
