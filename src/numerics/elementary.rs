@@ -25,20 +25,27 @@ const EXP_SERIES: [f64; 10] = [
     0.5000000000000001,
 ];
 
+/// The two polynomials in `squared` whose coefficients alternate in a series, highest power first.
+/// Summing them side by side halves the chain of dependent steps.
+#[inline(always)]
+fn alternate_terms<S: Simd>(series: &[f64; 10], squared: Vector<S>) -> [Vector<S>; 2] {
+    let mut first = splat(squared.simd, series[0]);
+    let mut second = splat(squared.simd, series[1]);
+    for pair in series[2..].as_chunks::<2>().0 {
+        first = fma(first, squared, pair[0]);
+        second = fma(second, squared, pair[1]);
+    }
+    [first, second]
+}
+
 /// e^x for x between -708 and 709.
 #[inline(always)]
 pub fn exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let rounded = fma(x, LOG2_E, ROUNDER);
     let power = rounded - ROUNDER;
     let r = fma(power, -LN_2_REST, fma(power, -LN_2, x));
-    // Odd and even powers are summed side by side, which halves the chain of dependent steps.
     let r_squared = r * r;
-    let mut odd = splat(x.simd, EXP_SERIES[0]);
-    let mut even = splat(x.simd, EXP_SERIES[1]);
-    for pair in EXP_SERIES[2..].as_chunks::<2>().0 {
-        odd = fma(odd, r_squared, pair[0]);
-        even = fma(even, r_squared, pair[1]);
-    }
+    let [odd, even] = alternate_terms(&EXP_SERIES, r_squared);
     let fraction = fma(fma(odd, r, even), r_squared, r) + 1.0;
     times_power_of_two(fraction, rounded)
 }
@@ -65,12 +72,7 @@ pub fn quick_exp<S: Simd>(x: Vector<S>) -> Vector<S> {
     let rounded = power + ROUNDER;
     let r = power - (rounded - ROUNDER);
     let r_squared = r * r;
-    let mut even = splat(x.simd, QUICK_SERIES[0]);
-    let mut odd = splat(x.simd, QUICK_SERIES[1]);
-    for pair in QUICK_SERIES[2..].as_chunks::<2>().0 {
-        even = fma(even, r_squared, pair[0]);
-        odd = fma(odd, r_squared, pair[1]);
-    }
+    let [even, odd] = alternate_terms(&QUICK_SERIES, r_squared);
     times_power_of_two(fma(odd, r, fma(even, r_squared, 1.0)), rounded)
 }
 

@@ -101,7 +101,11 @@ impl<'a> Dmcmc<'a> {
     /// would replace, so the chain stays exact.
     fn draw_transition(&mut self, stream: &mut Stream) {
         let states = self.shape.states;
-        self.draw_proposals(stream);
+        let StandardPrior { transition: means, strength, .. } = self.prior;
+        let counts = self.discrete.filter.counts().entries();
+        let weights =
+            means.entries().iter().zip(counts).map(|(mean, count)| strength * mean + count);
+        self.proposals.draw(weights, stream);
         let whole = self.proposals.search(0..states, &self.parameters.transition);
         self.regular.proposed += whole.attempts as u64;
         self.regular.accepted += u64::from(whole.is_regular);
@@ -113,14 +117,6 @@ impl<'a> Dmcmc<'a> {
             }
         }
         self.moved.count(moved);
-    }
-
-    fn draw_proposals(&mut self, stream: &mut Stream) {
-        let StandardPrior { transition: means, strength, .. } = self.prior;
-        let counts = self.discrete.filter.counts().entries();
-        let weights =
-            means.entries().iter().zip(counts).map(|(mean, count)| strength * mean + count);
-        self.proposals.draw(weights, stream);
     }
 
     /// Accepts the regular matrix last found by the probability of the first state, and tells whether
