@@ -37,7 +37,7 @@ fn drawn(
     example(&*derived(&read(family, &keys, rows), rows), prior, stream)
 }
 
-const MODELS: [(VolatilityFamily, &str); 17] = [
+const MODELS: [(VolatilityFamily, &str); 18] = [
     (Arch, "order = 2\nlags = 1\nleverage = true\nswitching = ['omega', 'alpha', 'dof', 'skew']"),
     (Arch, "order = 2\nform = 'scale'\nleverage = true"),
     (Arch, "order = 1\nform = 'scale'\nlags = 1\nswitching = ['omega', 'alpha']"),
@@ -59,6 +59,7 @@ const MODELS: [(VolatilityFamily, &str); 17] = [
     (Garch, "form = 'collapsed'\norder = [2, 2]\nasymmetry = 'sign'\npresample = 'zero'"),
     (Garch, "order = [2, 1]\nasymmetry = 'sign'\nconstant = true\npresample = 'sample'"),
     (Garch, "form = 'collapsed'\npresample = 'sample'"),
+    (Garch, "form = 'collapsed'\nasymmetry = 'sign'\nswitching = ['omega', 'dof', 'skew']"),
     (Garch, "equation = 'exponential'\nasymmetry = 'sign'\nconstant = true\nlags = 1"),
     (Garch, "equation = 'exponential'\npresample = 'sample'\nswitching = ['omega', 'dof', 'skew']"),
     (Garch, "equation = 'absolute'\nasymmetry = 'sign'\nconstant = true"),
