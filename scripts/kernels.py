@@ -13,33 +13,36 @@ ROUNDS = 5
 LENGTHS = (100, 250, 2500)
 AS_REGRESSION = "model = { family = 'regression', states = 3 }"
 PAPER = "chains = 1, warmup = 500, draws = 4500"
-# By row of the table: the method, its keys, and the time that is divided by its iterations.
+# By row of the table: the method, its keys, the cap on the vectors, and the time that is divided by
+# its iterations.
 WORK = {
-    "`dmcmc` sweep": ("dmcmc", "", "estimation_seconds"),
-    "`dmcmc` whole fit, per sweep": ("dmcmc", "", "cpu_seconds"),
-    "`regression` `mcmc` whole fit, per sweep": ("mcmc", AS_REGRESSION, "cpu_seconds"),
-    "`regression` `ml` iteration": ("ml", AS_REGRESSION, "estimation_seconds"),
-    "`dem` iteration": ("dem", "", "estimation_seconds"),
-    "`cmcmc` sweep": ("cmcmc", PAPER, "estimation_seconds"),
-    "`cmcmc-ffbs` sweep": ("cmcmc-ffbs", PAPER, "estimation_seconds"),
+    "`dmcmc` sweep": ("dmcmc", "", "", "estimation_seconds"),
+    "`dmcmc` whole fit, per sweep": ("dmcmc", "", "", "cpu_seconds"),
+    "`dmcmc` whole fit with AVX2": ("dmcmc", "", "avx2", "cpu_seconds"),
+    "`regression` `mcmc` whole fit, per sweep": ("mcmc", AS_REGRESSION, "", "cpu_seconds"),
+    "`regression` `mcmc` whole fit with AVX2": ("mcmc", AS_REGRESSION, "avx2", "cpu_seconds"),
+    "`regression` `ml` iteration": ("ml", AS_REGRESSION, "", "estimation_seconds"),
+    "`dem` iteration": ("dem", "", "", "estimation_seconds"),
+    "`cmcmc` sweep": ("cmcmc", PAPER, "", "estimation_seconds"),
+    "`cmcmc-ffbs` sweep": ("cmcmc-ffbs", PAPER, "", "estimation_seconds"),
 }
 # For each observation, with three states and two series. They are counted in the kernels' source.
 MULTIPLICATIONS = {
-    "densities": 3 * 7,
-    "filter": 2 * 14 + 3 + 9 + 6 + 1,
-    "path": 4 + 9,
+    "densities": 3 * 5,
+    "filter": 2 * 12 + 3 + 3 + 9 + 1,
+    "path": 4 + 4,
     "smoother": 9 + 6 + 9 + 9 + 3,
     "moments": 3 * 6,
 }
 
 
-def fit(scratch: Path, length: int, method: str, keys: str) -> Path:
+def fit(scratch: Path, length: int, method: str, keys: str, simd: str) -> Path:
     """Table 3's design with another length, and a method at its defaults but for these keys."""
     out = scratch / str(len(list(scratch.iterdir())))
     settings = [f"simulate.observations={length}", f"methods={{ {method} = {{ {keys} }} }}"]
     settings += [f"replications={9 if length < 1000 else 3}", f"analysis.reference={method}"]
     options = [word for setting in settings for word in ("--set", setting)]
-    switchlab("run", experiment("hahn-table-3"), "--out", out, "--threads", 1, *options)
+    switchlab("run", experiment("hahn-table-3"), "--out", out, "--threads", 1, *options, simd=simd)
     return out
 
 
@@ -49,11 +52,11 @@ def sweeps(scratch: Path) -> str:
     for length in LENGTHS:
         ratios, sticks = defaultdict(list), [yardstick(scratch, length)]
         for _ in range(ROUNDS):
-            runs = dict.fromkeys((method, keys) for method, keys, _ in WORK.values())
-            folders = {method: fit(scratch, length, method, keys) for method, keys in runs}
+            runs = dict.fromkeys(work[:3] for work in WORK.values())
+            folders = {run: fit(scratch, length, *run) for run in runs}
             sticks.append(yardstick(scratch, length))
-            for name, (method, _, column) in WORK.items():
-                ratios[name].append(min(sticks[-2:]) / per_iteration(folders[method], column))
+            for name, work in WORK.items():
+                ratios[name].append(min(sticks[-2:]) / per_iteration(folders[work[:3]], work[3]))
         cells["the baseline's sweep"].append(f"{median(sticks) * 1e6:.1f} µs")
         for name, each in ratios.items():
             cells[name].append(f"{median(each):.2f} ({min(each):.2f} to {max(each):.2f})")
