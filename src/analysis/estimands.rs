@@ -5,6 +5,7 @@ use super::expression::Expression;
 use super::omissions::Omissions;
 use crate::error::Result;
 use crate::model::{Fit, Layout, Output, OwnEstimands};
+use crate::numerics::are_finite;
 use crate::settings::Section;
 
 /// One entry of `analysis.estimands`, for one method.
@@ -157,7 +158,7 @@ impl Estimand {
         let arguments = self.arguments(points[0]);
         let name = &self.name;
         match &arguments {
-            Some(_) if values.iter().all(|value| value.is_finite()) => {}
+            Some(_) if are_finite(&values) => {}
             Some(_) if fit.draws().is_some() => {
                 fit.note(format!("no {name}: its expression is not finite at some draws"));
             }

@@ -22,7 +22,7 @@ use serde::{Deserialize, Serialize};
 use sorting::Sorted;
 use spread::{Spread, halves};
 
-use crate::numerics::{complement, finite, mean, quantile};
+use crate::numerics::{are_finite, complement, finite, mean, quantile};
 
 /// The probability that intervals hold.
 #[derive(Clone, Copy, Debug)]
@@ -100,7 +100,7 @@ impl Estimate {
         let length = scores.length;
         let by_chain = Spread::of(draws.chunks_exact(length));
         let centre = mean(&by_chain.means);
-        if !(centre.is_finite() || draws.iter().all(|draw| draw.is_finite())) {
+        if !(centre.is_finite() || are_finite(draws)) {
             return Self::default();
         }
         let mut sorted = Sorted::new(draws);

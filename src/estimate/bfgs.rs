@@ -8,7 +8,7 @@ use std::mem::swap;
 use crate::estimate::climb::{Climb, Ending, Limits, ROUNDING};
 use crate::estimate::curvature::InverseCurvature;
 use crate::model::{Context, FitError};
-use crate::numerics::dot;
+use crate::numerics::{are_finite, dot};
 
 /// A log-likelihood over unconstrained coordinates of order 1.
 pub trait Objective {
@@ -42,7 +42,7 @@ impl Probe {
         };
         self.value = value;
         self.collapsed = objective.has_collapsed();
-        value.is_finite() && value > lowest && self.score.iter().all(|slope| slope.is_finite())
+        value.is_finite() && value > lowest && are_finite(&self.score)
     }
 }
 

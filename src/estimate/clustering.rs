@@ -8,10 +8,10 @@ use ndarray::Array2;
 use super::labels::{Signature, draws, relabel};
 use crate::model::Layout;
 use crate::model::order::cheapest;
-use crate::numerics::MAX_STATES;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::*;
 use crate::numerics::table::{Slot, Table};
+use crate::numerics::{MAX_STATES, are_finite};
 
 const MAX_ROUNDS: usize = 50;
 
@@ -79,7 +79,7 @@ impl<'a> Clusters<'a> {
         );
         // A marker that some draw lacks has no mean, and so tells no states apart.
         for (marker, totals) in totals.chunks_mut(states).enumerate() {
-            if !totals.iter().all(|total| total.is_finite()) {
+            if !are_finite(totals) {
                 let own = marker * states..(marker + 1) * states;
                 points.iter_mut().for_each(|cells| cells[own.clone()].fill(Lanes::default()));
                 centres[own].fill(0.0);

@@ -58,15 +58,13 @@ impl Restarts {
     /// the weights are expanded states.
     pub fn first_weights(&self, weights: &Table, states: usize) -> [f64; MAX_STATES] {
         let mut sums = [0.0; MAX_STATES];
-        let mut add = |Slot { step, lane }| {
+        self.first_slots().for_each(|slot| {
             let mut k = 0;
-            for cell in weights.step(step) {
-                sums[k] += cell.0[lane];
+            for cell in weights.step(slot.step) {
+                sums[k] += cell.0[slot.lane];
                 k = if k + 1 == states { 0 } else { k + 1 };
             }
-        };
-        add(Slot { step: 0, lane: 0 });
-        self.slots(Side::After).for_each(add);
+        });
         sums
     }
 

@@ -83,12 +83,12 @@ impl NormalDensities {
             for (state, coefficients) in by_state.clone().enumerate() {
                 // Narrow rows keep their coefficients in registers.
                 let mut few = [0.0; 1 + NARROW * (NARROW + 3) / 2];
-                if N <= NARROW {
+                if is_narrow(N) {
                     for (at, own) in few[..start_of_residual(width, N)].iter_mut().enumerate() {
                         *own = coefficients.get(at).copied().unwrap_or(0.0);
                     }
                 }
-                let coefficients = if N <= NARROW { &few[..] } else { coefficients };
+                let coefficients = if is_narrow(N) { &few[..] } else { coefficients };
                 for (row, out) in rows.chunks_exact(width).zip(out.chunks_exact_mut(states)) {
                     let first = row[0].load(simd);
                     let mut density = splat(simd, coefficients[0]);
@@ -175,7 +175,7 @@ impl ProductSums {
                     .chunks_exact(width)
                     .zip(weights.chunks_exact(stride))
                     .map(|(row, all)| (row, &all[state]));
-                if N <= NARROW {
+                if is_narrow(N) {
                     match even {
                         true => add_narrow::<_, true>(simd, width, steps, sums),
                         false => add_narrow::<_, false>(simd, width, steps, sums),

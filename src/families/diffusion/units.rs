@@ -4,7 +4,7 @@ use super::shape::{DiffusionModel, Shape};
 use super::standard_values::StandardValues;
 use crate::markov::{RateMatrix, TransitionMatrix};
 use crate::numerics::matrix::Matrix;
-use crate::numerics::pairs;
+use crate::numerics::{are_finite, pairs};
 
 /// An observation y over t steps is `(y - t * centre) / scale` in standard units.
 #[derive(Clone, Debug)]
@@ -79,7 +79,7 @@ impl Units {
         }
         let mut correlations = correlations.iter();
         let mut covariances = shape.covariance_groups().zip(volatilities.chunks(series));
-        drifts.iter().all(|drift| drift.is_finite())
+        are_finite(drifts)
             && covariances.all(|(group, volatility)| {
                 let entry = |i: usize, j: usize, correlation: f64| {
                     self.standard_covariance(i, j, correlation * (volatility[i] * volatility[j]))
@@ -106,7 +106,7 @@ impl Units {
             parameters.transition = match transition.iter().any(|probability| probability.is_nan())
             {
                 false => TransitionMatrix::from_weights(states, |k, l| transition[k * states + l]),
-                true if rate.iter().all(|rate| rate.is_finite()) => parameters.rate.transition(),
+                true if are_finite(rate) => parameters.rate.transition(),
                 true => return None,
             };
         }

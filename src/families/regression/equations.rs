@@ -196,7 +196,7 @@ impl<'a> Residuals<'a> {
         with_constant_shape!(self.model, series, inputs => {
             let width = inputs + series;
             let centred = &self.centred[state].entries()[..width * width];
-            let maps = &self.maps[state * series * width..][..series * width];
+            let maps = &self.maps_of(state)[..series * width];
             let total = &mut total.entries_mut()[..series * series];
             for i in 0..series {
                 for column in 1..width {
@@ -265,7 +265,7 @@ impl<'a> Residuals<'a> {
         for (k, centred) in self.centred.iter().enumerate() {
             let centred = &centred.entries()[..width * width];
             let places = &self.places[k * series * inputs..][..series * inputs];
-            let maps = &self.maps[k * series * width..][..series * width];
+            let maps = &self.maps_of(k)[..series * width];
             let weights = &self.noise.covariances[k].precision().entries()[..series * series];
             for input in (0..inputs).filter(|&input| input >= first) {
                 let products = &centred[input * width..][..width];

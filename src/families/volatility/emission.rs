@@ -14,7 +14,7 @@ use crate::numerics::error_law::Errors;
 use crate::numerics::simd::{LANES, Lanes};
 use crate::numerics::skewed_law::SkewedLaw;
 use crate::numerics::table::{Slot, Table};
-use crate::numerics::{dot, square};
+use crate::numerics::{are_finite, dot, square};
 
 /// A volatility model with its filter, as the papers' samplers use it.
 pub type Filtering<'a> = HiddenModel<'a, VolatilityEmission<'a>>;
@@ -250,7 +250,7 @@ impl Emission for VolatilityEmission<'_> {
     fn log_densities(&mut self, values: &[f64], densities: &mut LogDensities) -> bool {
         let model = self.model;
         self.values.copy_from_slice(values);
-        if !values[..model.own_values()].iter().all(|value| value.is_finite()) {
+        if !are_finite(&values[..model.own_values()]) {
             return false;
         }
         for (k, (residuals, law)) in self.residuals.iter_mut().zip(&mut self.laws).enumerate() {

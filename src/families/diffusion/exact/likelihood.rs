@@ -14,9 +14,9 @@ use crate::families::diffusion::shape::DiffusionModel;
 use crate::families::diffusion::standard_values::StandardValues;
 use crate::model::FitError;
 use crate::model::covariances::Covariances;
-use crate::numerics::finite;
 use crate::numerics::matrix::Matrix;
 use crate::numerics::simd::Lanes;
+use crate::numerics::{are_finite, finite};
 
 /// Rates per step are raised to this, so that every edge has some weight.
 const LOWEST_RATE: f64 = 1e-15;
@@ -122,8 +122,8 @@ impl<'a> ExactLikelihood<'a> {
         let shape = &self.model.shape;
         let units = &self.observations.panel.units;
         let rates = &values[self.model.parameters.chain().rate.clone()];
-        let is_valid = rates.iter().all(|rate| rate.is_finite())
-            && units.load(shape, values, &mut self.parameters, &mut self.spare);
+        let is_valid =
+            are_finite(rates) && units.load(shape, values, &mut self.parameters, &mut self.spare);
         self.parameters
             .rate
             .set(|k, l| (units.step * rates[k * shape.states + l]).max(LOWEST_RATE));
